@@ -13,6 +13,7 @@ pub mod random;
 pub mod resonators;
 pub mod scattering;
 pub mod sinc;
+pub mod slots;
 pub mod solve;
 pub mod spectrum;
 pub mod strings;

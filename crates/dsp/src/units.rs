@@ -39,6 +39,14 @@ pub const fn ease(progress: f32) -> f32 {
     x * x * (3.0 - 2.0 * x)
 }
 
+/// Moves `value` this share of the way to `target`, and onto it from within `near`, so that it comes to rest.
+#[inline(always)]
+pub fn approach(value: &mut f32, target: f32, share: f32, near: f32) -> f32 {
+    let left = target - *value;
+    *value = if left.abs() <= near || share >= 1.0 { target } else { *value + share * left };
+    *value
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -2,26 +2,9 @@
 
 use crate::params::OFF_DB;
 use pipa_dsp::units::db_to_gain;
-use pipa_dsp::{CHUNK_FRAMES, Chunk, StereoChunk};
+use pipa_dsp::{CHUNK_FRAMES, Chunk, RAMP, StereoChunk};
 
 const LANES: usize = 8;
-
-/// How far along a chunk the end of each frame is.
-pub(crate) const RAMP: Chunk = {
-    let mut ramp = [0.0; CHUNK_FRAMES];
-    let mut frame = 0;
-    while frame < CHUNK_FRAMES {
-        ramp[frame] = (frame + 1) as f32 / CHUNK_FRAMES as f32;
-        frame += 1;
-    }
-    ramp
-};
-
-/// From 0 to 1 with no corner at either end.
-#[inline(always)]
-pub(crate) fn ease(progress: f32) -> f32 {
-    progress * progress * (3.0 - 2.0 * progress)
-}
 
 pub(crate) fn level_to_gain(db: f32) -> f32 {
     if db <= OFF_DB { 0.0 } else { db_to_gain(db) }

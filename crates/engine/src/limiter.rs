@@ -1,6 +1,8 @@
 //! A limiter that looks one chunk ahead, and changes no sample while nothing nears the ceiling.
 
-use crate::gain::{RAMP, ease, peak};
+use crate::gain::peak;
+use pipa_dsp::RAMP;
+use pipa_dsp::units::ease;
 use pipa_dsp::{SILENCE, StereoChunk};
 
 /// -1 dBFS, less enough for rounding to 16 bits.

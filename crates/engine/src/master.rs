@@ -1,11 +1,13 @@
 //! From the sum of the parts to the output: DC blocker, reverb, master gain, limiter and the last fade.
 
 use crate::engine::Options;
-use crate::gain::{Fader, RAMP, ease, level_to_gain, peak};
+use crate::gain::{Fader, level_to_gain, peak};
 use crate::limiter::Limiter;
 use crate::params;
 use crate::reverb::Reverb;
 use crate::values::Values;
+use pipa_dsp::RAMP;
+use pipa_dsp::units::ease;
 use pipa_dsp::{CHUNK_FRAMES, SILENCE, StereoChunk};
 
 const DC_CUTOFF_HZ: f32 = 10.0;

@@ -97,6 +97,9 @@ pub trait Instrument: Send {
     /// Fades every note and every resonance within a few milliseconds.
     fn silence_all(&mut self);
 
+    /// Steals the voice that would be missed least, if any sounds, to save the time that it takes.
+    fn shed(&mut self);
+
     /// Keyswitch `index`, below [`KEYSWITCHES`], goes down or up. The model does the latching.
     fn keyswitch(&mut self, index: u8, down: bool);
 

@@ -1,6 +1,8 @@
 //! The one declaration of a parameter, from which checking, mapping, schema and reference all come.
 
 use std::borrow::Cow;
+use std::marker::PhantomData;
+use std::ops::Index;
 
 /// A parameter. Its value is always an `f32`: a number, or the place of a choice in its list.
 #[derive(Clone, Debug, PartialEq)]
@@ -112,7 +114,47 @@ pub(crate) const fn whole(min: i32, max: i32) -> Range {
     Range::Whole { min, max }
 }
 
-/// Declares a model's parameters: the list `FIXED`, and the enum `P` of their places in it.
+/// The enum of a model's parameters.
+pub trait Listed {
+    const LIST: &'static [Param];
+
+    fn place(self) -> usize;
+}
+
+pub struct Values<P, const COUNT: usize>([f32; COUNT], PhantomData<P>);
+
+impl<P: Listed, const COUNT: usize> Values<P, COUNT> {
+    /// Those that are not given have their defaults.
+    pub fn new(given: &[f32]) -> Self {
+        let value = |index: usize| {
+            let param = &P::LIST[index];
+            given.get(index).map_or(param.default, |&value| param.range.nearest(value))
+        };
+        Self(std::array::from_fn(value), PhantomData)
+    }
+
+    /// Returns whether anything changed.
+    pub fn set(&mut self, index: usize, value: f32) -> bool {
+        let Some(param) = P::LIST.get(index) else { return false };
+        let value = param.range.nearest(value);
+        std::mem::replace(&mut self.0[index], value) != value
+    }
+
+    pub fn whole(&self, param: P) -> usize {
+        self[param] as usize
+    }
+}
+
+impl<P: Listed, const COUNT: usize> Index<P> for Values<P, COUNT> {
+    type Output = f32;
+
+    #[inline(always)]
+    fn index(&self, param: P) -> &f32 {
+        &self.0[param.place()]
+    }
+}
+
+/// Declares a model's parameters: the list `FIXED`, the enum `P` of their places in it, and their `Values`.
 macro_rules! params {
     ($($id:ident: $name:literal, $unit:literal, $range:expr, $default:expr, $help:literal $(, $kind:ident($($argument:expr)?))?;)*) => {
         /// A parameter's place in the list.
@@ -120,6 +162,18 @@ macro_rules! params {
         pub enum P { $($id,)* }
 
         const FIXED: &[Param] = &[$(Param::new($name, $unit, $range, $default, $help)$(.$kind($($argument)?))?,)*];
+
+        /// Each within its range.
+        pub type Values = $crate::param::Values<P, { FIXED.len() }>;
+
+        impl $crate::param::Listed for P {
+            const LIST: &'static [Param] = FIXED;
+
+            #[inline(always)]
+            fn place(self) -> usize {
+                self as usize
+            }
+        }
     };
 }
 pub(crate) use params;

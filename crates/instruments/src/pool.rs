@@ -2,21 +2,7 @@
 
 use crate::{MAX_NOTES, MAX_VOICES, NoteId};
 
-/// A set of slots, which iterates from the lowest.
-#[derive(Clone, Copy, Default)]
-pub struct Slots([u64; MAX_VOICES / 64]);
-
-impl Iterator for Slots {
-    type Item = usize;
-
-    #[inline(always)]
-    fn next(&mut self) -> Option<usize> {
-        let (index, word) = self.0.iter_mut().enumerate().find(|(_, word)| **word != 0)?;
-        let bit = word.trailing_zeros() as usize;
-        *word &= *word - 1;
-        Some(index * 64 + bit)
-    }
-}
+pub type Slots = pipa_dsp::slots::Slots<{ MAX_VOICES / 64 }>;
 
 pub struct Pool {
     used: Slots,
@@ -40,7 +26,7 @@ impl Pool {
     }
 
     pub fn count(&self) -> usize {
-        self.used.0.iter().map(|word| word.count_ones() as usize).sum()
+        self.used.len()
     }
 
     pub fn stolen(&self) -> u64 {
@@ -48,12 +34,12 @@ impl Pool {
     }
 
     pub fn is_used(&self, slot: usize) -> bool {
-        self.used.0[slot / 64] >> (slot % 64) & 1 == 1
+        self.used.has(slot)
     }
 
     /// The lowest, so that voices gather in few banks of lanes.
     pub fn free_slot(&self) -> Option<usize> {
-        Slots(self.used.0.map(|word| !word)).next().filter(|&slot| slot < self.capacity())
+        (!self.used).next().filter(|&slot| slot < self.capacity())
     }
 
     /// For voices that are better kept apart from the others.
@@ -73,7 +59,7 @@ impl Pool {
     /// Gives the slot to `note`, or to a string that sounds without one. The note that had it ends.
     pub fn assign(&mut self, slot: usize, note: Option<NoteId>) {
         self.free(slot);
-        self.used.0[slot / 64] |= 1 << (slot % 64);
+        self.used.set(slot, true);
         if let Some(place) = note.and_then(|note| self.slot_of_note.get_mut(usize::from(note.0))) {
             if let Some(earlier) = place.replace(slot as u8) {
                 self.note_in_slot[usize::from(earlier)] = None;
@@ -83,7 +69,7 @@ impl Pool {
     }
 
     pub fn free(&mut self, slot: usize) {
-        self.used.0[slot / 64] &= !(1 << (slot % 64));
+        self.used.set(slot, false);
         if let Some(note) = self.note_in_slot[slot].take() {
             self.slot_of_note[usize::from(note.0)] = None;
         }

@@ -147,6 +147,8 @@ impl Instrument for Probe {
         self.state().voices.iter_mut().for_each(|voice| voice.cut = true);
     }
 
+    fn shed(&mut self) {}
+
     fn keyswitch(&mut self, index: u8, down: bool) {
         self.state().keyswitches[usize::from(index)] = down;
     }

@@ -3,7 +3,6 @@
 use super::Network;
 use crate::MAX_VOICES;
 use crate::param::{Param, linear, params, ratio, whole};
-use std::ops::Index;
 
 params! {
     Voices: "voices", "", whole(1, MAX_VOICES as i32), 64.0, "The most notes that sound at once", structural();
@@ -22,30 +21,5 @@ params! {
 impl Network {
     pub(crate) fn params(&self) -> Vec<Param> {
         FIXED.to_vec()
-    }
-}
-
-/// The present value of every parameter.
-pub struct Values([f32; FIXED.len()]);
-
-impl Values {
-    pub fn new(given: &[f32]) -> Self {
-        let mut values = Self(std::array::from_fn(|index| FIXED[index].default));
-        given.iter().enumerate().for_each(|(index, &value)| values.set(index, value));
-        values
-    }
-
-    pub fn set(&mut self, index: usize, value: f32) {
-        if let Some(param) = FIXED.get(index) {
-            self.0[index] = param.range.nearest(value);
-        }
-    }
-}
-
-impl Index<P> for Values {
-    type Output = f32;
-
-    fn index(&self, param: P) -> &f32 {
-        &self.0[param as usize]
     }
 }

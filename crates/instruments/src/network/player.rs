@@ -178,6 +178,13 @@ impl Instrument for Player {
         self.pool.used().for_each(|slot| self.end(slot));
     }
 
+    fn shed(&mut self) {
+        if self.pool.count() > 0 {
+            let slot = self.pool.steal(|slot| self.voices[slot].worth());
+            self.end(slot);
+        }
+    }
+
     fn keyswitch(&mut self, _index: u8, _down: bool) {}
 
     fn set_param(&mut self, index: usize, value: f32) {

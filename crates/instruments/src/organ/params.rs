@@ -4,7 +4,6 @@ use super::description::{Organ, Stop};
 use super::temperament;
 use crate::MAX_VOICES;
 use crate::param::{Param, Range, linear, params, ratio, whole};
-use std::ops::Index;
 
 params! {
     Voices: "voices", "", whole(1, MAX_VOICES as i32), 128.0, "The most keys that sound at once, each with all its pipes", structural();
@@ -40,38 +39,24 @@ impl Organ {
     }
 }
 
-/// The present value of every parameter.
-pub struct Values(Vec<f32>);
+/// How far each stop is drawn. Their parameters follow the fixed ones.
+pub struct Stops(Vec<f32>);
 
-impl Values {
+impl Stops {
     pub fn new(organ: &Organ, given: &[f32]) -> Self {
         let value = |(index, param): (usize, Param)| {
             given.get(index).map_or(param.default, |&value| param.range.nearest(value))
         };
-        Self(organ.params().into_iter().enumerate().map(value).collect())
+        Self(organ.params().into_iter().enumerate().skip(FIXED.len()).map(value).collect())
     }
 
-    /// If the parameter is a stop's, returns that stop and its earlier value.
+    /// Returns the stop and its earlier value, if `index` is a stop's parameter.
     pub fn set(&mut self, index: usize, value: f32) -> Option<(usize, f32)> {
-        let range = FIXED.get(index).map_or(STOP.range, |param| param.range);
-        let earlier = std::mem::replace(self.0.get_mut(index)?, range.nearest(value));
-        Some((index.checked_sub(FIXED.len())?, earlier))
+        let stop = index.checked_sub(FIXED.len())?;
+        Some((stop, std::mem::replace(self.0.get_mut(stop)?, STOP.range.nearest(value))))
     }
 
-    /// A choice's place in its list, or a whole number.
-    pub fn whole(&self, param: P) -> usize {
-        self[param] as usize
-    }
-
-    pub fn stop(&self, stop: usize) -> f32 {
-        self.0[FIXED.len() + stop]
-    }
-}
-
-impl Index<P> for Values {
-    type Output = f32;
-
-    fn index(&self, param: P) -> &f32 {
-        &self.0[param as usize]
+    pub fn drawn(&self, stop: usize) -> f32 {
+        self.0[stop]
     }
 }

@@ -4,7 +4,7 @@ use super::case::{Case, Setting};
 use super::chest::{Chest, Pallet};
 use super::description::{Organ, Pipe};
 use super::design::{Design, NOTES};
-use super::params::{P, Values};
+use super::params::{P, Stops, Values};
 use super::pipe::{CENT, Conditions, Speech, Supply};
 use super::temperament;
 use crate::pool::Pool;
@@ -63,6 +63,13 @@ struct Voice {
     is_released: bool,
 }
 
+impl Voice {
+    /// The lifted keys go first, and of equals the oldest.
+    fn worth(&self) -> f32 {
+        f32::from(!self.is_lifted) + 1.0 / (2.0 + self.age_chunks as f32)
+    }
+}
+
 pub struct Player {
     kernel: Kernel,
     rate_hz: f32,
@@ -76,6 +83,7 @@ pub struct Player {
     strays: Vec<f32>,
     pool: Pool,
     voices: Vec<Voice>,
+    stops: Stops,
     pallets: Vec<Pallet>,
     chest: Chest,
     conditions: Conditions,
@@ -87,7 +95,7 @@ pub struct Player {
 
 impl Player {
     pub fn new(organ: &Organ, setup: &Setup) -> Self {
-        let (rate_hz, values) = (setup.rate_hz as f32, Values::new(organ, setup.values));
+        let (rate_hz, values) = (setup.rate_hz as f32, Values::new(setup.values));
         let chunk_s = CHUNK_FRAMES as f32 / rate_hz;
         let designs =
             organ.ranks.iter().flat_map(|rank| (0..NOTES).map(|note| Design::new(rank, note, rate_hz)));
@@ -111,6 +119,7 @@ impl Player {
             designs: designs.collect(),
             temperament: temperament::offsets(values.whole(P::Temperament)),
             strays: (0..STRAYS + Pipe::MAX_PARTIALS).map(|_| random.signed()).collect(),
+            stops: Stops::new(organ, setup.values),
             voices: vec![Voice::default(); pool.capacity()],
             pallets: vec![Pallet::default(); pool.capacity()],
             chest: Chest::new((pool.capacity() + SPARE_KEYS) * rows.len()),
@@ -159,7 +168,7 @@ impl Player {
             design: design_index,
             ratio,
             level: row.level * self.designs[design_index].level,
-            drawn: self.values.stop(row.stop),
+            drawn: self.stops.drawn(row.stop),
             place,
             silent_frames: frame,
             phase: (first as u32).wrapping_sub((frames_cycles * 4_294_967_296.0) as u64 as u32),
@@ -197,7 +206,7 @@ impl Player {
     }
 
     fn move_stop(&mut self, stop: usize, earlier: f32) {
-        let (drawn, pace) = (self.values.stop(stop), self.values[P::Release].recip());
+        let (drawn, pace) = (self.stops.drawn(stop), self.values[P::Release].recip());
         self.chest.each(|pipe| {
             if usize::from(pipe.speech.stop) == stop && !pipe.is_released {
                 if drawn > 0.0 {
@@ -297,9 +306,7 @@ impl Instrument for Player {
             self.pool.assign(slot, None);
         }
         let slot = self.pool.free_slot().unwrap_or_else(|| {
-            // The lifted keys go first, and of equals the oldest.
-            let worth = |voice: &Voice| f32::from(!voice.is_lifted) + 1.0 / (2.0 + voice.age_chunks as f32);
-            let slot = self.pool.steal(|slot| worth(&self.voices[slot]));
+            let slot = self.pool.steal(|slot| self.voices[slot].worth());
             self.end(slot);
             slot
         });
@@ -314,7 +321,7 @@ impl Instrument for Player {
         self.voices[slot] = Voice { note: *note, glide_semitones, glide_step, ..Voice::default() };
         self.pallets[slot].pipes = 0;
         for row in 0..self.rows.len() {
-            if self.values.stop(self.rows[row].stop) > 0.0 {
+            if self.stops.drawn(self.rows[row].stop) > 0.0 {
                 self.open(slot, row, note.frame);
             }
         }
@@ -349,10 +356,18 @@ impl Instrument for Player {
         self.pool.used().for_each(|slot| self.pool.free(slot));
     }
 
+    fn shed(&mut self) {
+        if self.pool.count() > 0 {
+            let slot = self.pool.steal(|slot| self.voices[slot].worth());
+            self.end(slot);
+        }
+    }
+
     fn keyswitch(&mut self, _index: u8, _down: bool) {}
 
     fn set_param(&mut self, index: usize, value: f32) {
-        if let Some((stop, earlier)) = self.values.set(index, value) {
+        self.values.set(index, value);
+        if let Some((stop, earlier)) = self.stops.set(index, value) {
             self.move_stop(stop, earlier);
         } else if index == P::Temperament as usize {
             self.temperament = temperament::offsets(self.values.whole(P::Temperament));

@@ -3,7 +3,6 @@
 use super::Piano;
 use crate::MAX_VOICES;
 use crate::param::{Param, linear, params, ratio, whole};
-use std::ops::Index;
 
 params! {
     Voices: "voices", "", whole(1, MAX_VOICES as i32), 128.0, "The most notes that sound at once", structural();
@@ -24,33 +23,5 @@ params! {
 impl Piano {
     pub(crate) fn params(&self) -> Vec<Param> {
         FIXED.to_vec()
-    }
-}
-
-/// The present value of every parameter.
-pub struct Values([f32; FIXED.len()]);
-
-impl Values {
-    pub fn new(given: &[f32]) -> Self {
-        let mut values = Self(std::array::from_fn(|index| FIXED[index].default));
-        for (index, &value) in given.iter().enumerate() {
-            values.set(index, value);
-        }
-        values
-    }
-
-    /// Whether the value has changed.
-    pub fn set(&mut self, index: usize, value: f32) -> bool {
-        let Some(param) = FIXED.get(index) else { return false };
-        let value = param.range.nearest(value);
-        std::mem::replace(&mut self.0[index], value) != value
-    }
-}
-
-impl Index<P> for Values {
-    type Output = f32;
-
-    fn index(&self, param: P) -> &f32 {
-        &self.0[param as usize]
     }
 }

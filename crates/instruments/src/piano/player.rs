@@ -418,6 +418,12 @@ impl Instrument for Player {
         Places::ALL.for_each(|place| self.fade(place));
     }
 
+    fn shed(&mut self) {
+        if self.active_voices() > 0 {
+            self.steal();
+        }
+    }
+
     fn keyswitch(&mut self, _index: u8, _down: bool) {}
 
     fn set_param(&mut self, index: usize, value: f32) {

@@ -2,8 +2,9 @@
 //! and both its pitch and its level follow the finger's speed.
 
 use super::params::P;
-use super::rig::{Rig, approach};
+use super::rig::Rig;
 use pipa_dsp::random::Random;
+use pipa_dsp::units::approach;
 use pipa_dsp::units::semitones_to_ratio;
 use pipa_dsp::{Chunk, RAMP};
 use std::f32::consts::{LN_2, TAU};

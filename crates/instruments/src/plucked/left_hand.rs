@@ -1,7 +1,8 @@
 //! A note's pitch through time: slides, pushes and pulls, vibrato and pitch bend.
 
 use super::params::{P, Values};
-use super::rig::{Rig, approach};
+use super::rig::Rig;
+use pipa_dsp::units::approach;
 use pipa_dsp::units::ease;
 
 /// In semitones. Smoothing arrives from this near.

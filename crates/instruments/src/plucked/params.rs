@@ -3,7 +3,6 @@
 use super::description::Plucked;
 use crate::MAX_VOICES;
 use crate::param::{Param, Range, linear, params, ratio, whole};
-use std::ops::Index;
 
 /// In the order of the keyswitches.
 const TECHNIQUES: &[&str] = &[
@@ -90,39 +89,10 @@ impl Plucked {
     }
 }
 
-/// The present value of every parameter.
-pub struct Values([f32; FIXED.len() + Plucked::MAX_STRINGS]);
-
-impl Values {
-    pub fn new(description: &Plucked, given: &[f32]) -> Self {
-        let value = |(index, param): (usize, Param)| {
-            given.get(index).map_or(param.default, |&v| param.range.nearest(v))
-        };
-        let mut values = description.params().into_iter().enumerate().map(value);
-        Self(std::array::from_fn(|_| values.next().unwrap_or(0.0)))
-    }
-
-    /// Whether the value has changed.
-    pub fn set(&mut self, index: usize, value: f32) -> bool {
-        let Some(param) = FIXED.get(index) else { return false };
-        let value = param.range.nearest(value);
-        std::mem::replace(&mut self.0[index], value) != value
-    }
-
-    /// A choice's place in its list, or a whole number.
-    pub fn whole(&self, param: P) -> usize {
-        self[param] as usize
-    }
-
-    pub fn open_note(&self, string: usize) -> u8 {
-        self.0[FIXED.len() + string] as u8
-    }
-}
-
-impl Index<P> for Values {
-    type Output = f32;
-
-    fn index(&self, param: P) -> &f32 {
-        &self.0[param as usize]
-    }
+/// The note of each open string: as given after the fixed parameters, or the instrument's own.
+pub fn open_notes(description: &Plucked, given: &[f32]) -> Vec<u8> {
+    let note = |(index, param): (usize, Param)| {
+        given.get(index).map_or(param.default, |&note| param.range.nearest(note)) as u8
+    };
+    description.params().into_iter().enumerate().skip(FIXED.len()).map(note).collect()
 }

@@ -42,7 +42,7 @@ pub struct Player {
 
 impl Player {
     pub fn new(instrument: &Plucked, setup: &Setup) -> Self {
-        let values = Values::new(instrument, setup.values);
+        let values = Values::new(setup.values);
         let pool = Pool::new(values.whole(P::Voices));
         let (voice_loops, strings) = (pool.capacity() * LOOPS_PER_VOICE, instrument.strings.len());
         let mut player = Self {
@@ -236,6 +236,13 @@ impl Instrument for Player {
         self.rig.noises.clear();
         self.rig.board.fade(None, &noises);
         self.strum = Strum::default();
+    }
+
+    fn shed(&mut self) {
+        if self.pool.count() > 0 {
+            let slot = self.pool.steal(|slot| self.voices[slot].worth());
+            self.end(slot);
+        }
     }
 
     fn keyswitch(&mut self, index: u8, down: bool) {

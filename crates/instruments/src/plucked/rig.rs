@@ -3,7 +3,7 @@
 use super::description::{Finger, Nail, Plucked, Polarisation};
 use super::excitations::Excitations;
 use super::noises::Noises;
-use super::params::{P, Values};
+use super::params::{P, Values, open_notes};
 use super::soundboard::Soundboard;
 use super::string::{Plane, StringModel};
 use crate::Setup;
@@ -58,13 +58,18 @@ impl Rig {
         let mut board = Soundboard::new(instrument, rate_hz, values[P::Width]);
         let excitations = Excitations::new(instrument, setup, &board, &mut spectra);
         board.resize(values[P::BodySize]);
-        let string = |(index, spec)| StringModel::new(instrument, spec, values.open_note(index), rate_hz);
+        let string = |(spec, open_note)| StringModel::new(instrument, spec, open_note, rate_hz);
         Self {
             rate_hz,
             chunk_s,
             smoothing: 1.0 - (-chunk_s / SMOOTHING_S).exp(),
             stiffness: values[P::Stiffness],
-            strings: instrument.strings.iter().enumerate().map(string).collect(),
+            strings: instrument
+                .strings
+                .iter()
+                .zip(open_notes(instrument, setup.values))
+                .map(string)
+                .collect(),
             values,
             frets: instrument.frets,
             length_m: instrument.length_m,
@@ -143,10 +148,4 @@ impl Rig {
     pub fn trip_gain(&self, db_per_s: f32, period: f32) -> f32 {
         if db_per_s == 0.0 { 1.0 } else { db_to_gain(-db_per_s * period / self.rate_hz) }
     }
-}
-
-/// Moves `value` a share of the way to `target`, and arrives once it is within `near`.
-#[inline(always)]
-pub fn approach(value: &mut f32, target: f32, share: f32, near: f32) {
-    *value = if (target - *value).abs() <= near { target } else { *value + share * (target - *value) };
 }

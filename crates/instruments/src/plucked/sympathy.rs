@@ -4,11 +4,12 @@
 //! stands for the modes of the body and the other strings that had taken up the first pitch.
 
 use super::params::P;
-use super::rig::{INAUDIBLE, RUNAWAY, Rig, approach};
+use super::rig::{INAUDIBLE, RUNAWAY, Rig};
 use super::soundboard::{BUSES_PER_STRING, SYMPATHY_BUS};
 use super::string::{Plane, Touch};
 use pipa_dsp::strings::TAIL_FRAMES;
 use pipa_dsp::strings::design::Design;
+use pipa_dsp::units::approach;
 use pipa_dsp::units::db_to_gain;
 use pipa_dsp::{Chunk, SILENCE};
 

@@ -3,7 +3,6 @@
 use super::description::Violin;
 use crate::MAX_VOICES;
 use crate::param::{Param, Range, linear, params, ratio, whole};
-use std::ops::Index;
 
 /// In the order of the keyswitches.
 const TECHNIQUES: &[&str] =
@@ -44,36 +43,5 @@ params! {
 impl Violin {
     pub(crate) fn params(&self) -> Vec<Param> {
         FIXED.to_vec()
-    }
-}
-
-/// The present value of every parameter.
-pub struct Values([f32; FIXED.len()]);
-
-impl Values {
-    pub fn new(given: &[f32]) -> Self {
-        let mut values = Self(std::array::from_fn(|index| FIXED[index].default));
-        given.iter().enumerate().for_each(|(index, &value)| values.set(index, value));
-        values
-    }
-
-    pub fn set(&mut self, index: usize, value: f32) {
-        if let Some(param) = FIXED.get(index) {
-            self.0[index] = param.range.nearest(value);
-        }
-    }
-
-    /// A choice's place in its list, or a whole number.
-    pub fn whole(&self, param: P) -> usize {
-        self[param] as usize
-    }
-}
-
-impl Index<P> for Values {
-    type Output = f32;
-
-    #[inline(always)]
-    fn index(&self, param: P) -> &f32 {
-        &self.0[param as usize]
     }
 }

@@ -113,6 +113,13 @@ impl Instrument for Player {
         self.sympathy.silence();
     }
 
+    fn shed(&mut self) {
+        if self.pool.count() > 0 {
+            let slot = self.pool.steal(|slot| self.voices[slot].worth());
+            self.end(slot);
+        }
+    }
+
     fn keyswitch(&mut self, index: u8, down: bool) {
         if down {
             self.keyswitches.press(index.into());
