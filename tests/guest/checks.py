@@ -174,6 +174,15 @@ def a_port_that_appears_later_plays() -> str:
         return ear.expect_note(60)
 
 
+def a_sysex_that_never_ends_holds_back_no_note() -> str:
+    hush()
+    with Ear() as ear:
+        # Longer than the pieces into which the kernel cuts it.
+        send(0xF0, *[0x10] * 1000)
+        send(0x90, 65, 100)
+        return ear.expect_note(65)
+
+
 def a_port_that_vanishes_leaves_no_stuck_note() -> str:
     # A string dies away by itself, so the same note with the cable left in is the measure.
     def level_later_db(unplug: bool) -> float:
@@ -310,6 +319,7 @@ STAGES: dict[str, list[Callable[[], str | None]]] = {
         a_boot_has_a_ready_sound_and_a_restart_has_none,
         aplaymidi_makes_the_right_note,
         a_port_that_appears_later_plays,
+        a_sysex_that_never_ends_holds_back_no_note,
         a_port_that_vanishes_leaves_no_stuck_note,
         sound_returns_within_2_s_of_the_card,
         auto_moves_to_a_usb_card_and_back,

@@ -9,7 +9,7 @@ use crate::quiet::hush_alsa;
 use crate::realtime;
 use alsa::poll::Descriptors;
 use alsa::seq::{
-    Addr, ClientIter, EventType, PortCap, PortSubscribe, PortSubscribeIter, PortType, QuerySubsType,
+    Addr, ClientIter, Event, EventType, PortCap, PortSubscribe, PortSubscribeIter, PortType, QuerySubsType,
 };
 use crossbeam_channel::{Receiver, Sender, TryRecvError};
 use midir::os::unix::VirtualInput;
@@ -24,6 +24,10 @@ const OWN_CLIENT: &str = "pipa";
 const HELPER_CLIENT: &str = "pipa listener";
 
 const LOOK_AGAIN_MS: i32 = 250;
+
+/// midir holds back all that follows the start of a sysex, without limit, until a piece of one ends in `F7`.
+/// So each of its ports is sent this piece at every look. No device sends `F4`, which MIDI leaves undefined.
+const FLUSH: &[u8] = &[0xF4, 0xF7];
 
 #[derive(Debug, thiserror::Error)]
 #[error(
@@ -81,6 +85,7 @@ fn run(mut filter: Filter, changed: &Receiver<Filter>, inputs: &Inputs) {
         if let Some(patchbay) = &mut patchbay {
             patchbay.connect(&filter, inputs);
             patchbay.await_announcements();
+            patchbay.flush_listeners();
         } else {
             if !std::mem::replace(&mut warned, true) {
                 tracing::warn!("{NoSequencer}");
@@ -147,6 +152,18 @@ impl Patchbay {
         }
     }
 
+    fn flush_listeners(&self) {
+        for client in ClientIter::new(&self.announcements) {
+            if matches!(client.get_name(), Ok(OWN_CLIENT | HELPER_CLIENT)) {
+                let mut flush = Event::new_ext(EventType::Sysex, FLUSH);
+                flush.set_dest(Addr { client: client.get_client(), port: 0 });
+                flush.set_direct();
+                // A client that only lists has no port.
+                let _ = self.announcements.event_output_direct(&mut flush);
+            }
+        }
+    }
+
     fn await_announcements(&mut self) {
         if let Ok(mut descriptors) = (&self.announcements, Some(alsa::Direction::Capture)).get() {
             let _ = alsa::poll::poll(&mut descriptors, LOOK_AGAIN_MS);
@@ -174,9 +191,13 @@ fn listen(
     inputs: &Inputs,
 ) -> Result<MidiInputConnection<Feed>, Box<dyn Error>> {
     check_queue()?;
-    let on_bytes = |_, bytes: &[u8], feed: &mut Feed| feed.send_bytes(bytes, true);
+    let on_bytes = |_, bytes: &[u8], feed: &mut Feed| pass_on(bytes, feed);
     let connection = MidiInput::new(HELPER_CLIENT)?.connect(port, "in", on_bytes, inputs.open(name)?);
     Ok(connection.map_err(|error| error.to_string())?)
+}
+
+fn pass_on(bytes: &[u8], feed: &mut Feed) {
+    feed.send_bytes(bytes.strip_suffix(FLUSH).unwrap_or(bytes), true);
 }
 
 /// midir takes one of the kernel's 32 queues for each connection, and panics if none is left.
@@ -206,7 +227,7 @@ impl OwnPort {
         let feed = Arc::new(Mutex::new(inputs.open(OWN_CLIENT)?));
         let shared = feed.clone();
         let on_bytes = move |_, bytes: &[u8], (): &mut ()| {
-            shared.lock().unwrap_or_else(PoisonError::into_inner).send_bytes(bytes, true);
+            pass_on(bytes, &mut shared.lock().unwrap_or_else(PoisonError::into_inner));
         };
         let midir = MidiInput::new(OWN_CLIENT)?.create_virtual("in", on_bytes, ());
         let midir = midir.map_err(|error| error.to_string())?;
