@@ -1,5 +1,6 @@
 //! The thread that writes what the daemon remembers, so that a slow or full disk delays nothing else.
 
+use super::copies;
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 use pipa_config::{Bundle, Folders, LastGood, State};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -11,6 +12,7 @@ pub enum Note {
     State(State),
     GoodConfig(Arc<Bundle>),
     GoodPreset(Arc<Bundle>),
+    GoodSetList(Vec<Arc<Bundle>>),
 }
 
 impl Note {
@@ -19,6 +21,7 @@ impl Note {
             Self::State(state) => state.save(folders),
             Self::GoodConfig(bundle) => LastGood::Config.save(folders, bundle),
             Self::GoodPreset(bundle) => LastGood::Preset.save(folders, bundle),
+            Self::GoodSetList(presets) => copies::save(folders, presets),
         }
     }
 }

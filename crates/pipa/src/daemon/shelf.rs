@@ -1,5 +1,6 @@
 //! The files as last read well, and what is wrong with them now. Builds no sound.
 
+use super::copies;
 use super::scribe::{Note, Scribe};
 use super::watch::Watch;
 use anyhow::bail;
@@ -34,6 +35,12 @@ impl Loaded {
         Self::by(Loader::from_bundle(files), reference, &mut Vec::new())
     }
 
+    /// Any copy can give a factory preset, so one that has the broken file comes first.
+    fn from_set_list_copies(folders: &Folders, reference: &str, fault: &Error) -> Option<Self> {
+        let loaded = copies::read(folders).filter_map(|copy| Self::from_copy(copy, reference).ok());
+        loaded.max_by_key(|loaded| fault.file.as_ref().is_some_and(|file| loaded.files.holds(file)))
+    }
+
     fn from_factory(reference: &str) -> Result<Self, Error> {
         let load = |reference| Self::by(Loader::factory(), reference, &mut Vec::new());
         load(reference).or_else(|_| load(LAST_RESORT))
@@ -62,7 +69,7 @@ struct Reading {
 #[derive(Clone)]
 struct Entry {
     reference: String,
-    /// While it is broken, an earlier reading or the factory's.
+    /// While it is broken, an earlier reading, its last good copy or the factory's.
     loaded: Loaded,
     reading: Reading,
     is_stale: bool,
@@ -72,7 +79,6 @@ pub struct Shelf {
     pub folders: Folders,
     pub config: Config,
     pub present: Loaded,
-
     pub scribe: Scribe,
     /// The preset that should be present. It is another only while its files are broken.
     pub wanted: String,
@@ -133,8 +139,9 @@ impl Shelf {
                 let own_copy = copy(&wanted);
                 is_copy =
                     own_copy.is_some() && wanted.starts_with('/') && std::fs::File::open(&wanted).is_err();
-                preset_reading.fault = Some(fault).filter(|_| !is_copy);
+                preset_reading.fault = Some(fault.clone()).filter(|_| !is_copy);
                 own_copy
+                    .or_else(|| Loaded::from_set_list_copies(&folders, &wanted, &fault))
                     .or_else(|| copy(state.preset.as_deref()?))
                     .or_else(|| Loaded::by(Loader::new(&folders), &config.preset, &mut Vec::new()).ok())
                     .map_or_else(|| Loaded::from_factory(&wanted), Ok)?
@@ -154,7 +161,6 @@ impl Shelf {
             had_config,
             config_reading,
             preset_reading,
-
             logged: Vec::new(),
             watch: Watch::default(),
         };
@@ -209,15 +215,22 @@ impl Shelf {
                 let mut reading = Reading::default();
                 let loaded = Loaded::by(Loader::new(&self.folders), reference, &mut reading.looked_at);
                 let loaded = loaded.unwrap_or_else(|fault| {
-                    reading.fault = Some(fault);
+                    let fault = reading.fault.insert(fault);
                     let mut good = earlier.map(|entry| &entry.loaded).into_iter().chain([&self.present]);
                     let good = good.find(|good| good.preset.reference == *reference).cloned();
-                    good.or_else(|| Loaded::from_factory(reference).ok())
+                    good.or_else(|| Loaded::from_set_list_copies(&self.folders, reference, fault))
+                        .or_else(|| Loaded::from_factory(reference).ok())
                         .unwrap_or_else(|| self.present.clone())
                 });
                 Entry { reference: reference.clone(), loaded, reading, is_stale: false }
             });
             self.set_list.push(entry);
+        }
+        let [before, now] = [&old, &self.set_list]
+            .map(|list| list.iter().map(|entry| entry.loaded.files.clone()).collect::<Vec<_>>());
+        // The factory's stand-in for a broken config has no list, and must not cost the copies.
+        if (before != now || now.is_empty()) && self.config_preset.is_some() {
+            self.scribe.write(Note::GoodSetList(now));
         }
         self.settle(read_at);
     }

@@ -2,6 +2,7 @@
 
 use crate::playing::note_at;
 use crate::rig::Rig;
+use rustix::process::Signal;
 
 const LIST: &str = r#""set_list": ["pipa", "high", "pipa"],
     "mappings": [{"from": "cc 67", "to": "next"}, {"from": "key 21", "to": "previous"}]"#;
@@ -53,4 +54,30 @@ fn a_broken_entry_is_reported_at_boot_and_plays_once_mended() {
     rig.await_value("part.transpose", 7.0);
     rig.play(&[0x90, 57, 100]);
     assert!((note_at(&rig, rig.onset(0)) - 64.0).abs() < 0.3);
+}
+
+#[test]
+fn an_entry_that_is_damaged_at_boot_plays_from_its_last_good_copy() {
+    let rig = rig_with_a_list();
+    rig.write("state/presets/pipa-solo.json", r#"{"set": {"part.transpose": 5}}"#);
+    rig.configure(r#""set_list": ["pipa", "pipa-solo", "high"]"#);
+    rig.start("--device plain").end(Signal::TERM);
+    rig.write("state/presets/high.json", "");
+    rig.write("state/presets/pipa-solo.json", r#"{"set": {"part.tr"#);
+    rig.configure(r#""set_list": ["pipa", "high", "pipa-solo"]"#);
+    for _boot in 0..2 {
+        let mut daemon = rig.start("--device plain");
+        let error = rig.status()["config"]["error"].to_string();
+        assert!(error.contains("high.json") && error.contains("pipa-solo.json"), "{error}");
+        for (program, keys) in [(1, 12.0), (2, 5.0), (0, 0.0)] {
+            rig.play(&[0xC0, program]);
+            rig.await_value("part.transpose", keys);
+        }
+        daemon.end(Signal::TERM);
+    }
+
+    assert!(rig.path("state/last-good-set-1.json").exists());
+    rig.configure("");
+    rig.start("--device plain").end(Signal::TERM);
+    assert!(!rig.path("state/last-good-set-1.json").exists(), "copies do not outlast their list");
 }
