@@ -4,12 +4,21 @@ use rustix::time::{ClockId, clock_gettime};
 
 /// Nanoseconds on the clock that stamps every event.
 pub fn now_ns() -> u64 {
-    let time = clock_gettime(ClockId::Monotonic);
+    read_ns(ClockId::Monotonic)
+}
+
+/// The time for which this thread has run. It stands still while the thread waits or is pre-empted.
+pub fn worked_ns() -> u64 {
+    read_ns(ClockId::ThreadCPUTime)
+}
+
+fn read_ns(clock: ClockId) -> u64 {
+    let time = clock_gettime(clock);
     time.tv_sec as u64 * 1_000_000_000 + time.tv_nsec as u64
 }
 
-/// How slowly the fit follows wake-ups that come later than it expects.
-const LATE_TIME_CONSTANT_NS: f64 = 1e9;
+/// When this many wake-ups in a row are late, it is the card that has slipped or is slow.
+const LATE_PERIODS: u32 = 16;
 
 /// When each period should have begun, free of the scheduler's jitter.
 ///
@@ -21,6 +30,9 @@ pub struct FrameClock {
     start_ns: f64,
     frame_ns: f64,
     period_ns: f64,
+    /// The late wake-ups in a row, and the least lateness among them.
+    late_periods: u32,
+    least_late_ns: f64,
 }
 
 impl FrameClock {
@@ -30,15 +42,20 @@ impl FrameClock {
         let error_ns = woke_ns as f64 - expected_ns;
         self.frame_ns = 1e9 / f64::from(rate_hz);
         self.period_ns = frames as f64 * self.frame_ns;
-        let gain = if error_ns > 2.0 * self.period_ns || error_ns < -0.5 * self.period_ns {
+        let late_periods = std::mem::take(&mut self.late_periods);
+        self.least_late_ns = if late_periods == 0 { error_ns } else { error_ns.min(self.least_late_ns) };
+        let correction_ns = if error_ns > 2.0 * self.period_ns || error_ns < -0.5 * self.period_ns {
             // A new stream, a dropout, or the card filling its buffer.
-            1.0
+            error_ns
         } else if error_ns < 0.0 {
-            0.25
+            0.25 * error_ns
+        } else if late_periods + 1 == LATE_PERIODS {
+            self.least_late_ns
         } else {
-            self.period_ns / LATE_TIME_CONSTANT_NS
+            self.late_periods = late_periods + 1;
+            0.0
         };
-        self.start_ns = expected_ns + gain * error_ns;
+        self.start_ns = expected_ns + correction_ns;
     }
 
     /// The frame of the present period on which an event stamped `time_ns` belongs. It is negative for an
@@ -54,20 +71,21 @@ mod tests {
 
     const PERIOD: usize = 128;
 
-    /// The least and the greatest delay, in frames, of events sent throughout ten seconds.
-    fn delays(card_hz: f64, dropout_at: Option<usize>) -> (f64, f64) {
+    /// The least and the greatest delay, in frames, of events sent throughout ten seconds. Halfway, the
+    /// card stands still for `lost_ns`.
+    fn delays(card_hz: f64, lost_ns: f64) -> (f64, f64) {
         let mut clock = FrameClock::default();
         let (mut least, mut most) = (f64::MAX, f64::MIN);
         let frame_ns = 1e9 / card_hz;
         let mut start_ns = 7e12;
         for period in 0..4000 {
-            start_ns += PERIOD as f64 * frame_ns + if dropout_at == Some(period) { 4e7 } else { 0.0 };
+            start_ns += PERIOD as f64 * frame_ns + if period == 2001 { lost_ns } else { 0.0 };
             // Every third wake-up is up to three quarters of a period late.
             let late_frames = if period % 3 == 0 { period * 37 % 96 } else { period % 2 };
             clock.begin_period((start_ns + late_frames as f64 * frame_ns) as u64, PERIOD, 48_000);
             let age_frames = (10 + period * 13 % 100) as f64;
             let delay = age_frames + clock.frame_of((start_ns - age_frames * frame_ns) as u64) as f64;
-            if period > 50 && dropout_at.is_none_or(|at| !(at..at + 50).contains(&period)) {
+            if period > 50 && (lost_ns == 0.0 || !(2001..2051).contains(&period)) {
                 (least, most) = (least.min(delay), most.max(delay));
             }
         }
@@ -75,9 +93,9 @@ mod tests {
     }
 
     #[test]
-    fn the_delay_is_one_period_despite_jitter_drift_and_a_dropout() {
-        for (card_hz, dropout_at) in [(48_000.0, None), (48_005.0, None), (47_995.0, Some(2001))] {
-            let (least, most) = delays(card_hz, dropout_at);
+    fn the_delay_is_one_period_despite_jitter_drift_a_slip_and_a_dropout() {
+        for (card_hz, lost_ns) in [(48_000.0, 0.0), (48_005.0, 0.0), (47_995.0, 4e7), (48_000.0, 1.3e6)] {
+            let (least, most) = delays(card_hz, lost_ns);
             assert!(least >= PERIOD as f64 - 4.0 && most <= PERIOD as f64 + 2.0, "{least} to {most}");
         }
     }

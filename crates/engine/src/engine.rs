@@ -62,9 +62,10 @@ pub struct Meters {
     /// Its place in the set list, if it came from there.
     pub selected: Option<usize>,
     pub voices_active: usize,
-    /// These two count from the engine's start.
+    /// These three count from the engine's start.
     pub voices_peak: usize,
     pub voices_stolen: u64,
+    pub voices_shed: u64,
     /// The limiter's gain: 1 while it does nothing.
     pub limiter_gain: f32,
     /// The last controller, bend, pressure or sensor that moved, for `learn`.
@@ -98,6 +99,7 @@ pub struct Engine {
     peak: [f32; 2],
     voices_peak: usize,
     voices_stolen: u64,
+    voices_shed: u64,
     moved: Option<Moved>,
     moves: u64,
 }
@@ -123,6 +125,7 @@ impl Engine {
             peak: [0.0; 2],
             voices_peak: 0,
             voices_stolen: 0,
+            voices_shed: 0,
             moved: None,
             moves: 0,
         }
@@ -280,6 +283,23 @@ impl Engine {
         self.master.hush_reverb();
     }
 
+    /// Fades `count` voices to save their time, each from the part whose voices are the quietest. For a host
+    /// that has a deadline: the engine never does this by itself.
+    pub fn shed(&mut self, count: usize) {
+        let _flush = FlushDenormals::begin();
+        for _ in 0..count {
+            let players = self.stage.programs_mut().flat_map(Program::players_mut);
+            let sounding = players.filter_map(|player| match player.notes.instrument.active_voices() {
+                0 => None,
+                voices => Some((player.loudness() / voices as f32, player)),
+            });
+            let Some((_, quietest)) = sounding.min_by(|a, b| a.0.total_cmp(&b.0)) else { return };
+            self.voices_stolen += quietest.take_stolen();
+            quietest.notes.instrument.shed();
+            self.voices_shed += quietest.take_stolen();
+        }
+    }
+
     /// Fades the output to nothing, for good. [`is_silent`](Self::is_silent) tells when it is over.
     pub fn fade_out(&mut self, seconds: f32) {
         self.master.fade_out(seconds);
@@ -297,6 +317,7 @@ impl Engine {
             voices_active: self.voices_active(),
             voices_peak: self.voices_peak,
             voices_stolen: self.voices_stolen,
+            voices_shed: self.voices_shed,
             limiter_gain: self.master.limiter_gain(),
             moved: self.moved,
             moves: self.moves,

@@ -1,13 +1,14 @@
 //! What runs on the audio thread for each period. Nothing here allocates, frees, locks or logs.
 
 use super::{Channels, Format};
-use crate::clock::{FrameClock, now_ns};
+use crate::clock::{FrameClock, now_ns, worked_ns};
 use cpal::{FromSample, Sample};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
-/// The most frames asked of [`Render::render`] at once. A longer period comes in pieces.
-const PIECE_FRAMES: usize = 1024;
+/// The most frames asked of [`Render::render`] at once. A longer period comes in pieces, so that the source
+/// learns that it is too slow while there is still time.
+const PIECE_FRAMES: usize = 64;
 
 /// How long the reported load takes to follow the true one.
 const LOAD_TIME_CONSTANT_S: f32 = 0.3;
@@ -16,12 +17,26 @@ const LOAD_TIME_CONSTANT_S: f32 = 0.3;
 pub trait Render: Send + 'static {
     /// Overwrites `left` and `right`, which are equally long.
     fn render(&mut self, period: &Period, left: &mut [f32], right: &mut [f32]);
+
+    /// Comes after each [`render`](Self::render), with what that cost.
+    fn took(&mut self, _work: Work) {}
+}
+
+/// The cost of one call of [`Render::render`].
+#[derive(Clone, Copy, Debug)]
+pub struct Work {
+    pub made_frames: usize,
+    /// The thread's own CPU time, as the frames that the card plays in it.
+    pub spent_frames: f32,
+    pub period_frames: usize,
 }
 
 /// The time and the rate of one call of [`Render::render`].
 #[derive(Clone, Copy, Debug)]
 pub struct Period {
     pub rate_hz: u32,
+    /// Of the whole period, of which the call may be a piece.
+    pub frames: usize,
     clock: FrameClock,
     first_frame: usize,
 }
@@ -38,6 +53,7 @@ impl Period {
 pub struct Counters {
     pub(super) frames: AtomicU64,
     pub(super) xruns: AtomicU64,
+    overruns: AtomicU64,
     periods: AtomicU64,
     load: AtomicU32,
     peak_load: AtomicU32,
@@ -53,12 +69,17 @@ impl Counters {
         self.xruns.load(Relaxed)
     }
 
+    /// The periods whose CPU time alone was longer than they last.
+    pub fn overruns(&self) -> u64 {
+        self.overruns.load(Relaxed)
+    }
+
     /// Rises while sound is being made, with a card or without. It stops only if something hangs.
     pub fn heartbeat(&self) -> u64 {
         self.periods.load(Relaxed)
     }
 
-    /// The recent share of a period spent making it.
+    /// The recent share of a period spent making it, in CPU time.
     pub fn load(&self) -> f32 {
         f32::from_bits(self.load.load(Relaxed))
     }
@@ -72,6 +93,7 @@ impl Counters {
         let (load, step) = (work_s / period_s, (period_s / LOAD_TIME_CONSTANT_S).min(1.0));
         self.load.store((self.load() + step * (load - self.load())).to_bits(), Relaxed);
         self.peak_load.store(load.max(self.peak_load() * (1.0 - 0.1 * step)).to_bits(), Relaxed);
+        self.overruns.fetch_add((load > 1.0).into(), Relaxed);
         self.periods.fetch_add(1, Relaxed);
     }
 }
@@ -99,16 +121,21 @@ impl<R: Render> Callback<R> {
             return;
         }
         self.clock.begin_period(woke_ns, frames, rate_hz);
+        let began_ns = worked_ns();
+        let mut done_ns = began_ns;
         out.fill(T::EQUILIBRIUM);
         for (index, piece) in out.chunks_mut(PIECE_FRAMES * width).enumerate() {
             let [left, right] = self.pieces.each_mut().map(|side| &mut side[..piece.len() / width]);
-            let period = Period { rate_hz, clock: self.clock, first_frame: index * PIECE_FRAMES };
+            let period = Period { rate_hz, frames, clock: self.clock, first_frame: index * PIECE_FRAMES };
             self.source.render(&period, left, right);
             for (frame, (&left, &right)) in piece.chunks_exact_mut(width).zip(left.iter().zip(&*right)) {
                 place(frame, left, right, format.channels);
             }
+            let before_ns = std::mem::replace(&mut done_ns, worked_ns());
+            let spent_frames = (done_ns - before_ns) as f32 * 1e-9 * rate_hz as f32;
+            self.source.took(Work { made_frames: left.len(), spent_frames, period_frames: frames });
         }
-        self.counters.count_period((now_ns() - woke_ns) as f32 * 1e-9, frames as f32 / rate_hz as f32);
+        self.counters.count_period((done_ns - began_ns) as f32 * 1e-9, frames as f32 / rate_hz as f32);
     }
 }
 
@@ -140,11 +167,14 @@ mod tests {
         }
     }
 
+    fn format(channel_count: u16, channels: Channels, rate_hz: u32) -> Format {
+        let sample = cpal::SampleFormat::F32;
+        Format { sample, channel_count, channels, rate_hz, period_frames: 0, buffer_frames: 0 }
+    }
+
     /// The last frame of a period that is longer than a piece.
     fn frame<T: Sample + FromSample<f32>>(source: Steady, channel_count: u16, channels: Channels) -> Vec<T> {
-        let sample = cpal::SampleFormat::F32;
-        let format =
-            Format { sample, channel_count, channels, rate_hz: 48_000, period_frames: 0, buffer_frames: 0 };
+        let format = format(channel_count, channels, 48_000);
         let mut out = vec![T::from_sample(0.9); 1500 * usize::from(channel_count)];
         Callback::new(source).fill(&mut out, &format);
         out.split_off(1499 * usize::from(channel_count))
@@ -156,6 +186,34 @@ mod tests {
         assert_eq!(frame::<i16>(Steady(0.5, 0.25), 3, Channels::Mono), [12_288, 12_288, 0]);
         assert_eq!(frame::<u8>(Steady(0.5, 0.5), 1, Channels::Mono), [192]);
         assert_eq!(frame::<u8>(Steady(0.5, -0.5), 3, Channels::STEREO), [192, 64, 128]);
+    }
+
+    /// Lets time pass in its own way, and keeps what it is told of that.
+    struct Slow(fn(), f32);
+
+    impl Render for Slow {
+        fn render(&mut self, _: &Period, _: &mut [f32], _: &mut [f32]) {
+            self.0();
+        }
+
+        fn took(&mut self, work: Work) {
+            self.1 = work.spent_frames / work.made_frames as f32;
+        }
+    }
+
+    #[test]
+    fn working_for_too_long_is_an_overrun_and_being_held_up_is_not() {
+        let held_up = || std::thread::sleep(std::time::Duration::from_millis(80));
+        let working = || {
+            let until_ns = worked_ns() + 80_000_000;
+            while worked_ns() < until_ns {}
+        };
+        for (pass_time, overruns) in [(held_up as fn(), 0), (working, 1)] {
+            let mut callback = Callback::new(Slow(pass_time, f32::NAN));
+            // A period of 64 ms.
+            callback.fill(&mut [0.0_f32; PIECE_FRAMES], &format(1, Channels::Mono, 1000));
+            assert_eq!((callback.counters.overruns(), callback.source.1 as u64), (overruns, overruns));
+        }
     }
 
     #[test]

@@ -6,7 +6,7 @@ mod format;
 mod keeper;
 mod stream;
 
-pub use callback::{Callback, Counters, Period, Render};
+pub use callback::{Callback, Counters, Period, Render, Work};
 pub use cards::{Card, Kind, Pcm, cards, pcms};
 pub use cpal::SampleFormat;
 pub use format::Format;

@@ -17,9 +17,18 @@ pub struct Args {
 pub fn run(args: Args) -> anyhow::Result<()> {
     let mut client = args.socket.connect()?;
     if args.json {
-        return say!("{}", client.ask::<serde_json::Value>(&Request::Status {})?);
+        return say!("{}", printable_json(&client.ask(&Request::Status {})?));
     }
     rows(&client.status()?).iter().try_for_each(|(label, text)| say!("{label:<9} {}", printable(text)))
+}
+
+/// JSON escapes only some of the characters with which a device's name could steer a terminal.
+fn printable_json(value: &serde_json::Value) -> String {
+    let escaped = |character: char| match character.to_string() {
+        plain if printable(&plain) == plain => plain,
+        _ => format!("\\u{:04x}", u32::from(character)),
+    };
+    value.to_string().chars().map(escaped).collect()
 }
 
 fn rows(status: &Status) -> Vec<(&'static str, String)> {
@@ -47,6 +56,10 @@ fn rows(status: &Status) -> Vec<(&'static str, String)> {
         format!("{:.0}%, and lately {:.0}% at most", 100.0 * audio.load, 100.0 * audio.peak_load),
     ));
     rows.push(("dropouts", audio.xruns.to_string()));
+    if voices.shed > 0 || audio.overruns > 0 {
+        let (shed, overruns) = (voices.shed, audio.overruns);
+        rows.push(("overload", format!("{shed} voices faded to save time, {overruns} periods overrun")));
+    }
     rows.push((
         "voices",
         format!("{} now, {} at most, {} stolen", voices.active, voices.peak, voices.stolen),
@@ -63,4 +76,18 @@ fn rows(status: &Status) -> Vec<(&'static str, String)> {
     rows.extend(status.config.error.iter().map(|error| ("error", error.clone())));
     rows.extend(status.warnings.iter().map(|warning| ("warning", warning.clone())));
     rows
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_overload_has_a_row_only_once_there_has_been_one() {
+        let mut status = crate::socket::sample::sample_status();
+        let row = |status: &Status| rows(status).into_iter().find(|(label, _)| *label == "overload");
+        assert_eq!(row(&status), None);
+        (status.voices.shed, status.audio.overruns) = (12, 3);
+        assert_eq!(row(&status).unwrap().1, "12 voices faded to save time, 3 periods overrun");
+    }
 }

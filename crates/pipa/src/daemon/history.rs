@@ -80,6 +80,12 @@ impl History {
     }
 }
 
+/// Whether a kept performance would have a wrong or endless note without this message.
+pub fn is_key_or_pedal(message: Message) -> bool {
+    release_of(message).is_some()
+        || matches!(message, Message::TouchOn { .. } | Message::TouchOff { .. } | Message::Gone)
+}
+
 /// For a key or a pedal: the message that lifts it, and whether this one puts it down.
 fn release_of(message: Message) -> Option<(Message, bool)> {
     let note_off = |channel, key| Message::NoteOff { channel, key, velocity: 64 };

@@ -9,7 +9,7 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 const RING_COMMANDS: usize = 64;
-const RING_HEARD: usize = 8192;
+const RING_HEARD: usize = 16_384;
 
 /// More than the parameters of the most parts.
 const MAX_READINGS: usize = 2048;

@@ -4,11 +4,13 @@
 //! [`requests`] answers the socket, and reaches the rest by sending a [`Call`] to the control thread.
 
 mod chime;
+mod copies;
 mod devices;
 mod fingering;
 mod history;
 mod learn;
 mod link;
+mod overload;
 mod performance;
 mod player;
 mod requests;
@@ -52,6 +54,9 @@ const LONGEST_TAIL: Duration = Duration::from_secs(4);
 const NOT_LOCKED: &str = "memory is not locked, so the sound may drop out when it runs short: \
      lift the memlock limit (LimitMEMLOCK for a service, limits.conf for a login)";
 
+const OVERLOADED: &str = "the processor is too slow for this much sound, so the quietest voices are being faded: \
+     lower `voices` to what `pipa bench` advises";
+
 /// What the command line says, over the config.
 #[derive(Clone, Debug, Default)]
 pub struct Options {
@@ -77,6 +82,7 @@ struct Daemon {
     /// Whether saves will vanish at a reboot, in words.
     volatile: Option<String>,
     owes_chime: bool,
+    warned_of_overload: bool,
 }
 
 /// Plays until SIGTERM or SIGINT. With an `opening` piece, a missing card is a [`Refusal`], not waited for.
@@ -136,6 +142,7 @@ pub fn perform(options: Options, piece: MidiFile) -> anyhow::Result<()> {
             Ok(state) => daemon.enter(state),
             Err(_) => daemon.sound.catch_up(),
         }
+        daemon.warn_of_overload();
         if performer.is_finished()
             && (daemon.sound.link.snapshot.silent
                 || ended.get_or_insert_with(Instant::now).elapsed() > LONGEST_TAIL)
@@ -192,6 +199,7 @@ impl Daemon {
             memory_locked: true,
             volatile: None,
             owes_chime: false,
+            warned_of_overload: false,
         })
     }
 
@@ -225,6 +233,7 @@ impl Daemon {
             tick_at = now + TICK;
             self.sound.tend();
             self.listen_to_the_player();
+            self.warn_of_overload();
             self.show_the_light();
             watchdog.tend(self.devices.output.counters.heartbeat());
             if now >= look_at {
@@ -263,6 +272,13 @@ impl Daemon {
             if input != chime::INPUT {
                 self.history.add(time_ns, input, event);
             }
+        }
+    }
+
+    fn warn_of_overload(&mut self) {
+        let has_shed = self.sound.link.snapshot.meters.voices_shed > 0;
+        if has_shed && !std::mem::replace(&mut self.warned_of_overload, true) {
+            tracing::warn!("{OVERLOADED}");
         }
     }
 

@@ -1,9 +1,11 @@
 //! The daemon's part of the audio thread. Nothing here allocates, frees, locks, logs, blocks or panics:
 //! finished things come in on one ring, and whatever must be dropped goes back on another.
 
+use super::history::is_key_or_pedal;
+use super::overload::Overload;
 use super::tap::Tap;
 use pipa_config::Config;
-use pipa_devices::audio::{Period, Render};
+use pipa_devices::audio::{Period, Render, Work};
 use pipa_devices::{Arrival, Inbox};
 use pipa_dsp::CHUNK_FRAMES;
 use pipa_engine::{
@@ -18,7 +20,7 @@ pub const MAX_TAPS: usize = 4;
 
 /// A flood waits in its ring rather than make a period late.
 const MAX_EVENTS_A_CHUNK: usize = 64;
-const MAX_COMMANDS_A_PERIOD: usize = 16;
+const MAX_COMMANDS_AT_ONCE: usize = 16;
 
 /// How fast the level meter falls, in nepers a second: 20 dB in half a second.
 const METER_FALL: f32 = 4.6;
@@ -78,7 +80,7 @@ pub struct Snapshot {
 pub struct Rings {
     pub commands: HeapCons<Command>,
     pub returned: HeapProd<Returned>,
-    /// Every event that was played, with its time.
+    /// Every event that was played, with its time. Its second half is kept for keys and pedals.
     pub heard: HeapProd<(u64, Event)>,
 }
 
@@ -89,6 +91,7 @@ pub struct Player {
     /// A new engine must be told these.
     names: Box<[DeviceName; MAX_SOURCES]>,
     cursor: Cursor,
+    overload: Overload,
     taps: Vec<Tap>,
     peak: [f32; 2],
 }
@@ -121,6 +124,7 @@ impl Player {
             rings,
             names: Box::new([DeviceName::default(); MAX_SOURCES]),
             cursor: Cursor::default(),
+            overload: Overload::default(),
             taps: Vec::with_capacity(MAX_TAPS),
             peak: [0.0; 2],
         }
@@ -128,7 +132,7 @@ impl Player {
 
     /// Each command hands back at most one thing, and waits until there is room for that.
     fn obey_commands(&mut self) {
-        for _ in 0..MAX_COMMANDS_A_PERIOD {
+        for _ in 0..MAX_COMMANDS_AT_ONCE {
             if self.rings.returned.is_full() {
                 return;
             }
@@ -186,8 +190,10 @@ impl Player {
     }
 
     fn play(&mut self, period: &Period, left: &mut [f32], right: &mut [f32]) {
-        let Self { engine, inbox, rings, names, cursor, .. } = self;
-        let start = engine.frame() + lookahead_frames(engine.frame() as usize | left.len()) as u64;
+        let Self { engine, inbox, rings, names, cursor, overload, .. } = self;
+        let surplus = overload.take_surplus(|| engine.meters().voices_active);
+        engine.shed(surplus);
+        let start = engine.frame() + lookahead_frames(engine.frame() as usize | period.frames) as u64;
         engine.render(left, right, |engine| {
             for _ in 0..MAX_EVENTS_A_CHUNK {
                 let Some((time_ns, source)) = inbox.peek() else { return };
@@ -203,7 +209,9 @@ impl Player {
                 if let Some(request) = engine.play(frame, event) {
                     cursor.grant(request, engine);
                 }
-                let _ = rings.heard.try_push((time_ns, event));
+                if is_key_or_pedal(event.message) || rings.heard.vacant_len() > rings.heard.occupied_len() {
+                    let _ = rings.heard.try_push((time_ns, event));
+                }
             }
         });
     }
@@ -246,5 +254,9 @@ impl Render for Player {
             tap.write(period.rate_hz, left, right);
         }
         self.hand_back(period.rate_hz);
+    }
+
+    fn took(&mut self, work: Work) {
+        self.overload.note(work);
     }
 }

@@ -37,6 +37,7 @@ pub struct Desk {
     recordings: Arc<()>,
     performances: Arc<()>,
     lessons: Arc<()>,
+    watchers: Arc<()>,
     saving: Mutex<()>,
 }
 
@@ -57,6 +58,7 @@ impl Desk {
             recordings: Arc::default(),
             performances: Arc::default(),
             lessons: Arc::default(),
+            watchers: Arc::default(),
             saving: Mutex::default(),
         }
     }
@@ -103,7 +105,10 @@ impl Desk {
             }
             Request::Record {} => to_value(self.record(client)?)?,
             Request::Keep {} => to_value(self.keep()?)?,
-            Request::Sensors {} => to_value(self.send_readings(client)?)?,
+            Request::Sensors {} => {
+                let _seat = take_seat(&self.watchers, "sensors")?;
+                to_value(self.send_readings(client)?)?
+            }
             Request::Baseline {} => to_value(self.take_baselines()?)?,
             Request::Play { midi } => {
                 let bytes = BASE64_STANDARD.decode(midi).context("\"midi\" is not base64")?;

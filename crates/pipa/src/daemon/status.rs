@@ -51,6 +51,7 @@ impl Daemon {
                 active: meters.voices_active,
                 peak: meters.voices_peak,
                 stolen: meters.voices_stolen,
+                shed: meters.voices_shed,
             },
             config: ConfigStatus {
                 file: shelf.folders.config_file.to_string_lossy().into(),
@@ -76,6 +77,7 @@ impl Daemon {
             memory_locked: self.memory_locked,
             frames: counters.frames(),
             xruns: counters.xruns(),
+            overruns: counters.overruns(),
             load: rounded(counters.load()),
             peak_load: rounded(counters.peak_load()),
             peak_dbfs: snapshot.peak.map(decibels),

@@ -6,9 +6,10 @@ use super::sound::Sound;
 use super::tap::tap;
 use assert_no_alloc::{AllocDisabler, assert_no_alloc};
 use pipa_config::{Folders, LastGood};
-use pipa_devices::audio::{Callback, Channels, Format, SampleFormat};
+use pipa_devices::audio::{Callback, Channels, Format, Period, Render, SampleFormat, Work};
 use pipa_devices::{Inputs, inputs};
-use pipa_engine::{Control, Mapping, Message, Parser, SensorId, Target};
+use pipa_engine::{Control, Mapping, Message, Meters, Parser, SensorId, Target};
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -21,6 +22,21 @@ const CONFIG: &str = r#"{
     "set_list": ["pipa", "pipa-solo", "pipa-paper"],
     "mappings": [{ "from": "cc 20", "to": "next" }, { "from": "cc 21", "to": "pluck.position" }]
 }"#;
+
+fn format(rate_hz: u32, period_frames: u32) -> Format {
+    let (sample, channels) = (SampleFormat::F32, Channels::STEREO);
+    Format { sample, channel_count: 2, channels, rate_hz, period_frames, buffer_frames: 2 * period_frames }
+}
+
+/// A daemon's sound with no card, for a config in `folder`.
+fn sound_in(folder: &Path, config: &str) -> (Sound, Player, Inputs) {
+    let file = folder.join("pipa.json");
+    std::fs::write(&file, config).unwrap();
+    let folders = Folders::find().with_config(Some(&file)).with_state(Some(folder));
+    let (inputs, inbox) = inputs();
+    let (sound, player) = Sound::new(Shelf::open(folders, None, false).unwrap(), inbox);
+    (sound, player, inputs)
+}
 
 /// A thread that stands in for the card.
 struct Card {
@@ -36,14 +52,7 @@ impl Card {
         let thread = std::thread::spawn(move || {
             let (mut callback, mut out, mut peak) = (Callback::new(player), vec![0.0_f32; 2 * 1500], 0.0_f32);
             for frames in [64, 37, 256, 1500].into_iter().cycle().take_while(|_| !stopped.load(Relaxed)) {
-                let format = Format {
-                    sample: SampleFormat::F32,
-                    channel_count: 2,
-                    channels: Channels::STEREO,
-                    rate_hz: rate.load(Relaxed),
-                    period_frames: frames,
-                    buffer_frames: 2 * frames,
-                };
+                let format = format(rate.load(Relaxed), frames);
                 let out = &mut out[..2 * frames as usize];
                 assert_no_alloc(|| callback.fill(out, &format));
                 peak = out.iter().fold(peak, |peak, sample| peak.max(sample.abs()));
@@ -98,10 +107,7 @@ fn play_everything(sound: &mut Sound, inputs: &Inputs) {
 fn the_audio_callback_never_allocates_or_frees() {
     let folder = tempfile::tempdir().unwrap();
     let config = folder.path().join("pipa.json");
-    std::fs::write(&config, CONFIG).unwrap();
-    let folders = Folders::find().with_config(Some(&config)).with_state(Some(folder.path()));
-    let (inputs, inbox) = inputs();
-    let (mut sound, player) = Sound::new(Shelf::open(folders, None, false).unwrap(), inbox);
+    let (mut sound, player, inputs) = sound_in(folder.path(), CONFIG);
     let card = Card::start(player);
 
     let (taps, mut readers): (Vec<_>, Vec<_>) = (0..=MAX_TAPS).map(|_| tap(48_000)).unzip();
@@ -139,6 +145,87 @@ fn the_audio_callback_never_allocates_or_frees() {
     until(&mut sound, |sound| sound.link.snapshot.silent);
     card.stop.store(true, Relaxed);
     assert!(card.thread.join().unwrap() > 0.05);
+}
+
+/// A player that is told this load, in percent, whatever its work really took.
+struct Loaded(Player, Arc<AtomicU32>);
+
+impl Render for Loaded {
+    fn render(&mut self, period: &Period, left: &mut [f32], right: &mut [f32]) {
+        self.0.render(period, left, right);
+    }
+
+    fn took(&mut self, work: Work) {
+        let spent_frames = 0.01 * self.1.load(Relaxed) as f32 * work.made_frames as f32;
+        self.0.took(Work { spent_frames, ..work });
+    }
+}
+
+/// A card that is turned by hand, in periods of 64 frames.
+struct Crank {
+    sound: Sound,
+    inputs: Inputs,
+    callback: Callback<Loaded>,
+    load_percent: Arc<AtomicU32>,
+}
+
+impl Crank {
+    fn new(config: &str) -> Self {
+        let (sound, player, inputs) = sound_in(tempfile::tempdir().unwrap().path(), config);
+        let load_percent = Arc::<AtomicU32>::default();
+        Self { sound, inputs, callback: Callback::new(Loaded(player, load_percent.clone())), load_percent }
+    }
+
+    /// The meters are those at the start of the last period.
+    fn turn(&mut self, periods: usize, load_percent: u32) -> Meters {
+        self.load_percent.store(load_percent, Relaxed);
+        for _ in 0..periods {
+            self.sound.link.ask();
+            assert_no_alloc(|| self.callback.fill(&mut [0.0_f32; 128], &format(48_000, 64)));
+            self.sound.link.exchange();
+        }
+        self.sound.link.snapshot.meters
+    }
+}
+
+#[test]
+fn every_model_gives_up_voices_to_an_overload_and_only_to_that() {
+    for preset in ["pipa", "pipa-network", "piano", "violin-section", "organ-plenum"] {
+        let mut crank = Crank::new(&format!(r#"{{"preset": "{preset}"}}"#));
+        let mut keys = crank.inputs.open("keys").unwrap();
+        (56..72).for_each(|key| keys.send(0, Message::NoteOn { channel: 0, key, velocity: 90 }));
+        let before = crank.turn(20, 75);
+        assert!(before.voices_active > 4 && before.voices_shed == 0, "{preset}: {before:?}");
+
+        crank.turn(4, 95);
+        let after = crank.turn(4, 75);
+        let lost = (before.voices_active - after.voices_active) as u64;
+        assert!(lost > 0 && lost <= before.voices_active as u64 / 4, "{preset}: {after:?}");
+        assert_eq!((after.voices_shed, after.voices_stolen), (lost, before.voices_stolen), "{preset}");
+        assert_eq!(crank.turn(20, 75).voices_shed, lost, "{preset}");
+    }
+}
+
+#[test]
+fn a_flood_is_played_at_96_000_events_a_second_and_crowds_no_key_out_of_the_history() {
+    let mut crank = Crank::new("{}");
+    crank.turn(1, 0);
+    let mut keys = crank.inputs.open("keys").unwrap();
+    let mut flood = |crank: &mut Crank, periods| {
+        (0..998).for_each(|value| keys.send(0, Message::Bend { channel: 0, value }));
+        keys.send(0, Message::NoteOn { channel: 0, key: 60, velocity: 90 });
+        keys.send(0, Message::NoteOff { channel: 0, key: 60, velocity: 64 });
+        crank.turn(periods, 0);
+    };
+    flood(&mut crank, 3);
+    assert_eq!(crank.sound.link.heard().count(), 3 * 64 * 96_000 / 48_000);
+    crank.turn(5, 0);
+    assert_eq!(crank.sound.link.heard().count(), 1000 - 384);
+
+    // The control thread is busy, and reads none of these.
+    (0..20).for_each(|_| flood(&mut crank, 8));
+    let heard = crank.sound.link.heard();
+    assert_eq!(heard.filter(|(_, event)| matches!(event.message, Message::NoteOff { .. })).count(), 20);
 }
 
 #[test]

@@ -92,6 +92,9 @@ pub struct Audio {
     pub memory_locked: bool,
     pub frames: u64,
     pub xruns: u64,
+    /// The periods that the engine's own work made late.
+    #[serde(default)]
+    pub overruns: u64,
     pub load: f64,
     pub peak_load: f64,
     pub peak_dbfs: [f64; 2],
@@ -103,6 +106,9 @@ pub struct Voices {
     pub active: usize,
     pub peak: usize,
     pub stolen: u64,
+    /// Faded because the processor was too slow.
+    #[serde(default)]
+    pub shed: u64,
 }
 
 #[derive(Debug, Serialize, Deserialize)]

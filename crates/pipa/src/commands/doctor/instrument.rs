@@ -79,6 +79,10 @@ pub fn cards(machine: &Machine, config: &Config, status: Option<&Status>) -> Vec
         let cure = format!("{}  # set audio.period_frames to {}", edit(status), 2 * period);
         findings.push(advice(format!("dropouts since the daemon started: {}", audio.xruns), cure));
     }
+    if let Some(shed @ 1..) = status.map(|status| status.voices.shed) {
+        let cure = "pipa bench  # then lower `voices` to what it advises";
+        findings.push(advice(format!("voices faded because the processor was too slow: {shed}"), cure));
+    }
     findings
 }
 

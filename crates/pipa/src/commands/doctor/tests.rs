@@ -131,6 +131,8 @@ fn the_daemon_s_card_and_the_config_s_filter_are_judged() {
         (pi(&folder), Loader::factory().config().unwrap(), sample_status());
     status.audio.xruns = 2;
     assert_cure(&instrument::cards(&machine, &config, Some(&status))[1], Advice, "period_frames to 128");
+    status.voices.shed = 9;
+    assert_cure(&instrument::cards(&machine, &config, Some(&status))[2], Advice, "pipa bench");
     status.audio.device = None;
     status.audio.reason = Some(pipa_devices::audio::Refusal::Busy("USB".into()).to_string());
     assert_cure(&instrument::cards(&machine, &config, Some(&status))[0], Fault, "fuser");

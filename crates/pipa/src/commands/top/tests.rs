@@ -49,6 +49,7 @@ fn everything_fits_80_by_24() {
     let mut status = status();
     (status.audio.peak_dbfs, status.audio.load, status.audio.xruns) = ([-12.0, -120.0], 0.25, 3);
     (status.voices.active, status.voices.peak, status.voices.stolen) = (256, 256, 9999);
+    (status.voices.shed, status.audio.overruns) = (1234, 2);
     status.inputs = (1..=6).map(|index| format!("Keys {index}")).collect();
     let event = |key| RecentEvent {
         age_s: 0.1,
@@ -65,7 +66,8 @@ fn everything_fits_80_by_24() {
         &["right", "silent"],
         &["load", "25%"],
         &["voices 256", "stolen 9999"],
-        &["dropouts 3"],
+        &["dropouts 3, overruns 2"],
+        &["overload 1234"],
         &["Keys 3"],
         &["and 3 more"],
         &["note 115 on, velocity 127"],

@@ -25,7 +25,7 @@ pub fn draw(frame: &mut Frame, screen: &mut Screen) {
     let side_width = if body.width < TWO_COLUMNS { 0 } else { body.width * 17 / 40 };
     let [sound, side] = Layout::horizontal([Fill(1), Length(side_width)]).areas(body);
     let input_rows = screen.status.inputs.len().clamp(1, MAX_INPUT_ROWS) as u16;
-    let [output, inputs, events] = Layout::vertical([Length(7), Length(input_rows + 2), Fill(1)]).areas(side);
+    let [output, inputs, events] = Layout::vertical([Length(8), Length(input_rows + 2), Fill(1)]).areas(side);
 
     frame.render_widget(card(&screen.status.audio), heading);
     draw_sound(frame, sound, screen);
@@ -118,13 +118,17 @@ fn meters(Status { audio, voices, .. }: &Status, width: u16) -> Vec<Line<'static
         meter(label, 1.0 - db / QUIETEST_DB, audio.limiter_db < -0.1, figure)
     };
     let (mean, peak) = (100.0 * audio.load, 100.0 * audio.peak_load);
-    let dropouts = format!("dropouts {}", audio.xruns);
+    let tally = |words: String, is_bad: bool| if is_bad { words.red().into() } else { words.into() };
     vec![
         level("left", audio.peak_dbfs[0]),
         level("right", audio.peak_dbfs[1]),
         meter("load", audio.load, peak > 80.0, format!("{mean:.0}% ^{peak:.0}%")),
         format!("voices {} ^{}, stolen {}", voices.active, voices.peak, voices.stolen).into(),
-        if audio.xruns > 0 { dropouts.red().into() } else { dropouts.into() },
+        tally(
+            format!("dropouts {}, overruns {}", audio.xruns, audio.overruns),
+            audio.xruns + audio.overruns > 0,
+        ),
+        tally(format!("faded by overload {}", voices.shed), voices.shed > 0),
     ]
 }
 
