@@ -1,10 +1,11 @@
 //! Cards of every shape, and cards that come and go.
 
-use crate::ear::note;
+use crate::ear::{flaws, note};
 use crate::playing::note_at;
 use crate::rig::{DEVICES, Rig, eventually};
 use rustix::process::Signal;
 use serde_json::json;
+use std::io::Read;
 
 #[test]
 fn devices_lists_the_pcms_of_asoundrc_by_their_plain_names() {
@@ -97,6 +98,47 @@ fn the_period_rises_to_the_least_that_the_card_allows() {
 }
 
 #[test]
+fn an_awkward_period_and_rate_give_a_note_in_tune_at_what_the_card_grants() {
+    let rig = Rig::new();
+    rig.configure(r#""audio": {"rate_hz": 44100, "period_frames": 900}"#);
+    let _clock = rig.start_clock();
+    let _daemon = rig.start("--device paced");
+    let audio = &rig.status()["audio"];
+    assert_eq!(audio["rate_hz"], 48_000);
+    assert!((896..=1024).contains(&audio["period_frames"].as_u64().unwrap()), "{audio}");
+    // A busy machine's own underrun breaks the waveform, so such a note is played again.
+    let sound = eventually("a note has no underrun", || {
+        rig.run("panic");
+        let (xruns, from) = (rig.status()["audio"]["xruns"].take(), rig.now() + 9600);
+        rig.sound(from, 1);
+        rig.play(&[0x90, 57, 100]);
+        let sound = rig.sound(rig.onset(from) + 12_000, 24_000);
+        (rig.status()["audio"]["xruns"] == xruns).then_some(sound)
+    });
+    assert!((note(&sound[..4000], 48_000) - 57.0).abs() < 0.3 && flaws(&sound).is_empty());
+}
+
+#[test]
+fn an_underrun_is_counted() {
+    let rig = Rig::new();
+    // The device writes to a pipe, so the audio thread waits whenever that is not read. The clock runs on.
+    rig.make_fifo("out.raw");
+    let mut pipe = std::fs::File::options().read(true).write(true).open(rig.path("out.raw")).unwrap();
+    let _clock = rig.start_clock();
+    let _daemon = rig.start("--device paced --period 1024");
+    let xruns = || rig.status()["audio"]["xruns"].as_u64().unwrap();
+    let before = xruns();
+    eventually("it is counted", || {
+        // The pipe holds 170 ms, and a card counts as stalled after 750.
+        std::thread::sleep(std::time::Duration::from_millis(400));
+        pipe.read_exact(&mut vec![0; 1 << 17]).unwrap();
+        (xruns() > before).then_some(())
+    });
+    std::thread::spawn(move || std::io::copy(&mut pipe, &mut std::io::sink()));
+    assert!(rig.run("status").lines().any(|row| row.starts_with("dropouts") && !row.ends_with(" 0")));
+}
+
+#[test]
 fn the_sound_goes_on_after_the_daemon_was_held_up() {
     let rig = Rig::new();
     let _clock = rig.start_clock();
@@ -116,7 +158,7 @@ fn the_sound_goes_on_after_the_daemon_was_held_up() {
 fn an_input_that_vanishes_releases_its_own_notes_and_pedal() {
     let rig = Rig::new();
     rig.configure(r#""set": {"decay": 10}"#);
-    rustix::fs::mkfifoat(rustix::fs::CWD, rig.path("second"), rustix::fs::Mode::RWXU).unwrap();
+    rig.make_fifo("second");
     let _daemon = rig.start("--device plain --midi second");
     rig.play(&[0x90, 45, 100]);
     std::fs::write(rig.path("second"), [0xB0, 64, 127, 0x90, 47, 100, 49, 100, 49, 0]).unwrap();
@@ -124,4 +166,58 @@ fn an_input_that_vanishes_releases_its_own_notes_and_pedal() {
     std::fs::remove_file(rig.path("second")).unwrap();
     rig.await_status("one is left", |status| status["voices"]["active"] == 1);
     assert!(rig.log().contains("waiting for MIDI input second"));
+}
+
+#[test]
+fn an_input_that_comes_late_or_comes_back_plays_under_its_own_routing() {
+    let rig = Rig::new();
+    let part = r#"{"instrument": "pipa", "device": "pads", "set": {"part.transpose": 12}}"#;
+    rig.write("state/presets/routed.json", format!(r#"{{"parts": [{part}]}}"#));
+    let _daemon = rig.start("--device plain --midi pads --preset routed");
+    for _ in 0..2 {
+        let from = rig.now() + 9600;
+        rig.sound(from, 1);
+        rig.make_fifo("pads");
+        std::fs::write(rig.path("pads"), [0x90, 57, 100]).unwrap();
+        assert!((note_at(&rig, rig.onset(from)) - 69.0).abs() < 0.3);
+        std::fs::remove_file(rig.path("pads")).unwrap();
+        rig.await_status("its note ends", |status| status["voices"]["active"] == 0);
+        rig.run("panic");
+    }
+}
+
+#[test]
+fn a_devices_name_neither_steers_a_terminal_nor_forges_a_log_line() {
+    let name = "keys\x1b[2J\u{9b}0m\u{202e}\nerror: forged";
+    let rig = Rig::new();
+    rig.make_fifo(name);
+    rig.define_devices(&DEVICES.replace("paced capture", &name.replace('\n', "\r")));
+    let _daemon = rig.launch(rig.daemon("--midi").args([name, "--device", name]));
+    std::fs::write(rig.path(name), [0x90, 60, 100]).unwrap();
+    rig.await_status("it is heard", |status| status["events"]["count"] == 1);
+    eventually("both are logged", || (rig.log().matches("forged").count() >= 2).then_some(()));
+
+    let [devices, doctor] = [rig.pipa("devices").output().unwrap(), rig.try_run("doctor")]
+        .map(|output| String::from_utf8(output.stdout).unwrap());
+    let json = rig.run("status --json");
+    for text in [&rig.log(), &rig.run("status"), &json, &devices, &doctor] {
+        assert!(text.contains("forged") && !text.contains(['\x1b', '\u{9b}', '\u{202e}', '\r']), "{text:?}");
+        assert!(!text.contains("\nerror: forged"), "{text:?}");
+    }
+    let inputs = serde_json::from_str::<serde_json::Value>(&json).unwrap()["inputs"].take();
+    assert!(inputs.as_array().unwrap().contains(&json!(name)), "a program still gets the true name");
+}
+
+#[test]
+fn a_sysex_of_520_bytes_is_obeyed_and_a_longer_one_is_skipped() {
+    let rig = Rig::new();
+    let _daemon = rig.start("--device plain");
+    // Retunes key 60 to `key`, as often as fits, after a header of 7 bytes.
+    let tuning = |key: u8, bytes: usize| {
+        let mut body = [&[0x7F, 0x7F, 8, 7, 0, 0, 127][..], &[60, key, 0, 0].repeat(127)].concat();
+        body.resize(bytes, 0);
+        [&[0xF0][..], &body, &[0xF7]].concat()
+    };
+    rig.play(&[tuning(64, 520), tuning(67, 521), tuning(69, 200_000), vec![0x90, 60, 100]].concat());
+    assert!((note_at(&rig, rig.onset(0)) - 64.0).abs() < 0.3);
 }

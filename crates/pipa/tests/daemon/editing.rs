@@ -116,6 +116,32 @@ fn a_broken_edit_is_shown_while_the_sound_goes_on_and_the_next_good_one_clears_i
 }
 
 #[test]
+fn a_note_under_the_pedal_outlasts_an_unchanged_save_and_a_change_to_another_part() {
+    let rig = rig_with_own_preset("");
+    let split = |voices: u8| {
+        let upper = format!(
+            r#"{{"name": "upper", "instrument": "own", "keys": [60, 127], "set": {{"voices": {voices}}}}}"#
+        );
+        format!(r#"{{"parts": [{{"name": "lower", "instrument": "own", "keys": [36, 59]}}, {upper}]}}"#)
+    };
+    rig.write(PRESET, split(8));
+    let _daemon = rig.start("--device plain --period 256");
+    rig.play(&[0xB0, 64, 127, 0x90, 45, 110, 45, 0]);
+    let from = rig.onset(0) + RATE_HZ / 4;
+    rig.configure(&config(""));
+    rig.sound(rig.now(), RATE_HZ / 2);
+    rig.write(PRESET, split(9));
+    rig.await_value("upper/voices", 9.0);
+    rig.configure(&config(r#""upper/humanize": 0.25"#));
+    rig.await_value("upper/humanize", 0.25);
+    assert_eq!(flaws(&rig.sound(from, rig.now() + RATE_HZ / 4 - from)), [0; 0]);
+
+    rig.play(&[0x90, 52, 110, 52, 0]);
+    rig.sound(rig.now(), RATE_HZ);
+    assert_eq!(rig.status()["voices"]["active"], 2, "the pedal holds the old note and a new one");
+}
+
+#[test]
 fn a_new_excitation_file_is_heard() {
     let rig = rig_with_own_preset("");
     let _daemon = rig.start("--device plain");

@@ -7,6 +7,8 @@ mod ear;
 mod editing;
 mod playing;
 mod power;
+mod programs;
 mod rig;
 mod sensors;
 mod service;
+mod soak;

@@ -77,6 +77,26 @@ fn damaged_files_fall_back_to_the_last_good_ones_and_then_to_the_factorys() {
 }
 
 #[test]
+fn a_config_and_a_state_that_are_cut_to_nothing_are_named_and_left_for_repair() {
+    let rig = Rig::new();
+    rig.configure(r#""set": {"reverb.mix": 0.6}"#);
+    rig.start("--device plain").end(Signal::TERM);
+    rig.write("pipa.json", "");
+    rig.write("state/state.json", "");
+    let mut daemon = rig.start("--device plain");
+    assert!(rig.status()["config"]["error"].to_string().contains("pipa.json"));
+    assert!(rig.log().contains("state.json") && rig.get("reverb.mix")["value"] == 0.6, "{}", rig.log());
+    rig.play(&[0x90, 60, 100]);
+    rig.onset(0);
+    daemon.end(Signal::TERM);
+    assert!(
+        ["pipa.json", "state/state.damaged.json"]
+            .iter()
+            .all(|name| fs::read(rig.path(name)).unwrap().is_empty())
+    );
+}
+
+#[test]
 fn a_disk_that_cannot_be_written_is_named_and_the_sound_goes_on() {
     let rig = Rig::new();
     // Unlike permissions, this stops root too.

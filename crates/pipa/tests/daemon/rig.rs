@@ -1,5 +1,6 @@
 //! A home of its own for the real binary, with real ALSA devices that write what they play to a file.
 
+use pipa_devices::realtime::promote_this_thread;
 use rustix::fs::{CWD, Mode, mkfifoat};
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
@@ -84,7 +85,7 @@ impl Rig {
     pub fn new() -> Self {
         let rig = Self { home: tempfile::tempdir().unwrap() };
         rig.define_devices(DEVICES);
-        mkfifoat(CWD, rig.path("midi"), Mode::RUSR | Mode::WUSR).unwrap();
+        rig.make_fifo("midi");
         rig.configure("");
         rig
     }
@@ -96,6 +97,10 @@ impl Rig {
     pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
         fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
         fs::write(self.path(name), contents).unwrap();
+    }
+
+    pub fn make_fifo(&self, name: &str) {
+        mkfifoat(CWD, self.path(name), Mode::RUSR | Mode::WUSR).unwrap();
     }
 
     /// `OUT` stands for the file that [`sound`](Self::sound) reads. `default` leads nowhere, so that no test
@@ -125,9 +130,10 @@ impl Rig {
         command
     }
 
-    /// `pipa` with these words.
+    /// `pipa` with these words. `PIPA_BINARY` may name another build, by its absolute path.
     pub fn pipa(&self, words: &str) -> Command {
-        let mut command = self.command(env!("CARGO_BIN_EXE_pipa"));
+        let binary = std::env::var("PIPA_BINARY");
+        let mut command = self.command(binary.as_deref().unwrap_or(env!("CARGO_BIN_EXE_pipa")));
         command.args(words.split_whitespace());
         command
     }
@@ -161,8 +167,10 @@ impl Rig {
 
     pub fn start_jackd(&self) -> Process {
         let mut jackd = self.command("jackd");
+        let may_be_realtime = std::thread::spawn(|| promote_this_thread(80).is_ok()).join().unwrap();
         jackd
-            .args("-r -t 10000 -d dummy -r 48000 -p 128".split(' '))
+            .args(if may_be_realtime { &["-R", "-P", "80", "-m"][..] } else { &["-r"] })
+            .args("-t 10000 -d dummy -r 48000 -p 128".split(' '))
             .stdout(Stdio::null())
             .stderr(Stdio::null());
         Process(jackd.spawn().expect("these tests need jackd, which scripts/test installs"))

@@ -72,7 +72,7 @@ fn the_watchdog_is_fed_while_waiting_and_playing_but_not_while_the_audio_thread_
     manager.expect("WATCHDOG=1");
 
     // This device writes to a pipe, and so hangs as soon as nobody reads that.
-    rustix::fs::mkfifoat(rustix::fs::CWD, rig.path("out.raw"), rustix::fs::Mode::RWXU).unwrap();
+    rig.make_fifo("out.raw");
     let pipe = std::fs::File::options().read(true).write(true).open(rig.path("out.raw")).unwrap();
     rig.define_devices(&DEVICES.replace("plain", "late"));
     eventually("it plays", || rig.log().contains("playing on late").then_some(()));

@@ -1,0 +1,175 @@
+"""From a MIDI byte to its first sample in the card's buffer, on a device that JACK's dummy driver paces.
+
+Notes go into the daemon's FIFO at random moments. latency.c notes when the daemon reads each, and when it hands
+each period to ALSA. No period is handed over early, so the earliest of its neighbours tell when it was due. A
+sample's time is that of its period plus its place in it, and the delay is from the read to that time. The waits
+for the scheduler, before the read and after a period is due, are shown apart.
+"""
+
+import argparse
+import bisect
+import json
+import os
+import random
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from harness import PIPA, RATE_HZ, ROOT
+
+FRAME_MS = 1000 / RATE_HZ
+DEVICE = """pcm.paced {
+  type jack
+  playback_ports { 0 system:playback_1  1 system:playback_2 }
+  hint.show on
+}"""
+CONFIG = {"version": 1, "midi": {"inputs": ["no such controller"]}, "set": {"reverb.mix": 0, "humanize": 0}}
+NOTE_ON, ALL_SOUND_OFF = bytes([0x90, 69, 127]), bytes([0xB0, 120, 0])
+
+# The periods on each side that tell when one was due, in ms.
+NEIGHBOURHOOD_MS = 50
+
+# The delay counts as constant if nine notes in ten lie within this many ms of each other.
+CONSTANT_MS = 0.25
+
+
+@dataclass(frozen=True)
+class Write:
+    ms: float
+    first_sound: int
+
+
+@dataclass
+class Trace:
+    sent_ms: list[float] = field(default_factory=list)
+    read_ms: list[float] = field(default_factory=list)
+    start_ms: list[float] = field(default_factory=list)
+    writes: list[Write] = field(default_factory=list)
+
+
+@contextmanager
+def running(command: list[str], folder: Path, **variables: str) -> Iterator[None]:
+    own = {"HOME": str(folder), "JACK_DEFAULT_SERVER": f"pipa-bench-{os.getpid()}", "JACK_NO_START_SERVER": "1"}
+    environment = {"PATH": os.environ["PATH"], **own, **variables}
+    with (folder / "log").open("a") as log:
+        process = subprocess.Popen(command, cwd=folder, env=environment, stdout=log, stderr=log)
+    try:
+        yield
+    finally:
+        process.terminate()
+        process.wait()
+
+
+def await_card(folder: Path) -> None:
+    for _ in range(100):
+        time.sleep(0.2)
+        asked = subprocess.run(
+            [PIPA, "status", "--json", "--socket", folder / "sock"], capture_output=True, check=False
+        )
+        if asked.returncode == 0 and json.loads(asked.stdout)["audio"]["state"] == "playing":
+            return
+    sys.exit(f"the daemon does not play:\n{(folder / 'log').read_text()}")
+
+
+def may_be_realtime() -> bool:
+    return subprocess.run(["chrt", "-f", "80", "true"], capture_output=True, check=False).returncode == 0
+
+
+def play(folder: Path, period: int, notes: int, preset: str) -> Trace:
+    (folder / ".asoundrc").write_text(DEVICE)
+    (folder / "pipa.json").write_text(json.dumps(CONFIG))
+    os.mkfifo(folder / "midi")
+    subprocess.run(["cc", "-O2", "-shared", "-fPIC", "-o", folder / "spy.so", ROOT / "bench" / "latency.c"], check=True)
+    jackd = f"jackd {'-R -P 80 -m' if may_be_realtime() else '-r'} -t 10000 -d dummy -r {RATE_HZ} -p {period // 2}"
+    options = f"run --config pipa.json --state state --socket sock --midi midi --device paced --period {period}"
+    daemon = [str(PIPA.resolve()), *options.split(), "--preset", preset]
+    trace, dice = Trace(), random.Random(period)
+    spy = {"LD_PRELOAD": str(folder / "spy.so"), "LATENCY_LOG": str(folder / "trace")}
+    with running(jackd.split(), folder), running(daemon, folder, **spy):
+        await_card(folder)
+        with (folder / "midi").open("wb", buffering=0) as cable:
+            for _ in range(notes):
+                # Long enough for the last note to have died away.
+                time.sleep(dice.uniform(0.25, 0.3))
+                trace.sent_ms.append(1000 * time.monotonic())
+                cable.write(NOTE_ON)
+                time.sleep(0.03)
+                cable.write(ALL_SOUND_OFF)
+        time.sleep(0.2)
+    for kind, ns, frames, first_sound in map(str.split, (folder / "trace").read_text().splitlines()):
+        if kind != "write":
+            (trace.read_ms if kind == "read" else trace.start_ms).append(int(ns) / 1e6)
+        elif int(frames) == period:
+            trace.writes.append(Write(int(ns) / 1e6, int(first_sound)))
+        else:
+            sys.exit(f"this machine cannot hold periods of {period} frames")
+    if len(trace.read_ms) != notes:
+        sys.exit(f"the daemon read {len(trace.read_ms)} of {notes} notes")
+    return trace
+
+
+def measure(trace: Trace, period: int) -> list[tuple[float, float, float]]:
+    """For each note: its delay, its wait to be read, and how long after it was due its period was written.
+
+    A note beside a dropout is left out, because the card's clock starts again there.
+    """
+    writes, period_ms, results = trace.writes, period * FRAME_MS, []
+    reach = round(NEIGHBOURHOOD_MS / period_ms)
+    for sent_ms, read_ms in zip(trace.sent_ms, trace.read_ms, strict=True):
+        before = bisect.bisect(writes, read_ms, key=lambda write: write.ms) - 1
+        at = next((at for at in range(before, len(writes)) if writes[at].first_sound >= 0), before)
+        if at == before:
+            sys.exit("a note made no sound, or did not start from silence")
+        near = range(max(before - reach, 0), min(at + reach, len(writes)))
+        if not any(writes[near[0]].ms - 2 * period_ms < ms < writes[near[-1]].ms for ms in trace.start_ms):
+            due_ms = min(writes[other].ms + (at - other) * period_ms for other in near)
+            delay_ms = due_ms + writes[at].first_sound * FRAME_MS - read_ms
+            results.append((delay_ms, read_ms - sent_ms, writes[at].ms - due_ms))
+    return results
+
+
+def report(period: int, notes: int, results: list[tuple[float, float, float]]) -> bool:
+    if 2 * len(results) < notes:
+        print(f"| {period} | {len(results)} of {notes} | too many dropouts: MISSED | | | | |")
+        return False
+    delays, reads, writes = zip(*results, strict=True)
+    low, *_, high = statistics.quantiles(delays, n=20, method="inclusive")
+    median, two_periods_ms = statistics.median(delays), 2 * period * FRAME_MS
+    is_met = high <= two_periods_ms and high - low <= CONSTANT_MS
+    cells = [
+        f"{period} | {len(results)} of {notes}",
+        f"{median:.2f} ms, {median / FRAME_MS / period:.2f} periods{'' if is_met else ': MISSED'}",
+        f"{low:.2f} to {high:.2f} | {min(delays):.2f} to {max(delays):.2f}",
+        *(f"{statistics.median(waits):.2f}, {max(waits):.2f}" for waits in (reads, writes)),
+    ]
+    print(f"| {' | '.join(cells)} |", flush=True)
+    return is_met
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Exits with 1 unless the delay is constant and two periods at most.")
+    parser.add_argument("periods", nargs="*", type=int, default=[64, 128, 256], help="powers of two, in frames")
+    parser.add_argument("--notes", type=int, default=100, choices=range(10, 501), metavar="10..500")
+    parser.add_argument("--preset", default="pipa")
+    args = parser.parse_args()
+    print(
+        f"In ms, {'with' if may_be_realtime() else 'without'} real-time priority. A wait is its median and its most.\n"
+    )
+    print("| Period | Notes | Delay | Nine in ten | All | Wait to be read | Wait to be written |")
+    print("|---|---|---|---|---|---|---|")
+    all_met = True
+    for period in args.periods:
+        with tempfile.TemporaryDirectory() as folder:
+            trace = play(Path(folder), period, args.notes, args.preset)
+        all_met &= report(period, args.notes, measure(trace, period))
+    sys.exit(0 if all_met else 1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,169 @@
+//! Every kind of trouble at once, in rounds with a rest after each. `scripts/soak` runs it for long.
+
+mod trouble;
+
+use crate::rig::{DEVICES, Process, Rig, eventually};
+use base64::prelude::{BASE64_STANDARD, Engine};
+use pipa_config::midi::MidiFile;
+use pipa_simulator::{Machine, Model, Trill};
+use serde_json::{Value, json};
+use std::time::{Duration, Instant};
+use trouble::{FLEX, Round};
+
+/// Its events must all fit in what `keep` holds.
+const ROUND: Duration = Duration::from_secs(20);
+
+/// The least that the paced device plays cleanly on a machine with other work.
+const PERIOD_FRAMES: u32 = 256;
+
+/// Fewer rounds say nothing of memory, since the history of events takes some to fill.
+const ROUNDS_FOR_MEMORY: usize = 9;
+
+/// What the daemon holds during a rest.
+#[derive(Clone, Copy, Debug)]
+struct Holdings {
+    memory_kb: usize,
+    threads: usize,
+    files: usize,
+}
+
+impl Holdings {
+    fn of(daemon: &Process) -> Self {
+        let path = |name| format!("/proc/{}/{name}", daemon.0.id());
+        let status = std::fs::read_to_string(path("status")).unwrap();
+        let memory = status.lines().find_map(|line| line.strip_prefix("RssAnon:")?.strip_suffix("kB"));
+        let [threads, files] = ["task", "fd"].map(|name| std::fs::read_dir(path(name)).unwrap().count());
+        Self { memory_kb: memory.unwrap().trim().parse().unwrap(), threads, files }
+    }
+
+    fn median(rests: &[Self]) -> Self {
+        let median = |field: fn(&Self) -> usize| {
+            let mut values: Vec<_> = rests.iter().map(field).collect();
+            values.sort_unstable();
+            values[values.len() / 2]
+        };
+        Self {
+            memory_kb: median(|rest| rest.memory_kb),
+            threads: median(|rest| rest.threads),
+            files: median(|rest| rest.files),
+        }
+    }
+}
+
+struct Outcome {
+    status: Value,
+    rests: Vec<Holdings>,
+    notes: usize,
+    peak_load: f64,
+}
+
+/// Each note-on and note-off that was `sent`, by channel, must have reached the engine, and in order.
+fn assert_none_lost(rig: &Rig, sent: &[[u8; 3]]) {
+    let kept = BASE64_STANDARD.decode(rig.ask(json!({ "command": "keep" }))["midi"].as_str().unwrap());
+    let kept = MidiFile::parse("kept".as_ref(), kept.unwrap()).unwrap();
+    let played: Vec<[u8; 3]> = kept.messages().filter_map(|timed| timed.bytes().try_into().ok()).collect();
+    for channel in trouble::CHANNELS {
+        let [sent, played] = [sent, &played].map(|messages| {
+            messages.iter().filter(|message| message[0] & 0xEF == 0x80 | channel).collect::<Vec<_>>()
+        });
+        assert!(
+            !sent.is_empty() && played.ends_with(&sent),
+            "channel {} has lost a key's event",
+            channel + 1
+        );
+    }
+}
+
+/// Fails on a crash, a stuck note or a lost note-off.
+fn soak(length: Duration, round_length: Duration) -> Outcome {
+    let (rig, machine) = (Rig::new(), Machine::new().unwrap());
+    let bus = machine.add_bus(1).unwrap();
+    bus.add_trill(FLEX, Trill::new(Model::Flex, 3));
+    // An hour of sound would fill a disk.
+    rig.define_devices(&DEVICES.replace("OUT", "/dev/null"));
+    rig.make_fifo("flood");
+    trouble::write_good_files(&rig);
+    let _clock = rig.start_clock();
+    let options = format!("--device paced --period {PERIOD_FRAMES} --midi flood");
+    let mut daemon = rig.launch(machine.host(&mut rig.daemon(&options)));
+    let is_well = |status: &Value| {
+        status["audio"]["state"] == "playing"
+            && status["config"]["error"].is_null()
+            && status["sensors"][0]["reading"] == true
+    };
+    let status = rig.await_status("all is ready", is_well);
+
+    let (began, mut outcome) =
+        (Instant::now(), Outcome { status, rests: Vec::new(), notes: 0, peak_load: 0.0 });
+    while began.elapsed() < length {
+        let number = outcome.rests.len() as u64;
+        let played = Round { rig: &rig, bus: &bus, number, end: Instant::now() + round_length }.play();
+        assert!(daemon.0.try_wait().unwrap().is_none(), "the daemon has crashed: {}", rig.log());
+        let (sent, peak_load) = played.unwrap_or_else(|| panic!("a round failed: {}", rig.log()));
+        // Each key and pedal has been lifted by its own message, and nothing else may end the notes.
+        outcome.status = eventually("every note ends, and every fault clears", || {
+            std::thread::sleep(Duration::from_millis(200));
+            Some(rig.status()).filter(|status| status["voices"]["active"] == 0 && is_well(status))
+        });
+        assert_none_lost(&rig, &sent);
+        assert!(!rig.log().contains("panicked"), "{}", rig.log());
+        // So that every rest has the same instruments.
+        rig.run("load pipa");
+        rig.status();
+        outcome.rests.push(Holdings::of(&daemon));
+        outcome.notes += sent.len() / 2;
+        outcome.peak_load = outcome.peak_load.max(peak_load);
+        let (audio, rest) = (&outcome.status["audio"], outcome.rests[number as usize]);
+        println!(
+            "{:5.0} s: {} kB, {} threads, {} files; slowest period {peak_load:.2}; {} overruns, {} dropouts",
+            began.elapsed().as_secs_f64(),
+            rest.memory_kb,
+            rest.threads,
+            rest.files,
+            audio["overruns"],
+            audio["xruns"]
+        );
+    }
+    assert!(daemon.end(rustix::process::Signal::TERM).success());
+    outcome
+}
+
+#[test]
+fn a_moment_of_every_trouble_at_once_loses_no_note_off() {
+    let moment = Duration::from_secs(3);
+    assert!(soak(moment, moment).notes > 40);
+}
+
+#[test]
+#[ignore = "it is long and timed: scripts/soak runs it"]
+fn for_minutes() {
+    let minutes: u64 = std::env::var("PIPA_SOAK_MINUTES").map_or(60, |minutes| minutes.parse().unwrap());
+    let Outcome { status, rests, notes, peak_load } = soak(Duration::from_secs(60 * minutes), ROUND);
+    let (audio, voices) = (&status["audio"], &status["voices"]);
+    println!(
+        "{} rounds, {notes} notes and {} events: none stuck or lost",
+        rests.len(),
+        status["events"]["count"]
+    );
+    println!(
+        "voices: {} at most, {} stolen, {} faded by overload",
+        voices["peak"], voices["stolen"], voices["shed"]
+    );
+    println!(
+        "periods of {} frames: the slowest took {peak_load:.2} of its time; {} overruns, {} dropouts",
+        audio["period_frames"], audio["overruns"], audio["xruns"]
+    );
+    if rests.len() < ROUNDS_FOR_MEMORY {
+        println!("too short to judge the memory");
+    } else {
+        let third = rests.len() / 3;
+        let [middle, last] = [&rests[third..2 * third], &rests[rests.len() - third..]].map(Holdings::median);
+        println!("the middle third's median: {middle:?}\nthe last third's median: {last:?}");
+        assert!(last.memory_kb <= middle.memory_kb + middle.memory_kb / 20, "the memory grows");
+        assert!(
+            last.threads <= middle.threads + 2 && last.files <= middle.files + 2,
+            "threads or files leak"
+        );
+    }
+    assert_eq!(audio["overruns"], 0, "the engine itself was late");
+}
