@@ -4,7 +4,7 @@ use crate::sensors::button::Button;
 use crate::sensors::{Driver, Fault, Port, board};
 use embedded_hal::delay::DelayNs;
 use embedded_hal::digital::{ErrorType, InputPin};
-use embedded_hal::i2c::I2c;
+use embedded_hal::i2c::{self, I2c, Operation};
 use pipa_gestures::{Chip, Kind, Reading};
 use pipa_simulator::{Bus, Damage, Finger, Model, Trill};
 
@@ -76,6 +76,46 @@ fn every_trill_reports_its_pads_and_none_repeats_a_frame() {
             assert!(levels[0] > std::mem::replace(&mut last, levels[0]), "{kind} {firmware}");
         }
     }
+}
+
+/// A Hex whose frames are these words, so that the driver is judged without the simulator's idea of a frame.
+struct Hex(Bus, [u16; 16]);
+
+impl i2c::ErrorType for Hex {
+    type Error = i2c::ErrorKind;
+}
+
+impl I2c for Hex {
+    fn transaction(&mut self, address: u8, operations: &mut [Operation<'_>]) -> Result<(), Self::Error> {
+        self.0.transaction(address, operations)?;
+        if let [Operation::Read(frame)] = operations
+            && frame.len() == 32
+        {
+            frame.copy_from_slice(self.1.map(u16::to_be_bytes).as_flattened());
+        }
+        Ok(())
+    }
+}
+
+#[test]
+fn a_hex_frame_has_the_vertical_positions_and_sizes_and_then_the_horizontal() {
+    const NONE: u16 = 0xFFFF;
+    let words = [480, 1440, NONE, NONE, 2000, 1000, 0, 0, 208, 832, NONE, NONE, 1900, 900, 0, 0];
+    let bus = bus_with(Model::Hex, 2);
+    let port = Port { bus: Hex(bus.clone(), words), delay: bus.clone(), address: ADDRESS };
+    let reading = read(&bus, &mut *board::set_up(port, Chip::new(Kind::TrillHex)).unwrap()).unwrap();
+    let touches: Vec<_> = reading.touches.iter().map(|touch| (touch.position, touch.size, touch.x)).collect();
+    assert_eq!(touches, [(0.25, 0.5, Some(0.125)), (0.75, 0.25, Some(0.5))]);
+}
+
+#[test]
+fn a_finger_at_the_start_spoils_the_baseline_only_until_it_is_retaken() {
+    let (bus, finger) = (bus_with(Model::Flex, 3), [Finger::at(0.5, 0.8)]);
+    bus.trill(ADDRESS, |trill| trill.fingers = finger.into());
+    let mut driver = set_up(&bus, Chip::new(Kind::TrillFlex)).unwrap();
+    assert!([&finger[..], &[]].iter().all(|fingers| feel(&bus, &mut *driver, fingers).touches.is_empty()));
+    driver.take_baseline().unwrap();
+    assert_eq!(feel(&bus, &mut *driver, &finger).touches.len(), 1);
 }
 
 #[test]

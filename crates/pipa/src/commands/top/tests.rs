@@ -50,6 +50,7 @@ fn everything_fits_80_by_24() {
     (status.audio.peak_dbfs, status.audio.load, status.audio.xruns) = ([-12.0, -120.0], 0.25, 3);
     (status.voices.active, status.voices.peak, status.voices.stolen) = (256, 256, 9999);
     (status.voices.shed, status.audio.overruns) = (1234, 2);
+    status.params[1].unit = "of the string".into();
     status.inputs = (1..=6).map(|index| format!("Keys {index}")).collect();
     let event = |key| RecentEvent {
         age_s: 0.1,
@@ -62,6 +63,7 @@ fn everything_fits_80_by_24() {
         &["hw:CARD=USB", "48000 Hz", "2.7 ms"][..],
         &[">preset", "pipa"],
         &["p0", "-3.5 dB"],
+        &["p1 ", "-3.5       ■"],
         &["left", "■", "-12.0 dB"],
         &["right", "silent"],
         &["load", "25%"],

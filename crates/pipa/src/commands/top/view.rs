@@ -13,6 +13,7 @@ use serde_json::Value;
 
 const KEYS: &str = "↑↓ choose   ←→ change   Shift+←→ by ten   d default   ! panic   q quit";
 const QUIETEST_DB: f64 = -60.0;
+const VALUE_CELLS: u16 = 10;
 const SLIDER_CELLS: u16 = 6;
 const MAX_INPUT_ROWS: usize = 4;
 
@@ -72,7 +73,11 @@ fn draw_sound(frame: &mut Frame, area: Rect, screen: &mut Screen) {
     let rows = params.iter().map(|parameter| {
         // A mapped control is holding it away from what is set.
         let color = if parameter.value == parameter.set { Color::Reset } else { Color::Cyan };
-        let value = Cell::new(text(&with_unit(&parameter.value, &parameter.unit)).fg(color));
+        // A unit that would be cut off is left to the help.
+        let value = Some(with_unit(&parameter.value, &parameter.unit))
+            .filter(|value| value.chars().count() <= VALUE_CELLS.into())
+            .unwrap_or_else(|| with_unit(&parameter.value, ""));
+        let value = Cell::new(text(&value).fg(color));
         let name = Cell::new(text(&parameter.name));
         match steps::fraction(parameter) {
             Some(fraction) => Row::new([name, value, Cell::new(bar(fraction, SLIDER_CELLS, color))]),
@@ -84,10 +89,11 @@ fn draw_sound(frame: &mut Frame, area: Rect, screen: &mut Screen) {
         block = block.title(format!(" set list {place} of {} ", set_list.presets.len()).not_dim());
     }
     let place = format!(" {} of {} ", screen.row() + 1, params.len() + 1);
-    let table = Table::new([heading].into_iter().chain(rows), [Fill(1), Length(10), Length(SLIDER_CELLS)])
-        .block(block.title_bottom(Line::from(place).right_aligned()))
-        .highlight_symbol(">")
-        .row_highlight_style(Style::new().reversed());
+    let table =
+        Table::new([heading].into_iter().chain(rows), [Fill(1), Length(VALUE_CELLS), Length(SLIDER_CELLS)])
+            .block(block.title_bottom(Line::from(place).right_aligned()))
+            .highlight_symbol(">")
+            .row_highlight_style(Style::new().reversed());
     frame.render_stateful_widget(table, area, &mut screen.rows);
 }
 
