@@ -36,16 +36,13 @@ impl Holdings {
         Self { memory_kb: memory.unwrap().trim().parse().unwrap(), threads, files }
     }
 
-    fn median(rests: &[Self]) -> Self {
-        let median = |field: fn(&Self) -> usize| {
-            let mut values: Vec<_> = rests.iter().map(field).collect();
-            values.sort_unstable();
-            values[values.len() / 2]
-        };
+    /// A leak raises the least. The rest swings by megabytes with what the allocator has yet to give back.
+    fn least(rests: &[Self]) -> Self {
+        let least = |field: fn(&Self) -> usize| rests.iter().map(field).min().unwrap();
         Self {
-            memory_kb: median(|rest| rest.memory_kb),
-            threads: median(|rest| rest.threads),
-            files: median(|rest| rest.files),
+            memory_kb: least(|rest| rest.memory_kb),
+            threads: least(|rest| rest.threads),
+            files: least(|rest| rest.files),
         }
     }
 }
@@ -157,13 +154,10 @@ fn for_minutes() {
         println!("too short to judge the memory");
     } else {
         let third = rests.len() / 3;
-        let [middle, last] = [&rests[third..2 * third], &rests[rests.len() - third..]].map(Holdings::median);
-        println!("the middle third's median: {middle:?}\nthe last third's median: {last:?}");
-        assert!(last.memory_kb <= middle.memory_kb + middle.memory_kb / 20, "the memory grows");
-        assert!(
-            last.threads <= middle.threads + 2 && last.files <= middle.files + 2,
-            "threads or files leak"
-        );
+        let [middle, last] = [&rests[third..2 * third], &rests[rests.len() - third..]].map(Holdings::least);
+        println!("the middle third's least: {middle:?}\nthe last third's least: {last:?}");
+        assert!(last.memory_kb <= middle.memory_kb * 103 / 100, "the memory grows");
+        assert!(last.threads <= middle.threads && last.files <= middle.files, "threads or files leak");
     }
     assert_eq!(audio["overruns"], 0, "the engine itself was late");
 }
