@@ -1,78 +1,203 @@
-//! Finite filters, each output as a sum along the taps, so that leaving outputs out costs nothing.
+//! Finite filters for two channels, which may lower or raise the rate.
 
 use crate::lanes::{LANES, Simd, sum_each};
+use crate::{CHUNK_FRAMES, StereoChunk};
 use fearless_simd::{f32x8, prelude::*};
 use std::f32::consts::{PI, TAU};
 
 /// Inputs that are appended before what is still needed moves back to the start.
 const INPUTS_BETWEEN_MOVES: usize = 8;
 
-/// A windowed sinc with a gain of 1. It falls to -53 dB within `1.7 / length` of `cycles_per_sample`.
+/// A windowed sinc with a gain of 1. It falls to -44 dB within `1.6 / length` of `cycles_per_sample`, and then
+/// by 18 dB with each doubling of that distance.
 pub fn low_pass(length: usize, cycles_per_sample: f32) -> Vec<f32> {
     let tap = |index: usize| {
         let from_middle = index as f32 - (length - 1) as f32 / 2.0;
         let phase = TAU * cycles_per_sample * from_middle;
-        let hamming = 0.54 + 0.46 * (PI * from_middle / (length as f32 / 2.0)).cos();
-        hamming * if phase == 0.0 { 1.0 } else { phase.sin() / phase }
+        let hann = 0.5 + 0.5 * (PI * from_middle / ((length + 1) as f32 / 2.0)).cos();
+        hann * if phase == 0.0 { 1.0 } else { phase.sin() / phase }
     };
     let sum: f32 = (0..length).map(tap).sum();
     (0..length).map(|index| tap(index) / sum).collect()
 }
 
-/// Filters that share one input.
-pub struct Fir {
-    /// For each filter, the oldest tap first.
-    taps: Vec<Vec<[f32; LANES]>>,
-    samples: Vec<f32>,
-    /// Where the newest input starts, and its length.
-    start: usize,
+/// The outputs of each channel that are summed together, so that they share their loads.
+const GROUP: usize = LANES / 2;
+
+/// The newest input of two channels, after as much of the past as a filter needs.
+struct History {
+    channels: [Vec<f32>; 2],
+    /// Where the past begins after a move: on a vector's boundary, so that no load spans two cache lines.
+    origins: [usize; 2],
+    /// How far it has moved on since.
+    moved: usize,
+    past_length: usize,
     input_length: usize,
-    /// How many samples the taps span.
-    reach: usize,
+}
+
+impl History {
+    fn new(past_length: usize, input_length: usize) -> Self {
+        let channels = [(); 2].map(|()| vec![0.0; LANES + past_length + INPUTS_BETWEEN_MOVES * input_length]);
+        let origins = channels.each_ref().map(|samples| samples.as_ptr().addr().wrapping_neg() / 4 % LANES);
+        Self { channels, origins, moved: 0, past_length, input_length }
+    }
+
+    #[inline(always)]
+    fn next_input(&mut self) -> [&mut [f32]; 2] {
+        self.moved += self.input_length;
+        if self.moved == INPUTS_BETWEEN_MOVES * self.input_length {
+            for (samples, origin) in self.channels.iter_mut().zip(self.origins) {
+                samples[origin..].copy_within(self.moved..self.moved + self.past_length, 0);
+            }
+            self.moved = 0;
+        }
+        let ([first, second], start) = (&mut self.channels, self.moved + self.past_length);
+        [
+            &mut first[self.origins[0] + start..][..self.input_length],
+            &mut second[self.origins[1] + start..][..self.input_length],
+        ]
+    }
+
+    #[inline(always)]
+    fn recent(&self, channel: usize) -> &[f32] {
+        &self.channels[channel][self.origins[channel] + self.moved..]
+    }
+}
+
+/// Each output is a sum along the taps, so leaving outputs out costs nothing.
+pub struct Fir {
+    /// The oldest first, between enough zeros to be shifted for each output of a group.
+    taps: Vec<f32>,
+    stride: usize,
+    /// The samples that a group of outputs spans, in whole vectors.
+    span: usize,
+    history: History,
 }
 
 impl Fir {
-    pub fn new(impulses: &[&[f32]], input_length: usize) -> Self {
-        let reach = impulses.iter().map(|impulse| impulse.len()).max().unwrap_or(1).next_multiple_of(LANES);
-        let reversed = |impulse: &&[f32]| {
-            let taps: Vec<f32> =
-                (0..reach).rev().map(|age| impulse.get(age).copied().unwrap_or(0.0)).collect();
-            taps.as_chunks().0.to_vec()
-        };
-        let samples = vec![0.0; reach + INPUTS_BETWEEN_MOVES * input_length];
-        Self { taps: impulses.iter().map(reversed).collect(), samples, start: reach, input_length, reach }
+    /// It gives an output for the first sample of each input, and then for every `stride`th.
+    pub fn new(impulse: &[f32], input_length: usize, stride: usize) -> Self {
+        let (past_length, shifts) =
+            ((impulse.len().max(1) - 1).next_multiple_of(LANES), (GROUP - 1) * stride);
+        let span = (past_length + shifts + 1).next_multiple_of(LANES);
+        let tap = |place| (past_length + shifts).checked_sub(place).and_then(|age| impulse.get(age).copied());
+        let taps = (0..span + shifts).map(|place| tap(place).unwrap_or(0.0)).collect();
+        Self { taps, stride, span, history: History::new(past_length, input_length) }
     }
 
     /// The place for the next input, which the caller must overwrite.
     #[inline(always)]
-    pub fn next_input(&mut self) -> &mut [f32] {
-        self.start += self.input_length;
-        if self.start == self.samples.len() {
-            self.samples.copy_within(self.start - self.reach.., 0);
-            self.start = self.reach;
-        }
-        &mut self.samples[self.start..][..self.input_length]
+    pub fn next_input(&mut self) -> [&mut [f32]; 2] {
+        self.history.next_input()
     }
 
-    /// The output of filter `which` at every `stride`th sample of the newest input, from its first.
-    /// The length of `out` is a multiple of eight.
+    /// Overwrites `out`, whose length is a multiple of four, with the answer to the newest input.
     #[inline(always)]
-    pub fn filter<S: Simd>(&self, simd: S, which: usize, stride: usize, out: &mut [f32]) {
-        let taps = &self.taps[which][..];
-        for (group, out) in out.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
-            let oldest = self.start + 1 - self.reach + group * LANES * stride;
-            let mut runs = [taps; LANES];
-            for (index, run) in runs.iter_mut().enumerate() {
-                *run = &self.samples[oldest + index * stride..].as_chunks().0[..taps.len()];
-            }
+    pub fn filter<S: Simd>(&self, simd: S, out: [&mut [f32]; 2]) {
+        let ([first, second], vectors) = (out, self.span / LANES);
+        let mut shifted: [&[[f32; LANES]]; GROUP] = [&[]; GROUP];
+        for (output, taps) in shifted.iter_mut().enumerate() {
+            *taps = &self.taps[(GROUP - 1 - output) * self.stride..].as_chunks().0[..vectors];
+        }
+        let groups = first.as_chunks_mut::<GROUP>().0.iter_mut().zip(second.as_chunks_mut::<GROUP>().0);
+        for (group, (first, second)) in groups.enumerate() {
+            let oldest = group * GROUP * self.stride;
+            let firsts = &self.history.recent(0)[oldest..].as_chunks().0[..vectors];
+            let seconds = &self.history.recent(1)[oldest..].as_chunks().0[..vectors];
             let mut sums = [f32x8::splat(simd, 0.0); LANES];
-            for (place, tap) in taps.iter().enumerate() {
-                let tap = f32x8::load_array_ref(simd, tap);
-                for (sum, run) in sums.iter_mut().zip(runs) {
-                    *sum = tap.mul_add(f32x8::load_array_ref(simd, &run[place]), *sum);
+            for place in 0..vectors {
+                let first = f32x8::load_array_ref(simd, &firsts[place]);
+                let second = f32x8::load_array_ref(simd, &seconds[place]);
+                for output in 0..GROUP {
+                    let taps = f32x8::load_array_ref(simd, &shifted[output][place]);
+                    sums[output] = taps.mul_add(first, sums[output]);
+                    sums[GROUP + output] = taps.mul_add(second, sums[GROUP + output]);
                 }
             }
-            sum_each(simd, sums).store_array(out);
+            let (low, high) = sum_each(simd, sums).split();
+            (*first, *second) = (low.to_array(), high.to_array());
+        }
+    }
+}
+
+/// Raises the rate `FACTOR` times, which divides a vector's lanes, and so makes a chunk.
+pub struct Interpolator<const FACTOR: usize> {
+    /// What each sample adds to a vector of outputs, the oldest first.
+    taps: Vec<[f32; LANES]>,
+    history: History,
+}
+
+impl<const FACTOR: usize> Interpolator<FACTOR> {
+    pub fn new(impulse: &[f32]) -> Self {
+        let past_length = impulse.len().saturating_sub(1) / FACTOR;
+        // Each phase has a gain of just 1, or an offset would come out as a whistle.
+        let gain = |age: usize| impulse[age % FACTOR..].iter().step_by(FACTOR).sum::<f32>();
+        let tap = |place: usize, lane: usize| {
+            let age = (past_length * FACTOR + lane).checked_sub(place * FACTOR)?;
+            Some(impulse.get(age)? / gain(age))
+        };
+        let taps = (0..past_length + LANES / FACTOR)
+            .map(|place| std::array::from_fn(|lane| tap(place, lane).unwrap_or(0.0)));
+        Self { taps: taps.collect(), history: History::new(past_length, CHUNK_FRAMES / FACTOR) }
+    }
+
+    /// The place for the next input, which the caller must overwrite.
+    #[inline(always)]
+    pub fn next_input(&mut self) -> [&mut [f32]; 2] {
+        self.history.next_input()
+    }
+
+    #[inline(always)]
+    pub fn add_to<S: Simd>(&self, simd: S, out: &mut StereoChunk) {
+        const VECTORS: usize = CHUNK_FRAMES / LANES;
+        let out = out.as_flattened_mut().as_chunks_mut::<LANES>().0;
+        let mut sums = [f32x8::splat(simd, 0.0); 2 * VECTORS];
+        let mut runs: [&[f32]; 2 * VECTORS] = [&[]; 2 * VECTORS];
+        for (vector, (sum, run)) in sums.iter_mut().zip(&mut runs).enumerate() {
+            *sum = f32x8::load_array_ref(simd, &out[vector]);
+            *run = &self.history.recent(vector / VECTORS)[vector % VECTORS * LANES / FACTOR..]
+                [..self.taps.len()];
+        }
+        for (place, taps) in self.taps.iter().enumerate() {
+            let taps = f32x8::load_array_ref(simd, taps);
+            for (sum, run) in sums.iter_mut().zip(runs) {
+                *sum = taps.mul_add(run[place], *sum);
+            }
+        }
+        for (sum, out) in sums.iter().zip(out) {
+            sum.store_array(out);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::lanes::Fallback;
+    use crate::random::Random;
+
+    #[test]
+    fn any_length_and_stride_gives_the_plain_sum() {
+        for (length, stride) in [(1, 1), (8, 1), (9, 2), (64, 4), (160, 10), (301, 3)] {
+            let mut random = Random::new(length, 0);
+            let mut noise = |length: usize| (0..length).map(|_| random.signed()).collect::<Vec<f32>>();
+            let (impulse, input_length) = (noise(length as usize), 8 * stride);
+            let channels = [noise(20 * input_length), noise(20 * input_length)];
+            let mut fir = Fir::new(&impulse, input_length, stride);
+            for start in (0..20).map(|input| input * input_length) {
+                for (input, channel) in fir.next_input().into_iter().zip(&channels) {
+                    input.copy_from_slice(&channel[start..][..input_length]);
+                }
+                let (mut first, mut second) = ([0.0; 8], [0.0; 8]);
+                fir.filter(Fallback::new(), [&mut first, &mut second]);
+                for (out, channel) in [first, second].iter().zip(&channels) {
+                    for (place, heard) in out.iter().enumerate() {
+                        let past = channel[..=start + place * stride].iter().rev();
+                        let sum: f32 = past.zip(&impulse).map(|(sample, tap)| sample * tap).sum();
+                        assert!((heard - sum).abs() < 1e-4, "{length} taps, stride {stride}");
+                    }
+                }
+            }
         }
     }
 }

@@ -4,10 +4,10 @@
 //! head runs at the full rate, and the tail's low band at a quarter of it. The changes of rate take less
 //! time than the head lasts, so nothing is delayed and there is no crossover.
 
-use crate::fir::{Fir, low_pass};
+use crate::fir::{Fir, Interpolator, low_pass};
 use crate::lanes::Simd;
 use crate::units::ease;
-use crate::{CHUNK_FRAMES, Chunk, SILENCE};
+use crate::{CHUNK_FRAMES, StereoChunk};
 use std::f32::consts::PI;
 
 const FACTOR: usize = 4;
@@ -19,11 +19,12 @@ const RESAMPLING_TAPS: usize = 64;
 /// The tail keeps what lies under this share of the rate.
 const TAIL_BAND: f32 = 0.105;
 
+/// For two channels alike.
 pub struct Multirate {
     head: Fir,
     decimator: Fir,
     tail: Fir,
-    interpolator: Fir,
+    interpolator: Interpolator<FACTOR>,
 }
 
 impl Multirate {
@@ -48,34 +49,26 @@ impl Multirate {
         }
 
         let resampling = low_pass(RESAMPLING_TAPS, TAIL_BAND);
-        // Each phase has a gain of just 1, or an offset would come out as a whistle.
-        let phases: [Vec<f32>; FACTOR] = std::array::from_fn(|phase| {
-            let taps = resampling[phase..].iter().step_by(FACTOR);
-            let sum: f32 = taps.clone().sum();
-            taps.map(|tap| tap / sum).collect()
-        });
         Self {
-            head: Fir::new(&[&head], CHUNK_FRAMES),
-            decimator: Fir::new(&[&resampling], CHUNK_FRAMES),
-            tail: Fir::new(&[&tail], SLOW_FRAMES),
-            interpolator: Fir::new(&phases.each_ref().map(Vec::as_slice), SLOW_FRAMES),
+            head: Fir::new(&head, CHUNK_FRAMES, 1),
+            decimator: Fir::new(&resampling, CHUNK_FRAMES, FACTOR),
+            tail: Fir::new(&tail, SLOW_FRAMES, 1),
+            interpolator: Interpolator::new(&resampling),
         }
     }
 
     #[inline(always)]
-    pub fn process<S: Simd>(&mut self, simd: S, sound: &mut Chunk) {
-        self.head.next_input().copy_from_slice(sound);
-        self.decimator.next_input().copy_from_slice(sound);
-        self.decimator.filter(simd, 0, FACTOR, self.tail.next_input());
-        self.head.filter(simd, 0, 1, sound);
-        self.tail.filter(simd, 0, 1, self.interpolator.next_input());
-        let mut phases = SILENCE;
-        for (phase, out) in phases.as_chunks_mut::<SLOW_FRAMES>().0.iter_mut().enumerate() {
-            self.interpolator.filter(simd, phase, 1, out);
+    pub fn process<S: Simd>(&mut self, simd: S, sound: &mut StereoChunk) {
+        for inputs in [self.head.next_input(), self.decimator.next_input()] {
+            for (input, channel) in inputs.into_iter().zip(&*sound) {
+                input.copy_from_slice(channel);
+            }
         }
-        for (frame, sample) in sound.iter_mut().enumerate() {
-            *sample += phases[frame % FACTOR * SLOW_FRAMES + frame / FACTOR];
-        }
+        self.decimator.filter(simd, self.tail.next_input());
+        let [first, second] = sound;
+        self.head.filter(simd, [first, second]);
+        self.tail.filter(simd, self.interpolator.next_input());
+        self.interpolator.add_to(simd, sound);
     }
 }
 
@@ -83,7 +76,7 @@ impl Multirate {
 mod tests {
     use super::*;
     use crate::lanes::Kernel;
-    use crate::with_kernel;
+    use crate::{SILENCE, with_kernel};
 
     /// A long low resonance, and a short high one.
     fn impulse() -> Vec<f32> {
@@ -93,13 +86,16 @@ mod tests {
 
     #[test]
     fn it_answers_an_impulse_at_any_frame_as_the_whole_filter_would() {
-        for (kernel, first) in [(Kernel::detect(), 0), (Kernel::detect(), 13), (Kernel::Portable, 30)] {
-            let (mut body, mut heard) = (Multirate::new(&impulse()), vec![SILENCE; 70]);
-            heard[0][first] = 1.0;
+        for (kernel, channel, first) in
+            [(Kernel::detect(), 0, 0), (Kernel::detect(), 1, 13), (Kernel::Portable, 0, 30)]
+        {
+            let (mut body, mut heard) = (Multirate::new(&impulse()), vec![[SILENCE; 2]; 70]);
+            heard[0][channel][first] = 1.0;
             for chunk in &mut heard {
                 with_kernel!(kernel, simd => body.process(simd, chunk));
             }
-            let heard = &heard.as_flattened()[first..];
+            assert!(heard.iter().all(|chunk| chunk[1 - channel] == SILENCE));
+            let heard: Vec<f32> = heard.iter().flat_map(|chunk| chunk[channel]).skip(first).collect();
             let worst = heard.iter().zip(impulse()).map(|(a, b)| (a - b).abs()).fold(0.0, f32::max);
             assert!(worst < 0.02, "{worst}");
             assert!(heard.iter().sum::<f32>().abs() < 0.01);

@@ -1,9 +1,12 @@
-//! Eight delay lines, interleaved, so that one store writes a step of them all.
+//! The two delay lines of eight strings.
 
 use super::TILE;
-use crate::lanes::{LANES, Simd};
-use fearless_simd::{f32x8, prelude::*};
+use crate::lanes::{LANES, Simd, transpose};
+use fearless_simd::{f32x8, i32x8, prelude::*};
 use std::cell::Cell;
+
+/// Not zero, so that every page of a line is mapped at load, and not by a fault on the audio thread.
+const AT_REST: f32 = f32::MIN_POSITIVE;
 
 /// A value for each lane.
 #[derive(Clone, Copy, Default)]
@@ -17,96 +20,181 @@ impl Row {
     }
 }
 
-/// The rows that a tile and its interpolator need.
-const WINDOW: usize = TILE + 2;
+impl<S: Simd> From<f32x8<S>> for Row {
+    #[inline(always)]
+    fn from(values: f32x8<S>) -> Self {
+        Self(values.to_array())
+    }
+}
 
-/// The first rows are repeated after the last, so that no window wraps.
+/// A row for each step of a tile.
+pub type Tile<S> = [f32x8<S>; TILE];
+
+/// The first steps of a ring are repeated after its last, so that no reading wraps.
 const REPEATED: usize = 2 * TILE;
 
-pub struct Lines {
-    rows: Box<[Row]>,
+/// To the finger and back. That takes longer than a tile, so each lane has a ring of its own, which is read
+/// and written along time.
+pub struct FingerLines {
+    samples: Box<[f32]>,
     size: usize,
     /// Where the next tile goes.
     head: usize,
 }
 
-/// Each lane's rows for one tile. A short line's are still being written while they are read.
-pub struct Windows<'a>([&'a [Cell<Row>; WINDOW]; LANES]);
+/// Where and how each lane reads one tile.
+#[derive(Clone, Copy, Default)]
+pub struct Taps {
+    starts: [u32; LANES],
+    weights: [Row; 3],
+}
 
-impl Windows<'_> {
+impl FingerLines {
+    pub fn new(max_delay: usize) -> Self {
+        let size = (max_delay + REPEATED).next_power_of_two();
+        Self { samples: vec![AT_REST; LANES * (size + REPEATED)].into(), size, head: 0 }
+    }
+
+    pub fn max_delay(&self) -> f32 {
+        (self.size - TILE) as f32
+    }
+
     #[inline(always)]
-    pub fn row<S: Simd>(&self, simd: S, row: usize) -> f32x8<S> {
-        let mut values = [0.0; LANES];
-        for (lane, value) in values.iter_mut().enumerate() {
-            *value = self.0[lane][row].get().0[lane];
+    fn ring(&mut self, lane: usize) -> &mut [f32] {
+        &mut self.samples[lane * (self.size + REPEATED)..][..self.size + REPEATED]
+    }
+
+    pub fn clear(&mut self, lane: usize) {
+        self.ring(lane).fill(0.0);
+    }
+
+    /// Replaces what was written `age` steps ago.
+    pub fn put(&mut self, lane: usize, age: usize, value: f32) {
+        let (place, size) = (self.head.wrapping_sub(age) & (self.size - 1), self.size);
+        self.ring(lane)[place..].iter_mut().step_by(size).for_each(|sample| *sample = value);
+    }
+
+    /// How to read this tile from now, times `gain`. A quadratic B-spline blurs alike at every fraction, so
+    /// vibrato does not make the loss flutter; and its weights are positive, so no glide can feed the string.
+    #[inline(always)]
+    pub fn aim<S: Simd>(&self, simd: S, tile: usize, delay: f32x8<S>, gain: f32x8<S>) -> Taps {
+        let whole = (delay + 0.5).floor();
+        let (later, sooner, half_gain) = (delay - whole + 0.5, whole - delay + 0.5, gain * 0.5);
+        let (older, newer) = (later * later * half_gain, sooner * sooner * half_gain);
+        let rings = i32x8::load_array(simd, [0, 1, 2, 3, 4, 5, 6, 7]) * (self.size + REPEATED) as i32;
+        let oldest = i32x8::splat(simd, (self.head + tile * TILE) as i32 - 1) - whole.to_int::<i32x8<S>>();
+        Taps {
+            starts: (rings + (oldest & (self.size as i32 - 1))).cast_unsigned().to_array(),
+            weights: [older.into(), (gain - older - newer).into(), newer.into()],
         }
-        f32x8::load_array(simd, values)
+    }
+
+    #[inline(always)]
+    pub fn read<S: Simd>(&self, simd: S, taps: &Taps) -> Tile<S> {
+        let mut waves = [f32x8::splat(simd, 0.0); LANES];
+        for (lane, wave) in waves.iter_mut().enumerate() {
+            let start = taps.starts[lane] as usize;
+            let window = &self.samples[start..start + TILE + 2];
+            *wave = f32x8::from_slice(simd, &window[..TILE]) * taps.weights[0].0[lane];
+            for tap in 1..3 {
+                *wave =
+                    f32x8::from_slice(simd, &window[tap..][..TILE]).mul_add(taps.weights[tap].0[lane], *wave);
+            }
+        }
+        transpose(simd, waves)
+    }
+
+    #[inline(always)]
+    pub fn write<S: Simd>(&mut self, simd: S, waves: Tile<S>) {
+        let (head, size, waves) = (self.head, self.size, transpose(simd, waves));
+        self.head = (head + TILE) & (size - 1);
+        let (tiles, ring_tiles) = (self.samples.as_chunks_mut().0, (size + REPEATED) / TILE);
+        for (lane, wave) in waves.iter().enumerate() {
+            wave.store_array(&mut tiles[lane * ring_tiles + head / TILE]);
+        }
+        if head < REPEATED {
+            for (lane, wave) in waves.iter().enumerate() {
+                wave.store_array(&mut tiles[lane * ring_tiles + (head + size) / TILE]);
+            }
+        }
     }
 }
 
-/// The lines, for the time of one tile.
-pub struct Tile<'a> {
-    rows: &'a [Cell<Row>],
-    mask: usize,
-    head: usize,
-    places: [&'a [Cell<Row>; TILE]; 2],
+/// To the bridge and back, which may take a single step. The lanes are interleaved, so that one store writes
+/// a step of them all. Each chunk goes to the same place, after what is still needed of those before.
+pub struct BridgeLines {
+    rows: Box<[Row]>,
+    /// Where a chunk starts.
+    start: usize,
 }
 
-impl<'a> Tile<'a> {
-    /// Each window starts this many steps before the tile.
+/// The lines for the time of one tile, which may be read while it is still being written.
+pub struct BridgeTile<'a> {
+    windows: [&'a [Cell<Row>; TILE + 1]; LANES],
+    written: &'a [Cell<Row>; TILE],
+}
+
+impl BridgeLines {
+    pub fn new(max_delay: usize, chunk_steps: usize) -> Self {
+        let start = max_delay + 2;
+        Self { rows: vec![Row([AT_REST; LANES]); start + chunk_steps].into(), start }
+    }
+
+    pub fn max_delay(&self) -> f32 {
+        (self.start - 2) as f32
+    }
+
+    /// The rows that a chunk reads from before its start, if it begins with this delay. No delay grows as
+    /// fast as time passes.
+    fn needed(&self, delay: f32) -> usize {
+        (delay as usize).saturating_add(2).min(self.start)
+    }
+
+    pub fn clear(&mut self, lane: usize, delay: f32) {
+        let oldest = self.start - self.needed(delay);
+        self.rows[oldest..self.start].iter_mut().for_each(|row| row.0[lane] = 0.0);
+    }
+
     #[inline(always)]
-    pub fn windows(&self, ages: [i32; LANES]) -> Windows<'a> {
-        let mut windows = [run(self.rows, 0); LANES];
-        for (window, age) in windows.iter_mut().zip(ages) {
-            *window = run(self.rows, self.head.wrapping_sub(age as usize) & self.mask);
+    pub fn end_chunk(&mut self, longest_delay: f32) {
+        let needed = self.needed(longest_delay);
+        self.rows.copy_within(self.rows.len() - needed.., self.start - needed);
+    }
+
+    /// The row at which each lane's window starts: a step before its whole delay.
+    #[inline(always)]
+    pub fn aim<S: Simd>(&self, tile: usize, whole_delays: i32x8<S>) -> [u32; LANES] {
+        (-whole_delays + ((self.start + tile * TILE) as i32 - 1)).cast_unsigned().to_array()
+    }
+
+    #[inline(always)]
+    pub fn tile(&mut self, tile: usize, starts: &[u32; LANES]) -> BridgeTile<'_> {
+        let (head, rows) = (self.start + tile * TILE, Cell::from_mut(&mut self.rows[..]).as_slice_of_cells());
+        let mut windows = [run(rows, head - 1); LANES];
+        for (window, &start) in windows.iter_mut().zip(starts) {
+            *window = run(rows, start as usize);
         }
-        Windows(windows)
+        BridgeTile { windows, written: run(rows, head) }
+    }
+}
+
+impl BridgeTile<'_> {
+    #[inline(always)]
+    pub fn read<S: Simd>(&self, simd: S, row: usize) -> f32x8<S> {
+        let mut values = [0.0; LANES];
+        for (lane, value) in values.iter_mut().enumerate() {
+            *value = self.windows[lane][row].get().0[lane];
+        }
+        f32x8::load_array(simd, values)
     }
 
     #[inline(always)]
     pub fn write<S: Simd>(&self, step: usize, values: f32x8<S>) {
-        self.places[0][step].set(Row(values.to_array()));
-        self.places[1][step].set(Row(values.to_array()));
+        self.written[step].set(values.into());
     }
 }
 
 #[inline(always)]
 fn run<const ROWS: usize>(rows: &[Cell<Row>], first: usize) -> &[Cell<Row>; ROWS] {
     rows[first..first + ROWS].try_into().expect("the slice has just that length")
-}
-
-impl Lines {
-    pub fn new(max_delay: usize) -> Self {
-        let size = (max_delay + 2 * REPEATED).next_power_of_two();
-        // Not zero, so that every page is mapped now, and not by a fault on the audio thread.
-        Self { rows: vec![Row([f32::MIN_POSITIVE; LANES]); size + REPEATED].into(), size, head: 0 }
-    }
-
-    pub fn max_delay(&self) -> f32 {
-        (self.size - REPEATED) as f32
-    }
-
-    pub fn clear(&mut self, lane: usize) {
-        for tile in self.rows.as_chunks_mut::<TILE>().0 {
-            tile.iter_mut().for_each(|row| row.0[lane % LANES] = 0.0);
-        }
-    }
-
-    /// Replaces what was written `age` steps ago.
-    pub fn put(&mut self, lane: usize, age: usize, value: f32) {
-        let row = self.head.wrapping_sub(age) & (self.size - 1);
-        self.rows[row].0[lane] = value;
-        if row < REPEATED {
-            self.rows[row + self.size].0[lane] = value;
-        }
-    }
-
-    #[inline(always)]
-    pub fn next_tile(&mut self) -> Tile<'_> {
-        let (head, mask) = (self.head, self.size - 1);
-        self.head = (head + TILE) & mask;
-        let rows = Cell::from_mut(&mut self.rows[..]).as_slice_of_cells();
-        let repeat = if head < REPEATED { head + self.size } else { head };
-        Tile { rows, mask, head, places: [run(rows, head), run(rows, repeat)] }
-    }
 }

@@ -7,15 +7,18 @@
 mod bank;
 mod friction;
 mod line;
+mod plan;
+mod steering;
 #[cfg(test)]
 mod tests;
 
 use crate::fir::{Fir, low_pass};
-use crate::lanes::{LANES, Simd, sum_each};
+use crate::lanes::{LANES, Simd, transpose};
 use crate::{CHUNK_FRAMES, StereoChunk};
 use bank::Bank;
 use fearless_simd::{f32x8, prelude::*};
 use line::Row;
+use plan::Plan;
 
 pub use friction::Rosin;
 
@@ -70,12 +73,12 @@ pub struct Onset {
     pub pluck: Option<Pluck>,
 }
 
-/// How often the bow let go of a string in the last chunk.
+/// How often the bow has let go of a string.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Slips {
-    pub count: f32,
-    /// When it last did, from the start of that chunk.
-    pub last_step: f32,
+    /// Since the string began. It wraps.
+    pub count: u32,
+    pub steps_since: f32,
 }
 
 /// Strings, by their number. Controls move evenly to each new value.
@@ -83,9 +86,10 @@ pub struct BowedStrings {
     banks: Vec<Bank>,
     rosin: friction::Curve,
     steps_per_frame: usize,
-    /// The middle and the side of each step, with each lane's share still apart.
-    sums: Vec<[Row; 2]>,
-    decimators: [Fir; 2],
+    /// The middle and the side of each step, in four parts each.
+    sums: Vec<Row>,
+    plans: Vec<Plan>,
+    decimator: Fir,
     /// The last word of the strings that were cut short.
     remains: [f32; 2],
     remains_kept: f32,
@@ -105,11 +109,12 @@ impl BowedStrings {
             factor => low_pass(16 * factor, 0.45 / factor as f32),
         };
         Self {
-            banks: (0..count.div_ceil(LANES)).map(|_| Bank::new(max_period as usize)).collect(),
+            banks: (0..count.div_ceil(LANES)).map(|_| Bank::new(max_period as usize, steps)).collect(),
             rosin: friction::Curve::new(rosin, step_rate_hz),
             steps_per_frame,
-            sums: vec![[Row::default(); 2]; steps],
-            decimators: [(); 2].map(|()| Fir::new(&[&taps], steps)),
+            sums: vec![Row::default(); steps],
+            plans: vec![Plan::default(); steps / TILE],
+            decimator: Fir::new(&taps, steps, steps_per_frame),
             remains: [0.0; 2],
             remains_kept: (-1.0 / (CUT_S * step_rate_hz)).exp(),
         }
@@ -129,13 +134,13 @@ impl BowedStrings {
     /// The string reaches `controls` after this many chunks, and stays there.
     #[inline(always)]
     pub fn steer(&mut self, index: usize, controls: &Controls, chunks: u8) {
-        self.banks[index / LANES].steer(index % LANES, controls, chunks);
+        self.banks[index / LANES].steering.steer(index % LANES, controls, chunks);
     }
 
     /// The finger that stops the string becomes the second, and the first is set down at `delay` with no
     /// share yet. The sound does not change until `second_finger` falls.
     pub fn change_finger(&mut self, index: usize, delay: f32) {
-        self.banks[index / LANES].change_finger(index % LANES, delay);
+        self.banks[index / LANES].steering.change_finger(index % LANES, delay);
     }
 
     #[inline(always)]
@@ -151,29 +156,30 @@ impl BowedStrings {
     /// Overwrites `out` with the middle and the side of the next chunk.
     #[inline(always)]
     pub fn process<S: Simd>(&mut self, simd: S, out: &mut StereoChunk) {
-        self.sums.fill([Row::default(); 2]);
+        self.sums.fill(Row::default());
         for bank in &mut self.banks {
-            bank.process(simd, &self.rosin, self.sums.as_chunks_mut().0);
+            bank.process(simd, &self.rosin, &mut self.plans, self.sums.as_chunks_mut().0);
         }
-        for (channel, (decimator, out)) in self.decimators.iter_mut().zip(out).enumerate() {
-            let steps = decimator.next_input();
-            for (tile, sums) in
-                steps.as_chunks_mut::<LANES>().0.iter_mut().zip(self.sums.as_chunks::<LANES>().0)
-            {
-                let mut rows = [f32x8::splat(simd, 0.0); LANES];
-                for (row, sum) in rows.iter_mut().zip(sums) {
-                    *row = sum[channel].load(simd);
-                }
-                sum_each(simd, rows).store_array(tile);
+        let [middles, sides] = self.decimator.next_input();
+        let tiles = middles.as_chunks_mut::<TILE>().0.iter_mut().zip(sides.as_chunks_mut::<TILE>().0);
+        for ((middles, sides), sums) in tiles.zip(self.sums.as_chunks::<TILE>().0) {
+            let mut rows = [f32x8::splat(simd, 0.0); TILE];
+            for (row, sum) in rows.iter_mut().zip(sums) {
+                *row = sum.load(simd);
             }
-            let remains = &mut self.remains[channel];
+            let [a, b, c, d, e, f, g, h] = transpose(simd, rows);
+            ((a + b) + (c + d)).store_array(middles);
+            ((e + f) + (g + h)).store_array(sides);
+        }
+        for (remains, steps) in self.remains.iter_mut().zip([middles, sides]) {
             if remains.abs() > 1e-9 {
                 for step in steps {
                     *remains *= self.remains_kept;
                     *step += *remains;
                 }
             }
-            decimator.filter(simd, 0, self.steps_per_frame, out);
         }
+        let [middles, sides] = out;
+        self.decimator.filter(simd, [middles, sides]);
     }
 }

@@ -37,20 +37,43 @@ fn every_kernel_and_lane_draws_the_sawtooth_of_helmholtz() {
         let mut strings = BowedStrings::new(16, 500.0, &ROSIN, 96_000);
         let mut bowing = Controls { pole: 0.5, ..controls(200.3, position) };
         strings.start(index, &bowing, &Onset::default());
-        let (mut slips, mut low, mut high) = (0.0, f32::MAX, f32::MIN);
+        let (mut early_slips, mut low, mut high) = (0, f32::MAX, f32::MIN);
         for chunk in 0..1200 {
             let risen = (chunk as f32 / 50.0).min(1.0);
             (bowing.bow_speed, bowing.bow_force) = (0.3 * risen, 0.27 * (0.5 + 0.5 * risen) / position);
             strings.steer(index, &bowing, 1);
             let sound = next(&mut strings, kernel);
-            if chunk >= 600 {
-                slips += strings.slips(index).count;
+            if chunk < 600 {
+                early_slips = strings.slips(index).count;
+            } else {
                 (low, high) = sound.iter().fold((low, high), |(low, high), &x| (low.min(x), high.max(x)));
             }
         }
+        let slips = (strings.slips(index).count - early_slips) as f32;
         assert!((slips - 600.0 * 32.0 / 201.3).abs() < 1.5, "{slips}");
         assert!((0.85..1.6).contains(&((high - low) * position / 0.3)), "{low} to {high}");
     }
+}
+
+/// A neighbour whose bow is at the bridge makes the whole bank go a step at a time.
+#[test]
+fn a_string_sounds_alike_whatever_its_lane_has_played_and_its_neighbours_play() {
+    let bowing = Controls { bow_speed: 0.2, bow_force: 1.5, pole: 0.5, hiss: 0.1, ..controls(60.4, 0.08) };
+    let play = |neighbour: Option<f32>| {
+        let mut strings = BowedStrings::new(8, 500.0, &ROSIN, 48_000);
+        if let Some(position) = neighbour {
+            let unheard =
+                Controls { bow_speed: 1.0, bow_force: 9.0, levels: [0.0; 2], ..controls(150.0, position) };
+            [2, 3].into_iter().for_each(|index| strings.start(index, &unheard, &Onset::default()));
+            (0..21).for_each(|_| _ = next(&mut strings, Kernel::detect()));
+        }
+        strings.start(3, &bowing, &Onset::default());
+        strings.steer(3, &Controls { bridge_delay: 40.0, ..bowing }, 12);
+        (0..40).flat_map(|_| next(&mut strings, Kernel::detect())).collect::<Vec<f32>>()
+    };
+    let alone = play(None);
+    assert!(alone.iter().any(|sample| sample.abs() > 0.2));
+    assert!(play(Some(0.01)) == alone && play(Some(0.4)) == alone);
 }
 
 #[test]

@@ -11,7 +11,7 @@ const RINGS_S: f32 = 0.04;
 
 pub struct Body {
     /// For the middle and the side of the image.
-    filters: [Multirate; 2],
+    filter: Multirate,
     /// The chunks that it rings for, with the strings that were cut short, and how many of them are left.
     chunks: usize,
     chunks_left: usize,
@@ -37,7 +37,7 @@ impl Body {
             *sample *= ease(2.0 * (1.0 - index as f32 / length as f32));
         }
         let chunks = (2 * length + 1024).div_ceil(CHUNK_FRAMES);
-        Self { filters: [(); 2].map(|()| Multirate::new(&impulse)), chunks, chunks_left: 0 }
+        Self { filter: Multirate::new(&impulse), chunks, chunks_left: 0 }
     }
 
     pub fn is_silent(&self) -> bool {
@@ -48,9 +48,7 @@ impl Body {
     #[inline(always)]
     pub fn radiate<S: Simd>(&mut self, simd: S, is_driven: bool, sound: &mut StereoChunk) {
         self.chunks_left = if is_driven { self.chunks } else { self.chunks_left.saturating_sub(1) };
-        for (filter, channel) in self.filters.iter_mut().zip(&mut *sound) {
-            filter.process(simd, channel);
-        }
+        self.filter.process(simd, sound);
         let [middles, sides] = sound;
         for (middle, side) in middles.iter_mut().zip(sides) {
             (*middle, *side) = (*middle - *side, *middle + *side);

@@ -5,10 +5,10 @@
 //! string's losses. A *load* here is a force as a share of that most.
 
 use super::params::{DEFAULT_POSITION, P};
-use super::rig::{Rig, Tick, approach};
+use super::rig::{Rig, Tick};
 use super::stroke::{Gesture, Style};
 use crate::Expression;
-use pipa_dsp::units::{db_to_gain, semitones_to_ratio};
+use pipa_dsp::units::{approach, db_to_gain, semitones_to_ratio};
 
 /// For A4 at full velocity, and the most that any control can ask, in m/s.
 const TOP_SPEED: f32 = 0.6;
@@ -97,7 +97,7 @@ impl Bow {
         if gesture.starts {
             self.press();
         }
-        let firmness = approach(&mut self.firmness, 0.0, target.tick_periods * (1.0 / FIRM_PERIODS));
+        let firmness = approach(&mut self.firmness, 0.0, target.tick_periods * (1.0 / FIRM_PERIODS), 0.0);
         let (usual_load, reach) = match target.style {
             Style::Flautato => (0.22, 1.7),
             _ => (0.24 + 0.1 * self.velocity, 1.0),
@@ -125,9 +125,9 @@ impl Bow {
         let wanted: [f32; 3] = std::array::from_fn(|at| free[at] + guard * (guarded[at] - free[at]));
         let smoothed = self.smoothed.get_or_insert(wanted);
         let [speed, force, position] =
-            std::array::from_fn(|at| approach(&mut smoothed[at], wanted[at], tick.smoothing));
+            std::array::from_fn(|at| approach(&mut smoothed[at], wanted[at], tick.smoothing, 0.0));
         let (speed_m_s, force) = (speed * gesture.speed, force * (gesture.speed.abs() + gesture.bite));
-        approach(&mut self.kept_force, force, 0.25 * target.tick_periods);
+        approach(&mut self.kept_force, force, 0.25 * target.tick_periods, 0.0);
         let force = force.max(guard * self.kept_force) * gesture.contact;
         Bowing {
             speed_m_s,

@@ -89,7 +89,7 @@ impl Default for BowHair {
             static_friction: 0.8,
             sliding_friction: 0.3,
             half_speed_m_s: 0.02,
-            give: 0.6,
+            give: 0.5,
             rounding_us: 10.0,
             roughness: 0.04,
             noise_db: -35.0,

@@ -1,7 +1,7 @@
 //! The player's ear. A bow lets go of the string a little late, which flattens the note by more as the
 //! force grows (McIntyre and Woodhouse, 1979). So the finger allows for that, and then mends what is left.
 
-use super::rig::{Rig, Tick, approach};
+use super::rig::{Rig, Tick};
 use pipa_dsp::bowed::Slips;
 
 /// The ear settles in this many periods or this time, whichever is longer.
@@ -11,33 +11,29 @@ const SETTLING_S: f32 = 0.02;
 /// Periods and lateness are in steps.
 #[derive(Clone, Copy, Default)]
 pub struct Ear {
-    since_slip: f32,
-    /// The slips that are yet to be judged, and the time that they took.
-    heard_slips: f32,
-    heard_steps: f32,
-    /// The period that was meant about one period ago, which is the one that is heard now.
-    meant: f32,
+    /// The slips that have been judged, and the time since the last of them.
+    judged: Slips,
+    /// The period that was meant at the end of the last tick.
+    last_period: f32,
     /// What the allowance has missed.
     learned: f32,
 }
 
 impl Ear {
-    /// After every chunk.
     #[inline(always)]
-    pub fn listen(&mut self, rig: &Rig, slips: Slips) {
-        if slips.count > 0.0 {
-            self.heard_slips += slips.count;
-            self.heard_steps += self.since_slip + slips.last_step;
-            self.since_slip = -slips.last_step;
-        }
-        self.since_slip += rig.chunk_steps;
+    pub fn wait(&mut self, steps: f32) {
+        self.judged.steps_since += steps;
     }
 
     /// Learns from what it has heard, and returns whether the string has slipped too soon.
     #[inline(always)]
-    pub fn judge(&mut self, rig: &Rig, tick: &Tick, period: f32, is_steady: bool) -> bool {
-        let meant = approach(&mut self.meant, period, if is_steady { tick.steps / period } else { 1.0 });
-        let (slips, steps) = (std::mem::take(&mut self.heard_slips), std::mem::take(&mut self.heard_steps));
+    pub fn judge(&mut self, rig: &Rig, tick: &Tick, heard: Slips, period: f32, is_steady: bool) -> bool {
+        // What is heard now left the finger a period before the middle of the last tick.
+        let last = std::mem::replace(&mut self.last_period, period);
+        let meant = if is_steady { last - (period - last) * (0.5 + period / tick.steps) } else { period };
+        let judged = std::mem::replace(&mut self.judged, heard);
+        let (slips, steps) =
+            (heard.count.wrapping_sub(judged.count) as f32, judged.steps_since - heard.steps_since);
         if slips == 0.0 {
             return false;
         }

@@ -1,9 +1,9 @@
 //! The fingers on one string: changes of note, shifts, bends and vibrato.
 
 use super::params::P;
-use super::rig::{Rig, Tick, approach};
+use super::rig::{Rig, Tick};
 use crate::Expression;
-use pipa_dsp::units::ease;
+use pipa_dsp::units::{approach, ease};
 
 /// One finger takes over from another in this many periods or this time, whichever is longer.
 const CHANGE_PERIODS: f32 = 2.0;
@@ -84,8 +84,9 @@ impl LeftHand {
         if self.change_left > 0.0 {
             self.change_left -= (tick.steps / (CHANGE_PERIODS * self.period)).min(tick.seconds / CHANGE_S);
         }
-        let half_smoothed = approach(&mut self.bend[0], asked.bend_semitones, tick.seconds * (1.0 / BEND_S));
-        let mut bend = approach(&mut self.bend[1], half_smoothed, tick.seconds * (1.0 / BEND_S));
+        let half_smoothed =
+            approach(&mut self.bend[0], asked.bend_semitones, tick.seconds * (1.0 / BEND_S), 0.0);
+        let mut bend = approach(&mut self.bend[1], half_smoothed, tick.seconds * (1.0 / BEND_S), 0.0);
         let amount = (asked.vibrato + values[P::Vibrato]).min(1.0);
         if amount > 0.0 || self.vibrato_depth > 1e-4 {
             let grown = ease(self.note_age_s / values[P::VibratoOnset]);
@@ -94,7 +95,7 @@ impl LeftHand {
             self.vibrato_turns -= if self.vibrato_turns >= 1.0 { 1.0 } else { 0.0 };
             // An eased triangle is a sine to within 2%.
             let swing = 2.0 * ease((2.0 * self.vibrato_turns - 1.0).abs()) - 1.0;
-            bend += swing * approach(&mut self.vibrato_depth, depth, 0.3 * tick.smoothing);
+            bend += swing * approach(&mut self.vibrato_depth, depth, 0.3 * tick.smoothing, 0.0);
         }
         self.period = rig.period(self.finger_pitch() + bend + off_semitones);
     }

@@ -6,6 +6,7 @@
 mod body;
 mod bow;
 mod check;
+mod covered;
 pub mod description;
 mod ear;
 mod left_hand;

@@ -14,10 +14,10 @@ impl Player {
     pub(super) fn play(&mut self, note: &Note) {
         let style = self.keyswitches.technique();
         self.keyswitches.note_played();
+        let is_same = |other: &Note| (other.player, other.key) == (note.player, note.key);
+        self.covered.forget(is_same);
         for slot in self.pool.used() {
             let voice = &mut self.voices[slot];
-            let is_same = |other: &Note| (other.player, other.key) == (note.player, note.key);
-            voice.earlier.take_if(|earlier| is_same(earlier));
             voice.choked |= is_same(&voice.note);
         }
         let named = note.glide.and_then(|glide| self.pool.slot(glide.legato_from?));
@@ -29,10 +29,10 @@ impl Player {
             }
             self.voices[slot].choked = true;
         } else if let Some(slot) = self.overlapped(note, style) {
-            let earlier = self.voices[slot].key_is_down.then_some(self.voices[slot].note);
-            self.join(slot, note, shift_s);
-            self.voices[slot].earlier = earlier;
-            return;
+            if self.voices[slot].key_is_down {
+                self.covered.add(&self.voices[slot].note, note.id);
+            }
+            return self.join(slot, note, shift_s);
         }
         self.begin(note, style);
     }
@@ -69,8 +69,22 @@ impl Player {
         let is_far = string == voice.string
             && (pitch - voice.pitch()).abs() > HAND_SEMITONES
             && !present.is_open_at(pitch.min(voice.pitch()));
-        voice.join(&self.rig, note, string, shift_s.or(is_far.then_some(SHIFT_S)));
-        self.pool.assign(slot, Some(note.id));
+        let shift_s = shift_s.or(is_far.then_some(SHIFT_S));
+        self.covered.pass(voice.note.id, note.id);
+        // A finger that slides needs its string to go on, and so does a player who has no voice to spare.
+        match self.pool.free_slot().filter(|_| string != voice.string && shift_s.is_none()) {
+            Some(next) => {
+                voice.leave();
+                let left = *voice;
+                self.voices[next].cross(&mut self.rig, next, note, string, &left);
+                self.pool.assign(slot, None);
+                self.pool.assign(next, Some(note.id));
+            }
+            None => {
+                voice.join(&self.rig, note, string, shift_s);
+                self.pool.assign(slot, Some(note.id));
+            }
+        }
         self.share_strings();
     }
 
@@ -87,7 +101,7 @@ impl Player {
     }
 
     /// One player gives each held note a string of its own, the highest note first, and what still rings on
-    /// those strings stops. Notes too low to be parted share the lowest, as no real player's could.
+    /// those strings stops. The others are left behind. Notes too low to be parted share the lowest, as no real player's could.
     fn share_strings(&mut self) {
         if !self.rig.is_solo() {
             return;
@@ -110,37 +124,32 @@ impl Player {
         }
         for slot in self.pool.used() {
             let voice = &mut voices[slot];
-            voice.choked |= !voice.is_held() && taken >> voice.string & 1 == 1;
+            if !voice.is_held() {
+                voice.left_behind = true;
+                voice.choked |= taken >> voice.string & 1 == 1;
+            }
         }
     }
 
     /// A finger that lifts uncovers the one behind it, as in a trill.
     pub(super) fn lift_key(&mut self, id: NoteId) {
-        let Some(slot) = self.pool.slot(id) else { return self.forget_earlier(id) };
-        let voice = &mut self.voices[slot];
-        match voice.earlier.take().filter(|_| voice.is_held()) {
-            Some(earlier) => {
-                let slides = self.keyswitches.technique() == Style::Portamento;
-                self.join(slot, &earlier, slides.then_some(self.rig.values[P::Shift]));
-            }
-            None => voice.key_is_down = false,
-        }
-    }
-
-    pub(super) fn forget_earlier(&mut self, id: NoteId) {
-        for slot in self.pool.used() {
-            self.voices[slot].earlier.take_if(|earlier| earlier.id == id);
+        self.covered.forget(|note| note.id == id);
+        let Some(slot) = self.pool.slot(id) else { return };
+        self.voices[slot].key_is_down = false;
+        if self.voices[slot].is_held()
+            && let Some(earlier) = self.covered.uncover(id)
+        {
+            let slides = self.keyswitches.technique() == Style::Portamento;
+            self.join(slot, &earlier, slides.then_some(self.rig.values[P::Shift]));
         }
     }
 
     /// A key that stays down long after the next has taken its string was meant as a double stop.
     #[cold]
-    pub(super) fn sound_earlier(&mut self, slot: usize) {
-        let voice = &mut self.voices[slot];
-        if let (Some(earlier), style) = (voice.earlier.take(), voice.stroke.style)
-            && self.pool.free_slot().is_some()
-        {
-            self.begin(&Note { frame: 0, glide: None, ..earlier }, style);
+    pub(super) fn sound_covered(&mut self, note: &Note) {
+        let style = self.keyswitches.technique();
+        if style.sustains() && self.pool.free_slot().is_some() {
+            self.begin(note, style);
         }
     }
 }

@@ -1,6 +1,7 @@
 //! The playing instrument: it keeps the voices, and answers the engine.
 
 use super::body::Body;
+use super::covered::Covered;
 use super::description::Violin;
 use super::params::P;
 use super::rig::Rig;
@@ -19,6 +20,7 @@ pub struct Player {
     pub(super) rig: Rig,
     pub(super) pool: Pool,
     pub(super) voices: Vec<Voice>,
+    pub(super) covered: Covered,
     pub(super) keyswitches: Keyswitches<Style>,
     /// Since a held note last ended.
     pub(super) since_release_s: f32,
@@ -35,6 +37,7 @@ impl Player {
             kernel: setup.kernel,
             voices: vec![Voice::default(); pool.capacity()],
             pool,
+            covered: Covered::new(),
             keyswitches,
             since_release_s: f32::MAX,
             sympathy: Sympathy::new(violin, setup.rate_hz),
@@ -50,12 +53,12 @@ impl Player {
 
     #[inline(always)]
     fn render_with<S: Simd>(&mut self, simd: S, out: &mut StereoChunk) {
-        let (overlap_s, mut stopped_strings) = (self.rig.values[P::Overlap] / 1000.0, 0);
         self.since_release_s += self.rig.chunk_s;
+        if let Some(note) = self.covered.wait(self.rig.chunk_s, self.rig.values[P::Overlap] / 1000.0) {
+            self.sound_covered(&note);
+        }
+        let mut stopped_strings = 0;
         for slot in self.pool.used() {
-            if self.voices[slot].earlier.is_some() && self.voices[slot].age_s > overlap_s {
-                self.sound_earlier(slot);
-            }
             let voice = &mut self.voices[slot];
             stopped_strings |= u8::from(voice.is_held()) << voice.string;
             if !voice.advance(&mut self.rig, slot) {
@@ -91,25 +94,22 @@ impl Instrument for Player {
 
     fn express(&mut self, id: NoteId, expression: &Expression) {
         if let Some(slot) = self.pool.slot(id) {
-            self.voices[slot].note.expression = *expression;
-            return;
-        }
-        for slot in self.pool.used() {
-            if let Some(earlier) = self.voices[slot].earlier.as_mut().filter(|earlier| earlier.id == id) {
-                earlier.expression = *expression;
-            }
+            self.voices[slot].express(expression);
+        } else if let Some(note) = self.covered.note_mut(id) {
+            note.expression = *expression;
         }
     }
 
     fn silence(&mut self, id: NoteId) {
         match self.pool.slot(id) {
             Some(slot) => self.end(slot),
-            None => self.forget_earlier(id),
+            None => self.covered.forget(|note| note.id == id),
         }
     }
 
     fn silence_all(&mut self) {
         self.pool.used().for_each(|slot| self.end(slot));
+        self.covered.forget(|_| true);
         self.sympathy.silence();
     }
 
@@ -153,7 +153,7 @@ impl Instrument for Player {
     }
 
     fn is_sounding(&self, id: NoteId) -> bool {
-        self.pool.slot(id).is_some()
+        self.pool.slot(id).is_some() || self.covered.has(id)
     }
 
     fn is_silent(&self) -> bool {

@@ -14,7 +14,7 @@ const SEMITONES_UNDER_LOWEST: f32 = 12.0;
 /// The time constant that smooths a step in anything but pitch.
 const SMOOTHING_S: f32 = 0.01;
 
-/// A settled voice is steered about this often.
+/// A settled voice is steered about this often, and a calm one half as often.
 const LONG_TICK_S: f32 = 0.003;
 
 /// A note this little under an open string is still played on it.
@@ -61,9 +61,10 @@ pub struct Rig {
     pub step_s: f32,
     pub chunk_s: f32,
     pub chunk_steps: f32,
-    /// For a voice whose controls change fast, and for one that has settled.
+    /// For a voice whose controls change fast, for one that has settled, and for one that is left alone.
     pub short_tick: Tick,
     pub long_tick: Tick,
+    pub calm_tick: Tick,
     pub finger_nepers: f32,
     pub finger_rounding: f32,
     pub hair_rounding: f32,
@@ -121,6 +122,7 @@ impl Rig {
             chunk_steps,
             short_tick: tick(1),
             long_tick: tick(((LONG_TICK_S / chunk_s) as u8).max(1)),
+            calm_tick: tick(((2.0 * LONG_TICK_S / chunk_s) as u8).max(1)),
             finger_nepers: violin.finger.loss_db * NEPERS_IN_60_DB / 60.0,
             finger_rounding: rounding(violin.finger.rounding_us),
             hair_rounding: rounding(bow.rounding_us),
@@ -165,11 +167,4 @@ impl Rig {
         self.draws += u64::from(self.values[P::Humanize] > 0.0);
         Random::new(self.values[P::Seed] as u64, self.draws << 8 | u64::from(key))
     }
-}
-
-/// Moves `value` by this share of the way to `target`.
-#[inline(always)]
-pub fn approach(value: &mut f32, target: f32, share: f32) -> f32 {
-    *value += (target - *value) * if share < 1.0 { share } else { 1.0 };
-    *value
 }

@@ -1,9 +1,9 @@
 //! The bowing styles as envelopes: Bank and others (2003), section 3.4.2.
 
 use super::params::P;
-use super::rig::{Rig, Tick, approach};
+use super::rig::{Rig, Tick};
 use crate::keyswitches::Technique;
-use pipa_dsp::units::ease;
+use pipa_dsp::units::{approach, ease};
 
 /// In the order of the keyswitches.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -81,6 +81,8 @@ pub struct Stroke {
     swollen: f32,
     /// How far the bow has left the string.
     lifted: f32,
+    /// The bow was already moving when it met this string.
+    crossed: bool,
     /// Of a tremolo: the strokes so far, less whole pairs.
     turns: f32,
 }
@@ -90,6 +92,21 @@ impl Stroke {
     pub fn new(style: Style, velocity: f32, rig: &Rig) -> Self {
         let gather_s = GATHER_S * (1.6 - 0.8 * velocity) * rig.values[P::Attack];
         Self { style, gather_s, lifted: f32::from(style == Style::Pizzicato), ..Self::default() }
+    }
+
+    /// The same stroke, as it meets another string.
+    pub fn crossed(self) -> Self {
+        Self { age_periods: 0.0, lifted: 0.0, crossed: true, ..self }
+    }
+
+    /// The bow begins to leave, even a string that has not yet spoken.
+    pub fn lift(&mut self) {
+        self.lifted = self.lifted.max(f32::EPSILON);
+    }
+
+    /// Whether nothing quick is under way.
+    pub fn is_even(&self) -> bool {
+        self.is_over() || (self.lifted == 0.0 && matches!(self.style, Style::Detache | Style::Flautato))
     }
 
     /// The bow is off the string for good.
@@ -138,10 +155,12 @@ impl Stroke {
                 (Gesture { speed, bite: 0.05, starts: true, nepers_per_s, ..plain }, is_held)
             }
             _ => {
-                let gathered = approach(&mut self.gathered, 1.0, tick.seconds / self.gather_s);
-                let swollen = approach(&mut self.swollen, 1.0, tick.seconds * (1.0 / SWELL_S));
-                let speed = FIRST_SPEED * first + (1.0 - FIRST_SPEED - SWELL) * gathered + SWELL * swollen;
-                let bite = 0.6 * FIRST_SPEED * plain.bite;
+                let gathered = approach(&mut self.gathered, 1.0, tick.seconds / self.gather_s, 0.0);
+                let swollen = approach(&mut self.swollen, 1.0, tick.seconds * (1.0 / SWELL_S), 0.0);
+                let rest = (1.0 - FIRST_SPEED - SWELL) * gathered + SWELL * swollen;
+                let (sudden, rest) =
+                    if self.crossed { (FIRST_SPEED + rest, 0.0) } else { (FIRST_SPEED, rest) };
+                let (speed, bite) = (sudden * first + rest, 0.6 * sudden * plain.bite);
                 (Gesture { speed, bite, starts: starts || gathered < 0.4, ..plain }, is_held || starts)
             }
         };

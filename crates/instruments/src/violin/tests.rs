@@ -2,6 +2,7 @@
 
 use super::description::{BowHair, BowedString, Fingertip};
 use super::params::P;
+use super::stroke::Style;
 use super::{Player, Violin};
 use crate::model::Place;
 use crate::{Expression, Glide, Instrument, Note, NoteId, Setup, Sounds};
@@ -55,13 +56,15 @@ impl Slips {
 fn listen(player: &mut Player, voices: usize, seconds: f32) -> (Vec<Slips>, f64) {
     let (_flush, mut heard) = (FlushDenormals::begin(), vec![Slips::default(); voices]);
     let (chunks, chunk_s) = ((seconds / player.rig.chunk_s) as usize, f64::from(player.rig.chunk_s));
-    for chunk in 0..chunks {
+    let mut counts: Vec<u32> = (0..voices).map(|lane| player.rig.lanes.slips(lane).count).collect();
+    for chunk in 1..=chunks {
         player.render(&mut [SILENCE; 2]);
         for (lane, heard) in heard.iter_mut().enumerate() {
             let slips = player.rig.lanes.slips(lane);
-            if slips.count > 0.0 {
-                let at_s = chunk as f64 * chunk_s + f64::from(slips.last_step * player.rig.step_s);
-                heard.0.push((at_s, slips.count.into()));
+            let count = slips.count - std::mem::replace(&mut counts[lane], slips.count);
+            if count > 0 {
+                let at_s = chunk as f64 * chunk_s - f64::from(slips.steps_since * player.rig.step_s);
+                heard.0.push((at_s, count.into()));
             }
         }
     }
@@ -130,6 +133,25 @@ fn the_guard_keeps_any_bow_speaking() {
 }
 
 #[test]
+fn a_biting_stroke_speaks_at_its_pitch() {
+    let mut faults = Vec::new();
+    for rate_hz in [44_100, 48_000] {
+        for velocity in [30, 70, 100, 115, 127] {
+            let martele = [(P::Technique, Style::Martele as u8 as f32)];
+            let (heard, end_s) = every_key(rate_hz, velocity, &martele, 0.12);
+            for (key, slips) in heard {
+                let (start_s, cents) = (slips.regular_from_s(key, end_s), slips.cents(key, 0.06, 0.11));
+                if start_s > 0.06 || cents.abs() > 12.0 {
+                    faults
+                        .push(format!("{key} at {velocity}, {rate_hz} Hz: {start_s:.3} s, {cents:.0} cents"));
+                }
+            }
+        }
+    }
+    assert!(faults.is_empty(), "{faults:#?}");
+}
+
+#[test]
 fn without_the_guard_a_light_bow_slips_too_often_and_a_heavy_one_too_seldom() {
     let slips_a_period = |force: f32| {
         let mut player = build(&factory(), 48_000, &[(P::Guard, 0.0), (P::Force, force)]);
@@ -143,27 +165,35 @@ fn without_the_guard_a_light_bow_slips_too_often_and_a_heavy_one_too_seldom() {
 }
 
 #[test]
-fn a_change_of_finger_keeps_the_motion() {
-    let mut faults = Vec::new();
-    for interval in [-19, -12, -7, -4, -2, -1, 1, 2, 3, 5, 7, 12, 19] {
-        let mut player = build(&factory(), 48_000, &[]);
+fn a_legato_keeps_the_motion_or_soon_finds_it() {
+    let (mut latest_s, mut faults) = (0.0_f64, Vec::new());
+    for (interval, rate_hz, velocity) in [-24, -19, -12, -7, -5, -4, -2, -1, 1, 2, 3, 5, 7, 12, 19, 24]
+        .into_iter()
+        .flat_map(|interval| [(interval, 48_000, 80), (interval, 44_100, 120), (interval, 96_000, 30)])
+    {
+        let mut player = build(&factory(), rate_hz, &[(P::Voices, 96.0)]);
         let keys: Vec<u8> =
             (55..=100).filter(|key| (55..=100).contains(&(i32::from(*key) - interval))).collect();
         let before = |key: u8| (i32::from(key) - interval) as u8;
-        keys.iter().enumerate().for_each(|(id, &key)| player.note_on(&note(id, before(key), 80)));
+        keys.iter().enumerate().for_each(|(id, &key)| player.note_on(&note(id, before(key), velocity)));
         listen(&mut player, 0, 0.25);
         for (id, &key) in keys.iter().enumerate() {
             let glide =
                 Glide { legato_from: Some(NoteId(id as u16)), from_pitch: before(key).into(), seconds: 0.0 };
-            player.note_on(&Note { glide: Some(glide), ..note(100 + id, key, 80) });
+            player.note_on(&Note { glide: Some(glide), ..note(100 + id, key, velocity) });
         }
-        assert_eq!(player.active_voices(), keys.len());
-        let (heard, end_s) = listen(&mut player, keys.len(), 0.3);
-        let late = late(&keys.into_iter().zip(heard).collect::<Vec<_>>(), end_s, 0.12);
-        if !late.is_empty() {
-            faults.push(format!("by {interval}: {late:.2?}"));
+        let (heard, end_s) = listen(&mut player, 96, 0.3);
+        assert_eq!(player.pool.used().filter(|&slot| player.voices[slot].is_held()).count(), keys.len());
+        for (id, key) in keys.into_iter().enumerate() {
+            let start_s =
+                heard[player.pool.slot(NoteId(100 + id as u16)).unwrap()].regular_from_s(key, end_s);
+            latest_s = latest_s.max(start_s);
+            if start_s > 0.08 {
+                faults.push(format!("{} to {key} at {velocity}: {start_s:.3} s", before(key)));
+            }
         }
     }
+    println!("the latest settles in {latest_s:.3} s");
     assert!(faults.is_empty(), "{faults:#?}");
 }
 

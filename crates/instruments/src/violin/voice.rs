@@ -4,12 +4,12 @@ use super::bow::{Bow, Target};
 use super::ear::Ear;
 use super::left_hand::LeftHand;
 use super::params::{DEFAULT_POSITION, P};
-use super::rig::{INAUDIBLE, Rig, Tick, approach};
+use super::rig::{INAUDIBLE, Rig, Tick};
 use super::stroke::{Stroke, Style};
-use crate::Note;
-use pipa_dsp::bowed::{Controls, Onset, Pluck};
+use crate::{Expression, Note};
+use pipa_dsp::bowed::{Controls, Onset, Pluck, Slips};
 use pipa_dsp::random::Random;
-use pipa_dsp::units::NEPERS_IN_60_DB;
+use pipa_dsp::units::{NEPERS_IN_60_DB, approach};
 
 /// How a steady player wavers: in pitch, in the bow's speed and in the pace of vibrato and tremolo.
 const WAVER: [f32; 3] = [0.022, 0.07, 0.07];
@@ -18,8 +18,17 @@ const WAVER_S: f32 = 0.18;
 /// A string that a new note needs is stopped in this time.
 const CHOKE_T60_S: f32 = 0.07;
 
+/// A hand that leaves for another string damps this much sooner, which keeps a fast line clear.
+const LEFT_BEHIND_HASTE: f32 = 3.0;
+
+/// A string that has died away costs as much as any, so it is looked at this often.
+const REVIEW_S: f32 = 0.015;
+
 /// From this age a note's controls change slowly enough for long ticks.
 const SETTLES_S: f32 = 0.04;
+
+/// A note that no control has moved for this long is steered less often still.
+const CALM_S: f32 = 0.15;
 
 /// A twist comes back in about this share of a period.
 const TWIST_PERIODS: f32 = 0.15;
@@ -47,16 +56,18 @@ struct Tone {
 #[derive(Clone, Copy, Default)]
 pub struct Voice {
     pub note: Note,
-    /// The note that this one grew out of, while its key is still down.
-    pub earlier: Option<Note>,
     pub string: usize,
     pub key_is_down: bool,
     /// From 0, while a key or a pedal holds the note, to 1.
     pub damper: f32,
     /// A later note has taken the string.
     pub choked: bool,
+    /// The player has gone on to another string.
+    pub left_behind: bool,
     /// Since the note began, with or without a stroke.
     pub age_s: f32,
+    /// Since that, or since a control last moved it.
+    calm_s: f32,
     pub stroke: Stroke,
     left: LeftHand,
     bow: Bow,
@@ -71,7 +82,8 @@ pub struct Voice {
     random: Random,
     waver: [f32; 3],
     waver_aims: [f32; 3],
-    /// Until the aims change, and the string is asked whether it still sounds.
+    waver_in_s: f32,
+    /// Until the string is asked whether it still sounds.
     review_in_s: f32,
     peak: f32,
 }
@@ -92,10 +104,11 @@ impl Voice {
             random,
             waver,
             waver_aims: waver,
-            review_in_s: WAVER_S,
+            waver_in_s: WAVER_S,
             peak: f32::MAX,
             ..Self::default()
         };
+        self.review_in_s = self.review_s(rig);
         self.take(rig, note, string);
         if let Some(glide) = glide {
             self.left.shift(pitch, glide.seconds);
@@ -105,7 +118,7 @@ impl Voice {
             bow_speed: 0.0,
             bow_force: 0.0,
             hiss: 0.0,
-            ..{ *self }.controls(rig, &rig.short_tick)
+            ..{ *self }.controls(rig, &rig.short_tick, Slips::default())
         };
         let pluck = (style == Style::Pizzicato).then(|| Pluck {
             speed: 0.9 * self.bow.note_speed / DEFAULT_POSITION,
@@ -114,6 +127,22 @@ impl Voice {
         });
         let noise_seed = self.random.next_u64() as u32;
         rig.lanes.start(lane, &controls, &Onset { frame: note.frame, noise_seed, pluck });
+    }
+
+    /// Starts as the string that the bow of `left` has crossed to.
+    pub fn cross(&mut self, rig: &mut Rig, lane: usize, note: &Note, string: usize, left: &Self) {
+        self.start(rig, lane, note, left.stroke.style, string);
+        (self.stroke, self.seat) = (left.stroke.crossed(), left.seat);
+    }
+
+    /// The bow goes on to another string.
+    pub fn leave(&mut self) {
+        (self.key_is_down, self.damper, self.left_behind, self.idle_chunks) = (false, 1.0, true, 0);
+        self.stroke.lift();
+    }
+
+    pub fn express(&mut self, expression: &Expression) {
+        (self.note.expression, self.calm_s) = (*expression, 0.0);
     }
 
     /// Goes on to `note` under the same bow. With no `shift_s`, another finger stops it.
@@ -132,7 +161,7 @@ impl Voice {
     }
 
     fn take(&mut self, rig: &Rig, note: &Note, string: usize) {
-        (self.note, self.string, self.earlier) = (*note, string, None);
+        (self.note, self.string, self.calm_s) = (*note, string, 0.0);
         (self.key_is_down, self.damper, self.age_s, self.idle_chunks) = (true, 0.0, 0.0, 0);
         self.bow.set_velocity(note.velocity * (1.0 - 0.3 * note.soft), note.pitch, rig);
     }
@@ -159,19 +188,23 @@ impl Voice {
     #[inline(always)]
     pub fn advance(&mut self, rig: &mut Rig, lane: usize) -> bool {
         self.age_s += rig.chunk_s;
-        self.ear.listen(rig, rig.lanes.slips(lane));
+        self.ear.wait(rig.chunk_steps);
         if self.idle_chunks > 0 {
             self.idle_chunks -= 1;
             return true;
         }
-        let tick =
-            if self.age_s > SETTLES_S && self.left.is_steady() { rig.long_tick } else { rig.short_tick };
+        let tick = self.next_tick(rig);
+        self.calm_s += tick.seconds;
         self.idle_chunks = tick.chunks - 1;
         self.review_in_s -= tick.seconds;
         if self.review_in_s < 0.0 && !self.review(rig, lane) {
             return false;
         }
-        let controls = self.controls(rig, &tick);
+        self.waver_in_s -= tick.seconds;
+        if self.waver_in_s < 0.0 {
+            self.waver_anew(rig);
+        }
+        let controls = self.controls(rig, &tick, rig.lanes.slips(lane));
         if std::mem::take(&mut self.changes_finger) {
             rig.lanes.change_finger(lane, controls.finger_delays[0]);
         }
@@ -179,19 +212,40 @@ impl Voice {
         true
     }
 
+    #[inline(always)]
+    fn next_tick(&self, rig: &Rig) -> Tick {
+        if self.age_s < SETTLES_S || !self.left.is_steady() {
+            rig.short_tick
+        } else if self.calm_s > CALM_S && self.stroke.is_even() {
+            rig.calm_tick
+        } else {
+            rig.long_tick
+        }
+    }
+
+    #[cold]
+    fn waver_anew(&mut self, rig: &Rig) {
+        self.waver_in_s = WAVER_S * (0.9 + 0.4 * self.random.signed());
+        self.waver_aims = WAVER.map(|most| most * rig.values[P::Humanize] * self.random.signed());
+    }
+
+    /// Long enough for all of the string's motion to pass the bridge, a harmonic's too.
+    fn review_s(&self, rig: &Rig) -> f32 {
+        REVIEW_S.max(2.5 * self.left.period * rig.step_s)
+    }
+
     #[cold]
     fn review(&mut self, rig: &mut Rig, lane: usize) -> bool {
-        self.review_in_s = WAVER_S * (0.9 + 0.4 * self.random.signed());
-        self.waver_aims = WAVER.map(|most| most * rig.values[P::Humanize] * self.random.signed());
+        self.review_in_s = self.review_s(rig);
         self.peak = rig.lanes.take_peak(lane) * rig.strings[self.string].level;
         self.peak.is_finite() && (self.peak > INAUDIBLE || !self.stroke.is_over())
     }
 
     #[inline(always)]
-    fn controls(&mut self, rig: &Rig, tick: &Tick) -> Controls {
+    fn controls(&mut self, rig: &Rig, tick: &Tick, slips: Slips) -> Controls {
         let (values, string, asked) = (&rig.values, &rig.strings[self.string], self.note.expression);
         let [off_semitones, hurry, pace] = std::array::from_fn(|at| {
-            approach(&mut self.waver[at], self.waver_aims[at], tick.seconds * (1.0 / WAVER_S))
+            approach(&mut self.waver[at], self.waver_aims[at], tick.seconds * (1.0 / WAVER_S), 0.0)
         });
         let was_steady = self.left.is_steady() && self.tone.is_some();
         self.left.advance(rig, tick, &asked, off_semitones, 1.0 + pace);
@@ -199,7 +253,10 @@ impl Voice {
         let (period_s, tick_periods) = (period * rig.step_s, tick.steps / period);
         let mut gesture = self.stroke.advance(rig, tick, tick_periods, self.is_held(), 1.0 + pace);
         gesture.speed *= 1.0 + hurry;
-        if gesture.contact > 0.0 && self.ear.judge(rig, tick, period, was_steady) && values[P::Guard] > 0.5 {
+        if gesture.contact > 0.0
+            && self.ear.judge(rig, tick, slips, period, was_steady)
+            && values[P::Guard] > 0.5
+        {
             self.bow.press();
         }
 
@@ -211,7 +268,8 @@ impl Voice {
             Style::Flautato => ((FLAUTATO_SPREAD * period).powi(2), 3.0),
             _ => (rig.hair_rounding * (1.8 - self.bow.velocity).powi(2), 1.0),
         };
-        let hand_t60_s = if self.choked { CHOKE_T60_S } else { values[P::Release] };
+        let release_s = values[P::Release] * if self.left_behind { 1.0 / LEFT_BEHIND_HASTE } else { 1.0 };
+        let hand_t60_s = if self.choked { CHOKE_T60_S } else { release_s };
         let hand = if self.choked || style == Style::Spiccato { 1.0 } else { self.damper.powi(3) };
         let level = string.level * asked.gain;
         let wanted = Tone {
@@ -225,12 +283,12 @@ impl Voice {
         };
         let tone = self.tone.get_or_insert(wanted);
         let levels = [
-            approach(&mut tone.level, wanted.level, tick.smoothing),
-            approach(&mut tone.side, wanted.side, tick.smoothing),
+            approach(&mut tone.level, wanted.level, tick.smoothing, 0.0),
+            approach(&mut tone.side, wanted.side, tick.smoothing, 0.0),
         ];
         let rounding =
-            approach(&mut tone.rounding, wanted.rounding, tick.smoothing).min(0.004 * period * period);
-        let nepers = period_s * approach(&mut tone.nepers_per_s, wanted.nepers_per_s, tick.smoothing);
+            approach(&mut tone.rounding, wanted.rounding, tick.smoothing, 0.0).min(0.004 * period * period);
+        let nepers = period_s * approach(&mut tone.nepers_per_s, wanted.nepers_per_s, tick.smoothing, 0.0);
         let damping_per_s =
             gesture.nepers_per_s + (1.0 - gesture.contact) * hand * NEPERS_IN_60_DB / hand_t60_s;
         let lost = nepers + period_s * damping_per_s;

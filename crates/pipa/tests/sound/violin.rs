@@ -60,18 +60,31 @@ fn a_harder_note_is_louder_and_has_more_edge() {
 
 #[test]
 fn overlapping_notes_join_with_no_attack_and_no_click() {
-    for (from, to) in [(57, 59), (71, 69), (67, 74), (81, 78), (64, 76)] {
+    for (from, to, strings) in [(57, 59, 1), (71, 69, 1), (81, 78, 1), (67, 74, 2), (64, 76, 2), (72, 60, 2)]
+    {
         let take = violin().note(from).down(1.0, to, 100).up(1.06, from);
-        assert_eq!(take.clone().stereo(1.1).meters.voices_active, 1);
+        assert_eq!(take.clone().stereo(1.1).meters.voices_active, strings);
         let sound = take.play(1.4);
         let steady = sound.between(0.9, 1.0).rms_db().min(sound.between(1.2, 1.4).rms_db());
         let dip = steady - ends(levels(&sound, 1.0, 1.2)).0;
         assert!(dip < 4.0, "{from} to {to}: {dip} dB");
         assert_eq!(sound.clicks_after(0.1, 50.0), [0.0; 0], "{from} to {to}");
         assert!(sound.between(1.04, 1.2).spectrum().cents_from(to).abs() < 8.0, "{from} to {to}");
+        let bump = ends(levels(&sound, 1.0, 1.2)).1
+            - ends(levels(&sound, 0.9, 1.0).into_iter().chain(levels(&sound, 1.2, 1.4))).1;
+        assert!(bump < 3.0, "{from} to {to}: {bump} dB");
 
         let parted = violin().note(from).up(1.0, from).down(1.0, to, 100).play(1.2);
         assert!(steady - ends(levels(&parted, 1.0, 1.2)).0 > dip + 1.0, "{from} to {to}");
+    }
+}
+
+#[test]
+fn a_string_that_the_bow_has_left_rings_only_briefly() {
+    for overlap_s in [-0.005, 0.05] {
+        let sound = violin().note(64).down(0.5, 78, 100).up(0.5 + overlap_s, 64).play(0.8);
+        let fall_db = |at_s: f64| level_of(&sound, 64, 0.45, 0.5) - level_of(&sound, 64, at_s, at_s + 0.05);
+        assert!(fall_db(0.5) < 8.0 && fall_db(0.6) > 25.0, "{}, {}", fall_db(0.5), fall_db(0.6));
     }
 }
 
@@ -114,6 +127,24 @@ fn a_lifted_finger_uncovers_the_one_behind_it() {
     let sound = violin().note(71).down(0.3, 73, 100).up(0.45, 73).play(0.7);
     assert!(level_of(&sound, 73, 0.33, 0.45) > level_of(&sound, 71, 0.33, 0.45) + 20.0);
     assert!(level_of(&sound, 71, 0.5, 0.7) > level_of(&sound, 73, 0.5, 0.7) + 20.0);
+}
+
+#[test]
+fn no_key_that_stays_down_is_lost_in_a_run() {
+    let run = violin().note(69).down(0.3, 71, 100).down(0.36, 73, 100);
+    let back = run.clone().up(0.4, 71).up(0.45, 73).play(0.58);
+    assert!(level_of(&back, 69, 0.48, 0.58) > level_of(&back, 73, 0.48, 0.58) + 20.0);
+    let held = run.play(1.5);
+    for key in [69, 71, 73] {
+        let alone = violin().note(key).play(1.5);
+        assert!(level_of(&held, key, 1.2, 1.5) > level_of(&alone, key, 1.2, 1.5) - 6.0, "{key}");
+    }
+}
+
+#[test]
+fn a_note_that_is_struck_again_soon_frees_its_voice() {
+    let take = Take::new("violin-section").note(55).up(0.5, 55).down(0.5, 55, 100);
+    assert_eq!([0.55, 0.72].map(|at_s| take.clone().stereo(at_s).meters.voices_active), [2, 1]);
 }
 
 #[test]
