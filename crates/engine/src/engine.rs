@@ -66,6 +66,8 @@ pub struct Meters {
     pub voices_peak: usize,
     pub voices_stolen: u64,
     pub voices_shed: u64,
+    /// Ended because they ran away or were not a number.
+    pub voices_failed: u64,
     /// The limiter's gain: 1 while it does nothing.
     pub limiter_gain: f32,
     /// The last controller, bend, pressure or sensor that moved, for `learn`.
@@ -100,6 +102,7 @@ pub struct Engine {
     voices_peak: usize,
     voices_stolen: u64,
     voices_shed: u64,
+    voices_failed: u64,
     moved: Option<Moved>,
     moves: u64,
 }
@@ -126,6 +129,7 @@ impl Engine {
             voices_peak: 0,
             voices_stolen: 0,
             voices_shed: 0,
+            voices_failed: 0,
             moved: None,
             moves: 0,
         }
@@ -318,6 +322,7 @@ impl Engine {
             voices_peak: self.voices_peak,
             voices_stolen: self.voices_stolen,
             voices_shed: self.voices_shed,
+            voices_failed: self.voices_failed,
             limiter_gain: self.master.limiter_gain(),
             moved: self.moved,
             moves: self.moves,
@@ -400,7 +405,7 @@ impl Engine {
         }
 
         let (mut mix, chunk_ms) = ([SILENCE; 2], self.master.chunk_ms());
-        let (mut sounding, mut voices, mut stolen) = (false, 0, 0);
+        let (mut sounding, mut voices, mut stolen, mut failed) = (false, 0, 0, 0);
         self.each_part(|part, _, scene| {
             if part.render(&mut mix, chunk_ms, scene)
                 && let Some(player) = &mut part.player
@@ -408,10 +413,12 @@ impl Engine {
                 sounding = true;
                 voices += player.notes.instrument.active_voices();
                 stolen += player.take_stolen();
+                failed += player.take_failed();
             }
         });
         self.voices_peak = self.voices_peak.max(voices);
         self.voices_stolen += stolen;
+        self.voices_failed += failed;
         self.stage.retire_silent();
 
         self.master.process(&mut mix, sounding, &self.stage.current.globals);

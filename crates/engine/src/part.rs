@@ -13,6 +13,7 @@ use pipa_dsp::{SILENCE, StereoChunk};
 use pipa_instruments::KEYSWITCHES;
 
 /// A chunk with more energy than this, about 60 dB over full scale, comes from a model that has blown up.
+/// That is well over the level at which a model ends a single voice.
 const RUNAWAY_ENERGY: f32 = 1e8;
 
 /// A key going down, as every part is told it.
@@ -39,6 +40,9 @@ pub(crate) struct Player {
     tuning_revision: u64,
     pitches: [f32; 128],
     stolen_counted: u64,
+    failed_counted: u64,
+    /// The voices that were ended with the whole instrument, and have yet to be counted.
+    blown_up: u64,
 }
 
 impl Player {
@@ -46,6 +50,13 @@ impl Player {
     pub fn take_stolen(&mut self) -> u64 {
         let stolen = self.notes.instrument.stolen_voices();
         stolen.saturating_sub(std::mem::replace(&mut self.stolen_counted, stolen))
+    }
+
+    /// The voices that went wrong since the last call.
+    pub fn take_failed(&mut self) -> u64 {
+        let failed = self.notes.instrument.failed_voices();
+        failed.saturating_sub(std::mem::replace(&mut self.failed_counted, failed))
+            + std::mem::take(&mut self.blown_up)
     }
 
     pub fn is_silent(&self) -> bool {
@@ -88,6 +99,8 @@ impl Part {
             tuning_revision: 0,
             pitches: [f32::NAN; 128],
             stolen_counted: 0,
+            failed_counted: 0,
+            blown_up: 0,
         };
         Self {
             player: spec.instrument.map(player).map(Box::new),
@@ -203,6 +216,7 @@ impl Part {
 
         let energy = energy(&chunk);
         if energy.is_nan() || energy > RUNAWAY_ENERGY {
+            player.blown_up += player.notes.instrument.active_voices() as u64;
             player.notes.silence(Scope::ALL);
             return true;
         }

@@ -8,6 +8,9 @@ pub const MAX_VOICES: usize = 256;
 /// The most notes that the engine follows at once, held or ringing.
 pub const MAX_NOTES: usize = 1024;
 
+/// 48 dB over full scale. A voice that passes this has gone wrong, and its model ends it alone.
+pub const RUNAWAY_PEAK: f32 = 256.0;
+
 /// How many keys, from `keyswitch.base` up, choose a technique.
 pub const KEYSWITCHES: u8 = 12;
 
@@ -125,4 +128,10 @@ pub trait Instrument: Send {
 
     /// The voices stolen since the instrument was built.
     fn stolen_voices(&self) -> u64;
+
+    /// The voices that it has ended because they passed [`RUNAWAY_PEAK`]. A model in which nothing can grow
+    /// has none.
+    fn failed_voices(&self) -> u64 {
+        0
+    }
 }

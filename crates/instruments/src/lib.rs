@@ -12,5 +12,7 @@ mod pool;
 mod tuning;
 pub mod violin;
 
-pub use instrument::{Expression, Glide, Instrument, KEYSWITCHES, MAX_NOTES, MAX_VOICES, Note, NoteId};
+pub use instrument::{
+    Expression, Glide, Instrument, KEYSWITCHES, MAX_NOTES, MAX_VOICES, Note, NoteId, RUNAWAY_PEAK,
+};
 pub use model::{Fault, Model, Setup, Sound, Sounds};

@@ -9,12 +9,20 @@ pub struct Pool {
     note_in_slot: Vec<Option<NoteId>>,
     slot_of_note: Vec<Option<u8>>,
     stolen: u64,
+    /// How many voices ran away.
+    pub failed: u64,
 }
 
 impl Pool {
     pub fn new(voices: usize) -> Self {
         let note_in_slot = vec![None; voices.clamp(1, MAX_VOICES)];
-        Self { used: Slots::default(), note_in_slot, slot_of_note: vec![None; MAX_NOTES], stolen: 0 }
+        Self {
+            used: Slots::default(),
+            note_in_slot,
+            slot_of_note: vec![None; MAX_NOTES],
+            stolen: 0,
+            failed: 0,
+        }
     }
 
     pub fn capacity(&self) -> usize {

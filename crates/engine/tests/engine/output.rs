@@ -88,9 +88,10 @@ fn neither_dc_nor_a_model_that_blows_up_gets_out() {
     let sound = rig.run(2.0);
     assert_near(sound[RATE..].iter().sum::<f32>() / RATE as f32, 0.0, 1e-4);
 
-    for fault in [f32::NAN, f32::INFINITY, 1e20] {
+    for (count, fault) in (1..).zip([f32::NAN, f32::INFINITY, 1e20]) {
         probe.state().offset = fault;
         assert!(peak(&rig.run(0.1)) <= CEILING);
+        assert_eq!(rig.engine.meters().voices_failed, count);
         probe.state().offset = 0.0;
         rig.send("90 45 7F");
         assert!(amplitude_at(&rig.run(0.5), 440.0) > 0.1);

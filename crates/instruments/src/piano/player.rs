@@ -9,7 +9,7 @@ use super::key::Key;
 use super::params::{P, Values};
 use super::scale::{PITCHES, Scale};
 use super::stroke::Stroke;
-use crate::{Expression, Instrument, MAX_NOTES, Note, NoteId, Setup};
+use crate::{Expression, Instrument, MAX_NOTES, Note, NoteId, RUNAWAY_PEAK, Setup};
 use pipa_dsp::lanes::{Kernel, LANES, Simd};
 use pipa_dsp::{CHUNK_FRAMES, SILENCE, StereoChunk, with_kernel};
 
@@ -91,6 +91,7 @@ pub struct Player {
     chunks: usize,
     strokes: u64,
     stolen: u64,
+    failed: u64,
 }
 
 /// The middle of one note of `piano`, held for `frames` with no other string answering. This designs only the
@@ -145,6 +146,7 @@ impl Player {
             chunks: 0,
             strokes: 0,
             stolen: 0,
+            failed: 0,
             scale,
         };
         Places::ALL.for_each(|place| player.follow_holders(place));
@@ -285,7 +287,9 @@ impl Player {
             key.power = Some(power);
             key.strength *= (-frames * (0.5 * key.decay(&self.scale) + key.damper_decay(&self.scale))).exp();
             self.roles_are_stale |= self.struck.has(place);
-            if !power.is_finite() || (power < SILENT_POWER && !is_new && !self.answering.has(place)) {
+            let has_run_away = power.is_nan() || power > RUNAWAY_PEAK * RUNAWAY_PEAK;
+            self.failed += u64::from(has_run_away);
+            if has_run_away || (power < SILENT_POWER && !is_new && !self.answering.has(place)) {
                 self.stop(place);
             }
         }
@@ -471,5 +475,9 @@ impl Instrument for Player {
 
     fn stolen_voices(&self) -> u64 {
         self.stolen
+    }
+
+    fn failed_voices(&self) -> u64 {
+        self.failed
     }
 }

@@ -155,6 +155,7 @@ impl Player {
             playing.any_undamped |= voice.damper < 0.5;
             playing.occupied |= 1 << voice.string;
             if !voice.advance(simd, &mut self.rig) && (voice.has_run_away() || !self.still_leads(slot)) {
+                self.pool.failed += u64::from(self.voices[slot].has_run_away());
                 self.retire(slot);
             }
         }
@@ -305,5 +306,45 @@ impl Instrument for Player {
 
     fn stolen_voices(&self) -> u64 {
         self.pool.stolen()
+    }
+
+    fn failed_voices(&self) -> u64 {
+        self.pool.failed
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{RUNAWAY_PEAK, Sound};
+
+    #[test]
+    fn a_string_that_runs_away_is_ended_alone_and_counted() {
+        let text = include_str!("../../../../config/instruments/pipa.json");
+        let file: serde_json::Value = serde_json::from_str(text).unwrap();
+        let pipa: Plucked = serde_json::from_value(file["model"]["plucked"].clone()).unwrap();
+        let click = Sound { rate_hz: 48_000, samples: vec![1.0, -1.0] };
+        let sounds = pipa.sound_files().into_iter().map(|name| (name.into(), click.clone())).collect();
+        let values: Vec<f32> = pipa.params().iter().map(|param| param.default).collect();
+        let setup = Setup { rate_hz: 48_000, kernel: Kernel::detect(), values: &values, sounds: &sounds };
+        for fault in [8.0 * RUNAWAY_PEAK, f32::NAN] {
+            let (mut player, mut out) = (Player::new(&pipa, &setup), [SILENCE; 2]);
+            for (id, key) in [(0, 50), (1, 57)] {
+                player.note_on(&Note {
+                    id: NoteId(id),
+                    key,
+                    pitch: key.into(),
+                    velocity: 0.8,
+                    ..Note::default()
+                });
+            }
+            player.render(&mut out);
+            let slot = player.pool.slot(NoteId(0)).unwrap();
+            player.rig.loops.drive(slot * LOOPS_PER_VOICE, &[fault; CHUNK_FRAMES], 1.0);
+            (0..300).for_each(|_| player.render(&mut out));
+            assert_eq!([0, 1].map(|id| player.is_sounding(NoteId(id))), [false, true], "{fault}");
+            assert_eq!(player.failed_voices(), 1);
+            assert!(out[0].iter().all(|sample| sample.is_finite()) && out[0] != SILENCE);
+        }
     }
 }

@@ -23,9 +23,6 @@ const SMOOTHING_S: f32 = 0.003;
 /// -100 dB. A loop with nothing above this is stopped.
 pub const INAUDIBLE: f32 = 1e-5;
 
-/// A loop with anything above this has gone wrong, and is stopped.
-pub const RUNAWAY: f32 = 1e4;
-
 pub struct Rig {
     pub rate_hz: f32,
     pub chunk_s: f32,

@@ -4,9 +4,10 @@
 //! stands for the modes of the body and the other strings that had taken up the first pitch.
 
 use super::params::P;
-use super::rig::{INAUDIBLE, RUNAWAY, Rig};
+use super::rig::{INAUDIBLE, Rig};
 use super::soundboard::{BUSES_PER_STRING, SYMPATHY_BUS};
 use super::string::{Plane, Touch};
+use crate::RUNAWAY_PEAK;
 use pipa_dsp::strings::TAIL_FRAMES;
 use pipa_dsp::strings::design::Design;
 use pipa_dsp::units::approach;
@@ -148,7 +149,7 @@ impl Sympathy {
             rig.loops.drive(place, &input, resonator.feed * self.coupling * amount);
             if chunk.is_multiple_of(CHUNKS_BETWEEN_SCANS) {
                 let peak = rig.loops.peak(place);
-                if peak > RUNAWAY || (peak < INAUDIBLE && !is_fed) {
+                if peak > RUNAWAY_PEAK || (peak < INAUDIBLE && !is_fed) {
                     resonator.running = false;
                     rig.loops.stop(place);
                 }

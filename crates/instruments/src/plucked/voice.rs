@@ -4,12 +4,13 @@ use super::friction::Friction;
 use super::left_hand::LeftHand;
 use super::noises::Kind;
 use super::params::P;
-use super::rig::{INAUDIBLE, RUNAWAY, Rig};
+use super::rig::{INAUDIBLE, Rig};
 use super::right_hand::{CONTACT_S, RightHand};
 use super::soundboard::BUSES_PER_STRING;
 use super::string::{Plane, Touch};
 use super::stroke::{Pluck, Stroke};
 use crate::Note;
+use crate::RUNAWAY_PEAK;
 use pipa_dsp::lanes::{Fallback, Simd};
 use pipa_dsp::strings::design::Design;
 use pipa_dsp::strings::{Contact, TAIL_FRAMES};
@@ -260,7 +261,7 @@ impl Voice {
     }
 
     pub fn has_run_away(&self) -> bool {
-        self.peak > RUNAWAY
+        self.peak > RUNAWAY_PEAK
     }
 
     #[inline(always)]

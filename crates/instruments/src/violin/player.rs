@@ -62,6 +62,7 @@ impl Player {
             let voice = &mut self.voices[slot];
             stopped_strings |= u8::from(voice.is_held()) << voice.string;
             if !voice.advance(&mut self.rig, slot) {
+                self.pool.failed += u64::from(voice.has_run_away());
                 self.end(slot);
             }
         }
@@ -166,5 +167,9 @@ impl Instrument for Player {
 
     fn stolen_voices(&self) -> u64 {
         self.pool.stolen()
+    }
+
+    fn failed_voices(&self) -> u64 {
+        self.pool.failed
     }
 }

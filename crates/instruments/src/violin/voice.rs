@@ -6,7 +6,7 @@ use super::left_hand::LeftHand;
 use super::params::{DEFAULT_POSITION, P};
 use super::rig::{INAUDIBLE, Rig, Tick};
 use super::stroke::{Stroke, Style};
-use crate::{Expression, Note};
+use crate::{Expression, Note, RUNAWAY_PEAK};
 use pipa_dsp::bowed::{Controls, Onset, Pluck, Slips};
 use pipa_dsp::random::Random;
 use pipa_dsp::units::{NEPERS_IN_60_DB, approach};
@@ -238,7 +238,11 @@ impl Voice {
     fn review(&mut self, rig: &mut Rig, lane: usize) -> bool {
         self.review_in_s = self.review_s(rig);
         self.peak = rig.lanes.take_peak(lane) * rig.strings[self.string].level;
-        self.peak.is_finite() && (self.peak > INAUDIBLE || !self.stroke.is_over())
+        !self.has_run_away() && (self.peak > INAUDIBLE || !self.stroke.is_over())
+    }
+
+    pub fn has_run_away(&self) -> bool {
+        self.peak.is_nan() || self.peak > RUNAWAY_PEAK
     }
 
     #[inline(always)]

@@ -121,13 +121,17 @@ pub fn run(args: Args) -> anyhow::Result<()> {
 
     let notes = midi.as_ref().map_or(0, MidiFile::notes) + touches.notes();
     let peak_dbfs = (20.0 * f64::from(peak).log10()).max(SILENCE_DBFS);
+    if meters.voices_failed > 0 {
+        let cure = "look for an extreme figure in the preset or its instrument";
+        tracing::warn!("{} voices ran away and were silenced; {cure}", meters.voices_failed);
+    }
     if !args.json {
         let level = if peak > 0.0 { format!("peak {peak_dbfs:.1} dBFS") } else { "silent".into() };
         let plural = if notes == 1 { "" } else { "s" };
         tracing::info!("wrote {}: {notes} note{plural}, {seconds:.1} s, {level}", args.output.display());
         return Ok(());
     }
-    let voices = serde_json::json!({ "peak": meters.voices_peak, "stolen": meters.voices_stolen });
+    let voices = serde_json::json!({ "peak": meters.voices_peak, "stolen": meters.voices_stolen, "failed": meters.voices_failed });
     say!(
         "{}",
         serde_json::json!({ "notes": notes, "seconds": seconds, "peak_dbfs": peak_dbfs, "voices": voices })

@@ -64,6 +64,9 @@ fn rows(status: &Status) -> Vec<(&'static str, String)> {
         "voices",
         format!("{} now, {} at most, {} stolen", voices.active, voices.peak, voices.stolen),
     ));
+    if voices.failed > 0 {
+        rows.push(("failed", format!("{} voices ran away and were silenced", voices.failed)));
+    }
     rows.extend(status.inputs.iter().map(|input| ("input", input.clone())));
     if status.inputs.is_empty() {
         rows.push(("input", "none".into()));

@@ -52,6 +52,7 @@ impl Daemon {
                 peak: meters.voices_peak,
                 stolen: meters.voices_stolen,
                 shed: meters.voices_shed,
+                failed: meters.voices_failed,
             },
             config: ConfigStatus {
                 file: shelf.folders.config_file.to_string_lossy().into(),

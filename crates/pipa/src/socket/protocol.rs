@@ -109,6 +109,8 @@ pub struct Voices {
     /// Faded because the processor was too slow.
     #[serde(default)]
     pub shed: u64,
+    #[serde(default)]
+    pub failed: u64,
 }
 
 #[derive(Debug, Serialize, Deserialize)]

@@ -39,6 +39,7 @@ fn the_default_is_stereo_24_bits_at_48_khz_and_the_report_is_true() {
     let peak_dbfs = 20.0 * f64::from(peak(&audio.samples)).log10();
     assert!((report["peak_dbfs"].as_f64().unwrap() - peak_dbfs).abs() < 0.01);
     assert!(report["voices"]["peak"].as_u64().unwrap() >= 3 && report["voices"]["stolen"] == 0);
+    assert_eq!(report["voices"]["failed"], 0);
 
     let again = finished(&mut home.command("render in.mid -o /dev/stdout"), 0);
     assert!(again.stdout[44..] == bytes[44..], "a pipe gets the same samples, byte for byte");
