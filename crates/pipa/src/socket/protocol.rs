@@ -1,11 +1,15 @@
 //! The requests and answers. A released key keeps its meaning for ever, so keys may only be added.
 
+use anyhow::{anyhow, ensure};
 use pipa_config::Bundle;
 use pipa_gestures::{Kind, Reading};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 pub const MAX_REQUEST_BYTES: usize = 16 << 20;
+
+/// A parsed value takes many times the memory of its text.
+const MAX_VALUES: usize = 20_000;
 
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(tag = "command", rename_all = "snake_case", deny_unknown_fields)]
@@ -42,6 +46,18 @@ pub enum Request {
         /// A MIDI file, in base64.
         midi: String,
     },
+}
+
+impl Request {
+    pub fn parse(line: &[u8]) -> anyhow::Result<Self> {
+        ensure!(
+            line.trim_ascii_start().starts_with(b"{"),
+            r#"a request is one JSON object, such as {{"command": "status"}}"#
+        );
+        let commas = line.iter().filter(|&&byte| byte == b',').count();
+        ensure!(commas < MAX_VALUES, "the request has over {MAX_VALUES} values");
+        serde_json::from_slice(line).map_err(|error| anyhow!("the request is not understood: {error}"))
+    }
 }
 
 /// An answer with nothing more to say.

@@ -20,9 +20,6 @@ const MAX_CLIENTS: usize = 32;
 /// Only one client at a time may send a longer line, which bounds the memory that clients can take.
 const SHORT_REQUEST_BYTES: usize = 64 * 1024;
 
-/// A parsed value takes many times the memory of its text.
-const MAX_VALUES: usize = 20_000;
-
 /// For a long request to arrive, and for a client to read on.
 const PATIENCE: Duration = Duration::from_secs(10);
 
@@ -177,7 +174,7 @@ fn converse(client: &Connection, desk: &Desk) -> anyhow::Result<()> {
         } else if line.trim_ascii().is_empty() {
             continue;
         }
-        let request = parse(&line);
+        let request = Request::parse(&line);
         drop((line, turn));
 
         client.idle_since_ns.store(BUSY, Relaxed);
@@ -204,14 +201,4 @@ fn read_the_rest(reader: &mut BufReader<&UnixStream>, line: &mut Vec<u8>) -> any
         }
     }
     Ok(reader.get_ref().set_read_timeout(None)?)
-}
-
-fn parse(line: &[u8]) -> anyhow::Result<Request> {
-    ensure!(
-        line.trim_ascii_start().starts_with(b"{"),
-        r#"a request is one JSON object, such as {{"command": "status"}}"#
-    );
-    let commas = line.iter().filter(|&&byte| byte == b',').count();
-    ensure!(commas < MAX_VALUES, "the request has over {MAX_VALUES} values");
-    serde_json::from_slice(line).map_err(|error| anyhow!("the request is not understood: {error}"))
 }
