@@ -146,22 +146,6 @@ pub enum Message {
 }
 
 impl Message {
-    /// Whether a full ring may leave this out: it is one of a stream of values, and not a return to rest.
-    pub fn may_thin(&self) -> bool {
-        match *self {
-            Self::KeyPressure { value, .. } | Self::ChannelPressure { value, .. } => value != 0,
-            Self::Bend { value, .. } => value != 8192,
-            Self::Control { controller, value, .. } => {
-                // Bank, data entry, switches, note prefixes, parameter numbers and modes all depend on order.
-                let ordered = matches!(controller, 0 | 6 | 32 | 38 | 64..=69 | 84 | 88 | 96..=101 | 120..);
-                !ordered && value != 0 && value != 127
-            }
-            Self::Sensor { value, .. } => value > 0.0 && value < 1.0,
-            Self::ActiveSensing | Self::TouchMove { .. } => true,
-            _ => false,
-        }
-    }
-
     /// The MIDI bytes that mean the same, with a status byte and any `F0` and `F7`. Touches, sensor values
     /// and [`Gone`](Self::Gone) have none.
     pub fn to_midi(&self) -> Option<MidiBytes> {

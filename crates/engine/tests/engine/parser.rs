@@ -60,10 +60,3 @@ fn messages_come_back_from_their_own_bytes() {
     let octave = Message::OctaveTuning { channels: 0x8421, pitch_class: 11, cents: -25.0 };
     assert_eq!(parse(&octave.to_midi().unwrap()), [octave]);
 }
-
-#[test]
-fn only_passing_values_may_be_thinned() {
-    assert!(parse(&hex("B0 01 20 4A 33 E0 00 50 D0 20 A0 3C 20")).iter().all(Message::may_thin));
-    let vital = "90 3C 64 3C 00 B0 40 28 42 00 06 02 65 01 7B 00 01 00 E0 00 40 D0 00 C0 05 FF";
-    assert!(!parse(&hex(vital)).iter().chain([&Message::Gone]).any(Message::may_thin));
-}
