@@ -1,7 +1,7 @@
 //! Writing sensors' calibrations into the config, where the daemon and `render` find them.
 
 use crate::json::Document;
-use crate::{Error, Folders, Loader, Result, disk};
+use crate::{Error, Folders, Loader, Result, disk, input};
 use pipa_gestures::Sensor;
 use serde_json::{Map, Value, json};
 
@@ -17,10 +17,11 @@ pub fn save_calibrations(folders: &Folders, calibrated: &[Sensor]) -> Result<()>
         Ok((present.iter().position(is_it).ok_or_else(changed)?, keys(sensor)))
     };
     let entries = calibrated.iter().map(entry).collect::<Result<Vec<_>>>()?;
-    let text = Document::read(file)?.with_keys_in_list("sensors", &entries);
+    let old = input::read(file, input::MAX_TEXT_MEGABYTES)?;
+    let text = Document::parse(file, &old)?.with_keys_in_list("sensors", &entries);
     let text =
         text.ok_or_else(|| Error::in_file(file, "the sensors have been changed; calibrate them again"))?;
-    disk::save(file, text.as_bytes())
+    disk::save(file, &input::encoded_like(&old, text))
 }
 
 fn keys(Sensor { chip, calibration, .. }: &Sensor) -> Map<String, Value> {

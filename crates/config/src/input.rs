@@ -8,7 +8,8 @@ use std::path::Path;
 /// The largest JSON or Scala file.
 pub(crate) const MAX_TEXT_MEGABYTES: u64 = 4;
 
-pub(crate) fn read(file: &Path, max_megabytes: u64) -> Result<Vec<u8>> {
+/// The whole of a file, a pipe or a device.
+pub fn read(file: &Path, max_megabytes: u64) -> Result<Vec<u8>> {
     let limit = max_megabytes << 20;
     let too_large = || {
         let cure = "check that it is the right file";
@@ -28,20 +29,45 @@ pub(crate) fn read(file: &Path, max_megabytes: u64) -> Result<Vec<u8>> {
 
 /// Decodes UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, and else Latin-1. Lines end in LF or
 /// CRLF afterwards.
-pub(crate) fn text(bytes: &[u8]) -> String {
-    let decoded = match bytes {
-        [0xff, 0xfe, 0, 0, ..] | [1..=0xff, 0, 0, 0, ..] => utf32(bytes, u32::from_le_bytes),
-        [0, 0, 0xfe, 0xff, ..] | [0, 0, 0, 1..=0xff, ..] => utf32(bytes, u32::from_be_bytes),
-        [0xff, 0xfe, ..] | [1..=0xff, 0, ..] => utf16(bytes, u16::from_le_bytes),
-        [0xfe, 0xff, ..] | [0, 1..=0xff, ..] => utf16(bytes, u16::from_be_bytes),
+pub(crate) fn text(bytes: impl Into<Vec<u8>>) -> String {
+    let mut bytes = bytes.into();
+    let mut text = match bytes[..] {
+        [0xff, 0xfe, 0, 0, ..] | [1..=0xff, 0, 0, 0, ..] => utf32(&bytes, u32::from_le_bytes),
+        [0, 0, 0xfe, 0xff, ..] | [0, 0, 0, 1..=0xff, ..] => utf32(&bytes, u32::from_be_bytes),
+        [0xff, 0xfe, ..] | [1..=0xff, 0, ..] => utf16(&bytes, u16::from_le_bytes),
+        [0xfe, 0xff, ..] | [0, 1..=0xff, ..] => utf16(&bytes, u16::from_be_bytes),
         _ => {
-            let bytes = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes);
-            str::from_utf8(bytes).map_or_else(|_| bytes.iter().copied().map(char::from).collect(), Into::into)
+            if bytes.starts_with(b"\xef\xbb\xbf") {
+                bytes.drain(..3);
+            }
+            String::from_utf8(bytes)
+                .unwrap_or_else(|error| error.as_bytes().iter().copied().map(char::from).collect())
         }
     };
     // Old DOS editors end a file with Ctrl-Z.
-    let text = decoded.trim_start_matches('\u{feff}').trim_end_matches('\x1a');
-    if text.contains('\n') { text.into() } else { text.replace('\r', "\n") }
+    text.truncate(text.trim_end_matches('\x1a').len());
+    text.drain(..text.len() - text.trim_start_matches('\u{feff}').len());
+    if text.lines().any(|line| line.contains('\r')) { without_lone_returns(&text) } else { text }
+}
+
+/// A CR alone ends a line. Several before an LF are one line end that was converted twice.
+fn without_lone_returns(text: &str) -> String {
+    let mut mended = String::with_capacity(text.len());
+    for line in text.split_inclusive('\n') {
+        let (body, end) =
+            line.strip_suffix("\r\n").map_or((line, ""), |body| (body.trim_end_matches('\r'), "\r\n"));
+        mended.extend(body.chars().map(|character| if character == '\r' { '\n' } else { character }));
+        mended += end;
+    }
+    mended
+}
+
+/// The bytes for `edited`, which takes the place of a file that held `old`. A file that was read as Latin-1
+/// may be in another code page, such as GBK, whose comments only the same bytes will keep. All else is UTF-8.
+pub(crate) fn encoded_like(old: &[u8], edited: String) -> Vec<u8> {
+    let is_code_page = !old.contains(&0) && str::from_utf8(old).is_err();
+    let narrow: Option<Vec<u8>> = edited.chars().map(|character| u8::try_from(character).ok()).collect();
+    narrow.filter(|bytes| is_code_page && text(&bytes[..]) == edited).unwrap_or(edited.into_bytes())
 }
 
 fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> String {
@@ -78,10 +104,15 @@ mod tests {
                 wide().flat_map(u32::to_le_bytes).collect(),
                 wide().flat_map(u32::to_be_bytes).collect(),
             ] {
-                assert_eq!(text(&bytes), plain);
+                assert_eq!(text(bytes), plain);
             }
         }
         assert_eq!(text(b"caf\xe9\rau lait\x1a"), "café\nau lait");
+    }
+
+    #[test]
+    fn mixed_line_ends_each_end_one_line() {
+        assert_eq!(text("a\rb\nc\r\r\nd\r\re\r").lines().collect::<Vec<_>>(), ["a", "b", "c", "d", "", "e"]);
     }
 
     #[test]

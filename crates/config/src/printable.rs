@@ -19,7 +19,8 @@ pub fn printable(text: &str) -> Cow<'_, str> {
     Cow::Owned(safe)
 }
 
-fn steers(character: char) -> bool {
+/// Whether [`printable`] escapes it.
+pub fn steers(character: char) -> bool {
     // Line and paragraph separators, then the bidirectional overrides and isolates.
     character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }

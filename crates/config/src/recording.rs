@@ -1,62 +1,75 @@
 //! A recording of sensors: its version, and then one JSON object a line for each reading.
 
-use crate::json::VERSION;
+use crate::json::{Document, VERSION};
 use crate::load::{MAX_SENSORS, plain_sensor_name};
 use crate::{Error, Place, Result, input};
 use pipa_gestures::{Chip, MAX_LEVELS, MAX_TOUCHES, Reading, Sensor};
-use serde::Deserialize;
 use std::fs::File;
 use std::io::{BufWriter, ErrorKind, Write};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 /// About two hours of one strip.
 const MAX_MEGABYTES: u64 = 128;
+const MAX_LINE_BYTES: usize = 64 << 10;
 
 const CURE: &str = "mend the line or remove it";
 
-#[derive(Deserialize)]
-struct Heading {
-    version: u32,
-}
-
+/// A file that has been checked from end to end. Its readings are decoded as they are asked for, since they
+/// take several times the memory of their text.
 #[derive(Debug)]
 pub struct Recording {
-    /// In order of time.
-    pub readings: Vec<Reading>,
+    text: String,
+    /// The time of each reading, in order, and where its line lies in the text.
+    lines: Vec<(f64, Range<u32>)>,
     /// Each that it holds, as a config would have it that gave only its type and name.
     pub sensors: Vec<Sensor>,
 }
 
 impl Recording {
-    /// Skips blank lines, comments, and a last line that a power cut left unfinished.
     pub fn read(file: &Path) -> Result<Self> {
-        let text = input::text(&input::read(file, MAX_MEGABYTES)?);
-        let mut recording = Self { readings: Vec::new(), sensors: Vec::new() };
-        for (number, whole_line) in (1..).zip(text.split_inclusive('\n')) {
-            let line = whole_line.trim_matches(|letter: char| letter.is_whitespace() || letter == '\0');
+        Self::parse(file, input::read(file, MAX_MEGABYTES)?)
+    }
+
+    /// Skips blank lines, comments, and a last line that a power cut left unfinished. `file` is for messages.
+    pub fn parse(file: &Path, bytes: Vec<u8>) -> Result<Self> {
+        let text = input::text(bytes);
+        let mut recording = Self { text: String::new(), lines: Vec::new(), sensors: Vec::new() };
+        let mut end = 0;
+        for (number, line) in (1..).zip(text.split_inclusive('\n')) {
             let fault = |message| Error::at(file, Place::Line(number), message);
-            if line.is_empty() || line.starts_with('#') || line.starts_with("//") {
-                continue;
-            }
-            match serde_json::from_str(line) {
-                Ok(reading) => recording.add(reading).map_err(fault)?,
-                Err(error) if error.is_eof() && !whole_line.ends_with('\n') => {}
-                Err(error) => check_heading(line, &error).map_err(fault)?,
+            let start = end;
+            end += line.len() as u32;
+            if let Some(reading) = reading_in(line).map_err(fault)? {
+                recording.admit(&reading).map_err(fault)?;
+                recording.lines.push((reading.time_s, start..end));
             }
         }
-        if recording.readings.is_empty() {
+        if recording.lines.is_empty() {
             return Err(Error::in_file(
                 file,
                 "there is no reading in it; make one with `pipa sensors record`",
             ));
         }
-        recording.readings.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
-        Ok(recording)
+        recording.lines.sort_by(|a, b| a.0.total_cmp(&b.0));
+        Ok(Self { text, ..recording })
     }
 
-    fn add(&mut self, mut reading: Reading) -> Result<(), String> {
-        reading.sensor = plain_sensor_name(&reading.sensor)?;
-        let Reading { time_s, sensor: name, kind, touches, levels, .. } = &reading;
+    /// In order of time.
+    pub fn readings(&self) -> impl Iterator<Item = Reading> {
+        // `parse` has been this way and met no fault.
+        let line = |bytes: &Range<u32>| &self.text[bytes.start as usize..bytes.end as usize];
+        self.lines.iter().filter_map(move |(_, bytes)| reading_in(line(bytes)).ok()?)
+    }
+
+    /// The time of the last reading.
+    pub fn seconds(&self) -> f64 {
+        self.lines.last().map_or(0.0, |(time_s, _)| *time_s)
+    }
+
+    /// Checks a reading's values, and notes its sensor.
+    fn admit(&mut self, reading: &Reading) -> Result<(), String> {
+        let Reading { time_s, sensor: name, kind, touches, levels, .. } = reading;
         let places = touches.iter().flat_map(|touch| [Some(touch.position), touch.x]).flatten();
         if *time_s < 0.0 || touches.iter().any(|touch| !(0.0..=100.0).contains(&touch.size)) {
             return Err(format!("a time cannot be negative, and a size lies from 0 to 100; {CURE}"));
@@ -81,24 +94,40 @@ impl Recording {
                 self.sensors.push(Sensor::new(name, Chip { reads_pads, inputs, ..Chip::new(*kind) }));
             }
         }
-        self.readings.push(reading);
         Ok(())
     }
 }
 
-/// A line that is no reading must be the heading. Recordings that were joined have several.
-fn check_heading(line: &str, as_reading: &serde_json::Error) -> Result<(), String> {
-    match serde_json::from_str(line) {
-        Ok(Heading { version: VERSION }) => Ok(()),
-        Ok(Heading { version }) => Err(format!(
-            "the file is of version {version}, and this pipa reads {VERSION}; install a newer pipa"
-        )),
-        Err(_) => {
-            let why = as_reading.to_string();
-            let why: String = why.split(" at line ").next().unwrap_or_default().chars().take(200).collect();
-            Err(format!("this is no reading of a sensor ({why}); {CURE}"))
-        }
+fn reading_in(whole_line: &str) -> Result<Option<Reading>, String> {
+    let line =
+        whole_line.trim_matches(|letter: char| letter.is_whitespace() || "\0\u{feff}".contains(letter));
+    if line.is_empty() || line.starts_with('#') || line.starts_with("//") {
+        return Ok(None);
     }
+    if line.len() > MAX_LINE_BYTES {
+        return Err(format!(
+            "the line is longer than the limit of {MAX_LINE_BYTES} bytes; give each reading its own"
+        ));
+    }
+    // What pipa wrote takes the quick way, and what a person or another program wrote the lenient one.
+    let reading: Reading = match serde_json::from_str(line) {
+        Ok(reading) => reading,
+        Err(error) if error.is_eof() && !whole_line.ends_with('\n') => return Ok(None),
+        Err(_) => {
+            let fault = |error: Error| format!("this is no reading of a sensor: {}", error.message);
+            let newer =
+                |error: Error| if Document::is_newer(line.as_bytes()) { error.message } else { fault(error) };
+            let document =
+                Document::parse(Path::new(""), line.trim_end_matches(',').as_bytes()).map_err(newer)?;
+            let has = |wanted| document.keys().any(|key| key.eq_ignore_ascii_case(wanted));
+            // Recordings that were joined have several headings.
+            if has("version") && !has("time_s") {
+                return Ok(None);
+            }
+            document.decode().map_err(fault)?
+        }
+    };
+    Ok(Some(Reading { sensor: plain_sensor_name(&reading.sensor)?, ..reading }))
 }
 
 pub struct RecordingWriter {

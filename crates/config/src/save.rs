@@ -6,7 +6,7 @@ use crate::json::{self, Document};
 use crate::load::{Found, Kind, check_name, in_any_case};
 use crate::preset::Instrument;
 use crate::settings::format_value;
-use crate::{Error, Folders, Loader, Preset, Result, disk};
+use crate::{Error, Folders, Loader, Preset, Result, disk, input};
 use std::path::{Component, Path, PathBuf};
 
 impl Preset {
@@ -17,7 +17,11 @@ impl Preset {
         check_name(name)?;
         let file = folders.data.join(Kind::Preset.folder()).join(format!("{name}.json"));
         let existing = in_any_case(&file);
-        let old = existing.as_deref().map(Document::read).transpose().map_err(|error| Error {
+        let read = |file: &Path| {
+            let bytes = input::read(file, input::MAX_TEXT_MEGABYTES)?;
+            Ok((Document::parse(file, &bytes)?, bytes))
+        };
+        let old = existing.as_deref().map(read).transpose().map_err(|error: Error| Error {
             message: format!(
                 "{}. Nothing was saved: mend this file, or save under another name",
                 error.message
@@ -31,7 +35,8 @@ impl Preset {
             file: Found { path: file.clone(), bytes: Default::default(), is_factory: false },
         };
         let mut written = self.with_every_value();
-        written.schema = old.as_ref().and_then(|old| old.decode::<PresetFile>().ok()?.schema);
+        let meant = old.as_ref().and_then(|(old, _)| old.decode::<PresetFile>().ok());
+        written.schema = meant.as_ref().and_then(|meant| meant.schema.clone());
         let references = written.parts.iter_mut().map(|entry| &mut entry.instrument);
         for (reference, part) in references.chain([&mut written.instrument]).zip(&self.parts) {
             *reference = Some(saver.instrument(reference.as_deref(), &part.instrument)?);
@@ -45,8 +50,11 @@ impl Preset {
         }
 
         let fresh = json::pretty(&file, &written)?;
-        let text = old.and_then(|old| old.rewritten(&fresh)).unwrap_or(fresh);
-        disk::save_own(&file, text.as_bytes())?;
+        let edited = old.and_then(|(old, bytes)| {
+            let text = old.rewritten(&json::as_written(&meant), &json::as_written(&written))?;
+            Some(input::encoded_like(&bytes, text))
+        });
+        disk::save_own(&file, &edited.unwrap_or(fresh.into_bytes()))?;
         Ok(file)
     }
 

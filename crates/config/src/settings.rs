@@ -63,9 +63,9 @@ impl Setting {
 
     /// Whether `name`, which is `NAME` or `PART/NAME` in any letter case, means this setting.
     pub fn answers_to(&self, name: &str) -> bool {
-        let name = plain_name(name);
-        let (part, param) = split_name(&name);
-        self.param.name.eq_ignore_ascii_case(param) && (part.is_none() || part == self.part.as_deref())
+        let (part, param) = split_name(name.trim());
+        let is_its = |part: &str| self.part.as_ref().is_some_and(|own| own.eq_ignore_ascii_case(part));
+        self.param.name.eq_ignore_ascii_case(param) && part.is_none_or(is_its)
     }
 }
 

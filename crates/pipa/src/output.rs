@@ -23,8 +23,22 @@ impl fmt::Display for Closed {
 impl std::error::Error for Closed {}
 
 pub fn write_line(line: fmt::Arguments<'_>) -> anyhow::Result<()> {
+    let line = escape_high_codes(&line.to_string());
     match writeln!(io::stdout().lock(), "{line}") {
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Err(Closed.into()),
         written => written.context("cannot write to standard output"),
     }
+}
+
+/// JSON escapes only the control codes under 32, and a terminal obeys some above. These escapes are JSON's too.
+fn escape_high_codes(text: &str) -> String {
+    let mut safe = String::with_capacity(text.len());
+    for character in text.chars() {
+        if character > '~' && pipa_config::steers(character) {
+            safe += &format!("\\u{:04x}", u32::from(character));
+        } else {
+            safe.push(character);
+        }
+    }
+    safe
 }

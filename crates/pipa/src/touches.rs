@@ -37,10 +37,10 @@ impl Touches {
             let number = sensors.iter().take_while(|sensor| sensor.name != name).count();
             events.push((seconds, Event { source: Source(1 + number as u8), message }));
         };
-        for reading in &recording.readings {
-            ensemble.hear(reading, &mut |name, message| add(reading.time_s, name, message));
+        for reading in recording.readings() {
+            ensemble.hear(&reading, &mut |name, message| add(reading.time_s, name, message));
         }
-        let seconds = recording.readings.last().map_or(0.0, |reading| reading.time_s);
+        let seconds = recording.seconds();
         ensemble.lift_pedals(&mut |name, message| add(seconds, name, message));
         Self { events, seconds, names: sensors.iter().map(|sensor| DeviceName::new(&sensor.name)).collect() }
     }

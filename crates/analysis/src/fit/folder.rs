@@ -2,8 +2,8 @@
 
 use super::{Fitted, Report};
 use crate::{Error, Result};
-use pipa_config::disk;
 use pipa_config::wav::{SampleFormat, WavWriter};
+use pipa_config::{Heritage, disk};
 use pipa_instruments::Model;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -51,7 +51,7 @@ impl Folder {
     }
 
     /// The preset comes last, so that it never names what is not there.
-    pub fn write(&self, fitted: &Fitted, report: &Report) -> Result<()> {
+    pub fn write(&self, fitted: &Fitted, report: &Report, heritage: Heritage) -> Result<()> {
         let (earlier, needed) = (self.earlier_sounds(), fitted.model.sound_files());
         let deepest = if needed.is_empty() { self.0.clone() } else { self.0.join(SOUNDS) };
         fs::create_dir_all(&deepest)
@@ -65,8 +65,10 @@ impl Folder {
         }
         let count = report.rows.len();
         let description = format!("Fitted to {count} recorded note{}", if count == 1 { "" } else { "s" });
-        let preset =
+        let mut preset =
             json!({ "version": 1, "description": description, "instrument": INSTRUMENT, "set": fitted.set });
+        heritage.keys.into_iter().for_each(|(key, value)| preset[key] = value);
+        heritage.files.iter().try_for_each(|(name, bytes)| disk::save(&self.0.join(name), bytes))?;
         self.write_json(
             INSTRUMENT,
             &InstrumentFile { version: 1, description, model: fitted.model.clone() },

@@ -6,14 +6,8 @@ use crate::numeric::{arg_max, mean};
 use crate::signal::{high_pass, mean_square};
 use crate::{Error, Result};
 use pipa_config::wav::Audio;
-use std::fs::File;
-use std::io::{Cursor, ErrorKind, Read};
+use std::io::Cursor;
 use std::path::{Path, PathBuf};
-
-const MAX_MEGABYTES: u64 = 256;
-
-/// Of all channels together, after decompression.
-const MAX_SAMPLES: usize = 128 << 20;
 
 const CURE: &str = "export it again as a WAV, FLAC or AIFF file";
 
@@ -30,10 +24,10 @@ pub struct Take {
 impl Take {
     /// The file's contents tell its kind, whatever its name.
     pub fn read(file: &Path) -> Result<Self> {
-        let bytes = read(file).map_err(|fault| Error::in_file(file, fault))?;
+        let bytes = pipa_config::read_file(file, Audio::MAX_MEGABYTES)?;
         let audio = match without_tag(&bytes) {
-            [b'R', b'I' | b'F', ..] | [b'B', b'W', ..] => {
-                return Ok(Self::new(file, &Audio::parse(file, &bytes)?));
+            bytes @ ([b'R', b'I' | b'F', ..] | [b'B', b'W', ..]) => {
+                return Ok(Self::new(file, &Audio::parse(file, bytes)?));
             }
             bytes @ [b'f', b'L', b'a', b'C', ..] => flac(bytes),
             bytes @ [b'F', b'O', b'R', b'M', ..] => aiff(bytes),
@@ -69,26 +63,6 @@ impl Take {
     }
 }
 
-fn read(file: &Path) -> Result<Vec<u8>, String> {
-    let limit = MAX_MEGABYTES << 20;
-    let mut bytes = Vec::new();
-    let size = File::open(file).and_then(|opened| match opened.metadata()?.len() {
-        size if size > limit => Ok(size),
-        _ => opened.take(limit + 1).read_to_end(&mut bytes).map(|size| size as u64),
-    });
-    match size {
-        Ok(size) if size <= limit => Ok(bytes),
-        Ok(_) => {
-            Err(format!("the file is larger than the limit of {MAX_MEGABYTES} MB; cut it into shorter takes"))
-        }
-        Err(error) => Err(match error.kind() {
-            ErrorKind::NotFound => "there is no such file; check the name and the folder".into(),
-            ErrorKind::IsADirectory => "this is a folder; name a file".into(),
-            _ => format!("cannot read the file: {error}"),
-        }),
-    }
-}
-
 /// Some taggers put an ID3 tag before the sound. Its size has seven bits in each byte.
 fn without_tag(bytes: &[u8]) -> &[u8] {
     let Some([b'I', b'D', b'3', _, _, _, size @ ..]) = bytes.first_chunk::<10>() else { return bytes };
@@ -105,7 +79,7 @@ fn flac(bytes: &[u8]) -> Result<Audio, String> {
     let info = reader.streaminfo();
     let step = 0.5_f32.powi(info.bits_per_sample as i32 - 1);
     let samples =
-        reader.samples().take(MAX_SAMPLES + 1).map(|sample| sample.map(|whole| whole as f32 * step));
+        reader.samples().take(Audio::MAX_SAMPLES + 1).map(|sample| sample.map(|whole| whole as f32 * step));
     let samples = samples.collect::<Result<_, _>>().map_err(fault)?;
     Ok(Audio { rate_hz: info.sample_rate, channels: info.channels as usize, samples })
 }
@@ -127,7 +101,8 @@ fn aiff(bytes: &[u8]) -> Result<Audio, String> {
     };
     let mut reader = aifc::AifcReader::new(Cursor::new(bytes)).map_err(fault)?;
     let info = reader.info();
-    let samples = reader.samples().map_err(fault)?.take(MAX_SAMPLES + 1).map(|sample| sample.map(value));
+    let samples =
+        reader.samples().map_err(fault)?.take(Audio::MAX_SAMPLES + 1).map(|sample| sample.map(value));
     let samples = samples.collect::<Result<_, _>>().map_err(fault)?;
     Ok(Audio { rate_hz: info.sample_rate.round() as u32, channels: info.channels.max(0) as usize, samples })
 }
@@ -135,8 +110,11 @@ fn aiff(bytes: &[u8]) -> Result<Audio, String> {
 fn checked(audio: Audio) -> Result<Audio, String> {
     if audio.channels == 0 || !(1000..=768_000).contains(&audio.rate_hz) {
         Err(format!("{} channels at {} Hz cannot be right", audio.channels, audio.rate_hz))
-    } else if audio.samples.len() > MAX_SAMPLES {
-        Err(format!("it holds more than the limit of {} million samples, so cut it", MAX_SAMPLES / 1_000_000))
+    } else if audio.samples.len() > Audio::MAX_SAMPLES {
+        Err(format!(
+            "it holds more than the limit of {} million samples, so cut it",
+            Audio::MAX_SAMPLES / 1_000_000
+        ))
     } else if audio.samples.iter().any(|sample| !sample.is_finite()) {
         Err("a sample is not a finite number".into())
     } else {

@@ -1,39 +1,83 @@
 //! Changing a file's values while keeping its comments and layout.
 
-use super::node::SYNTAX;
+use super::node::{SCANNING, SYNTAX};
 use super::{Document, number};
+use jsonc_parser::Scanner;
 use jsonc_parser::cst::{CstInputValue, CstNode, CstObject, CstObjectProp, CstRootNode};
+use jsonc_parser::tokens::Token;
 use serde_json::{Map, Value};
+use std::collections::HashSet;
 
+/// Each gives the document's text after a change, or `None` if it has not the shape that the change needs.
 impl Document {
-    /// This document's text, changed as little as will make it say what the JSON object `fresh` says.
-    pub(crate) fn rewritten(&self, fresh: &str) -> Option<String> {
-        let root = CstRootNode::parse(&self.text, &SYNTAX).ok()?;
-        update_object(&root.object_value()?, &serde_json::from_str(fresh).ok()?);
-        Some(root.to_string())
+    /// Changed as little as will make it say what `wanted` says. `meant` is what it says now, in the same
+    /// form, or null: whatever is alike in those two stays as the user spelt it, stated defaults too.
+    pub fn rewritten(&self, meant: &Value, wanted: &Value) -> Option<String> {
+        self.edited(|root| wanted.as_object().map(|wanted| update_object(root, meant, wanted)))
     }
 
-    /// This document's text, with these keys set in the objects at these places of a list.
-    pub(crate) fn with_keys_in_list(
-        &self,
-        list: &str,
-        entries: &[(usize, Map<String, Value>)],
-    ) -> Option<String> {
-        let root = CstRootNode::parse(&self.text, &SYNTAX).ok()?;
-        let list = property(&root.object_value()?, list)?.value()?;
-        let items = list.as_array().map_or_else(|| vec![list.clone()], |array| array.elements());
-        for (place, keys) in entries {
-            let object = items.get(*place)?.as_object()?;
-            for (key, value) in keys {
-                match property(&object, key) {
-                    Some(old) if old.value().is_some_and(|node| update(&node, value)) => {}
-                    Some(old) => old.set_value(input(value)),
-                    None => _ = object.append(key, input(value)),
+    /// With these keys set in the objects at these places of a list.
+    pub fn with_keys_in_list(&self, list: &str, entries: &[(usize, Map<String, Value>)]) -> Option<String> {
+        self.edited(|root| {
+            let list = property(root, list)?.value()?;
+            let items = list.as_array().map_or_else(|| vec![list.clone()], |array| array.elements());
+            for (place, keys) in entries {
+                let object = items.get(*place)?.as_object()?;
+                for (key, value) in keys {
+                    match property(&object, key) {
+                        Some(old) => set(&old, &Value::Null, value),
+                        None => _ = object.append(key, input(value)),
+                    }
                 }
             }
-        }
-        Some(root.to_string())
+            Some(())
+        })
     }
+
+    /// With `item` at the end of the list `key` in the objects `within`. What is missing on the way is made.
+    pub fn appended(&self, within: &[&str], key: &str, item: &Value) -> Option<String> {
+        let as_written = |object: &CstObject, key: &str| {
+            property(object, key).and_then(|found| found.decoded_name()).unwrap_or(key.into())
+        };
+        self.edited(|root| {
+            let object = within
+                .iter()
+                .fold(root.clone(), |object, key| object.object_value_or_set(&as_written(&object, key)));
+            // A lone value counts as a list of one.
+            let lone = within.iter().chain([&key]).try_fold(&self.root, |node, key| node.child(key));
+            let lone = lone.and_then(|node| self.decode_node::<Value>(node).ok());
+            let list = object.array_value_or_set(&as_written(&object, key));
+            for item in lone.iter().filter(|value| !value.is_array() && !value.is_null()).chain([item]) {
+                list.append(input(item));
+            }
+            Some(())
+        })
+    }
+
+    /// A comment whose place has gone moves to the end of the file.
+    fn edited(&self, edit: impl FnOnce(&CstObject) -> Option<()>) -> Option<String> {
+        let root = CstRootNode::parse(&self.text, &SYNTAX).ok()?;
+        edit(&root.object_value()?)?;
+        let mut text = root.to_string();
+        let kept: HashSet<_> = comments(&text).collect();
+        let lost: Vec<_> = comments(&self.text).filter(|comment| !kept.contains(comment)).collect();
+        let line_end = if self.text.contains("\r\n") { "\r\n" } else { "\n" };
+        for comment in lost {
+            text.extend([if text.ends_with('\n') { "" } else { line_end }, comment, line_end]);
+        }
+        Some(text)
+    }
+}
+
+fn comments(text: &str) -> impl Iterator<Item = &str> {
+    let mut scanner = Scanner::new(text, &SCANNING);
+    std::iter::from_fn(move || {
+        loop {
+            if let Token::CommentLine(_) | Token::CommentBlock(_) = scanner.scan().ok()?? {
+                return text.get(scanner.token_start()..scanner.token_end());
+            }
+        }
+    })
 }
 
 fn property(object: &CstObject, key: &str) -> Option<CstObjectProp> {
@@ -42,28 +86,40 @@ fn property(object: &CstObject, key: &str) -> Option<CstObjectProp> {
     object.properties().into_iter().find(has_key)
 }
 
-fn update_object(object: &CstObject, wanted: &Map<String, Value>) {
-    let mut missing = wanted.clone();
+fn update_object(object: &CstObject, meant: &Value, wanted: &Map<String, Value>) {
+    let mut present = HashSet::new();
     for property in object.properties() {
         let key = property.decoded_name().unwrap_or_default().trim().to_ascii_lowercase();
-        match (missing.shift_remove(&key), property.value()) {
-            (None, _) => property.remove(),
-            (Some(value), Some(node)) if update(&node, &value) => {}
-            (Some(value), _) => property.set_value(input(&value)),
+        match wanted.get(&key) {
+            Some(value) => set(&property, &meant[&key], value),
+            None if meant.is_object() && meant.get(&key).is_none() => {}
+            None => property.remove(),
         }
+        present.insert(key);
     }
-    for (key, value) in &missing {
+    for (key, value) in wanted.iter().filter(|(key, _)| !present.contains(*key)) {
         object.append(key, input(value));
     }
 }
 
+fn set(property: &CstObjectProp, meant: &Value, wanted: &Value) {
+    if !property.value().is_some_and(|node| update(&node, meant, wanted)) {
+        property.set_value(input(wanted));
+    }
+}
+
 /// False if the node has to be replaced as a whole.
-fn update(node: &CstNode, wanted: &Value) -> bool {
+fn update(node: &CstNode, meant: &Value, wanted: &Value) -> bool {
+    if !meant.is_null() && meant == wanted {
+        return true;
+    }
     let text = node.as_string_lit().and_then(|text| text.decoded_value().ok());
     match wanted {
-        Value::Object(entries) => node.as_object().map(|object| update_object(&object, entries)).is_some(),
+        Value::Object(entries) => {
+            node.as_object().map(|object| update_object(&object, meant, entries)).is_some()
+        }
         Value::Array(items) => node.as_array().map(|array| array.elements()).is_some_and(|old| {
-            old.len() == items.len() && old.iter().zip(items).all(|(node, item)| update(node, item))
+            old.len() == items.len() && (0..old.len()).all(|at| update(&old[at], &meant[at], &items[at]))
         }),
         Value::String(wanted) => text.as_ref() == Some(wanted),
         Value::Number(wanted) => number(&text.unwrap_or_else(|| node.to_string())) == wanted.as_f64(),
@@ -72,7 +128,7 @@ fn update(node: &CstNode, wanted: &Value) -> bool {
     }
 }
 
-pub(super) fn input(value: &Value) -> CstInputValue {
+fn input(value: &Value) -> CstInputValue {
     match value {
         Value::Null => CstInputValue::Null,
         Value::Bool(value) => CstInputValue::Bool(*value),

@@ -1,6 +1,5 @@
 //! JSON as people write it, with a line and a column for every fault.
 
-mod append;
 mod de;
 mod edit;
 mod node;
@@ -100,6 +99,16 @@ impl Document {
         entries.iter().map(|entry| entry.key.as_str())
     }
 
+    /// Whether the text `wanted` stands anywhere in the value that these keys lead to.
+    pub(crate) fn has_text(&self, path: &[&str], wanted: &str) -> bool {
+        let node = path.iter().try_fold(&self.root, |node, key| node.child(key));
+        node.is_some_and(|node| node.find_text(wanted).is_some())
+    }
+
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
     pub fn file(&self) -> &Path {
         &self.file
     }
@@ -110,6 +119,11 @@ pub(crate) fn pretty(file: &Path, value: &impl serde::Serialize) -> Result<Strin
     let text = serde_json::to_string_pretty(value);
     text.map(|text| text + "\n")
         .map_err(|error| Error::in_file(file, format!("cannot write the file: {error}")))
+}
+
+/// What [`pretty`] would write, or null. By way of text, a single-precision number keeps its few digits.
+pub(crate) fn as_written(value: &impl serde::Serialize) -> serde_json::Value {
+    serde_json::to_string(value).and_then(|text| serde_json::from_str(&text)).unwrap_or_default()
 }
 
 /// `pointer` with one more key.

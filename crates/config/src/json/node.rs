@@ -10,6 +10,9 @@ use std::collections::HashMap;
 
 const MAX_DEPTH: usize = 32;
 
+/// A value takes some 150 bytes while it is parsed, however short its text.
+const MAX_VALUES: usize = 500_000;
+
 /// Whatever has one plain meaning is allowed. A missing comma has not: `[1 000]`.
 pub(super) const SYNTAX: ParseOptions = ParseOptions {
     allow_comments: true,
@@ -22,6 +25,16 @@ pub(super) const SYNTAX: ParseOptions = ParseOptions {
     allow_bare_decimal_point_numbers: true,
     allow_non_finite_numbers: false,
     allow_extended_string_escapes: false,
+};
+
+/// The same, for a scanner alone.
+pub(super) const SCANNING: ScannerOptions = ScannerOptions {
+    allow_single_quoted_strings: SYNTAX.allow_single_quoted_strings,
+    allow_hexadecimal_numbers: SYNTAX.allow_hexadecimal_numbers,
+    allow_unary_plus_numbers: SYNTAX.allow_unary_plus_numbers,
+    allow_bare_decimal_point_numbers: SYNTAX.allow_bare_decimal_point_numbers,
+    allow_non_finite_numbers: SYNTAX.allow_non_finite_numbers,
+    allow_extended_string_escapes: SYNTAX.allow_extended_string_escapes,
 };
 
 #[derive(Debug)]
@@ -67,7 +80,7 @@ impl Fault {
 
 impl Node {
     pub fn parse(text: &str) -> Result<Self, Fault> {
-        check_depth(text)?;
+        check_size(text)?;
         let parsed = jsonc_parser::parse_to_ast(text, &CollectOptions::default(), &SYNTAX)
             .map_err(|error| syntax_fault(text, &error))?;
         match parsed.value {
@@ -95,8 +108,13 @@ impl Node {
                     if let Some(first) = seen.insert(key.trim().to_ascii_lowercase(), offset)
                         && let Place::Column { line, .. } = input::place(text, first)
                     {
-                        let key = quoted(&key);
-                        let message = format!("{key} is given twice, here and on line {line}; remove one");
+                        let is_far = text[first..offset].contains('\n');
+                        let place = if is_far {
+                            format!(", here and on line {line}")
+                        } else {
+                            " on this line".into()
+                        };
+                        let message = format!("{} is given twice{place}; remove one", quoted(&key));
                         return Err(Fault::at(offset, message));
                     }
                     entries.push(Entry { offset, key, value: Self::convert(property.value, text)? });
@@ -131,17 +149,22 @@ impl Node {
 }
 
 /// Runs before the parser, which recurses. Faults of syntax are left to the parser.
-fn check_depth(text: &str) -> Result<(), Fault> {
-    let mut scanner = Scanner::new(text, &ScannerOptions::default());
-    let mut depth = 0_usize;
+fn check_size(text: &str) -> Result<(), Fault> {
+    let mut scanner = Scanner::new(text, &SCANNING);
+    let (mut depth, mut values) = (0_usize, 0);
     while let Ok(Some(token)) = scanner.scan() {
         match token {
-            Token::OpenBrace | Token::OpenBracket => depth += 1,
+            Token::OpenBrace | Token::OpenBracket => (depth, values) = (depth + 1, values + 1),
+            Token::Comma => values += 1,
             Token::CloseBrace | Token::CloseBracket => depth = depth.saturating_sub(1),
             _ => {}
         }
         if depth > MAX_DEPTH {
             let message = format!("brackets nest deeper than the limit of {MAX_DEPTH}; close some");
+            return Err(Fault::at(scanner.token_start(), message));
+        }
+        if values > MAX_VALUES {
+            let message = format!("the file has more values than the limit of {MAX_VALUES}; remove some");
             return Err(Fault::at(scanner.token_start(), message));
         }
     }

@@ -59,6 +59,7 @@ fn each_fault_has_its_line_its_column_and_its_cure() {
         (" \n", 1, 1, "empty"),
         ("\n[]", 2, 1, "one object"),
         (&"[".repeat(100_000), 1, 33, "limit of 32"),
+        (&format!("[{}", "0,".repeat(500_000)), 1, 1_000_001, "limit of 500000"),
     ] {
         let error = read(text).unwrap_err();
         assert!(error.message.contains(words), "{error}");

@@ -1,34 +1,33 @@
 //! Checking a file of any kind, with all that it names.
 
-use super::preset::sound;
 use super::{Found, Kind, Loader};
 use crate::disk::folder_of;
 use crate::folders::absolute;
 use crate::json::Document;
 use crate::midi::MidiFile;
 use crate::scala::{KeyMap, Scale};
-use crate::{Config, Result, input, schema};
+use crate::wav::Audio;
+use crate::{Config, Recording, Result, input, schema};
+use pipa_instruments::Sound;
 use std::path::Path;
 
-/// What a good file turned out to be, such as "preset".
-pub type Checked = &'static str;
-
 impl Loader {
-    /// The kind of file is told by its ending, and for JSON by its keys.
-    pub fn check(&mut self, path: &Path) -> Result<Checked> {
+    /// What a good file turned out to be, such as "preset". That is told by its ending, and for JSON by its keys.
+    pub fn check(&mut self, path: &Path) -> Result<&'static str> {
         let ending = path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
-        if matches!(ending.as_str(), "mid" | "midi" | "kar" | "rmi" | "smf") {
-            return MidiFile::read(path).map(|_| "MIDI file");
-        }
-        let limit =
-            if ending == "wav" { super::find::MAX_SOUND_MEGABYTES } else { input::MAX_TEXT_MEGABYTES };
-        let file = Found { path: absolute(path), bytes: input::read(path, limit)?.into(), is_factory: false };
+        let text = || input::read(path, input::MAX_TEXT_MEGABYTES);
         match ending.as_str() {
-            "scl" => return Scale::parse(path, &file.bytes).map(|_| "scale"),
-            "kbm" => return KeyMap::parse(path, &file.bytes).map(|_| "key map"),
-            "wav" => return sound(&file).map(|_| "sound"),
-            _ => {}
+            "mid" | "midi" | "kar" | "rmi" | "smf" => MidiFile::read(path).map(|_| "MIDI file"),
+            "scl" => Scale::parse(path, &text()?).map(|_| "scale"),
+            "kbm" => KeyMap::parse(path, &text()?).map(|_| "key map"),
+            "jsonl" | "ndjson" => Recording::read(path).map(|_| "recording of sensors"),
+            "wav" | "wave" => Audio::read(path).map(|audio| sound_or_recording(&audio)),
+            _ => self.check_json(path, text()?),
         }
+    }
+
+    fn check_json(&mut self, path: &Path, bytes: Vec<u8>) -> Result<&'static str> {
+        let file = Found { path: absolute(path), bytes: bytes.into(), is_factory: false };
         let kind = likeliest_kind(&file.document()?);
         match kind {
             Kind::Instrument => drop(self.instrument(file)?),
@@ -46,6 +45,16 @@ impl Loader {
     fn check_presets_of(&mut self, config: &Config) -> Result<()> {
         let mut presets = config.set_list.iter().map(|entry| &entry.preset).chain([&config.preset]);
         presets.try_for_each(|reference| self.preset(reference).map(drop))
+    }
+}
+
+fn sound_or_recording(audio: &Audio) -> &'static str {
+    if audio.samples.iter().all(|sample| *sample == 0.0) {
+        "recording, but silent"
+    } else if audio.seconds() > Sound::MAX_SECONDS {
+        "recording; too long for an instrument's sound"
+    } else {
+        "sound"
     }
 }
 

@@ -13,8 +13,10 @@ use std::collections::BTreeMap;
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
-pub(super) const MAX_SOUND_MEGABYTES: u64 = 16;
-const MAX_NAME_BYTES: usize = 200;
+const MAX_SOUND_MEGABYTES: u64 = 16;
+pub(super) const MAX_NAME_BYTES: usize = 200;
+/// Linux opens no longer one.
+const MAX_PATH_BYTES: usize = 4096;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -110,6 +112,9 @@ impl Loader {
         let is_name = kind.has_names() && !is_path(reference);
         if is_name {
             check_name(reference)?;
+        } else if reference.len() > MAX_PATH_BYTES {
+            let cure = format!("write one of up to {MAX_PATH_BYTES} bytes");
+            return Err(Error::new(format!("{} is too long for a path; {cure}", quoted(reference))));
         }
         let relative = if is_name { format!("{reference}.json") } else { reference.replace('\\', "/") };
         let beside = named_in.filter(|file| !file.is_factory).map(|file| folder_of(&file.path));
@@ -169,6 +174,10 @@ impl Loader {
             self.looked_at.insert(place.clone());
             let Some(path) = in_any_case(place) else { continue };
             self.looked_at.insert(path.clone());
+            // A pipe may keep a load waiting for ever. Only one that was typed has someone to feed it.
+            if !question.named_in.is_empty() && !path.is_file() && !path.is_dir() {
+                return Err(Error::in_file(&path, "this is a pipe or a device; name a file"));
+            }
             let limit =
                 if question.kind == Kind::Sound { MAX_SOUND_MEGABYTES } else { input::MAX_TEXT_MEGABYTES };
             let found = Found { bytes: input::read(&path, limit)?.into(), path, is_factory: false };

@@ -16,7 +16,6 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 pub use bundle::Bundle;
-pub use check::Checked;
 pub use find::is_path;
 pub(crate) use find::{Found, Kind, check_name, in_any_case};
 pub use sensors::LEAST_SPAN;

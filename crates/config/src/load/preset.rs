@@ -1,5 +1,6 @@
 //! Loading a preset, with its instruments, sounds and tuning.
 
+use super::find::MAX_NAME_BYTES;
 use super::{Found, Kind, Loader, Named, general_first, mapping};
 use crate::error::quoted;
 use crate::formats::preset::{InstrumentFile, PartEntry, PresetFile, TuningEntry};
@@ -17,7 +18,7 @@ use std::sync::Arc;
 
 const DEFAULT_INSTRUMENT: &str = "pipa";
 /// Of all the sound files of one instrument.
-const MAX_SOUND_MEGABYTES: usize = 32;
+const MAX_TOTAL_MEGABYTES: usize = 32;
 
 impl Loader {
     /// `reference` is a preset's name, or the path of a preset file.
@@ -96,8 +97,9 @@ impl Loader {
         for (index, entry) in entries.iter().enumerate() {
             let at = if written.parts.is_empty() { String::new() } else { format!("/parts/{index}") };
             let name = entry.name.as_deref().map_or((index + 1).to_string(), plain_name);
-            if name.is_empty() || name.contains(['/', '=']) || parts.iter().any(|part| part.name == name) {
-                let cure = "give each part a name of its own, without / or =";
+            let is_plain = (1..=MAX_NAME_BYTES).contains(&name.len()) && !name.contains(['/', '=']);
+            if !is_plain || parts.iter().any(|part| part.name == name) {
+                let cure = "give each part a short name of its own, without / or =";
                 return Err(
                     document.fault(&format!("{at}/name"), format!("{} will not do; {cure}", quoted(&name)))
                 );
@@ -138,9 +140,9 @@ impl Loader {
                 None => document.fault_at_text(name, error.message),
             })?;
             total_bytes += found.bytes.len();
-            if total_bytes > MAX_SOUND_MEGABYTES << 20 {
+            if total_bytes > MAX_TOTAL_MEGABYTES << 20 {
                 let fault =
-                    format!("the sounds are larger than the limit of {MAX_SOUND_MEGABYTES} MB in all");
+                    format!("the sounds are larger than the limit of {MAX_TOTAL_MEGABYTES} MB in all");
                 return Err(document.fault_at_text(name, format!("{fault}; use fewer or shorter ones")));
             }
             found.bytes.hash(&mut hasher);
@@ -219,14 +221,14 @@ fn route(document: &Document, at: &str, entry: &PartEntry) -> Result<Route> {
     Ok(Route { keys, velocities, channels, device: entry.device.clone() })
 }
 
-pub(super) fn sound(file: &Found) -> Result<Sound> {
+fn sound(file: &Found) -> Result<Sound> {
     let audio = Audio::parse(&file.path, &file.bytes)?;
-    let samples = audio.mono();
-    let (seconds, limit) = (samples.len() as f32 / audio.rate_hz as f32, Sound::MAX_SECONDS);
+    let (seconds, limit) = (audio.seconds(), Sound::MAX_SECONDS);
     if seconds > limit {
         let message = format!("the sound lasts {seconds:.2} s, and the limit is {limit} s; trim it");
         return Err(Error::in_file(&file.path, message));
     }
+    let samples = audio.mono();
     if samples.iter().all(|sample| *sample == 0.0) {
         return Err(Error::in_file(&file.path, "the sound is silent; export it again, in mono"));
     }

@@ -10,12 +10,15 @@ mod write;
 use crate::{Error, Place, Result, input};
 use chunks::Layout;
 use merge::Merge;
+use pipa_engine::Parser;
 use std::path::Path;
 
 pub use write::MidiWriter;
 
 const MAX_MEGABYTES: u64 = 32;
 const MAX_HOURS: f64 = 24.0;
+/// A cable carries about a thousand.
+const MAX_MESSAGES_A_SECOND: u64 = 200_000;
 
 /// A file that has been checked from end to end. Its events are decoded as they are asked for.
 #[derive(Debug)]
@@ -66,9 +69,26 @@ impl MidiFile {
         let located = |Fault(byte, message)| Error::at(file, Place::Byte(byte), message);
         let layout = Layout::find(&bytes).map_err(located)?;
         let mut merge = Merge::new(&bytes, &layout);
-        let mut notes = 0;
+        let (mut notes, mut second, mut in_second) = (0, 0, 0);
         while let Some(timed) = merge.next_message().map_err(located)? {
             notes += u64::from(matches!(timed.message, Message::Three([0x90..=0x9f, _, 1..=127])));
+            if timed.seconds as u64 != second {
+                (second, in_second) = (timed.seconds as u64, 0);
+            }
+            match &timed.message {
+                // It may hold any number of messages for the cable.
+                Message::Long(bytes) => Parser::default().feed(bytes, |_| in_second += 1),
+                _ => in_second += 1,
+            }
+            if in_second > MAX_MESSAGES_A_SECOND {
+                let fault = format!(
+                    "at {second} s there are more than the limit of {MAX_MESSAGES_A_SECOND} messages a second"
+                );
+                return Err(Error::in_file(
+                    file,
+                    format!("{fault}; thin them out, or look for a wrong tempo"),
+                ));
+            }
         }
         let seconds = merge.seconds();
         if seconds > MAX_HOURS * 3600.0 {

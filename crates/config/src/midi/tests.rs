@@ -78,6 +78,12 @@ fn each_fault_has_its_place() {
         (file(0, [0, 96], &[b"\x00\x90\x3c\xc8"]), Place::Byte(25), "holds 200"),
         (file(0, [0, 96], &[b"\x00\xf0\xff\xff\xff\x7f"]), Place::Byte(28), "middle of an event"),
         (file(0, [0, 1], &[b"\xff\xff\xff\x7f\x90\x3c\x64"]), Place::Whole, "the limit is 24"),
+        (file(0, [0, 96], &[&b"\0\xd0\x01".repeat(200_001)]), Place::Whole, "200000 messages a second"),
+        (
+            file(0, [0, 96], &[&[&b"\0\xf7\x90\x80\x01\xd0"[..], &[1; 1 << 18]].concat()]),
+            Place::Whole,
+            "a second",
+        ),
     ] {
         let error = parse(&bytes).unwrap_err();
         assert!(error.message.contains(words), "{error}");

@@ -3,7 +3,6 @@
 use crate::{Error, Place, Result, input};
 use std::path::Path;
 
-const MAX_MEGABYTES: u64 = 256;
 const CURE: &str = "export it again as a PCM or floating-point WAV file";
 
 /// A recording, with full scale at 1.
@@ -35,8 +34,13 @@ fn little_endian(bytes: &[u8]) -> u64 {
 }
 
 impl Audio {
+    /// The largest file.
+    pub const MAX_MEGABYTES: u64 = 256;
+    /// Of all channels together.
+    pub const MAX_SAMPLES: usize = 128 << 20;
+
     pub fn read(file: &Path) -> Result<Self> {
-        Self::parse(file, &input::read(file, MAX_MEGABYTES)?)
+        Self::parse(file, &input::read(file, Self::MAX_MEGABYTES)?)
     }
 
     /// `file` is for messages.
@@ -80,11 +84,22 @@ impl Audio {
         let whole_frames = &data[..data.len() - data.len() % (channels * sample_bytes)];
         let words =
             whole_frames.chunks_exact(sample_bytes).map(|bytes| number(bytes) << (64 - 8 * sample_bytes));
-        let samples: Vec<f32> = words.map(decode).collect();
+        let mut samples = Vec::new();
+        if words.len() > Self::MAX_SAMPLES || samples.try_reserve_exact(words.len()).is_err() {
+            let (count, limit) = (words.len() / 1_000_000, Self::MAX_SAMPLES / 1_000_000);
+            let fault =
+                format!("{count} million samples are too many for the memory, or for the limit of {limit}");
+            return Err(Error::in_file(file, format!("{fault}; cut the file into shorter takes")));
+        }
+        samples.extend(words.map(decode));
         match samples.iter().position(|sample| !sample.is_finite()) {
             Some(index) => Err(fault(start + index * sample_bytes, "a sample is not a finite number")),
             None => Ok(Self { rate_hz, channels, samples }),
         }
+    }
+
+    pub fn seconds(&self) -> f32 {
+        (self.samples.len() / self.channels) as f32 / self.rate_hz as f32
     }
 
     /// The mean of the channels.

@@ -106,7 +106,9 @@ fn each_fault_of_a_preset_has_its_place_and_cure() {
         (r#"{"instrument": ^"lute", "parts": [{}]}"#, "either an instrument or parts"),
         (r#"{"parts": [{"instrument": "lute", "keys": ^[60, 40]}]}"#, "lower end first"),
         (r#"{"parts": [{"instrument": "lute", "set": {"reverb.mix": ^1}}]}"#, "same for all parts"),
-        (r#"{"parts": [{"instrument": "lute"}, {"name": ^"1"}]}"#, "a name of its own"),
+        (r#"{"parts": [{"instrument": "lute"}, {"name": ^"1"}]}"#, "name of its own"),
+        (&format!(r#"{{"parts": [{{"name": ^"{}"}}]}}"#, "a".repeat(201)), "a short name"),
+        (&format!(r#"{{"instrument": ^"{}.json"}}"#, "a/".repeat(100_000)), "too long for a path"),
     ] {
         assert_fault(text, words, |text| user.preset(text));
     }
@@ -137,6 +139,14 @@ fn check_tells_the_kind_of_a_file_even_by_a_misspelt_key() {
     assert_eq!(check("a.json", r#"{"instrument": "lute"}"#), Ok("preset"));
     assert_eq!(check("a.json", r#"{"preset": "lute"}"#), Ok("config"));
     assert_eq!(check("a.SCL", "\n1\n2/1"), Ok("scale"));
+    let reading = r#"{"time_s": 0, "sensor": "flex", "type": "trill-flex"}"#;
+    assert_eq!(check("a.jsonl", reading), Ok("recording of sensors"));
+    for (samples, kind) in
+        [(&[0.1; 16_000][..], "sound"), (&[0.1; 16_001], "recording; too long"), (&[0.0], "recording, but")]
+    {
+        user.write_sound("a.wav", samples);
+        assert!(Loader::new(&user.folders).check(&user.path("a.wav")).unwrap().starts_with(kind));
+    }
     assert!(check("a.json", r#"{"instrumnet": 1}"#).unwrap_err().message.contains("mean \"instrument\""));
     assert!(check("a.json", r#"{"audo": 1}"#).unwrap_err().message.contains("mean \"audio\""));
     user.write("presets/broken.json", "{");

@@ -52,6 +52,44 @@ fn saving_keeps_comments_and_layout() {
 }
 
 #[test]
+fn saving_keeps_stated_defaults_the_user_s_spelling_and_comments_whose_keys_have_moved() {
+    let user = User::new();
+    let mapping = r#"{"from": "CC#1", "to": "decay", "channel": "2", "pass": false /* never */}"#;
+    let before = format!(
+        "{{\"parts\": [{{\"instrument\": \"lute\", \"channels\": 3}}],\n\"mappings\": {mapping},\n\
+        \"set\": {{\n\"1/decay\": 2, // as in the hall\n}}}}"
+    );
+    let played = user.preset(&before).unwrap();
+    let after = fs::read_to_string(played.save(&user.folders, "mine").unwrap()).unwrap();
+    assert!(after.contains(mapping) && after.contains("\"channels\": 3"), "{after}");
+    assert!(after.ends_with("}\n// as in the hall\n") && !after.contains("1/decay"), "{after}");
+    assert_same_sound(&user.load("mine").unwrap(), &played);
+}
+
+#[test]
+fn saving_keeps_the_bytes_of_a_comment_in_a_code_page() {
+    const PIPA_IN_GBK: &[u8] = b"// \xc5\xfd\xc5\xc3\r\n";
+    let user = User::new();
+    fs::write(user.path("var/presets/lute.json"), [PIPA_IN_GBK, br#"{"instrument": "lute"}"#].concat())
+        .unwrap();
+    let played = user.load("lute").unwrap();
+    assert!(fs::read(played.save(&user.folders, "lute").unwrap()).unwrap().starts_with(PIPA_IN_GBK));
+    assert_same_sound(&user.load("lute").unwrap(), &played);
+}
+
+#[test]
+fn setting_up_adds_to_a_list_that_was_written_as_a_lone_value() {
+    let user = User::new();
+    let file = user
+        .write("etc/pipa.json", r#"{"Sensors": {"type": "trill-bar" /* mine */}, "midi": {"serial": "/a"}}"#);
+    let text = pipa_config::text_with_inputs(file.as_ref(), Some("trill-flex"), Some("/b")).unwrap();
+    let config = user.config(&text).unwrap();
+    assert_eq!(config.sensors.iter().map(|sensor| &sensor.name).collect::<Vec<_>>(), ["bar", "flex"]);
+    assert_eq!(config.midi.serial, ["/a", "/b"].map(std::path::PathBuf::from));
+    assert!(text.contains("/* mine */"), "{text}");
+}
+
+#[test]
 fn a_newer_or_damaged_preset_is_not_saved_over() {
     let user = User::new();
     for text in [r#"{"version": 2}"#, r#"{"version": 1, "se"#] {

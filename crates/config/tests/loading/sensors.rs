@@ -95,11 +95,18 @@ fn a_recording_reads_back_after_an_editor_or_a_power_cut_and_a_fault_has_its_lin
     let read = |text: &str| fs::write(&file, text).map(|()| Recording::read(&file)).unwrap();
 
     let worn = format!("\u{feff}# take 1\n\n{good}{{\"time_s\": 0.3, \"sen\0\0").replace('\n', "\r\n");
-    assert_eq!(read(&worn).unwrap().readings, [reading]);
+    let typed = r#"{"Time_s": "0.25", sensor: "PAD", "type": "Trill-Hex",
+        "touches": [{"position": 0.33333334, "size": "1.5", "x": .1},]} // by hand"#;
+    for text in [worn, format!("{{\"Version\": \"1\"}}\r{}", typed.replace('\n', ""))] {
+        assert!(read(&text).unwrap().readings().eq([reading.clone()]), "{text}");
+    }
     let line = good.lines().last().unwrap();
     for (bad, words) in [
         (r#"{"version": 2}"#.into(), "install a newer pipa"),
         ("MThd".into(), "no reading of a sensor"),
+        (line.replace("{\"t", "{\"time_s\": 1, \"t"), "given twice"),
+        (line.replace("sensor", "sensr"), "did you mean \"sensor\"?"),
+        (line.repeat(1000), "longer than the limit"),
         (line.replace("0.1", "7"), "from 0 to 1"),
         (line.replace("0.25", "-1"), "cannot be negative"),
         (line.replace("hex", "bar"), "was a trill-hex before"),

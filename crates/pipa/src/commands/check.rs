@@ -2,12 +2,13 @@
 
 use crate::output::{Closed, say};
 use anyhow::ensure;
+use pipa_analysis::input::Take;
 use pipa_config::{Folders, Loader, printable};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Config, preset, instrument, Scala, WAV or MIDI files [default: your config, and every preset]
+    /// Config, preset, instrument, Scala, MIDI, sound or sensor (.jsonl) files [default: your config, and every preset]
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
 }
@@ -27,6 +28,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     for subject in &subjects {
         let checked = match presets.iter().find(|name| subject.as_os_str().eq_ignore_ascii_case(name)) {
             Some(name) => loader.preset(name).map(|_| "preset"),
+            None if is_flac_or_aiff(subject) => Take::read(subject).map(|_| "recording"),
             None => loader.check(subject),
         };
         match checked {
@@ -44,4 +46,9 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     }
     ensure!(faults == 0, "{faults} of {} did not pass", subjects.len());
     Ok(())
+}
+
+fn is_flac_or_aiff(file: &Path) -> bool {
+    let ending = file.extension().unwrap_or_default();
+    ["flac", "aif", "aiff", "aifc"].iter().any(|known| ending.eq_ignore_ascii_case(known))
 }

@@ -5,7 +5,7 @@ use anyhow::ensure;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use pipa_analysis::fit::{Fitted, Folder, Inputs, METHODS, Material, Method};
-use pipa_config::{Folders, Loader};
+use pipa_config::{Folders, Loader, Preset};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -43,8 +43,9 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let method = args.model;
     ensure!(method.extras || args.base.is_none(), "--model {} takes no --base; leave it out", method.name);
     let folder = Folder::new(&args.output)?;
-    let base =
-        args.base.map(|name| Fitted::of_preset(&Loader::new(&Folders::find()).preset(&name)?)).transpose()?;
+    let base = args.base.map(|name| Loader::new(&Folders::find()).preset(&name)).transpose()?;
+    let heritage = base.as_ref().map(Preset::heritage).unwrap_or_default();
+    let base = base.as_ref().map(Fitted::of_preset).transpose()?;
 
     let style = ProgressStyle::with_template("{msg:24} {wide_bar} {pos}/{len}")?;
     let bar = ProgressBar::new(0).with_style(style).with_finish(ProgressFinish::AndClear);
@@ -62,7 +63,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let (fitted, report) = method.run(&material, base.as_ref(), &progress)?;
     bar.finish_and_clear();
 
-    folder.write(&fitted, &report)?;
+    folder.write(&fitted, &report, heritage)?;
     say!("{report}")?;
     tracing::info!("wrote {}, and the picture {}", folder.preset().display(), folder.picture().display());
     Ok(())

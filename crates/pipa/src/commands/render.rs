@@ -76,13 +76,6 @@ fn assignment(text: &str) -> Result<(String, String), &'static str> {
 pub fn run(args: Args) -> anyhow::Result<()> {
     let midi = args.input.as_deref().map(MidiFile::read).transpose()?;
     let recording = args.sensors.as_deref().map(Recording::read).transpose()?;
-    let output = args.output.canonicalize().ok();
-    ensure!(
-        output.is_none()
-            || args.input.iter().chain(&args.sensors).all(|input| input.canonicalize().ok() != output),
-        "{} is both the input and the output; give -o another name",
-        args.output.display()
-    );
 
     // The machine's own config is for live playing, and would make renders differ from user to user.
     let mut loader = Loader::new(&Folders::find().with_config(args.config.as_deref()));
@@ -106,6 +99,14 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         let outcomes = presets.iter_mut().map(|preset| preset.set(name, value).map(drop));
         outcomes.reduce(|so_far, next| next.or(so_far)).transpose().context("--set")?;
     }
+
+    let output = args.output.canonicalize().ok();
+    let mut inputs = args.input.iter().chain(&args.sensors).chain(loader.looked_at());
+    ensure!(
+        output.is_none() || inputs.all(|input| input.canonicalize().ok() != output),
+        "{} is both the input and the output; give -o another name",
+        args.output.display()
+    );
 
     let settings = Settings {
         rate_hz: args.rate,

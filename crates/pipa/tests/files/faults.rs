@@ -11,6 +11,7 @@ fn a_bad_input_names_its_place_and_leaves_the_old_output() {
     home.midi(&[(0.0, &[0x90, 60, 100]), (0.5, &[0x80, 60, 0])], 1.0);
     home.write("cut.mid", &fs::read(home.path("in.mid")).unwrap()[..31]);
     home.write("typo.json", "{\n  \"set\": {\"sympaty\": 0}\n}");
+    home.write("device.json", r#"{"instrument": "/dev/null"}"#);
     home.write("short.scl", "d\n2\n3/2\n");
     home.write("out.wav", "precious");
     let before = home.names();
@@ -27,6 +28,8 @@ fn a_bad_input_names_its_place_and_leaves_the_old_output() {
         ("in.mid -o none/out.wav", "its folder does not exist"),
         ("in.mid -o .config", "this is a folder"),
         ("in.mid -o ./in.mid", "both the input and the output"),
+        ("in.mid -o .config/pipa/pipa.json --config .config/pipa/pipa.json", "both the input and the output"),
+        ("in.mid -o out.wav --preset device.json", "/dev/null: this is a pipe or a device"),
     ] {
         let message = home.fails(&format!("render {arguments}"), 1);
         assert!(message.contains(words) && message.lines().count() == 1, "{message}");

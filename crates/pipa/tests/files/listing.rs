@@ -63,3 +63,20 @@ fn whatever_params_lists_can_be_set() {
     }
     assert!(home.succeeds("params --preset two.json").contains("lead/voices = 7  (1 to 256; structural)"));
 }
+
+#[test]
+fn a_name_sends_no_control_code_to_the_terminal_even_in_json() {
+    let home = Home::new();
+    let name = "a\u{1b}[2j\u{9b}\u{7f}\u{202e}\nerror: 琵琶";
+    home.write("a.json", serde_json::json!({ "parts": [{ "name": name }, {}] }).to_string());
+    let json = home.succeeds("params --json --preset a.json");
+    let fault = home.fails("render none\u{1b}.mid -o out.wav", 1);
+    for text in [&json, &fault, &home.succeeds("params --preset a.json")] {
+        assert!(
+            !text.contains(['\u{1b}', '\u{9b}', '\u{7f}', '\u{202e}']) && !text.contains("\nerror"),
+            "{text}"
+        );
+    }
+    let params: Vec<Value> = serde_json::from_str(&json).unwrap();
+    assert!(params.iter().any(|param| param["name"] == format!("{name}/decay")));
+}

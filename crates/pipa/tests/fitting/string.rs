@@ -110,6 +110,25 @@ fn a_base_keeps_what_was_not_recorded() {
 }
 
 #[test]
+fn a_base_hands_on_its_mappings_its_curve_and_its_tuning() {
+    let studio = Studio::new();
+    studio.record("a.wav", &Tone::of_key(60).samples(1.0));
+    studio.write("gig/fifths.scl", "\n1\n3/2");
+    let base = json!({
+        "parts": [{ "name": "lead", "velocity_curve": { "power": 0.7 } }], "tuning": { "scl": "fifths.scl" },
+        "mappings": [{ "from": "cc 21", "to": "lead/decay", "range": [0.5, 4] }],
+    });
+    studio.write("gig/base.json", base.to_string());
+    studio.run("fit a.wav --model string --base gig/base.json -o out", 0);
+    std::fs::remove_dir_all(studio.path("gig")).unwrap();
+    let preset = studio.json("out/preset.json");
+    assert_eq!(preset["mappings"], json!([{ "from": "cc 21", "to": "decay", "range": [0.5, 4] }]));
+    assert_eq!(preset["velocity_curve"], base["parts"][0]["velocity_curve"]);
+    studio.render("played.wav", [61, 100], 1.0, FITTED);
+    assert!((number(&studio.analyze("played.wav")["f1_hz"]) - 1.5 * 261.63).abs() < 1.0);
+}
+
+#[test]
 fn loudness_ranks_the_forces_and_names_give_strings_and_techniques() {
     let (studio, tone) = (Studio::new(), Tone::of_key(57));
     let soft = scaled(&Tone { fall_db: 6.0, ..tone }.samples(1.6), 0.1);
