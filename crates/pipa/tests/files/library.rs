@@ -54,3 +54,24 @@ fn errors_say_what_is_wrong() {
     assert!(message("pippa", 48_000).contains("did you mean \"pipa\"?"));
     assert!(message("pipa", 0).contains("8000 to 192000"));
 }
+
+/// Fails to compile if a name, a signature or a trait that version 1 offers is taken away.
+#[test]
+fn a_program_written_for_version_1_plays_a_preset_file() {
+    fn offered<T: Send + std::fmt::Debug + 'static>(value: T) -> T {
+        value
+    }
+    let new: fn(&str, u32) -> Result<Synth, pipa::Error> = Synth::new;
+    let midi: fn(&mut Synth, &[u8]) = Synth::midi;
+    let render: fn(&mut Synth, &mut [f32], &mut [f32]) = Synth::render;
+    let latency_frames: fn(&Synth) -> usize = Synth::latency_frames;
+
+    let file = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/files/version-1/presets/saved.json");
+    let mut synth = offered(new(file, 32_000).unwrap());
+    let (mut left, mut right) = (vec![0.0; 16_000], vec![0.0; 16_000]);
+    midi(&mut synth, &[0x90, 69, 100]);
+    render(&mut synth, &mut left, &mut right);
+    assert!(peak(&left[..latency_frames(&synth)]) == 0.0);
+    assert_pitch(&Audio { rate_hz: 32_000, channels: 1, samples: left }, 0.0, 415.0);
+    assert!(offered(new("none.json", 32_000).unwrap_err()).clone().to_string().contains("none.json"));
+}

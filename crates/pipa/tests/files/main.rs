@@ -1,6 +1,7 @@
 //! The commands that work on files, and the library, as a user would call them.
 
 mod faults;
+mod frozen;
 mod generated;
 mod library;
 mod listing;
