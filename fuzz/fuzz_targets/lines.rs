@@ -1,0 +1,39 @@
+//! The two formats of one JSON object a line: requests on the socket, and a recording of sensors with the
+//! gestures that are found in it.
+
+#![no_main]
+
+#[allow(dead_code, reason = "the answers are declared beside the requests")]
+#[path = "../../crates/pipa/src/socket/protocol.rs"]
+mod protocol;
+
+use pipa_config::Recording;
+use pipa_engine::Message;
+use pipa_fuzz::{accepted, file};
+use pipa_gestures::Ensemble;
+use protocol::Request;
+
+fn check(_sensor: &str, message: Message) {
+    let (key, share) = match message {
+        Message::TouchOn { key, velocity: share, .. } | Message::TouchMove { key, pressure: share, .. } => {
+            (key, share)
+        }
+        Message::Sensor { value, .. } => (0.0, value),
+        _ => return,
+    };
+    assert!(key.is_finite() && (0.0..=1.0).contains(&share), "{message:?}");
+}
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    for request in bytes.split(|byte| *byte == b'\n').filter_map(|line| Request::parse(line).ok()) {
+        Request::parse(&serde_json::to_vec(&request).unwrap()).unwrap();
+    }
+
+    let Some(recording) = accepted(Recording::parse(file(), bytes.to_vec())) else { return };
+    let mut ensemble = Ensemble::new(&recording.sensors);
+    for reading in recording.readings() {
+        assert!(reading.time_s <= recording.seconds());
+        ensemble.hear(&reading, &mut check);
+    }
+    ensemble.lift_pedals(&mut check);
+});
