@@ -1,16 +1,22 @@
-//! Every factory preset, under seeded random MIDI.
+//! Every factory preset under seeded random MIDI, as it comes and with every parameter anywhere in its range.
+//!
+//! `PIPA_ROUNDS=N` repeats the search through the parameters with N different seeds.
 
-use crate::User;
-use pipa_config::{Preset, factory};
+use pipa_config::{Loader, Preset, Setting, factory, format_value};
 use pipa_dsp::lanes::Kernel;
 use pipa_dsp::random::Random;
-use pipa_engine::{Controls, ControlsSpec, Engine, Event, Message, Options, Parser, Source};
+use pipa_engine::{Controls, ControlsSpec, Engine, Event, Message, Options, ParamKey, Parser, Source};
+use pipa_instruments::param::Range;
+use std::hint::black_box;
 
-const RATE_HZ: u32 = 48_000;
+const RATES_HZ: [u32; 7] = [22_050, 32_000, 44_100, 48_000, 88_200, 96_000, 192_000];
 const SOURCES: u8 = 2;
 
 /// -1 dBFS.
 const CEILING: f32 = 0.891_251;
+
+/// -50 dBFS, in the mean of any two seconds.
+const MAX_OFFSET: f32 = 0.003;
 
 fn pick<T: Copy>(random: &mut Random, from: &[T]) -> T {
     from[(random.next_u64() % from.len() as u64) as usize]
@@ -38,50 +44,189 @@ fn random_bytes(random: &mut Random, high_controllers: bool) -> Vec<u8> {
     }
 }
 
-fn render(engine: &mut Engine, frames: usize) -> f32 {
-    let mut sound = vec![0.0; 2 * frames];
-    let (left, right) = sound.split_at_mut(frames);
-    engine.render(left, right, |_| {});
-    assert!(sound.iter().all(|sample| sample.abs() <= CEILING));
-    sound.iter().fold(0.0, |peak, sample| sample.abs().max(peak))
+fn presets() -> impl Iterator<Item = Preset> {
+    let mut loader = Loader::factory();
+    factory::names("presets").map(move |name| loader.preset(name).unwrap())
 }
 
-/// Whether the engine falls silent once every key and pedal has been lifted, one by one.
-fn plays_and_falls_silent(preset: &Preset, seed: u64) -> bool {
-    let options = Options { rate_hz: RATE_HZ, kernel: Kernel::detect(), dry: !seed.is_multiple_of(4) };
-    let program = preset.program(0, RATE_HZ, options.kernel, &[]);
-    let mut engine = Engine::new(options, program, Controls::new(ControlsSpec::default()));
-    let (mut random, mut peak) = (Random::new(seed, 0), 0.0_f32);
-    for _ in 0..400 {
-        let source = Source(pick(&mut random, &[0, 0, SOURCES - 1]));
-        let frame = engine.due_before() - 1 - random.next_u64() % 32;
-        Parser::default().feed(&random_bytes(&mut random, seed % 2 == 1), |message| {
-            engine.play(frame, Event { source, message });
-        });
-        peak = peak.max(render(&mut engine, pick(&mut random, &[0, 0, 20, 100, 1000])));
-    }
-    assert!(peak > 0.01);
+/// An engine, and what has come out of it.
+struct Performance {
+    engine: Engine,
+    /// Names the case in a failure.
+    title: String,
+    peak: f32,
+    /// Of each channel, in each hundredth of a second.
+    sums: Vec<[f32; 2]>,
+}
 
-    for (source, channel) in (0..SOURCES).flat_map(|source| (0..16).map(move |channel| (source, channel))) {
-        let keys = (0..128).map(|key| Message::NoteOff { channel, key, velocity: 64 });
-        let pedals = [64, 66].map(|controller| Message::Control { channel, controller, value: 0 });
-        for message in keys.chain(pedals) {
-            engine.play(0, Event { source: Source(source), message });
+impl Performance {
+    fn new(preset: &Preset, rate_hz: u32, dry: bool, case: &str) -> Self {
+        let options = Options { rate_hz, kernel: Kernel::detect(), dry };
+        let program = preset.program(0, rate_hz, options.kernel, &[]);
+        let engine = Engine::new(options, program, Controls::new(ControlsSpec::default()));
+        Self {
+            engine,
+            title: format!("{} at {rate_hz} Hz, {case}", preset.name),
+            peak: 0.0,
+            sums: Vec::new(),
         }
     }
-    (0..30).any(|_| {
-        render(&mut engine, RATE_HZ as usize);
-        engine.is_silent() && engine.meters().voices_active == 0
-    })
+
+    fn send(&mut self, source: u8, frame: u64, bytes: &[u8]) {
+        Parser::default()
+            .feed(bytes, |message| _ = self.engine.play(frame, Event { source: Source(source), message }));
+    }
+
+    fn listen(&mut self, frames: usize) {
+        let (step, mut sound) = (u64::from(self.engine.rate_hz() / 100), vec![0.0; 2 * frames]);
+        let ((left, right), start) = (sound.split_at_mut(frames), self.engine.frame());
+        self.engine.render(left, right, |_| {});
+        let mut done = 0;
+        while done < frames {
+            let frame = start + done as u64;
+            let (place, count) =
+                ((frame / step) as usize, ((step - frame % step) as usize).min(frames - done));
+            self.sums.resize(place + 1, [0.0; 2]);
+            for (sum, side) in self.sums[place].iter_mut().zip([&*left, &*right]) {
+                for &sample in &side[done..][..count] {
+                    assert!(sample.abs() <= CEILING, "{}: a sample is {sample}", self.title);
+                    *sum += sample;
+                }
+            }
+            done += count;
+        }
+        self.peak = self.engine.take_peak().into_iter().fold(self.peak, f32::max);
+    }
+
+    /// Sends random messages, and now and then moves one of `knobs`.
+    fn improvise(&mut self, random: &mut Random, messages: usize, knobs: &[Setting]) {
+        let high_controllers = pick(random, &[false, true]);
+        for _ in 0..messages {
+            let source = pick(random, &[0, 0, SOURCES - 1]);
+            let frame = self.engine.due_before() - 1 - random.next_u64() % 32;
+            self.send(source, frame, &random_bytes(random, high_controllers));
+            if let Some(knob) = knobs.get(random.next_u64() as usize % (3 * knobs.len() + 1)) {
+                let value = any_value(random, knob.param.range);
+                self.engine.set(ParamKey::named(&knob.full_name()), value);
+            }
+            self.listen(pick(random, &[0, 0, 20, 100, 1000]) * self.engine.rate_hz() as usize / 48_000);
+        }
+    }
+
+    /// Lifts every key and pedal one by one, as `release_all` would hide a stuck note, and waits for silence.
+    fn end_within(&mut self, seconds: usize) -> Result<(), String> {
+        for (source, channel) in (0..SOURCES).flat_map(|source| (0..16).map(move |channel| (source, channel)))
+        {
+            let keys = (0..128).map(|key| Message::NoteOff { channel, key, velocity: 64 });
+            let pedals = [64, 66].map(|controller| Message::Control { channel, controller, value: 0 });
+            for message in keys.chain(pedals) {
+                self.engine.play(0, Event { source: Source(source), message });
+            }
+        }
+        self.engine.set(ParamKey::named("part.sustain"), 0.0);
+        let falls_silent = (0..seconds).any(|_| {
+            self.listen(self.engine.rate_hz() as usize);
+            self.engine.is_silent() && self.engine.meters().voices_active == 0
+        });
+        let (title, meters, offset) = (&self.title, self.engine.meters(), self.greatest_offset());
+        if falls_silent && meters.voices_failed == 0 && offset < MAX_OFFSET {
+            return Ok(());
+        }
+        let (active, failed) = (meters.voices_active, meters.voices_failed);
+        Err(format!(
+            "{title}: silent: {falls_silent}, voices left: {active}, ran away: {failed}, offset: {offset}"
+        ))
+    }
+
+    /// Under a window of two seconds, which keeps the lowest notes out of it.
+    fn greatest_offset(&self) -> f32 {
+        let weights: Vec<f32> =
+            (0..200).map(|at| 1.0 - (std::f32::consts::TAU * at as f32 / 200.0).cos()).collect();
+        let mean = |sums: &[[f32; 2]], side: usize| {
+            let total: f32 = sums.iter().zip(&weights).map(|(sum, weight)| sum[side] * weight).sum();
+            total.abs() / (2 * self.engine.rate_hz()) as f32
+        };
+        let sums = [&[[0.0; 2]; 200][..], &self.sums, &[[0.0; 2]; 200]].concat();
+        sums.windows(200).step_by(25).map(|sums| mean(sums, 0).max(mean(sums, 1))).fold(0.0, f32::max)
+    }
+}
+
+fn any_value(random: &mut Random, range: Range) -> f32 {
+    let ((min, max), share) = (range.ends(), 0.5 + 0.5 * random.signed());
+    let between = match range {
+        Range::Ratio { .. } => min * (max / min).powf(share),
+        _ => min + (max - min) * share,
+    };
+    range.nearest(pick(random, &[min, max, between, between, between, between]))
+}
+
+fn with_values(preset: &Preset, mut value: impl FnMut(Range) -> f32) -> Preset {
+    let mut changed = preset.clone();
+    for setting in preset.settings() {
+        changed.set(&setting.full_name(), &format_value(&setting.param, value(setting.param.range))).unwrap();
+    }
+    changed
 }
 
 #[test]
 fn random_playing_stays_under_the_ceiling_and_ends_in_silence() {
-    let user = User::new();
-    for name in factory::names("presets") {
-        let preset = user.load(name).unwrap();
-        for seed in 0..8 {
-            assert!(plays_and_falls_silent(&preset, seed), "{name}, seed {seed}");
+    for preset in presets() {
+        for seed in 0..4 {
+            let mut performance = Performance::new(&preset, 48_000, seed > 0, &format!("seed {seed}"));
+            performance.improvise(&mut Random::new(seed, 0), 400, &[]);
+            assert_eq!(performance.end_within(30), Ok(()));
+            assert!(performance.peak > 0.01);
         }
+    }
+}
+
+#[test]
+fn every_parameter_at_its_ends_and_anywhere_between_is_safe_at_every_rate() {
+    let rounds = std::env::var("PIPA_ROUNDS").map_or(1, |count| count.parse().unwrap());
+    let (mut rates_hz, mut faults) = (RATES_HZ.into_iter().cycle(), Vec::new());
+    for (round, (stream, preset)) in
+        (0..rounds).flat_map(|round| (0..).zip(presets()).map(move |one| (round, one)))
+    {
+        let mut random = Random::new(round, stream);
+        // One toss for each parameter, read both ways, takes each to both its ends.
+        let [heads, tails] = [true, false].map(|side| {
+            let mut coin = random;
+            with_values(&preset, |range| {
+                if pick(&mut coin, &[true, false]) == side { range.ends().0 } else { range.ends().1 }
+            })
+        });
+        let mut anywhere = with_values(&preset, |range| any_value(&mut random, range));
+        // A Scala file can ask for any pitch.
+        for pitch in &mut anywhere.tuning.0 {
+            let far = 64.0 + pick(&mut random, &[100.0, 300.0, 1e9]) * random.signed();
+            *pitch = pick(&mut random, &[*pitch, *pitch, *pitch, *pitch, *pitch, *pitch, Some(far), None]);
+        }
+        for (case, preset, knobs) in
+            [("heads", &heads, &[][..]), ("tails", &tails, &[]), ("anywhere", &anywhere, preset.settings())]
+        {
+            let mut performance =
+                Performance::new(preset, rates_hz.next().unwrap(), false, &format!("round {round}, {case}"));
+            performance.improvise(&mut random, 300, knobs);
+            // The longest release takes a minute to fall 60 dB, and a string with no damper takes longer.
+            faults.extend(performance.end_within(600).err());
+        }
+    }
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
+}
+
+/// Denormal numbers are what makes a tail slow, and an engine that is silent renders no model and no reverb.
+#[test]
+fn a_long_rest_after_a_loud_chord_has_no_denormals_and_leaves_nothing_to_compute() {
+    for preset in presets() {
+        let mut performance = Performance::new(&preset, 22_050, false, "a chord");
+        performance.send(0, 0, &[0x90, 48, 127, 55, 127, 64, 127, 72, 127]);
+        performance.listen(4000);
+        performance.end_within(30).unwrap();
+        let Performance { mut engine, title, peak, .. } = performance;
+        let (mut left, mut right) = ([1.0; 22_050], [1.0; 22_050]);
+        engine.render(&mut left, &mut right, |_| {
+            assert_eq!(black_box(f32::MIN_POSITIVE) * black_box(0.5), 0.0)
+        });
+        assert!(peak > 0.01 && engine.is_silent() && left == [0.0; 22_050] && right == left, "{title}");
     }
 }

@@ -8,6 +8,7 @@ mod organ;
 mod piano;
 mod piano_fit;
 mod pipa;
+mod stage;
 mod take;
 mod techniques;
 mod violin;

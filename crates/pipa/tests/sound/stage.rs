@@ -1,0 +1,90 @@
+//! Faults that players have met in other instruments, tried on every model.
+
+use crate::measure::{cents, hz};
+use crate::take::Take;
+
+const ONE_OF_EACH_MODEL: [&str; 6] =
+    ["pipa", "guqin", "pipa-network", "piano", "violin-section", "organ-flute"];
+
+#[test]
+fn tone_controls_leave_the_fundamental_where_it_is() {
+    for (preset, control, ends, keys) in [
+        ("pipa", "brightness", [0.1, 10.0], [45, 64, 84]),
+        ("pipa-paper", "brightness", [0.1, 10.0], [45, 64, 84]),
+        ("guqin", "brightness", [0.1, 10.0], [40, 57, 76]),
+        ("pipa-network", "brightness", [0.1, 10.0], [45, 64, 84]),
+        ("piano", "hammer.hardness", [0.01, 100.0], [40, 64, 84]),
+        ("violin", "bow.position", [0.2, 0.06], [57, 71, 84]),
+        ("organ-principal", "swell", [0.0, 1.0], [40, 64, 84]),
+    ] {
+        let from_s = if ["violin", "organ-principal"].contains(&preset) { 0.6 } else { 0.05 };
+        for key in keys {
+            let [dark_hz, bright_hz] = ends.map(|value| {
+                let take = Take::new(preset).set("humanize", 0).set(control, value).note(key);
+                let sound = take.play(from_s + 0.5).between(from_s, from_s + 0.5);
+                sound.spectrum().peak(hz(key), 0.025 * hz(key)).0
+            });
+            assert!(
+                cents(dark_hz, bright_hz).abs() < 2.0,
+                "{preset}, key {key}: {dark_hz} and {bright_hz} Hz"
+            );
+        }
+    }
+}
+
+const VOICES: usize = 12;
+
+fn key(stroke: usize) -> u8 {
+    21 + ((39 + 37 * stroke) % 88) as u8
+}
+
+/// The strokes that fill the voices come together, and the rest once those have settled.
+fn time_s(stroke: usize) -> f64 {
+    if stroke < VOICES { 0.0 } else { 0.2 + 0.0051 * stroke as f64 }
+}
+
+/// Plays some of 88 strokes under the pedal. One that is not heard has its volume at 0, and still takes a voice.
+fn under_the_pedal(preset: &str, strokes: std::ops::Range<usize>, is_heard: impl Fn(usize) -> bool) -> Take {
+    let take =
+        Take::new(preset).set("voices", VOICES).set("keyswitch.base", "off").set("master.gain_db", -20);
+    let take = take.set("humanize", 0).midi(0.0, &[0xb0, 64, 127, 0xb1, 64, 127, 0xb1, 7, 0]);
+    strokes.fold(take, |take, stroke| {
+        let (channel, at_s) = (u8::from(!is_heard(stroke)), time_s(stroke));
+        take.midi(at_s, &[0x90 | channel, key(stroke), 100])
+            .midi(at_s + 0.1, &[0x80 | channel, key(stroke), 64])
+    })
+}
+
+#[test]
+fn past_the_voice_limit_every_new_note_sounds() {
+    for preset in ONE_OF_EACH_MODEL {
+        for last in [VOICES, 41, 87] {
+            let [among_others, alone] = [0, last].map(|first| {
+                let sound = under_the_pedal(preset, first..last + 1, |stroke| stroke == last)
+                    .play(time_s(last) + 0.2);
+                sound.rms_db()
+            });
+            assert!(
+                among_others > alone - 3.0 && alone > -90.0,
+                "{preset}, {last}: {among_others} of {alone} dB"
+            );
+        }
+    }
+}
+
+#[test]
+fn past_the_voice_limit_old_notes_fade_with_no_step_and_all_ends_idle() {
+    for preset in ONE_OF_EACH_MODEL {
+        let giving_way = under_the_pedal(preset, 0..88, |stroke| stroke < VOICES).play(0.8);
+        assert_eq!(giving_way.clicks_after(0.2, 50.0), [0.0; 0], "{preset}");
+
+        let take = under_the_pedal(preset, 0..88, |_| true).midi(1.0, &[0xb0, 64, 0]);
+        let played = take.rate(22_050).stereo(20.0);
+        let meters = played.meters;
+        assert!(meters.voices_peak == VOICES && meters.voices_stolen > 40, "{preset}: {meters:?}");
+        assert!(
+            played.is_silent && meters.voices_active == 0 && meters.voices_failed == 0,
+            "{preset}: {meters:?}"
+        );
+    }
+}
