@@ -62,7 +62,7 @@ pub struct Meters {
     /// Its place in the set list, if it came from there.
     pub selected: Option<usize>,
     pub voices_active: usize,
-    /// These three count from the engine's start.
+    /// These four count from the engine's start.
     pub voices_peak: usize,
     pub voices_stolen: u64,
     pub voices_shed: u64,

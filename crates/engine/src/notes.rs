@@ -4,7 +4,7 @@ mod legato;
 
 use crate::channel::{Gesture, cc};
 use crate::event::MAX_SOURCES;
-use crate::scene::{Key, Scene, Scope, Stroke};
+use crate::scene::{Key, LOWEST_PITCH, Scene, Scope, Stroke};
 use pipa_instruments::{Expression, Glide, Instrument, KEYSWITCHES, MAX_NOTES, Note, NoteId};
 
 /// Sequencers lift a pedal and press it again in the same instant, and mean the old notes to end. So a
@@ -61,6 +61,7 @@ impl Entry {
         let mut expression = device.expression(key.channel, own);
         expression.bend_semitones +=
             part_bend_semitones + self.pitch(scene).map_or(0.0, |pitch| pitch - self.start_pitch);
+        expression.bend_semitones = expression.bend_semitones.max(LOWEST_PITCH - self.start_pitch);
         expression.pressure = expression.pressure.max(self.key_pressure);
         expression
     }

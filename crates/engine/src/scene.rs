@@ -6,6 +6,9 @@ use crate::device::Device;
 use crate::event::Source;
 use crate::master_tuning::MasterTuning;
 
+/// 4 Hz. No tuning or bend takes a note lower, where it would reach a speaker as an offset.
+pub(crate) const LOWEST_PITCH: f32 = -12.0;
+
 /// All that a note's sound depends on, outside its part.
 #[derive(Clone, Copy)]
 pub(crate) struct Scene<'a> {
@@ -26,7 +29,7 @@ impl Scene<'_> {
 
     pub fn pitch(&self, key: Key, transposed: u8) -> Option<f32> {
         let detune: f32 = self.device(key).chain(key.channel).map(Channel::tuning_semitones).sum();
-        Some(self.master.pitch(self.tuning, key.channel, transposed)? + detune)
+        Some((self.master.pitch(self.tuning, key.channel, transposed)? + detune).max(LOWEST_PITCH))
     }
 
     pub fn player(&self, key: Key) -> u16 {
