@@ -5,7 +5,9 @@
 use pipa_config::{Loader, Preset, Setting, factory, format_value};
 use pipa_dsp::lanes::Kernel;
 use pipa_dsp::random::Random;
-use pipa_engine::{Controls, ControlsSpec, Engine, Event, Message, Options, ParamKey, Parser, Source};
+use pipa_engine::{
+    Controls, ControlsSpec, Engine, Event, Message, Meters, Options, ParamKey, Parser, Source,
+};
 use pipa_instruments::param::Range;
 use std::hint::black_box;
 
@@ -15,7 +17,7 @@ const SOURCES: u8 = 2;
 /// -1 dBFS.
 const CEILING: f32 = 0.891_251;
 
-/// -50 dBFS, in the mean of any two seconds.
+/// -50 dBFS, in a mean over two seconds.
 const MAX_OFFSET: f32 = 0.003;
 
 fn pick<T: Copy>(random: &mut Random, from: &[T]) -> T {
@@ -128,26 +130,25 @@ impl Performance {
             self.listen(self.engine.rate_hz() as usize);
             self.engine.is_silent() && self.engine.meters().voices_active == 0
         });
-        let (title, meters, offset) = (&self.title, self.engine.meters(), self.greatest_offset());
-        if falls_silent && meters.voices_failed == 0 && offset < MAX_OFFSET {
+        let Meters { voices_active, voices_failed, .. } = self.engine.meters();
+        if falls_silent && voices_failed == 0 {
             return Ok(());
         }
-        let (active, failed) = (meters.voices_active, meters.voices_failed);
         Err(format!(
-            "{title}: silent: {falls_silent}, voices left: {active}, ran away: {failed}, offset: {offset}"
+            "{}: silent: {falls_silent}, voices left: {voices_active}, ran away: {voices_failed}",
+            self.title
         ))
     }
 
-    /// Under a window of two seconds, which keeps the lowest notes out of it.
-    fn greatest_offset(&self) -> f32 {
-        let weights: Vec<f32> =
-            (0..200).map(|at| 1.0 - (std::f32::consts::TAU * at as f32 / 200.0).cos()).collect();
-        let mean = |sums: &[[f32; 2]], side: usize| {
-            let total: f32 = sums.iter().zip(&weights).map(|(sum, weight)| sum[side] * weight).sum();
-            total.abs() / (2 * self.engine.rate_hz()) as f32
-        };
-        let sums = [&[[0.0; 2]; 200][..], &self.sums, &[[0.0; 2]; 200]].concat();
-        sums.windows(200).step_by(25).map(|sums| mean(sums, 0).max(mean(sums, 1))).fold(0.0, f32::max)
+    /// The mean of each two seconds so far, under a window that keeps the lowest notes out of it.
+    fn offsets(&self) -> impl Iterator<Item = f32> {
+        let weights: [f32; 200] =
+            std::array::from_fn(|at| 1.0 - (std::f32::consts::TAU * at as f32 / 200.0).cos());
+        self.sums.windows(200).map(move |sums| {
+            let total =
+                |side: usize| sums.iter().zip(weights).map(|(sum, weight)| sum[side] * weight).sum::<f32>();
+            total(0).abs().max(total(1).abs()) / (2 * self.engine.rate_hz()) as f32
+        })
     }
 }
 
@@ -176,6 +177,7 @@ fn random_playing_stays_under_the_ceiling_and_ends_in_silence() {
             performance.improvise(&mut Random::new(seed, 0), 400, &[]);
             assert_eq!(performance.end_within(30), Ok(()));
             assert!(performance.peak > 0.01);
+            assert!(performance.offsets().all(|offset| offset < MAX_OFFSET), "{}", performance.title);
         }
     }
 }
@@ -207,6 +209,10 @@ fn every_parameter_at_its_ends_and_anywhere_between_is_safe_at_every_rate() {
             let mut performance =
                 Performance::new(preset, rates_hz.next().unwrap(), false, &format!("round {round}, {case}"));
             performance.improvise(&mut random, 300, knobs);
+            // Measured while the keys stay down: a limiter that cuts in on a low note leaves a passing mean.
+            performance.listen(2 * performance.engine.rate_hz() as usize + 4000);
+            let offset = performance.offsets().last().unwrap();
+            faults.extend((offset >= MAX_OFFSET).then(|| format!("{}: offset {offset}", performance.title)));
             // The longest release takes a minute to fall 60 dB, and a string with no damper takes longer.
             faults.extend(performance.end_within(600).err());
         }

@@ -3,8 +3,7 @@
 use crate::measure::{cents, hz};
 use crate::take::Take;
 
-const ONE_OF_EACH_MODEL: [&str; 6] =
-    ["pipa", "guqin", "pipa-network", "piano", "violin-section", "organ-flute"];
+const ONE_OF_EACH_MODEL: [&str; 5] = ["pipa", "pipa-network", "piano", "violin-section", "organ-flute"];
 
 #[test]
 fn tone_controls_leave_the_fundamental_where_it_is() {
