@@ -338,7 +338,8 @@ mod tests {
                     ..Note::default()
                 });
             }
-            player.render(&mut out);
+            // Until then the stroke drives the loop.
+            (0..100).for_each(|_| player.render(&mut out));
             let slot = player.pool.slot(NoteId(0)).unwrap();
             player.rig.loops.drive(slot * LOOPS_PER_VOICE, &[fault; CHUNK_FRAMES], 1.0);
             (0..300).for_each(|_| player.render(&mut out));
