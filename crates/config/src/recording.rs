@@ -104,6 +104,11 @@ fn reading_in(whole_line: &str) -> Result<Option<Reading>, String> {
     if line.is_empty() || line.starts_with('#') || line.starts_with("//") {
         return Ok(None);
     }
+    if line.starts_with('[') {
+        return Err(
+            "the readings stand in a list; write one on each line, with no [ and ] around them".into()
+        );
+    }
     if line.len() > MAX_LINE_BYTES {
         return Err(format!(
             "the line is longer than the limit of {MAX_LINE_BYTES} bytes; give each reading its own"

@@ -106,6 +106,7 @@ fn a_recording_reads_back_after_an_editor_or_a_power_cut_and_a_fault_has_its_lin
         ("MThd".into(), "no reading of a sensor"),
         (line.replace("{\"t", "{\"time_s\": 1, \"t"), "given twice"),
         (line.replace("sensor", "sensr"), "did you mean \"sensor\"?"),
+        (format!("[{line}]"), "one on each line"),
         (line.repeat(1000), "longer than the limit"),
         (line.replace("0.1", "7"), "from 0 to 1"),
         (line.replace("0.25", "-1"), "cannot be negative"),
