@@ -2,7 +2,7 @@
 
 mod trouble;
 
-use crate::rig::{DEVICES, Process, Rig, eventually};
+use crate::rig::{DEVICES, Process, Rig};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use pipa_config::midi::MidiFile;
 use pipa_simulator::{Machine, Model, Trill};
@@ -71,6 +71,30 @@ fn assert_none_lost(rig: &Rig, sent: &[[u8; 3]]) {
     }
 }
 
+/// Waits until every note has ended and every fault has cleared.
+fn await_rest(rig: &Rig) -> Value {
+    let deadline = Instant::now() + Duration::from_secs(60);
+    loop {
+        let status = rig.status();
+        let ills = [
+            (status["voices"]["active"] != 0, "a note is stuck", "voices"),
+            (status["audio"]["state"] != "playing", "the card does not play", "audio"),
+            (!status["config"]["error"].is_null(), "a mended file is still a fault", "config"),
+            (status["sensors"][0]["reading"] != true, "the sensor has not come back", "sensors"),
+        ];
+        let Some((_, ill, key)) = ills.into_iter().find(|(has_it, ..)| *has_it) else { return status };
+        if Instant::now() > deadline {
+            let log = rig.log();
+            let last_lines: Vec<_> = log.lines().rev().take(20).collect();
+            panic!(
+                "{ill}: {}, at {} dBFS. The log, newest first: {last_lines:#?}",
+                status[key], status["audio"]["peak_dbfs"]
+            );
+        }
+        std::thread::sleep(Duration::from_millis(200));
+    }
+}
+
 /// Fails on a crash, a stuck note or a lost note-off.
 fn soak(length: Duration, round_length: Duration) -> Outcome {
     let (rig, machine) = (Rig::new(), Machine::new().unwrap());
@@ -83,12 +107,7 @@ fn soak(length: Duration, round_length: Duration) -> Outcome {
     let _clock = rig.start_clock();
     let options = format!("--device paced --period {PERIOD_FRAMES} --midi flood");
     let mut daemon = rig.launch(machine.host(&mut rig.daemon(&options)));
-    let is_well = |status: &Value| {
-        status["audio"]["state"] == "playing"
-            && status["config"]["error"].is_null()
-            && status["sensors"][0]["reading"] == true
-    };
-    let status = rig.await_status("all is ready", is_well);
+    let status = await_rest(&rig);
 
     let (began, mut outcome) =
         (Instant::now(), Outcome { status, rests: Vec::new(), notes: 0, peak_load: 0.0 });
@@ -98,10 +117,7 @@ fn soak(length: Duration, round_length: Duration) -> Outcome {
         assert!(daemon.0.try_wait().unwrap().is_none(), "the daemon has crashed: {}", rig.log());
         let (sent, peak_load) = played.unwrap_or_else(|| panic!("a round failed: {}", rig.log()));
         // Each key and pedal has been lifted by its own message, and nothing else may end the notes.
-        outcome.status = eventually("every note ends, and every fault clears", || {
-            std::thread::sleep(Duration::from_millis(200));
-            Some(rig.status()).filter(|status| status["voices"]["active"] == 0 && is_well(status))
-        });
+        outcome.status = await_rest(&rig);
         assert_none_lost(&rig, &sent);
         assert!(!rig.log().contains("panicked"), "{}", rig.log());
         // So that every rest has the same instruments.
