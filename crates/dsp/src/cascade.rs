@@ -1,6 +1,8 @@
 //! Second-order sections in series, described in hertz and designed for the running rate.
 
+use crate::lanes::Simd;
 use crate::{CHUNK_FRAMES, StereoChunk};
+use fearless_simd::{f64x2, prelude::*};
 use std::f64::consts::PI;
 
 pub const MAX_SECTIONS: usize = 16;
@@ -101,27 +103,35 @@ impl Cascade {
     }
 
     #[inline(always)]
-    pub fn process(&mut self, sound: &mut StereoChunk, gain: f64) {
+    pub fn process<S: Simd>(&mut self, simd: S, sound: &mut StereoChunk, gain: f64) {
+        /// Frames at a time, for which a section's figures are loaded once.
+        const RUN: usize = 4;
         let count = self.biquads.len().min(MAX_SECTIONS);
-        // Two frames at a time, so that each section's history is loaded and stored half as often.
-        for frame in (0..CHUNK_FRAMES).step_by(2) {
-            let mut pair = [frame, frame + 1].map(|at| [f64::from(sound[0][at]), f64::from(sound[1][at])]);
-            for (index, Biquad { b, a }) in self.biquads[..count].iter().enumerate() {
-                let ([x2, x1], [y2, y1]) = (self.history[index], self.history[index + 1]);
-                let step = |x: [[f64; 2]; 3], y: [[f64; 2]; 2]| -> [f64; 2] {
-                    std::array::from_fn(|c| {
-                        (b[1] * x[1][c] + b[2] * x[2][c] - a[1] * y[1][c] + b[0] * x[0][c]) - a[0] * y[0][c]
-                    })
-                };
-                let first = step([pair[0], x1, x2], [y1, y2]);
-                let second = step([pair[1], pair[0], x1], [first, y1]);
-                self.history[index] = pair;
-                pair = [first, second];
+        for first in 0..CHUNK_FRAMES / RUN {
+            let first = first * RUN;
+            let mut run = [f64x2::splat(simd, 0.0); RUN];
+            for frame in 0..RUN {
+                let sides = [f64::from(sound[0][first + frame]), f64::from(sound[1][first + frame])];
+                run[frame] = f64x2::load_array_ref(simd, &sides);
             }
-            self.history[count] = pair;
-            for (channel, samples) in sound.iter_mut().enumerate() {
-                samples[frame] = (pair[0][channel] * gain) as f32;
-                samples[frame + 1] = (pair[1][channel] * gain) as f32;
+            for index in 0..count {
+                let (Biquad { b, a }, before, after) =
+                    (self.biquads[index], self.history[index], self.history[index + 1]);
+                let (mut x2, mut x1) =
+                    (f64x2::load_array_ref(simd, &before[0]), f64x2::load_array_ref(simd, &before[1]));
+                let (mut y2, mut y1) =
+                    (f64x2::load_array_ref(simd, &after[0]), f64x2::load_array_ref(simd, &after[1]));
+                for x in &mut run {
+                    let older = x.mul_add(b[0], x1.mul_add(b[1], x2 * b[2]));
+                    (y2, y1) = (y1, y1.mul_add(-a[0], y2.mul_add(-a[1], older)));
+                    (x2, x1, *x) = (x1, *x, y1);
+                }
+                self.history[index] = [x2.to_array(), x1.to_array()];
+            }
+            self.history[count] = [run[RUN - 2].to_array(), run[RUN - 1].to_array()];
+            for frame in 0..RUN {
+                let [left, right] = (run[frame] * gain).to_array();
+                (sound[0][first + frame], sound[1][first + frame]) = (left as f32, right as f32);
             }
         }
     }
@@ -160,7 +170,7 @@ mod tests {
         for chunk in 0..200 {
             let sine = std::array::from_fn(|n| ((chunk * CHUNK_FRAMES + n) as f64 * PI / 40.0).sin() as f32);
             let mut sound = [crate::SILENCE, sine];
-            cascade.process(&mut sound, 1.0);
+            cascade.process(crate::lanes::Fallback::new(), &mut sound, 1.0);
             assert_eq!(sound[0], crate::SILENCE);
             if chunk > 100 {
                 peak = sound[1].iter().fold(peak, |peak, x| peak.max(x.abs()));

@@ -71,43 +71,37 @@ pub use fearless_simd::{Fallback, Simd};
 #[inline(always)]
 pub fn add_scaled<S: Simd>(simd: S, sums: &mut [f32], samples: &[f32], gain: f32) {
     let gain = f32x8::splat(simd, gain);
-    for (sums, samples) in sums.as_chunks_mut().0.iter_mut().zip(samples.as_chunks().0) {
-        f32x8::load_array_ref(simd, samples)
-            .mul_add(gain, f32x8::load_array_ref(simd, sums))
-            .store_array(sums);
+    let (sums, samples) = (sums.as_chunks_mut().0, samples.as_chunks().0);
+    for tile in 0..sums.len().min(samples.len()) {
+        f32x8::load_array_ref(simd, &samples[tile])
+            .mul_add(gain, f32x8::load_array_ref(simd, &sums[tile]))
+            .store_array(&mut sums[tile]);
     }
+}
+
+/// Turns four rows into four columns, in each half of the vectors.
+#[inline(always)]
+#[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
+pub fn transpose_halves<S: Simd>(simd: S, [a, b, c, d]: [f32x8<S>; 4]) -> [f32x8<S>; 4] {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(avx2) = simd.level().as_avx2() {
+        let [a, b, c, d] = avx2::transpose_halves(avx2, [a.into(), b.into(), c.into(), d.into()]);
+        return [a.simd_into(simd), b.simd_into(simd), c.simd_into(simd), d.simd_into(simd)];
+    }
+    let (a, b, c, d) = (a.split(), b.split(), c.split(), d.split());
+    let (low, high) = (transpose_quarter(a.0, b.0, c.0, d.0), transpose_quarter(a.1, b.1, c.1, d.1));
+    [low[0].combine(high[0]), low[1].combine(high[1]), low[2].combine(high[2]), low[3].combine(high[3])]
 }
 
 /// Turns eight rows into eight columns.
 #[inline(always)]
-#[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
 pub fn transpose<S: Simd>(simd: S, rows: [f32x8<S>; LANES]) -> [f32x8<S>; LANES] {
     let [a, b, c, d, e, f, g, h] = rows;
-    #[cfg(target_arch = "x86_64")]
-    if let Some(avx2) = simd.level().as_avx2() {
-        let rows = [a.into(), b.into(), c.into(), d.into(), e.into(), f.into(), g.into(), h.into()];
-        let [a, b, c, d, e, f, g, h] = avx2::transpose(avx2, rows);
-        return [
-            a.simd_into(simd),
-            b.simd_into(simd),
-            c.simd_into(simd),
-            d.simd_into(simd),
-            e.simd_into(simd),
-            f.simd_into(simd),
-            g.simd_into(simd),
-            h.simd_into(simd),
-        ];
-    }
-    let (a, b, c, d) = (a.split(), b.split(), c.split(), d.split());
-    let (e, f, g, h) = (e.split(), f.split(), g.split(), h.split());
-    let (top_left, top_right) =
-        (transpose_quarter(a.0, b.0, c.0, d.0), transpose_quarter(a.1, b.1, c.1, d.1));
-    let (low_left, low_right) =
-        (transpose_quarter(e.0, f.0, g.0, h.0), transpose_quarter(e.1, f.1, g.1, h.1));
+    let (top, low) = (transpose_halves(simd, [a, b, c, d]), transpose_halves(simd, [e, f, g, h]));
     let mut columns = rows;
     for index in 0..4 {
-        columns[index] = top_left[index].combine(low_left[index]);
-        columns[index + 4] = top_right[index].combine(low_right[index]);
+        let (top, low) = (top[index].split(), low[index].split());
+        (columns[index], columns[index + 4]) = (top.0.combine(low.0), top.1.combine(low.1));
     }
     columns
 }
@@ -132,25 +126,16 @@ mod avx2 {
 
     fearless_simd::kernel!(
         #[inline]
-        pub fn transpose(avx2: Avx2, rows: [__m256; 8]) -> [__m256; 8] {
-            let within_halves = |a, b, c, d| {
-                let (ab_low, ab_high) = (_mm256_unpacklo_ps(a, b), _mm256_unpackhi_ps(a, b));
-                let (cd_low, cd_high) = (_mm256_unpacklo_ps(c, d), _mm256_unpackhi_ps(c, d));
-                [
-                    _mm256_shuffle_ps::<0x44>(ab_low, cd_low),
-                    _mm256_shuffle_ps::<0xEE>(ab_low, cd_low),
-                    _mm256_shuffle_ps::<0x44>(ab_high, cd_high),
-                    _mm256_shuffle_ps::<0xEE>(ab_high, cd_high),
-                ]
-            };
-            let top = within_halves(rows[0], rows[1], rows[2], rows[3]);
-            let low = within_halves(rows[4], rows[5], rows[6], rows[7]);
-            let mut columns = rows;
-            for index in 0..4 {
-                columns[index] = _mm256_permute2f128_ps::<0x20>(top[index], low[index]);
-                columns[index + 4] = _mm256_permute2f128_ps::<0x31>(top[index], low[index]);
-            }
-            columns
+        pub fn transpose_halves(avx2: Avx2, rows: [__m256; 4]) -> [__m256; 4] {
+            let [a, b, c, d] = rows;
+            let (ab_low, ab_high) = (_mm256_unpacklo_ps(a, b), _mm256_unpackhi_ps(a, b));
+            let (cd_low, cd_high) = (_mm256_unpacklo_ps(c, d), _mm256_unpackhi_ps(c, d));
+            [
+                _mm256_shuffle_ps::<0x44>(ab_low, cd_low),
+                _mm256_shuffle_ps::<0xEE>(ab_low, cd_low),
+                _mm256_shuffle_ps::<0x44>(ab_high, cd_high),
+                _mm256_shuffle_ps::<0xEE>(ab_high, cd_high),
+            ]
         }
     );
 }

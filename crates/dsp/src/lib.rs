@@ -1,5 +1,8 @@
 //! Internal to pipa: delay lines, filters and vector lanes. Knows no instrument.
 
+// Kernels count with plain indices: an iterator that is not inlined would lose their vector instructions.
+#![allow(clippy::needless_range_loop)]
+
 pub mod bowed;
 pub mod cascade;
 pub mod denormals;
@@ -8,6 +11,7 @@ pub mod lanes;
 pub mod modes;
 pub mod multirate;
 pub mod octaves;
+pub mod one_pole;
 mod prefetch;
 pub mod random;
 pub mod resonators;

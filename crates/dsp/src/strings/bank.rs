@@ -3,20 +3,31 @@
 //! The usual case is kept free of branches: every lane is read as if its delay were still, filtered and
 //! written, whether it runs or not. Lanes that move, are driven or are very short are then mended one by one.
 
-use super::filters::{EightLoops, Filters};
+use super::filters::{EightLoops, Filters, OneLoop};
 use super::interpolator::Interpolator;
 use super::lines::Lines;
-use super::reader::Reader;
+use super::reader::{OLDER_TAPS, Reader, TURN};
 use super::{Contact, MIN_DELAY, Tail};
-use crate::lanes::{LANES, Simd, add_scaled, transpose};
+use crate::lanes::{LANES, Simd, add_scaled, transpose_halves};
+use crate::slots::Slots;
 use crate::{CHUNK_FRAMES, Chunk, RAMP, SILENCE};
-use fearless_simd::{f32x8, prelude::*};
+use fearless_simd::{f32x4, f32x8, prelude::*};
 
 #[derive(Clone, Copy, Default)]
 struct Outlet {
-    bus: usize,
+    bus: u32,
     level: f32,
     next_level: f32,
+}
+
+/// Where a chunk waits between the steps of its work. All the banks share one.
+#[derive(Default)]
+#[repr(align(64))]
+pub struct Workbench {
+    /// Each lane's frames.
+    read: [[[f32; LANES]; CHUNK_FRAMES / LANES]; LANES],
+    /// For each four frames: those of a lane, and of the lane four above it.
+    filtered: [[[f32; LANES]; 4]; CHUNK_FRAMES / 4],
 }
 
 #[repr(C)]
@@ -34,7 +45,7 @@ pub struct Bank {
     lead: usize,
     lines: Lines,
     outlets: [Outlet; LANES],
-    pub filters: EightLoops,
+    filters: EightLoops,
     readers: [Reader; LANES],
     inputs: [Chunk; LANES],
     contacts: [Contact; LANES / 2],
@@ -51,7 +62,7 @@ impl Bank {
             fading: 0,
             touching: 0,
             lead: 0,
-            lines: Lines::new(max_delay),
+            lines: Lines::new(max_delay + OLDER_TAPS + TURN),
             outlets: Default::default(),
             filters: EightLoops::default(),
             readers: [Reader::new(interpolator, MIN_DELAY, 0.0); LANES],
@@ -60,22 +71,34 @@ impl Bank {
         }
     }
 
-    pub fn start(&mut self, lane: usize, filters: &Filters, reader: Reader, bus: usize, level: f32) {
-        self.stop(lane);
-        self.filters.set(lane, filters);
-        (self.readers[lane], self.outlets[lane]) = (reader, Outlet { bus, level, next_level: level });
-        let live = self.live(lane);
-        self.lines.line_mut(lane)[live].fill(0.0);
+    pub fn start(&mut self, lane: usize, filters: &OneLoop, reader: Reader, bus: usize, level: f32) {
+        self.occupy(lane, filters, reader);
+        self.outlets[lane] = Outlet { bus: bus as u32, level, next_level: level };
+        self.lines.make_room(reader.reach());
+        self.lines.clear(lane, reader.oldest_age());
         self.running |= 1 << lane;
     }
 
-    pub fn stop(&mut self, lane: usize) {
-        self.filters.set(lane, &Filters::default());
-        self.filters.set_state(lane, Default::default());
-        self.set_contact(lane, None);
+    pub fn stop(&mut self, lane: usize, interpolator: &Interpolator) {
+        self.occupy(lane, &OneLoop::default(), Reader::new(interpolator, MIN_DELAY, 0.0));
         self.running &= !(1 << lane);
+    }
+
+    fn occupy(&mut self, lane: usize, filters: &OneLoop, reader: Reader) {
+        self.filters.put(lane, filters);
+        self.readers[lane] = reader;
+        self.set_contact(lane, None);
         self.driven &= !(1 << lane);
         self.steered |= 1 << lane;
+    }
+
+    pub fn set_filters(&mut self, lane: usize, interpolator: &Interpolator, filters: &Filters) {
+        if self.running >> lane & 1 == 1 {
+            let ratio = self.readers[lane].set_filter_gain(interpolator, filters.b0);
+            let mut changed = OneLoop::new(filters);
+            changed.take_over(&self.filters.take(lane), ratio);
+            self.filters.put(lane, &changed);
+        }
     }
 
     #[inline(always)]
@@ -96,37 +119,29 @@ impl Bank {
 
     #[inline(always)]
     pub fn drive(&mut self, lane: usize, input: &Chunk, gain: f32) {
-        for (stored, sample) in self.inputs[lane].iter_mut().zip(input) {
-            *stored = sample * gain;
+        for frame in 0..CHUNK_FRAMES {
+            self.inputs[lane][frame] = input[frame] * gain;
         }
         self.driven |= 1 << lane;
     }
 
     #[inline(always)]
-    fn live(&self, lane: usize) -> std::ops::Range<usize> {
-        self.lines.live(self.readers[lane].to.whole_delay as usize)
-    }
-
-    #[inline(always)]
-    pub fn last_frames(&self, lane: usize) -> &[f32; CHUNK_FRAMES + 1] {
-        self.lines.line(lane)[..self.lines.end].last_chunk().unwrap_or(&[0.0; _])
+    pub fn last_frames(&self, lane: usize) -> &[f32] {
+        self.lines.run(lane, 0, CHUNK_FRAMES + 1, CHUNK_FRAMES + 1)
     }
 
     #[inline(always)]
     pub fn peak(&self, lane: usize) -> f32 {
-        // Magnitudes order as their bits do, with NaN above all, and whole numbers compare in vectors.
-        let live = &self.lines.line(lane)[self.live(lane)];
-        let bits = live.iter().fold(0, |peak, sample| sample.abs().to_bits().max(peak));
-        f32::from_bits(bits.min(f32::INFINITY.to_bits()))
+        self.lines.peak(lane, self.readers[lane].oldest_age())
     }
 
     pub fn cut(&mut self, lane: usize, kept: f32, input: &Tail) -> Tail {
-        let (filters, live) = (self.filters.take(lane), self.live(lane));
-        self.filters.set_state(lane, filters.state.map(|value| value * kept));
-        let live = &mut self.lines.line_mut(lane)[live];
-        let mut tail = self.readers[lane].run_ahead(live, filters, input);
+        let (mut filters, reader) = (self.filters.take(lane), &self.readers[lane]);
+        let mut tail = reader.run_ahead((&self.lines, lane), filters, input);
+        filters.state = filters.state.map(|value| value * kept);
+        self.filters.put(lane, &filters);
+        self.lines.scale(lane, reader.oldest_age(), kept);
         let gain = (1.0 - kept) * self.outlets[lane].level;
-        live.iter_mut().for_each(|sample| *sample *= kept);
         tail.iter_mut().for_each(|sample| *sample *= gain);
         tail
     }
@@ -138,129 +153,197 @@ impl Bank {
 
     #[inline(always)]
     pub fn prefetch(&self) {
-        for (lane, reader) in self.readers.iter().enumerate() {
-            self.lines.prefetch(lane, reader.to.whole_delay as usize);
-        }
+        self.lines.prefetch();
     }
 
     #[inline(always)]
-    pub fn process<S: Simd>(&mut self, simd: S, interpolator: &Interpolator, buses: &mut [Chunk]) {
-        if self.lines.is_full() {
-            self.lines
-                .rewind(Bits(self.running).map(|lane| (lane, self.readers[lane].to.whole_delay as usize)));
-        }
+    pub fn process<S: Simd>(
+        &mut self,
+        simd: S,
+        interpolator: &Interpolator,
+        bench: &mut Workbench,
+        buses: &mut [Chunk],
+    ) {
         if self.steered | self.moving != 0 {
             self.plan(simd, interpolator);
         }
-        let before = (self.alone != 0).then(|| self.filters.clone());
+        let unusual =
+            self.running & (self.alone | self.driven | self.fading | self.touching | self.touching << 1);
+        let (usual, mut before) = (self.running & !unusual, None);
+        if self.alone != 0 {
+            before = Some(self.filters.clone());
+        }
         if self.lead >= CHUNK_FRAMES {
-            self.run::<S, 4>(simd, interpolator, 0);
+            self.run::<S, 4>(simd, interpolator, 0, usual, bench, buses);
         } else if self.lead >= 2 * LANES {
             for half in 0..2 {
-                self.run::<S, 2>(simd, interpolator, half * 2 * LANES);
+                self.run::<S, 2>(simd, interpolator, half * 2 * LANES, usual, bench, buses);
             }
         } else {
             for quarter in 0..4 {
-                self.run::<S, 1>(simd, interpolator, quarter * LANES);
+                self.run::<S, 1>(simd, interpolator, quarter * LANES, usual, bench, buses);
             }
         }
         if let Some(before) = &before {
             self.run_alone(simd, interpolator, before);
         }
-        self.mix(simd, buses);
-        self.lines.end += CHUNK_FRAMES;
-        self.driven = 0;
+        for lane in lanes(unusual) {
+            self.mix_fading(simd, lane, buses);
+        }
+        self.lines.advance();
+        (self.driven, self.fading) = (0, 0);
     }
 
     #[inline(always)]
     fn plan<S: Simd>(&mut self, simd: S, interpolator: &Interpolator) {
-        let (mut moving, mut alone, mut least_lead) = (0, 0, CHUNK_FRAMES);
-        for lane in Bits(self.running) {
-            let lead = self.readers[lane].plan(simd, interpolator);
-            moving |= u8::from(!self.readers[lane].is_still()) << lane;
+        let (mut moving, mut alone, mut least_lead, mut reach) = (0, 0, CHUNK_FRAMES, 0);
+        for lane in lanes(self.running) {
+            let reader = &mut self.readers[lane];
+            let lead = reader.plan(simd, interpolator);
+            moving |= u8::from(!reader.is_still()) << lane;
+            reach = reach.max(reader.reach());
             if lead < LANES { alone |= 1 << lane } else { least_lead = least_lead.min(lead) }
         }
+        self.lines.follow(std::array::from_fn(|lane| self.readers[lane].to.age() as u32), reach);
         (self.steered, self.moving, self.alone, self.lead) = (0, moving, alone, least_lead);
     }
 
-    /// Takes every lane through `TILES` vectors of frames, from this chunk's frame `first`.
+    /// Takes every lane through `TILES` vectors of frames, from this chunk's frame `first`, and mixes the
+    /// `usual` ones. Halves of vectors change places as they are loaded, which costs no shuffle.
     #[inline(always)]
-    fn run<S: Simd, const TILES: usize>(&mut self, simd: S, interpolator: &Interpolator, first: usize) {
-        let end = self.lines.end + first;
-
-        let mut rows = [[f32x8::splat(simd, 0.0); TILES]; LANES];
-        for ((row, reader), line) in rows.iter_mut().zip(&self.readers).zip(self.lines.each()) {
-            *row = reader.to.read(simd, line, end);
+    fn run<S: Simd, const TILES: usize>(
+        &mut self,
+        simd: S,
+        interpolator: &Interpolator,
+        first: usize,
+        usual: u8,
+        Workbench { read, filtered }: &mut Workbench,
+        buses: &mut [Chunk],
+    ) {
+        for (lane, row) in read.iter_mut().enumerate() {
+            let tiles: [_; TILES] = self.readers[lane].to.read(simd, self.lines.window(lane), first);
+            for tile in 0..TILES {
+                tiles[tile].store_array(&mut row[tile]);
+            }
         }
-        for lane in Bits(self.moving & !self.alone) {
-            self.readers[lane].follow_motion(
+        for lane in lanes(self.moving & !self.alone) {
+            self.readers[lane].follow_motion::<S, TILES>(
                 simd,
                 interpolator,
-                (self.lines.line(lane), end),
+                (&self.lines, lane),
                 first,
-                &mut rows[lane],
+                &mut read[lane],
             );
         }
-        let (mut filters, mut rooms) = (self.filters.load(simd), self.lines.rooms::<TILES>(first));
-        for tile in 0..TILES {
-            let [a, b, c, d, e, f, g, h] = &rows;
-            let mut frames =
-                transpose(simd, [a[tile], b[tile], c[tile], d[tile], e[tile], f[tile], g[tile], h[tile]]);
-            for frame in &mut frames {
-                *frame = filters.step(*frame);
-            }
-            for (vector, room) in transpose(simd, frames).into_iter().zip(&mut rooms) {
-                vector.store_array(&mut room[tile]);
-            }
+
+        let mut filters = self.filters.load(simd);
+        let first_frames = take(simd, read, 0);
+        filters.advance::<true, false>(first_frames);
+        for quad in 1..2 * TILES {
+            give(simd, filters.advance::<true, true>(take(simd, read, quad)), &mut filtered[quad - 1]);
         }
+        give(simd, filters.advance::<false, true>(first_frames), &mut filtered[2 * TILES - 1]);
         self.filters.store(&filters);
-        for lane in Bits(self.touching) {
-            if let Ok([one, other]) = rooms.get_disjoint_mut([lane, lane | 1]) {
-                self.contacts[lane / 2].collide(one.as_flattened_mut(), other.as_flattened_mut());
+
+        for half in 0..2 {
+            for place in 0..4 {
+                let lane = 4 * half + place;
+                let room = &mut self.lines.room(lane)[first..][..TILES * LANES];
+                let mut made = [f32x8::splat(simd, 0.0); TILES];
+                for tile in 0..TILES {
+                    made[tile] = join(simd, &filtered[2 * tile][place], &filtered[2 * tile + 1][place], half);
+                    made[tile].store_slice(&mut room[tile * LANES..][..LANES]);
+                }
+                let Outlet { bus, level, .. } = self.outlets[lane];
+                if usual >> lane & 1 == 1
+                    && let Some(bus) = buses.get_mut(bus as usize)
+                {
+                    for tile in 0..TILES {
+                        let sums = &mut bus[first + tile * LANES..][..LANES];
+                        made[tile].mul_add(level, f32x8::from_slice(simd, sums)).store_slice(sums);
+                    }
+                }
             }
         }
-        for lane in Bits(self.driven) {
-            let input = &self.inputs[lane][first..][..TILES * LANES];
-            add_scaled(simd, rooms[lane].as_flattened_mut(), input, 1.0);
+
+        let frames = first..first + TILES * LANES;
+        for lane in lanes(self.touching) {
+            let mut other = *self.lines.room(lane | 1);
+            let one = &mut self.lines.room(lane)[frames.clone()];
+            self.contacts[lane / 2].collide(one, &mut other[frames.clone()]);
+            *self.lines.room(lane | 1) = other;
+        }
+        for lane in lanes(self.driven) {
+            add_scaled(
+                simd,
+                &mut self.lines.room(lane)[frames.clone()],
+                &self.inputs[lane][frames.clone()],
+                1.0,
+            );
         }
     }
 
     #[inline(always)]
     fn run_alone<S: Simd>(&mut self, simd: S, interpolator: &Interpolator, before: &EightLoops) {
-        for lane in Bits(self.alone) {
-            let (mut filters, end) = (before.take(lane), self.lines.end);
+        for lane in lanes(self.alone) {
+            let mut filters = before.take(lane);
             let input = if self.driven >> lane & 1 == 1 { &self.inputs[lane] } else { &SILENCE };
-            let line = self.lines.line_mut(lane);
-            for frame in 0..CHUNK_FRAMES {
-                let wave = self.readers[lane].read_one(simd, interpolator, line, end + frame, frame);
-                line[end + frame] = filters.step(wave) + input[frame];
+            for (frame, input) in input.iter().enumerate() {
+                let wave = self.readers[lane].read_one(simd, interpolator, (&self.lines, lane), frame);
+                self.lines.room(lane)[frame] = filters.step(wave) + input;
             }
-            self.filters.set_state(lane, filters.state);
+            self.filters.put(lane, &filters);
         }
     }
 
     #[inline(always)]
-    fn mix<S: Simd>(&mut self, simd: S, buses: &mut [Chunk]) {
-        let (end, steady) = (self.lines.end, self.running & !self.fading);
-        for (lane, made) in self.lines.rooms::<{ CHUNK_FRAMES / LANES }>(0).into_iter().enumerate() {
-            let Outlet { bus, level, .. } = self.outlets[lane];
-            if steady >> lane & 1 == 1
-                && let Some(bus) = buses.get_mut(bus)
-            {
-                add_scaled(simd, bus, made.as_flattened(), level);
-            }
-        }
-        for lane in Bits(std::mem::take(&mut self.fading) & self.running) {
-            let (Outlet { bus, level, next_level }, made) =
-                (self.outlets[lane], &self.lines.line(lane)[end..]);
-            if let Some(bus) = buses.get_mut(bus) {
-                for ((sum, sample), ramp) in bus.iter_mut().zip(&made[..CHUNK_FRAMES]).zip(&RAMP) {
-                    *sum += sample * (level + ramp * (next_level - level));
-                }
-            }
-            self.outlets[lane].level = next_level;
+    fn mix_fading<S: Simd>(&mut self, simd: S, lane: usize, buses: &mut [Chunk]) {
+        let (Outlet { bus, level, next_level }, made) = (self.outlets[lane], self.lines.room(lane));
+        self.outlets[lane].level = next_level;
+        let Some(bus) = buses.get_mut(bus as usize) else { return };
+        for first in [0, LANES, 2 * LANES, 3 * LANES] {
+            let (frames, sums) = (first..first + LANES, &mut bus[first..][..LANES]);
+            let levels = f32x8::from_slice(simd, &RAMP[frames.clone()]).mul_add(next_level - level, level);
+            f32x8::from_slice(simd, &made[frames])
+                .mul_add(levels, f32x8::from_slice(simd, sums))
+                .store_slice(sums);
         }
     }
+}
+
+/// Four frames, with a loop in each lane.
+#[inline(always)]
+fn take<S: Simd>(
+    simd: S,
+    read: &[[[f32; LANES]; CHUNK_FRAMES / LANES]; LANES],
+    quad: usize,
+) -> [f32x8<S>; 4] {
+    let mut runs = [f32x8::splat(simd, 0.0); 4];
+    for lane in 0..4 {
+        runs[lane] = join(simd, read[lane].as_flattened(), read[lane + 4].as_flattened(), quad);
+    }
+    transpose_halves(simd, runs)
+}
+
+#[inline(always)]
+fn give<S: Simd>(simd: S, frames: [f32x8<S>; 4], filtered: &mut [[f32; LANES]; 4]) {
+    let runs = transpose_halves(simd, frames);
+    for lane in 0..4 {
+        runs[lane].store_array(&mut filtered[lane]);
+    }
+}
+
+/// The same four samples of two runs.
+#[inline(always)]
+fn join<S: Simd>(simd: S, low: &[f32], high: &[f32], quad: usize) -> f32x8<S> {
+    let [low, high] = [&low[4 * quad..][..4], &high[4 * quad..][..4]];
+    f32x4::from_slice(simd, low).combine(f32x4::from_slice(simd, high))
+}
+
+/// The lanes whose bits are set.
+#[inline(always)]
+fn lanes(bits: u8) -> impl Iterator<Item = usize> {
+    Slots::from(bits).map(|lane| lane % LANES)
 }
 
 impl Contact {
@@ -274,19 +357,5 @@ impl Contact {
                 *one -= (*one - self.gap).max(0.0) * (2.0 * self.bounce);
             }
         }
-    }
-}
-
-/// The lanes whose bits are set.
-struct Bits(u8);
-
-impl Iterator for Bits {
-    type Item = usize;
-
-    #[inline(always)]
-    fn next(&mut self) -> Option<usize> {
-        let lane = (self.0 != 0).then(|| self.0.trailing_zeros() as usize % LANES)?;
-        self.0 &= self.0 - 1;
-        Some(lane)
     }
 }

@@ -1,101 +1,204 @@
-//! The delay lines of a bank. They never wrap, so that any run of one is a slice.
+//! The delay lines of a bank: eight rings of one length, which are written at the same place.
 //!
-//! All eight are written at the same place. When that has moved on far enough, what each still needs is
-//! copied back before the start. So a short loop stays in a few cache lines, however low it might be bent.
+//! The length follows the longest delay in use, so short loops stay in a few cache lines however low they
+//! might be bent. The end of each ring is repeated before its start, so a short run is always one slice.
+//! A sample's age is counted back from where the next one goes.
 
-use super::interpolator::REACH;
-use super::line::OLDER_TAPS;
-use crate::CHUNK_FRAMES;
 use crate::lanes::LANES;
 use crate::prefetch::prefetch;
-
-/// The frames written between two copies: about the longest delay in the bank, within these.
-const MIN_SPAN: usize = 4 * CHUNK_FRAMES;
-const MAX_SPAN: usize = 16 * CHUNK_FRAMES;
+use crate::{CHUNK_FRAMES, Chunk};
+use std::ops::Range;
 
 const CACHE_LINE_FRAMES: usize = 16;
 
+/// The frames that are repeated, and so the longest run.
+pub const GUARD: usize = CHUNK_FRAMES + CACHE_LINE_FRAMES;
+
+/// Shorter rings would spend more on the repeat than they save.
+const MIN_LENGTH: usize = 4 * CHUNK_FRAMES;
+
+/// The frames that one chunk is read from.
+pub type Window = [f32; CHUNK_FRAMES + LANES];
+
+#[repr(C)]
 pub struct Lines {
+    /// In `samples`, where each line begins, and each window of the next chunk.
+    origins: [u32; LANES],
+    windows: [u32; LANES],
+    /// Of each window's first sample.
+    ages: [u32; LANES],
     samples: Box<[f32]>,
-    /// Skipped, to reach the start of a cache line.
-    padding: usize,
-    stride: usize,
-    /// In each line: where writing starts, where the next frame goes, and where the next copy is due.
-    start: usize,
-    pub end: usize,
-    limit: usize,
+    /// In whole chunks: where the next one goes, the length of the lap before, and the least for this lap.
+    end: usize,
+    length: usize,
+    needed: usize,
 }
 
 impl Lines {
-    pub fn new(max_delay: usize) -> Self {
-        let start = (max_delay + OLDER_TAPS).next_multiple_of(2 * CHUNK_FRAMES);
+    pub fn new(max_age: usize) -> Self {
         // An odd count of cache lines spreads the lanes over the cache's sets.
-        let stride = start + MAX_SPAN + CACHE_LINE_FRAMES;
-        // The spare line lets a whole stride follow any place in the last.
+        let stride = GUARD + length_for(max_age);
         // Not zero, so that every page is mapped now, and not by a fault on the audio thread.
-        let samples: Box<[f32]> = vec![f32::MIN_POSITIVE; (LANES + 1) * stride + CACHE_LINE_FRAMES].into();
+        let samples: Box<[f32]> = vec![f32::MIN_POSITIVE; LANES * stride + CACHE_LINE_FRAMES].into();
         let padding = samples.as_ptr().align_offset(4 * CACHE_LINE_FRAMES) % CACHE_LINE_FRAMES;
-        Self { samples, padding, stride, start, end: start, limit: start + MIN_SPAN }
-    }
-
-    #[inline(always)]
-    pub fn line(&self, lane: usize) -> &[f32] {
-        &self.samples[self.padding + lane * self.stride..][..self.stride]
-    }
-
-    #[inline(always)]
-    pub fn line_mut(&mut self, lane: usize) -> &mut [f32] {
-        &mut self.samples[self.padding + lane * self.stride..][..self.stride]
-    }
-
-    #[inline(always)]
-    pub fn each(&self) -> impl Iterator<Item = &[f32]> {
-        (0..LANES).map(|lane| self.line(lane))
-    }
-
-    /// In each line, the `TILES` vectors from this chunk's frame `first`.
-    #[inline(always)]
-    pub fn rooms<const TILES: usize>(&mut self, first: usize) -> [&mut [[f32; LANES]; TILES]; LANES] {
-        let (mut rest, stride) = (&mut self.samples[self.padding + self.end + first..], self.stride);
-        let mut next = || {
-            let line;
-            (line, rest) = std::mem::take(&mut rest).split_at_mut(stride);
-            line.as_chunks_mut().0.first_chunk_mut().expect("a line is longer than a chunk")
-        };
-        [next(), next(), next(), next(), next(), next(), next(), next()]
-    }
-
-    /// What the next chunk will read at `delay`, and write.
-    #[inline(always)]
-    pub fn prefetch(&self, lane: usize, delay: usize) {
-        let end = self.samples.as_ptr().wrapping_add(self.padding + lane * self.stride + self.end);
-        let oldest = end.wrapping_sub(delay + REACH);
-        for frames in [0, CACHE_LINE_FRAMES, 2 * CACHE_LINE_FRAMES] {
-            prefetch(oldest.wrapping_add(frames));
+        let origins = std::array::from_fn(|lane| (padding + lane * stride) as u32);
+        Self {
+            samples,
+            origins,
+            windows: origins,
+            ages: [0; LANES],
+            end: 0,
+            length: MIN_LENGTH,
+            needed: MIN_LENGTH,
         }
-        prefetch(end);
-        prefetch(end.wrapping_add(CACHE_LINE_FRAMES));
-    }
-
-    /// What a reader at `delay` has yet to pass.
-    #[inline(always)]
-    pub fn live(&self, delay: usize) -> std::ops::Range<usize> {
-        self.end - (delay + OLDER_TAPS)..self.end
     }
 
     #[inline(always)]
-    pub fn is_full(&self) -> bool {
-        self.end >= self.limit
+    fn origin(&self, lane: usize) -> usize {
+        self.origins[lane] as usize
     }
 
-    /// Starts again, keeping what these lanes need at their delays.
-    pub fn rewind(&mut self, delays: impl Iterator<Item = (usize, usize)>) {
-        let mut span = MIN_SPAN;
-        for (lane, delay) in delays {
-            let (live, start) = (self.live(delay), self.start);
-            span = span.max(live.len());
-            self.line_mut(lane).copy_within(live.clone(), start - live.len());
+    /// In a line, where the sample lies that has this `age` at the chunk's `frame`.
+    #[inline(always)]
+    fn place(&self, frame: usize, age: usize) -> usize {
+        let now = GUARD + self.end + frame;
+        if age > now { now + self.length - age } else { now - age }
+    }
+
+    /// At most [`GUARD`] frames, from the one that has this `age` at the chunk's `frame`.
+    #[inline(always)]
+    pub fn run(&self, lane: usize, frame: usize, age: usize, frames: usize) -> &[f32] {
+        let start = self.origin(lane) + self.place(frame, age);
+        &self.samples[start..start + frames]
+    }
+
+    /// The window that starts at this `age`.
+    #[inline(always)]
+    pub fn window_at(&self, lane: usize, age: usize) -> &Window {
+        self.window_from(self.origin(lane) + self.place(0, age))
+    }
+
+    /// The window at the lane's own age.
+    #[inline(always)]
+    pub fn window(&self, lane: usize) -> &Window {
+        self.window_from(self.windows[lane] as usize)
+    }
+
+    #[inline(always)]
+    fn window_from(&self, start: usize) -> &Window {
+        self.samples[start..start + size_of::<Window>() / 4].as_array().expect("the range is a window long")
+    }
+
+    #[inline(always)]
+    fn place_windows(&mut self) {
+        let (now, length) = ((GUARD + self.end) as u32, self.length as u32);
+        let (origins, ages) = (self.origins, self.ages);
+        for lane in 0..LANES {
+            self.windows[lane] = origins[lane] + now + if ages[lane] > now { length } else { 0 } - ages[lane];
         }
-        (self.end, self.limit) = (self.start, self.start + span.min(MAX_SPAN));
     }
+
+    /// Where the next chunk goes.
+    #[inline(always)]
+    pub fn room(&mut self, lane: usize) -> &mut Chunk {
+        let start = self.origin(lane) + GUARD + self.end as u32 as usize;
+        self.samples[start..start + CHUNK_FRAMES].as_mut_array().expect("the range is a chunk long")
+    }
+
+    /// What the next chunk will read and write.
+    #[inline(always)]
+    pub fn prefetch(&self) {
+        let samples = self.samples.as_ptr();
+        let rooms = samples.wrapping_add(GUARD + self.end);
+        for lane in 0..LANES {
+            let (window, room) =
+                (samples.wrapping_add(self.windows[lane] as usize), rooms.wrapping_add(self.origin(lane)));
+            for frames in [0, CACHE_LINE_FRAMES, 2 * CACHE_LINE_FRAMES] {
+                prefetch(window.wrapping_add(frames));
+            }
+            prefetch(room);
+            prefetch(room.wrapping_add(CACHE_LINE_FRAMES));
+        }
+    }
+
+    /// The samples up to `age`, in this lap and the one before. Those that are repeated are in both.
+    #[inline(always)]
+    fn live(&self, lane: usize, age: usize) -> [Range<usize>; 2] {
+        let (line, now, before) = (self.origin(lane), GUARD + self.end, age.saturating_sub(self.end));
+        let lap_end = line + GUARD + self.length;
+        [line + now.saturating_sub(age)..line + now, lap_end - before..lap_end]
+    }
+
+    pub fn clear(&mut self, lane: usize, age: usize) {
+        for range in self.live(lane, age) {
+            self.samples[range].fill(0.0);
+        }
+    }
+
+    pub fn scale(&mut self, lane: usize, age: usize, gain: f32) {
+        for range in self.live(lane, age) {
+            self.samples[range].iter_mut().for_each(|sample| *sample *= gain);
+        }
+    }
+
+    /// The greatest magnitude up to `age`. Infinite if there is a NaN.
+    #[inline(always)]
+    pub fn peak(&self, lane: usize, age: usize) -> f32 {
+        // Magnitudes order as their bits do, with NaN above all, and whole numbers compare in vectors.
+        let mut bits = 0;
+        for range in self.live(lane, age) {
+            for sample in &self.samples[range] {
+                bits = sample.abs().to_bits().max(bits);
+            }
+        }
+        f32::from_bits(bits.min(f32::INFINITY.to_bits()))
+    }
+
+    /// From now on, has its windows at these `ages` and keeps the samples up to `reach`.
+    #[inline(always)]
+    pub fn follow(&mut self, ages: [u32; LANES], reach: usize) {
+        (self.ages, self.needed) = (ages, length_for(reach));
+        self.make_room(reach);
+        self.place_windows();
+    }
+
+    /// Keeps the samples up to `age`. Those that were not kept before are anything.
+    #[inline(always)]
+    pub fn make_room(&mut self, age: usize) {
+        self.needed = self.needed.max(length_for(age));
+        if self.needed > self.length {
+            self.lengthen();
+        }
+    }
+
+    #[cold]
+    fn lengthen(&mut self) {
+        for lane in 0..LANES {
+            let ring = self.origin(lane) + GUARD;
+            let unread = ring + self.end..ring + self.length;
+            self.samples.copy_within(unread, ring + self.end + self.needed - self.length);
+        }
+        self.length = self.needed;
+    }
+
+    /// After a chunk is written.
+    #[inline(always)]
+    pub fn advance(&mut self) {
+        self.end += CHUNK_FRAMES;
+        if self.end >= self.needed {
+            for lane in 0..LANES {
+                let line = self.origin(lane);
+                let (guard, ring) = self.samples[line..].split_at_mut(GUARD);
+                guard.copy_from_slice(&ring[self.end - GUARD..self.end]);
+            }
+            (self.length, self.end) = (self.end, 0);
+        }
+        self.place_windows();
+    }
+}
+
+/// Writing a chunk leaves a sample of this age to be read in it.
+#[inline(always)]
+fn length_for(age: usize) -> usize {
+    age.next_multiple_of(CHUNK_FRAMES).max(MIN_LENGTH)
 }

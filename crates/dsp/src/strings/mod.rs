@@ -15,7 +15,8 @@ mod tests;
 
 use crate::lanes::{LANES, Simd};
 use crate::{CHUNK_FRAMES, Chunk};
-use bank::Bank;
+use bank::{Bank, Workbench};
+use filters::OneLoop;
 use interpolator::Interpolator;
 use reader::Reader;
 
@@ -46,6 +47,7 @@ pub struct Contact {
 pub struct Strings {
     banks: Vec<Bank>,
     interpolator: Interpolator,
+    bench: Box<Workbench>,
     max_delay: f32,
 }
 
@@ -56,22 +58,22 @@ impl Strings {
         let interpolator = Interpolator::new(order);
         let banks =
             (0..count.div_ceil(LANES)).map(|_| Bank::new(max_delay as usize, &interpolator)).collect();
-        Self { banks, interpolator, max_delay }
+        Self { banks, interpolator, bench: Box::default(), max_delay }
     }
 
     /// Starts a loop at rest, to be added to `bus` times `level`.
     pub fn start(&mut self, index: usize, filters: &Filters, delay: f32, bus: usize, level: f32) {
-        let reader = Reader::new(&self.interpolator, self.possible(delay), 1.0);
-        self.banks[index / LANES].start(index % LANES, filters, reader, bus, level);
+        let reader = Reader::new(&self.interpolator, self.possible(delay), filters.b0);
+        self.banks[index / LANES].start(index % LANES, &OneLoop::new(filters), reader, bus, level);
     }
 
     pub fn stop(&mut self, index: usize) {
-        self.banks[index / LANES].stop(index % LANES);
+        self.banks[index / LANES].stop(index % LANES, &self.interpolator);
     }
 
     /// This alone takes effect at once, so it should move in small steps.
     pub fn set_filters(&mut self, index: usize, filters: &Filters) {
-        self.banks[index / LANES].filters.set(index % LANES, filters);
+        self.banks[index / LANES].set_filters(index % LANES, &self.interpolator, filters);
     }
 
     /// Moves the line's delay, keeping the loop's energy, and multiplies each round trip by `gain`.
@@ -105,7 +107,7 @@ impl Strings {
 
     /// The chunk that was just made, after the frame before it, and before its level.
     #[inline(always)]
-    pub fn last_frames(&self, index: usize) -> &[f32; CHUNK_FRAMES + 1] {
+    pub fn last_frames(&self, index: usize) -> &[f32] {
         self.banks[index / LANES].last_frames(index % LANES)
     }
 
@@ -124,7 +126,7 @@ impl Strings {
             if let Some(next) = banks.peek() {
                 next.prefetch();
             }
-            bank.process(simd, &self.interpolator, buses);
+            bank.process(simd, &self.interpolator, &mut self.bench, buses);
         }
     }
 

@@ -158,11 +158,11 @@ impl Board {
     /// Takes the middle and the side of the strings, and the knocks.
     #[inline(always)]
     pub fn radiate<S: Simd>(&mut self, simd: S, mut sound: StereoChunk, width: f32, out: &mut StereoChunk) {
-        self.response.filters.process(&mut sound, self.response.gain);
+        self.response.filters.process(simd, &mut sound, self.response.gain);
         let mut drive = [std::mem::replace(&mut self.knocks, SILENCE), SILENCE];
         self.since_knock = if drive[0] == SILENCE { self.since_knock.saturating_add(1) } else { 0 };
         if self.since_knock < 16 * self.enough_quiet_chunks {
-            self.knock_response.filters.process(&mut drive, self.knock_response.gain);
+            self.knock_response.filters.process(simd, &mut drive, self.knock_response.gain);
         }
         for (sum, sample) in drive[0].iter_mut().zip(sound[0]) {
             *sum += self.ring_gain * sample;
@@ -174,7 +174,7 @@ impl Board {
             modes.process(simd, run, &mut self.mixer);
         }
         let lows = self.mixer.take(simd);
-        self.high_pass.process(&mut drive, 1.0);
+        self.high_pass.process(simd, &mut drive, 1.0);
         let thud = self.thud.process(&drive[0]);
         let ring = self.ring.process(&thud[0]);
         for (channel, gain) in [1.0, RING_SIDE].into_iter().enumerate() {

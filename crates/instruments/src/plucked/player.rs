@@ -164,16 +164,16 @@ impl Player {
             playing.occupied = 0;
         }
         let rig = &mut self.rig;
-        self.sympathy.drive(rig, playing, self.chunks);
+        self.sympathy.drive(simd, rig, playing, self.chunks);
         rig.loops.process(simd, &mut rig.board.buses);
-        self.sympathy.listen(&rig.board.buses);
+        self.sympathy.listen(simd, &rig.board.buses);
         if rig.values[P::Phantom] > 0.0 {
             for slot in self.pool.used() {
                 self.voices[slot].add_phantom_partials(rig);
             }
         }
         rig.noises.add_to(simd, &mut rig.board.direct);
-        rig.board.radiate(rig.values[P::Width], out);
+        rig.board.radiate(simd, rig.values[P::Width], out);
         self.chunks += 1;
     }
 

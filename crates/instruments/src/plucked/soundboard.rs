@@ -2,6 +2,7 @@
 
 use super::description::{BodySection, Plucked};
 use pipa_dsp::cascade::{Cascade, Section};
+use pipa_dsp::lanes::{Simd, add_scaled};
 use pipa_dsp::strings::{TAIL_FRAMES, Tail};
 use pipa_dsp::units::ease;
 use pipa_dsp::{CHUNK_FRAMES, Chunk, RAMP, SILENCE, StereoChunk};
@@ -84,13 +85,12 @@ impl Soundboard {
 
     /// Takes what the buses hold, and empties them.
     #[inline(always)]
-    pub fn radiate(&mut self, width: f32, out: &mut StereoChunk) {
+    pub fn radiate<S: Simd>(&mut self, simd: S, width: f32, out: &mut StereoChunk) {
         let mut sound = [std::mem::replace(&mut self.direct, SILENCE), SILENCE];
         for (bus, side) in self.buses.iter_mut().zip(&self.sides) {
-            for (frame, sample) in std::mem::replace(bus, SILENCE).into_iter().enumerate() {
-                sound[0][frame] += sample;
-                sound[1][frame] += sample * side;
-            }
+            add_scaled(simd, &mut sound[0], bus, 1.0);
+            add_scaled(simd, &mut sound[1], bus, *side);
+            *bus = SILENCE;
         }
         if self.tail_frames > 0 {
             self.tail_frames -= CHUNK_FRAMES;
@@ -100,7 +100,7 @@ impl Soundboard {
                 tail[TAIL_FRAMES - CHUNK_FRAMES..].fill(0.0);
             }
         }
-        self.body.process(&mut sound, self.body_gain);
+        self.body.process(simd, &mut sound, self.body_gain);
         let last = sound[0][CHUNK_FRAMES - 1].abs() + sound[1][CHUNK_FRAMES - 1].abs();
         self.quiet_chunks = if last < SILENT { self.quiet_chunks.saturating_add(1) } else { 0 };
         if !last.is_finite() {

@@ -4,6 +4,7 @@ use super::excitations::{Excitations, Share};
 use super::params::P;
 use super::rig::Rig;
 use pipa_dsp::lanes::Simd;
+use pipa_dsp::one_pole::OnePole;
 use pipa_dsp::units::{db_to_gain, pitch_to_hz};
 use pipa_dsp::{CHUNK_FRAMES, Chunk, SILENCE};
 use std::f32::consts::TAU;
@@ -71,8 +72,7 @@ pub struct Stroke {
     shares: [Share; 2],
     /// Each a delay and a weight: the wave, and its inverted reflection from the bridge between two frames.
     comb: [(i32, f32); 3],
-    pole: f32,
-    low_passed: f32,
+    low_pass: OnePole,
     flageolet: Flageolet,
 }
 
@@ -101,9 +101,10 @@ impl Stroke {
             shares,
             comb: [(0, 1.0), (whole, depth * (fraction - 1.0)), (whole + 1, -depth * fraction)],
             // This pole has the analogue filter's slope at low frequencies, however near the cutoff is to the rate.
-            pole: 1.0
-                - (cutoff * (1.0 + 0.25 * cutoff * cutoff).sqrt() - 0.5 * cutoff * cutoff).clamp(0.0, 1.0),
-            low_passed: 0.0,
+            low_pass: OnePole::new(
+                1.0 - (cutoff * (1.0 + 0.25 * cutoff * cutoff).sqrt() - 0.5 * cutoff * cutoff)
+                    .clamp(0.0, 1.0),
+            ),
             flageolet,
         }
     }
@@ -126,13 +127,7 @@ impl Stroke {
                 );
             }
         }
-        // Two frames at a time, which halves the chain of recursions.
-        let (pole, feed) = (self.pole, 1.0 - self.pole);
-        for (sums, samples) in out.chunks_exact_mut(2).zip(combed.chunks_exact(2)) {
-            sums[0] += feed * samples[0] + pole * self.low_passed;
-            self.low_passed = feed * (samples[1] + pole * samples[0]) + pole * pole * self.low_passed;
-            sums[1] += self.low_passed;
-        }
+        self.low_pass.add_to(simd, &combed, out);
         if self.flageolet.frames > self.frame.max(0) as f32 {
             self.flageolet.add_to(out, self.frame);
         }

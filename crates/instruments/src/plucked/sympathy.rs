@@ -8,6 +8,7 @@ use super::rig::{INAUDIBLE, Rig};
 use super::soundboard::{BUSES_PER_STRING, SYMPATHY_BUS};
 use super::string::{Plane, Touch};
 use crate::RUNAWAY_PEAK;
+use pipa_dsp::lanes::{Simd, add_scaled};
 use pipa_dsp::strings::TAIL_FRAMES;
 use pipa_dsp::strings::design::Design;
 use pipa_dsp::units::approach;
@@ -120,12 +121,12 @@ impl Sympathy {
 
     /// Before the loops run.
     #[inline(always)]
-    pub fn drive(&mut self, rig: &mut Rig, playing: Playing, chunk: u64) {
+    pub fn drive<S: Simd>(&mut self, simd: S, rig: &mut Rig, playing: Playing, chunk: u64) {
         let (strings, amount) = (self.bridge.len(), rig.values[P::Sympathy]);
         let is_fed = playing.any && amount > 0.0;
         let mut all = SILENCE;
         for string in &self.bridge {
-            all.iter_mut().zip(string).for_each(|(sum, sample)| *sum += sample);
+            add_scaled(simd, &mut all, string, 1.0);
         }
         for index in 0..self.resonators.len() {
             let (is_open, place) = (index < strings, self.first_loop + index);
@@ -141,11 +142,10 @@ impl Sympathy {
                 if playing.any_undamped { 0.0 } else { 60.0 / (RESTING_HAND_RATIO * rig.values[P::Release]) };
             approach(&mut resonator.db_per_s, if is_stopped { 600.0 } else { resting }, rig.smoothing, 0.1);
             rig.loops.steer(place, resonator.delay, rig.trip_gain(resonator.db_per_s, resonator.delay));
-            let input = if is_open {
-                std::array::from_fn(|frame| all[frame] - self.bridge[index][frame])
-            } else {
-                self.bridge[index - strings]
-            };
+            let mut input = if is_open { all } else { self.bridge[index - strings] };
+            if is_open {
+                add_scaled(simd, &mut input, &self.bridge[index], -1.0);
+            }
             rig.loops.drive(place, &input, resonator.feed * self.coupling * amount);
             if chunk.is_multiple_of(CHUNKS_BETWEEN_SCANS) {
                 let peak = rig.loops.peak(place);
@@ -159,9 +159,10 @@ impl Sympathy {
 
     /// After they have run.
     #[inline(always)]
-    pub fn listen(&mut self, buses: &[Chunk]) {
-        for (heard, buses) in self.bridge.iter_mut().zip(buses.chunks_exact(BUSES_PER_STRING)) {
-            *heard = std::array::from_fn(|frame| buses[0][frame] + buses[1][frame]);
+    pub fn listen<S: Simd>(&mut self, simd: S, buses: &[Chunk]) {
+        for (string, heard) in self.bridge.iter_mut().enumerate() {
+            *heard = buses[string * BUSES_PER_STRING];
+            add_scaled(simd, heard, &buses[string * BUSES_PER_STRING + 1], 1.0);
         }
     }
 }

@@ -1,0 +1,68 @@
+//! A one-pole low-pass along time, a vector of frames at once.
+
+use crate::lanes::{LANES, Simd};
+use crate::{CHUNK_FRAMES, Chunk};
+use fearless_simd::{f32x8, prelude::*};
+
+/// Its gain at 0 Hz is 1.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct OnePole {
+    /// Silence, then the response to an impulse.
+    response: [[f32; LANES]; 2],
+    /// What each frame keeps of the output before its vector.
+    kept: [f32; LANES],
+    last: f32,
+}
+
+impl OnePole {
+    pub fn new(pole: f32) -> Self {
+        let (mut filter, mut power) = (Self::default(), 1.0);
+        for frame in 0..LANES {
+            filter.response[1][frame] = (1.0 - pole) * power;
+            power *= pole;
+            filter.kept[frame] = power;
+        }
+        filter
+    }
+
+    /// Filters `input`, and adds it to `sums`.
+    #[inline(always)]
+    pub fn add_to<S: Simd>(&mut self, simd: S, input: &Chunk, sums: &mut Chunk) {
+        let (response, kept) = (self.response.as_flattened(), f32x8::load_array_ref(simd, &self.kept));
+        let mut tiles = [f32x8::splat(simd, 0.0); CHUNK_FRAMES / LANES];
+        for frame in 0..LANES {
+            let late_response = f32x8::from_slice(simd, &response[LANES - frame..][..LANES]);
+            for tile in 0..tiles.len() {
+                tiles[tile] = late_response.mul_add(input[tile * LANES + frame], tiles[tile]);
+            }
+        }
+        for tile in 0..tiles.len() {
+            let (output, sums) = (kept.mul_add(self.last, tiles[tile]), &mut sums[tile * LANES..][..LANES]);
+            (f32x8::from_slice(simd, sums) + output).store_slice(sums);
+            self.last = output[LANES - 1];
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::lanes::Kernel;
+    use crate::random::Random;
+    use crate::{SILENCE, with_kernel};
+
+    #[test]
+    fn it_equals_the_recursion() {
+        for pole in [0.0, 0.4, 0.995] {
+            let (mut filter, mut random, mut expected) = (OnePole::new(pole), Random::new(1, 0), 0.0);
+            for _ in 0..20 {
+                let (input, mut output) = (std::array::from_fn(|_| random.signed()), SILENCE);
+                with_kernel!(Kernel::detect(), simd => filter.add_to(simd, &input, &mut output));
+                for (input, output) in input.into_iter().zip(output) {
+                    expected = pole * expected + (1.0 - pole) * input;
+                    assert!((output - expected).abs() < 1e-6, "{output}, not {expected}, at {pole}");
+                }
+            }
+        }
+    }
+}
