@@ -50,11 +50,6 @@ impl Pool {
         (!self.used).next().filter(|&slot| slot < self.capacity())
     }
 
-    /// For voices that are better kept apart from the others.
-    pub fn highest_free_slot(&self) -> Option<usize> {
-        (0..self.capacity()).rev().find(|&slot| !self.is_used(slot))
-    }
-
     /// The slot that is worth least, which the caller must fade and free. It is counted as stolen.
     pub fn steal(&mut self, worth: impl Fn(usize) -> f32) -> usize {
         self.stolen += 1;

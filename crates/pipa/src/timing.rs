@@ -1,30 +1,139 @@
-//! How long the engine takes over each chunk of a dense passage.
+//! How long the engine takes over each chunk of a hard passage.
 
 use pipa_config::Preset;
 use pipa_dsp::{CHUNK_FRAMES, SILENCE};
 use pipa_engine::{Controls, ControlsSpec, Engine, Event, Message, Options, Source};
+use std::ops::Range;
 use std::time::Instant;
 
 pub const RATE_HZ: u32 = 48_000;
-const CHUNKS_A_SECOND: usize = RATE_HZ as usize / CHUNK_FRAMES;
+const SECOND: usize = RATE_HZ as usize / CHUNK_FRAMES;
 
 /// Each chunk keeps its best time of these, so that other programs do not count.
-const SECONDS: usize = 5;
+const RUNS: usize = 3;
 
 /// The keys of one channel.
 const LOWEST_KEY: usize = 36;
 const KEYS: usize = 64;
 
+const PIANO_KEYS: Range<u8> = 21..109;
+const SUSTAIN: u8 = 64;
+
+#[derive(Clone, Copy)]
+enum Action {
+    Play(Message),
+    ChangePreset,
+}
+
+/// What is played, and in which chunk.
+pub struct Passage {
+    actions: Vec<(usize, Action)>,
+    /// The chunks that count. It ends with them.
+    timed: Range<usize>,
+}
+
+/// Of velocity 0, it lifts the key. Successive notes are far apart, as in real playing.
+fn note(index: usize, velocity: u8) -> Action {
+    let (channel, key) = ((index / KEYS) as u8, (LOWEST_KEY + (index * 27) % KEYS) as u8);
+    Action::Play(Message::NoteOn { channel, key, velocity })
+}
+
+fn strike(chunk: usize, notes: Range<usize>) -> impl Iterator<Item = (usize, Action)> {
+    notes.flat_map(move |index| [(chunk, note(index, 0)), (chunk, note(index, 100))])
+}
+
+impl Passage {
+    /// Holds `held` keys, and strikes `again` of them again in one chunk, which costs more than at rest.
+    pub fn burst(held: usize, again: usize) -> Self {
+        Self {
+            actions: strike(0, 0..held).chain(strike(SECOND, 0..again)).collect(),
+            timed: SECOND..2 * SECOND,
+        }
+    }
+
+    /// A ten-note chord on a new preset, while the old one holds its notes.
+    pub fn preset_change(held: usize) -> Self {
+        let changed = [(SECOND, Action::ChangePreset)].into_iter().chain(strike(SECOND, held..held + 10));
+        Self { actions: strike(0, 0..held).chain(changed).collect(), timed: SECOND..2 * SECOND }
+    }
+
+    /// The pedal lifts from all the keys of a piano.
+    pub fn pedal_lift() -> Self {
+        let pedal = |value| Action::Play(Message::Control { channel: 0, controller: SUSTAIN, value });
+        let keys = |chunk, velocity| {
+            PIANO_KEYS.map(move |key| (chunk, Action::Play(Message::NoteOn { channel: 0, key, velocity })))
+        };
+        let actions = [(0, pedal(127))].into_iter().chain(keys(0, 100)).chain(keys(SECOND / 2, 0));
+        Self { actions: actions.chain([(SECOND, pedal(0))]).collect(), timed: SECOND..2 * SECOND }
+    }
+
+    /// Of `notes`, only every `step`th is left sounding.
+    pub fn thinned(notes: usize, step: usize) -> Self {
+        let lifted = (0..notes).filter(|index| index % step != 0).map(|index| (SECOND / 10, note(index, 0)));
+        let again = (0..notes).step_by(step).flat_map(|index| strike(2 * SECOND, index..index + 1));
+        Self {
+            actions: strike(0, 0..notes).chain(lifted).chain(again).collect(),
+            timed: 3 * SECOND..4 * SECOND,
+        }
+    }
+
+    /// A chord and the minute after it. Its keys lift after a second, unless they are `held`.
+    pub fn tail(notes: usize, held: bool) -> Self {
+        let lifted = (0..notes).filter(|_| !held).map(|index| (SECOND, note(index, 0)));
+        Self { actions: strike(0, 0..notes).chain(lifted).collect(), timed: 0..61 * SECOND }
+    }
+
+    /// With the reverb.
+    pub fn time(&self, preset: &Preset) -> Timing {
+        let kernel = pipa_config::kernel();
+        let mut timing = Timing { voices: 0, chunk_ns: vec![f64::MAX; self.timed.len()] };
+        let [mut left, mut right] = [SILENCE; 2];
+        for _ in 0..RUNS {
+            let (options, controls) =
+                (Options { rate_hz: RATE_HZ, kernel, dry: false }, Controls::new(ControlsSpec::default()));
+            let mut engine = Engine::new(options, preset.program(0, RATE_HZ, kernel, &[]), controls);
+            let changes = self.actions.iter().any(|(_, action)| matches!(action, Action::ChangePreset));
+            let mut next = changes.then(|| rebuilt(preset).program(1, RATE_HZ, kernel, &[]));
+            let mut actions = self.actions.iter().peekable();
+            for chunk in 0..self.timed.end {
+                let start = Instant::now();
+                while let Some((_, action)) = actions.next_if(|(due, _)| *due == chunk) {
+                    match *action {
+                        Action::Play(message) => {
+                            drop(engine.play(0, Event { source: Source::default(), message }))
+                        }
+                        Action::ChangePreset => next = next.and_then(|program| engine.swap(program).err()),
+                    }
+                }
+                engine.render(&mut left, &mut right, |_| {});
+                if let Some(best_ns) = chunk.checked_sub(self.timed.start).map(|at| &mut timing.chunk_ns[at])
+                {
+                    *best_ns = best_ns.min(start.elapsed().as_nanos() as f64);
+                }
+            }
+            timing.voices = engine.meters().voices_peak;
+        }
+        timing
+    }
+}
+
+/// The same sound from instruments of its own, which do not take over the first one's notes.
+fn rebuilt(preset: &Preset) -> Preset {
+    let mut other = preset.clone();
+    other.set("voices", "127").expect("every model has that parameter");
+    other
+}
+
 pub struct Timing {
-    pub notes: usize,
     /// The most that sounded at once.
     pub voices: usize,
     chunk_ns: Vec<f64>,
 }
 
 impl Timing {
-    pub fn ns_per_frame(&self) -> f64 {
-        self.chunk_ns.iter().sum::<f64>() / f64::from(RATE_HZ)
+    /// The mean of each second. 1 is all the time that there is.
+    pub fn loads(&self) -> Vec<f64> {
+        self.chunk_ns.chunks(SECOND).map(|chunks| 1e-9 * chunks.iter().sum::<f64>()).collect()
     }
 
     /// 1 is all the time that a period has.
@@ -32,37 +141,4 @@ impl Timing {
         let periods = self.chunk_ns.windows(period_frames / CHUNK_FRAMES).map(|chunks| chunks.iter().sum());
         periods.fold(0.0, f64::max) * 1e-9 * f64::from(RATE_HZ) / period_frames as f64
     }
-}
-
-/// Holds `notes` keys, and strikes them all again in the first chunk of each second.
-pub fn measure(preset: &Preset, notes: usize) -> Timing {
-    let kernel = pipa_config::kernel();
-    let (program, controls) =
-        (preset.program(0, RATE_HZ, kernel, &[]), Controls::new(ControlsSpec::default()));
-    let mut engine = Engine::new(Options { rate_hz: RATE_HZ, kernel, dry: false }, program, controls);
-    let mut chunk_ns = vec![f64::MAX; CHUNKS_A_SECOND];
-    let [mut left, mut right] = [SILENCE; 2];
-    for second in 0..=SECONDS {
-        for (chunk, best_ns) in chunk_ns.iter_mut().enumerate() {
-            let start = Instant::now();
-            for note in 0..if chunk == 0 { notes } else { 0 } {
-                let (channel, key) = ((note / KEYS) as u8, (LOWEST_KEY + (note * 27) % KEYS) as u8);
-                for velocity in [0, 100] {
-                    engine.play(
-                        0,
-                        Event {
-                            source: Source::default(),
-                            message: Message::NoteOn { channel, key, velocity },
-                        },
-                    );
-                }
-            }
-            engine.render(&mut left, &mut right, |_| {});
-            // The first second strikes silent strings, which costs less.
-            if second > 0 {
-                *best_ns = best_ns.min(start.elapsed().as_nanos() as f64);
-            }
-        }
-    }
-    Timing { notes, voices: engine.meters().voices_peak.min(notes), chunk_ns }
 }

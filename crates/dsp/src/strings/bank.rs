@@ -7,7 +7,7 @@ use super::filters::{EightLoops, Filters, OneLoop};
 use super::interpolator::Interpolator;
 use super::lines::Lines;
 use super::reader::{OLDER_TAPS, Reader, TURN};
-use super::{Contact, MIN_DELAY, Tail};
+use super::{Contact, Tail};
 use crate::lanes::{LANES, Simd, add_scaled, transpose_halves};
 use crate::slots::Slots;
 use crate::{CHUNK_FRAMES, Chunk, RAMP, SILENCE};
@@ -38,6 +38,7 @@ pub struct Bank {
     moving: u8,
     /// Too short to be read a vector at a time.
     alone: u8,
+    short: u8,
     driven: u8,
     fading: u8,
     touching: u8,
@@ -52,12 +53,13 @@ pub struct Bank {
 }
 
 impl Bank {
-    pub fn new(max_delay: usize, interpolator: &Interpolator) -> Self {
+    pub fn new(max_delay: usize) -> Self {
         Self {
             running: 0,
             steered: 0,
             moving: 0,
             alone: 0,
+            short: 0,
             driven: 0,
             fading: 0,
             touching: 0,
@@ -65,7 +67,7 @@ impl Bank {
             lines: Lines::new(max_delay + OLDER_TAPS + TURN),
             outlets: Default::default(),
             filters: EightLoops::default(),
-            readers: [Reader::new(interpolator, MIN_DELAY, 0.0); LANES],
+            readers: [Reader::SILENT; LANES],
             inputs: [SILENCE; LANES],
             contacts: Default::default(),
         }
@@ -79,8 +81,8 @@ impl Bank {
         self.running |= 1 << lane;
     }
 
-    pub fn stop(&mut self, lane: usize, interpolator: &Interpolator) {
-        self.occupy(lane, &OneLoop::default(), Reader::new(interpolator, MIN_DELAY, 0.0));
+    pub fn stop(&mut self, lane: usize) {
+        self.occupy(lane, &OneLoop::default(), Reader::SILENT);
         self.running &= !(1 << lane);
     }
 
@@ -88,8 +90,41 @@ impl Bank {
         self.filters.put(lane, filters);
         self.readers[lane] = reader;
         self.set_contact(lane, None);
+        self.short = self.short & !(1 << lane) | u8::from(reader.is_short()) << lane;
         self.driven &= !(1 << lane);
         self.steered |= 1 << lane;
+    }
+
+    /// A bit for the first lane of each pair in which neither runs.
+    #[inline(always)]
+    pub fn free_pairs(&self) -> u8 {
+        !(self.running | self.running >> 1) & 0x55
+    }
+
+    /// Whether it runs loops of that kind, and has room for a pair.
+    #[inline(always)]
+    pub fn welcomes(&self, is_short: bool) -> bool {
+        self.running != 0 && self.free_pairs() != 0 && (self.short & self.running != 0) == is_short
+    }
+
+    /// Moves a pair of loops here, with no change to their sound.
+    pub fn take_pair(&mut self, first: usize, other: &mut Self, other_first: usize, spare: &mut [f32]) {
+        let contact = (other.touching >> other_first & 1 == 1).then_some(other.contacts[other_first / 2]);
+        for (lane, from) in [(first, other_first), (first + 1, other_first + 1)] {
+            if other.running >> from & 1 == 1 {
+                let reader = other.readers[from];
+                self.occupy(lane, &other.filters.take(from), reader);
+                (self.outlets[lane], self.inputs[lane]) = (other.outlets[from], other.inputs[from]);
+                self.driven |= (other.driven >> from & 1) << lane;
+                self.fading |= (other.fading >> from & 1) << lane;
+                self.running |= 1 << lane;
+                self.lines.make_room(reader.reach());
+                other.lines.copy_out(from, &mut spare[..reader.oldest_age()]);
+                self.lines.copy_in(lane, &spare[..reader.oldest_age()]);
+                other.stop(from);
+            }
+        }
+        self.set_contact(first, contact);
     }
 
     pub fn set_filters(&mut self, lane: usize, interpolator: &Interpolator, filters: &Filters) {
@@ -202,6 +237,7 @@ impl Bank {
             let lead = reader.plan(simd, interpolator);
             moving |= u8::from(!reader.is_still()) << lane;
             reach = reach.max(reader.reach());
+            self.short = self.short & !(1 << lane) | u8::from(reader.is_short()) << lane;
             if lead < LANES { alone |= 1 << lane } else { least_lead = least_lead.min(lead) }
         }
         self.lines.follow(std::array::from_fn(|lane| self.readers[lane].to.age() as u32), reach);

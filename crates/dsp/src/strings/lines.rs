@@ -129,6 +129,28 @@ impl Lines {
         [line + now.saturating_sub(age)..line + now, lap_end - before..lap_end]
     }
 
+    /// Where the last `frames` lie, the oldest first and each once.
+    fn latest(&self, lane: usize, frames: usize) -> [Range<usize>; 2] {
+        let [this_lap, lap_before] = self.live(lane, frames);
+        let start = this_lap.end - frames.min(self.end);
+        [lap_before, start..this_lap.end]
+    }
+
+    pub fn copy_out(&self, lane: usize, latest: &mut [f32]) {
+        let [older, newer] = self.latest(lane, latest.len());
+        let (first, second) = latest.split_at_mut(older.len());
+        first.copy_from_slice(&self.samples[older]);
+        second.copy_from_slice(&self.samples[newer]);
+    }
+
+    pub fn copy_in(&mut self, lane: usize, latest: &[f32]) {
+        let [older, newer] = self.latest(lane, latest.len());
+        let ((first, second), line) = (latest.split_at(older.len()), self.origin(lane));
+        self.samples[older].copy_from_slice(first);
+        self.samples[newer].copy_from_slice(second);
+        self.samples.copy_within(line + self.length..line + self.length + GUARD, line);
+    }
+
     pub fn clear(&mut self, lane: usize, age: usize) {
         for range in self.live(lane, age) {
             self.samples[range].fill(0.0);

@@ -10,6 +10,7 @@ mod interpolator;
 pub mod line;
 mod lines;
 mod reader;
+mod seating;
 #[cfg(test)]
 mod tests;
 
@@ -19,14 +20,12 @@ use bank::{Bank, Workbench};
 use filters::OneLoop;
 use interpolator::Interpolator;
 use reader::Reader;
+use seating::Seating;
 
 pub use filters::Filters;
 
 /// The shortest delay that a line can give, in samples.
 pub const MIN_DELAY: f32 = 3.0;
-
-/// A loop of a shorter period makes its whole bank work in smaller, slower steps.
-pub const SHORT_PERIOD: f32 = CHUNK_FRAMES as f32 + 10.0;
 
 /// The frames over which a loop that is cut short fades.
 pub const TAIL_FRAMES: usize = 2 * CHUNK_FRAMES;
@@ -47,7 +46,10 @@ pub struct Contact {
 pub struct Strings {
     banks: Vec<Bank>,
     interpolator: Interpolator,
+    seating: Seating,
     bench: Box<Workbench>,
+    /// For a line on its way to another bank.
+    spare_line: Vec<f32>,
     max_delay: f32,
 }
 
@@ -56,70 +58,89 @@ impl Strings {
     pub fn new(count: usize, max_delay: f32, order: u8) -> Self {
         let max_delay = max_delay.max(MIN_DELAY);
         let interpolator = Interpolator::new(order);
-        let banks =
-            (0..count.div_ceil(LANES)).map(|_| Bank::new(max_delay as usize, &interpolator)).collect();
-        Self { banks, interpolator, bench: Box::default(), max_delay }
+        let banks: Vec<Bank> = (0..count.div_ceil(LANES)).map(|_| Bank::new(max_delay as usize)).collect();
+        let spare_line = vec![f32::MIN_POSITIVE; max_delay as usize + reader::OLDER_TAPS];
+        Self {
+            seating: Seating::new(banks.len()),
+            banks,
+            interpolator,
+            bench: Box::default(),
+            spare_line,
+            max_delay,
+        }
     }
 
     /// Starts a loop at rest, to be added to `bus` times `level`.
     pub fn start(&mut self, index: usize, filters: &Filters, delay: f32, bus: usize, level: f32) {
         let reader = Reader::new(&self.interpolator, self.possible(delay), filters.b0);
-        self.banks[index / LANES].start(index % LANES, &OneLoop::new(filters), reader, bus, level);
+        let (bank, lane) = self.seating.seat(&self.banks, index, reader.is_short());
+        self.banks[bank].start(lane, &OneLoop::new(filters), reader, bus, level);
     }
 
     pub fn stop(&mut self, index: usize) {
-        self.banks[index / LANES].stop(index % LANES, &self.interpolator);
+        let (bank, lane) = self.seating.find(index);
+        self.banks[bank].stop(lane);
+        self.seating.leave();
     }
 
     /// This alone takes effect at once, so it should move in small steps.
     pub fn set_filters(&mut self, index: usize, filters: &Filters) {
-        self.banks[index / LANES].set_filters(index % LANES, &self.interpolator, filters);
+        let (bank, lane) = self.seating.find(index);
+        self.banks[bank].set_filters(lane, &self.interpolator, filters);
     }
 
     /// Moves the line's delay, keeping the loop's energy, and multiplies each round trip by `gain`.
     #[inline(always)]
     pub fn steer(&mut self, index: usize, delay: f32, gain: f32) {
         let delay = self.possible(delay);
-        self.banks[index / LANES].steer(index % LANES, delay, gain);
+        let (bank, lane) = self.seating.find(index);
+        self.banks[bank].steer(lane, delay, gain);
     }
 
     #[inline(always)]
     pub fn set_level(&mut self, index: usize, level: f32) {
-        self.banks[index / LANES].set_level(index % LANES, level);
+        let (bank, lane) = self.seating.find(index);
+        self.banks[bank].set_level(lane, level);
     }
 
     /// For the pair of loops that starts at the even `index`.
     pub fn set_contact(&mut self, index: usize, contact: Option<Contact>) {
-        self.banks[index / LANES].set_contact(index % LANES, contact);
+        let (bank, lane) = self.seating.find(index);
+        self.banks[bank].set_contact(lane, contact);
     }
 
     /// What the next chunk adds to the loop.
     #[inline(always)]
     pub fn drive(&mut self, index: usize, input: &Chunk, gain: f32) {
-        self.banks[index / LANES].drive(index % LANES, input, gain);
+        let (bank, lane) = self.seating.find(index);
+        self.banks[bank].drive(lane, input, gain);
     }
 
     /// The greatest magnitude in the loop, before its level. Infinite if the loop holds a NaN.
     #[inline(always)]
     pub fn peak(&self, index: usize) -> f32 {
-        self.banks[index / LANES].peak(index % LANES)
+        let (bank, lane) = self.seating.find(index);
+        self.banks[bank].peak(lane)
     }
 
     /// The chunk that was just made, after the frame before it, and before its level.
     #[inline(always)]
     pub fn last_frames(&self, index: usize) -> &[f32] {
-        self.banks[index / LANES].last_frames(index % LANES)
+        let (bank, lane) = self.seating.find(index);
+        self.banks[bank].last_frames(lane)
     }
 
     /// Multiplies the loop's motion by `kept`, at once. Returns the rest as it would have gone on sounding,
     /// driven by `input`; fading that out hides the step.
     pub fn cut(&mut self, index: usize, kept: f32, input: &Tail) -> Tail {
-        self.banks[index / LANES].cut(index % LANES, kept, input)
+        let (bank, lane) = self.seating.find(index);
+        self.banks[bank].cut(lane, kept, input)
     }
 
     /// Adds the next chunk of each loop to its bus.
     #[inline(always)]
     pub fn process<S: Simd>(&mut self, simd: S, buses: &mut [Chunk]) {
+        self.seating.gather(&mut self.banks, &mut self.spare_line);
         let mut banks = self.banks.iter_mut().filter(|bank| bank.is_running()).peekable();
         while let Some(bank) = banks.next() {
             // Together the lines outgrow the first-level cache, and are too many for it to predict.

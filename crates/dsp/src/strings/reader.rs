@@ -3,7 +3,7 @@
 use super::filters::OneLoop;
 use super::interpolator::{Interpolator, REACH, TAPS, Taps};
 use super::lines::{Lines, Window};
-use super::{TAIL_FRAMES, Tail};
+use super::{MIN_DELAY, TAIL_FRAMES, Tail};
 use crate::lanes::{Fallback, LANES, Simd};
 use crate::{CHUNK_FRAMES, RAMP};
 use fearless_simd::{f32x8, prelude::*};
@@ -102,6 +102,27 @@ pub struct Reader {
 }
 
 impl Reader {
+    /// For a lane that does not run.
+    pub const SILENT: Self = {
+        let to = Point {
+            taps: [0.0; LANES],
+            whole_delay: MIN_DELAY as u32,
+            delay: MIN_DELAY,
+            gain: 0.0,
+            slope: 0.0,
+        };
+        Self {
+            to,
+            from: to,
+            motion: Motion::Still,
+            settled: true,
+            aim: MIN_DELAY,
+            target_delay: MIN_DELAY,
+            target_gain: 0.0,
+            filter_gain: 0.0,
+        }
+    };
+
     pub fn new(interpolator: &Interpolator, delay: f32, filter_gain: f32) -> Self {
         let to = Point::new(Fallback::new(), interpolator, delay, 0.0, [1.0, filter_gain]);
         Self {
@@ -134,6 +155,12 @@ impl Reader {
     pub fn reach(&self) -> usize {
         let from = if self.is_still() { 0 } else { self.from.whole_delay as usize + OLDER_TAPS };
         self.oldest_age().max(from) + TURN
+    }
+
+    /// Whether it reads what the same chunk writes, or would after a little vibrato.
+    #[inline(always)]
+    pub fn is_short(&self) -> bool {
+        (self.to.whole_delay as usize) < CHUNK_FRAMES + NEWER_TAPS + 2
     }
 
     /// Whether that is a change.
@@ -209,7 +236,7 @@ impl Reader {
             let (from, to, time) = (&self.from, &self.to, RAMP[frame]);
             let delay = from.delay + time * (from.slope + 0.5 * time * (to.slope - from.slope));
             let gain = from.gain + time * (to.gain - from.gain);
-            Point::new(simd, interpolator, delay.max(super::MIN_DELAY), 0.0, [gain, self.filter_gain])
+            Point::new(simd, interpolator, delay.max(MIN_DELAY), 0.0, [gain, self.filter_gain])
         };
         dot(&point.taps, lines.run(lane, frame, point.age(), TAPS))
     }

@@ -137,3 +137,44 @@ fn wild_steering_stays_bounded_and_alike_on_both_kernels() {
         assert!(vector.iter().zip(&portable).all(|(a, b)| (a - b).abs() < 1e-3), "seed {seed}");
     }
 }
+
+/// Each pair has a period of its own and a bus of its own. Those that `stay` are steered, the rest are stopped.
+fn thinned_choir(stays: impl Fn(usize) -> bool, others_start: bool) -> (Vec<Chunk>, usize) {
+    const PAIRS: usize = 32;
+    let period = |pair: usize| 9.0 * 1.17_f32.powi((pair * 13 % PAIRS) as i32);
+    let (mut strings, mut sound) = (Strings::new(2 * PAIRS, 3000.0, 5), Vec::new());
+    for index in (0..2 * PAIRS).filter(|index| others_start || stays(index / 2)) {
+        strings.start(index, &lossless().filters, period(index / 2) + (index % 2) as f32, index / 2, 1.0);
+    }
+    for chunk in 0..200 {
+        let mut random = Random::new(chunk as u64, 0);
+        let noise = std::array::from_fn(|_| random.signed());
+        for index in 0..2 * PAIRS {
+            let pair = index / 2;
+            if stays(pair) {
+                strings.drive(index, &noise, 0.1);
+                strings.steer(index, period(pair) * (1.0 + chunk as f32 / 200.0), 0.99);
+                strings.set_level(index, 1.0 - chunk as f32 / 400.0);
+                strings.set_contact(
+                    index & !1,
+                    (pair > 15).then_some(Contact { gap: 0.1, bounce: 0.5, mutual: true }),
+                );
+            } else if others_start && chunk == 30 + 3 * pair {
+                strings.stop(index);
+            }
+        }
+        let mut buses = [SILENCE; PAIRS];
+        with_kernel!(Kernel::detect(), simd => strings.process(simd, &mut buses));
+        sound.extend(buses);
+    }
+    (sound, strings.banks.iter().filter(|bank| bank.is_running()).count())
+}
+
+#[test]
+fn scattered_loops_gather_in_few_banks_and_sound_the_same() {
+    let stays = |pair: usize| pair % 4 == 1;
+    let ((scattered, banks), (alone, _)) = (thinned_choir(stays, true), thinned_choir(stays, false));
+    assert!(banks <= 3, "eight pairs run in {banks} banks");
+    assert!(alone.as_flattened().iter().any(|x| x.abs() > 0.1));
+    assert!(scattered == alone);
+}

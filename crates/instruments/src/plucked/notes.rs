@@ -133,7 +133,7 @@ impl Player {
             }
             is_same
         });
-        let slot = ringing.unwrap_or_else(|| self.free_slot(self.rig.strings[string].period(left.pitch)));
+        let slot = ringing.unwrap_or_else(|| self.free_slot());
         let kept = db_to_gain(-self.rig.values[P::NailDamping]);
         let voice = &mut self.voices[slot];
         voice.right = RightHand {

@@ -14,7 +14,7 @@ use crate::pool::Pool;
 use crate::tuning::open_pitch;
 use crate::{Expression, Instrument, Note, NoteId, Setup};
 use pipa_dsp::lanes::{Fallback, Kernel, Simd};
-use pipa_dsp::strings::{SHORT_PERIOD, TAIL_FRAMES};
+use pipa_dsp::strings::TAIL_FRAMES;
 use pipa_dsp::{CHUNK_FRAMES, SILENCE, StereoChunk, with_kernel};
 
 /// A keyswitch that takes hold of ringing notes latches only if it lifts within this time.
@@ -62,10 +62,9 @@ impl Player {
         player
     }
 
-    /// A slot with no voice in it, stolen if need be. Short loops gather in banks of their own.
-    pub(super) fn free_slot(&mut self, period: f32) -> usize {
-        let free = if period < SHORT_PERIOD { self.pool.highest_free_slot() } else { self.pool.free_slot() };
-        free.unwrap_or_else(|| {
+    /// A slot with no voice in it, stolen if need be.
+    pub(super) fn free_slot(&mut self) -> usize {
+        self.pool.free_slot().unwrap_or_else(|| {
             let slot = self.pool.steal(|slot| self.voices[slot].worth());
             self.end(slot);
             slot

@@ -1,7 +1,7 @@
 //! `pipa bench`.
 
 use crate::output::say;
-use crate::timing::{self, RATE_HZ, Timing};
+use crate::timing::{Passage, RATE_HZ, Timing};
 use pipa_config::{Folders, Loader, printable};
 use pipa_instruments::MAX_VOICES;
 use serde::Serialize;
@@ -48,15 +48,17 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     for name in names {
         let mut preset = loader.preset(&name)?;
         preset.set("voices", &MAX_VOICES.to_string())?;
-        let timings = [8, USUAL_NOTES, MAX_VOICES].map(|notes| timing::measure(&preset, notes));
-        let usual = &timings[1];
+        let timings =
+            [8, USUAL_NOTES, MAX_VOICES].map(|notes| (notes, Passage::burst(notes, notes).time(&preset)));
+        let usual = &timings[1].1;
+        let voices = usual.voices.clamp(1, USUAL_NOTES);
         let holds = |period_frames| (polyphony(&timings, period_frames), period_frames);
         let advice = PERIODS_FRAMES.map(holds).into_iter().find(|&(notes, _)| notes >= USUAL_NOTES);
         let (polyphony, period_frames) = advice.unwrap_or_else(|| holds(PERIODS_FRAMES[2]));
         all.push(Figures {
             preset: name,
-            voices: usual.voices,
-            ns_per_voice_sample: usual.ns_per_frame() / usual.voices.max(1) as f64,
+            voices,
+            ns_per_voice_sample: usual.loads()[0] * 1e9 / f64::from(RATE_HZ) / voices as f64,
             slowest_period_load: usual.slowest_load(PERIODS_FRAMES[0]),
             polyphony,
             period_frames,
@@ -81,10 +83,10 @@ pub fn run(args: Args) -> anyhow::Result<()> {
 }
 
 /// The most notes whose slowest period is safe, on straight lines between the measured counts.
-fn polyphony(timings: &[Timing], period_frames: usize) -> usize {
+fn polyphony(timings: &[(usize, Timing)], period_frames: usize) -> usize {
     let mut safe = (0.0, 0.0);
-    for timing in timings {
-        let (notes, load) = (timing.notes as f64, timing.slowest_load(period_frames));
+    for (notes, timing) in timings {
+        let (notes, load) = (*notes as f64, timing.slowest_load(period_frames));
         if load > SAFE_LOAD {
             return ((safe.0 + (notes - safe.0) * (SAFE_LOAD - safe.1) / (load - safe.1)) as usize).max(1);
         }

@@ -1,8 +1,10 @@
-//! `pipa internal`: what the package and pipa-setup need. It is hidden, and may change in any release.
+//! `pipa internal`: what the package, pipa-setup and the benchmark need. It is hidden, and may change in any release.
 
 use crate::output::say;
+use crate::timing::Passage;
 use clap::CommandFactory;
 use clap_complete::Shell;
+use pipa_config::{Folders, Loader, Preset};
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -24,6 +26,8 @@ enum Job {
         #[arg(long)]
         serial: Option<String>,
     },
+    /// Print, as JSON, the share of the time that each hard passage takes
+    Passages { preset: String },
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
@@ -33,7 +37,29 @@ pub fn run(args: Args) -> anyhow::Result<()> {
             let text = pipa_config::text_with_inputs(&file, sensor.as_deref(), serial.as_deref())?;
             say!("{}", text.strip_suffix('\n').unwrap_or(&text))
         }
+        Job::Passages { preset } => {
+            say!("{}", time_passages(&Loader::new(&Folders::find()).preset(&preset)?))
+        }
     }
+}
+
+fn time_passages(preset: &Preset) -> serde_json::Value {
+    let slowest = |passage: Passage| passage.time(preset).slowest_load(64);
+    serde_json::json!({
+        "slowest_period": {
+            "64 held": slowest(Passage::burst(64, 0)),
+            "10 of them struck": slowest(Passage::burst(64, 10)),
+            "all 64 struck": slowest(Passage::burst(64, 64)),
+            "preset change": slowest(Passage::preset_change(64)),
+            "pedal off 88 keys": slowest(Passage::pedal_lift()),
+            "8 left of 64": slowest(Passage::thinned(64, 8)),
+            "8 alone": slowest(Passage::thinned(8, 1)),
+        },
+        "each_second": {
+            "lifted": Passage::tail(64, false).time(preset).loads(),
+            "held": Passage::tail(64, true).time(preset).loads(),
+        },
+    })
 }
 
 fn write_manuals(share: &Path) -> std::io::Result<()> {
