@@ -17,12 +17,24 @@ pub enum Kernel {
 impl Kernel {
     /// The fastest kernel that this CPU can run.
     pub fn detect() -> Self {
+        Self::at(Level::new())
+    }
+
+    /// The one that `simd` belongs to. A large loop is compiled once behind it, not into each caller.
+    #[inline(always)]
+    pub fn of<S: Simd>(simd: S) -> Self {
+        if matches!(simd.level(), Level::Fallback(_)) { Self::Portable } else { Self::at(simd.level()) }
+    }
+
+    #[inline(always)]
+    #[cfg_attr(not(any(target_arch = "x86_64", target_arch = "aarch64")), allow(unused_variables))]
+    fn at(level: Level) -> Self {
         #[cfg(target_arch = "x86_64")]
-        if let Some(avx2) = Level::new().as_avx2() {
+        if let Some(avx2) = level.as_avx2() {
             return Self::Avx2(avx2);
         }
         #[cfg(target_arch = "aarch64")]
-        if let Some(neon) = Level::new().as_neon() {
+        if let Some(neon) = level.as_neon() {
             return Self::Neon(neon);
         }
         Self::Portable

@@ -14,8 +14,8 @@ mod seating;
 #[cfg(test)]
 mod tests;
 
-use crate::lanes::{LANES, Simd};
-use crate::{CHUNK_FRAMES, Chunk};
+use crate::lanes::{Kernel, LANES, Simd};
+use crate::{CHUNK_FRAMES, Chunk, with_kernel};
 use bank::{Bank, Workbench};
 use filters::OneLoop;
 use interpolator::Interpolator;
@@ -140,6 +140,16 @@ impl Strings {
     /// Adds the next chunk of each loop to its bus.
     #[inline(always)]
     pub fn process<S: Simd>(&mut self, simd: S, buses: &mut [Chunk]) {
+        self.process_on(Kernel::of(simd), buses);
+    }
+
+    #[inline(never)]
+    fn process_on(&mut self, kernel: Kernel, buses: &mut [Chunk]) {
+        with_kernel!(kernel, simd => self.run_banks(simd, buses));
+    }
+
+    #[inline(always)]
+    fn run_banks<S: Simd>(&mut self, simd: S, buses: &mut [Chunk]) {
         self.seating.gather(&mut self.banks, &mut self.spare_line);
         let mut banks = self.banks.iter_mut().filter(|bank| bank.is_running()).peekable();
         while let Some(bank) = banks.next() {
