@@ -11,6 +11,10 @@ ROOT = Path(__file__).resolve().parent.parent
 PEERS = ROOT / "bench" / "peers"
 PIPA = Path(os.environ.get("PIPA_BINARY", ROOT / "target" / "release" / "pipa"))
 RATE_HZ = 48_000
+SOUND_FONT = "/usr/share/sounds/sf2/FluidR3_GM.sf2"
+
+# One preset of each model.
+PRESETS = ["pipa", "pipa-network", "piano", "violin-section", "organ-plenum"]
 
 # Seconds, and the bytes of a message.
 Timed = tuple[float, list[int]]
@@ -34,6 +38,8 @@ class Target:
     fast: Case
     at_least: float | None = None
     at_most: float | None = None
+    # Its name in the chart, if it is there.
+    headline: str | None = None
 
 
 @dataclass
@@ -65,7 +71,46 @@ def struck_each_second(keys: Sequence[int], seconds: int, channels: int = 1) -> 
     ]
 
 
+def render_command(midi: Path, preset: str, *options: str) -> list[str | Path]:
+    return [PIPA, "render", midi, "-o", os.devnull, "--preset", preset, "--tail", "0", *options]
+
+
 def render(name: str, midi: Path, preset: str, voices: int, seconds: int, *options: str) -> Case:
-    output = midi.with_name("out.wav")
-    command: list[str | Path] = [PIPA, "render", midi, "-o", output, "--preset", preset, "--dry", "--tail", "0"]
-    return Case(name, [*command, *options], voices, seconds)
+    return Case(name, render_command(midi, preset, "--dry", *options), voices, seconds)
+
+
+def fluidsynth(name: str, midi: Path, voices: int, seconds: int) -> Case:
+    # It loads only the samples that are played, so that reading the rest of the font is not held against it.
+    options = f"-n -i -q -R 0 -C 0 -r {RATE_HZ} -o synth.dynamic-sample-loading=1 -T wav -O s24 -F".split()
+    return Case(f"FluidSynth, {name}", ["fluidsynth", *options, os.devnull, SOUND_FONT, midi], voices, seconds)
+
+
+def sweep(
+    folder: Path, preset: str, keys: Sequence[int], seconds: int, most: int = 256
+) -> dict[tuple[int, bool], Case]:
+    """By the number of notes, and whether they move: under the modulation wheel and a bend that never rests."""
+    cases = {}
+    for voices in (count for count in (1, 8, 64, 256) if count <= most):
+        each_channel = min(voices, 64 if len(keys) >= 64 else 32)
+        chosen = [keys[(2 * place + 1) * len(keys) // (2 * each_channel)] for place in range(each_channel)]
+        channels = voices // each_channel
+        for moving in (False, True):
+            messages = struck_each_second(chosen, seconds, channels)
+            for channel in range(channels * moving):
+                bends = ((step / 20, [0xE0 + channel, 0, 59 + abs(step % 20 - 10)]) for step in range(20 * seconds))
+                messages = [(0.0, [0xB0 + channel, 1, 127]), *bends, *messages]
+            midi = write_midi(folder / f"{preset}-{voices}-{moving}.mid", messages, seconds)
+            name = f"{preset}, {voices} note{'s' * (voices > 1)}{', moving' * moving}"
+            options = ["--set", "voices=256"] if voices > 64 else []
+            cases[voices, moving] = render(name, midi, preset, voices, seconds, *options)
+    return cases
+
+
+def print_table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print()
+    for row in [heads, ["---"] * len(heads), *rows]:
+        print("|", " | ".join(map(str, row)), "|", flush=True)
+
+
+def marked(text: str, is_met: bool) -> str:
+    return text if is_met else f"{text}: MISSED"

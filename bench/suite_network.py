@@ -1,16 +1,12 @@
-"""The recurrent network near the notes that it was trained on, and two octaves above the highest."""
+"""The recurrent network, on the keys that it was trained for. It has no peer."""
 
 from pathlib import Path
 
-from harness import Case, Suite, render, struck_each_second, write_midi
+from harness import Suite, sweep
 
 PACKAGES: list[str] = []
-SECONDS = 10
+SECONDS = 5
 
 
 def suite(folder: Path) -> Suite:
-    def network(keys: range) -> Case:
-        midi = write_midi(folder / f"network-{keys[0]}.mid", struck_each_second(keys, SECONDS), SECONDS)
-        return render(f"network, keys {keys[0]} to {keys[-1]}", midi, "pipa-network", len(keys), SECONDS)
-
-    return Suite([network(range(45, 81)), network(range(97, 105))], [])
+    return Suite(list(sweep(folder, "pipa-network", range(45, 77), SECONDS, most=64).values()))

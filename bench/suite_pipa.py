@@ -3,11 +3,12 @@
 import subprocess
 from pathlib import Path
 
-from harness import PEERS, RATE_HZ, Case, Suite, Target, render, struck_each_second, write_midi
+from harness import PEERS, PIPA, RATE_HZ, Case, Suite, Target, sweep
 
 PACKAGES = ["faust", "csound", "g++"]
 KEYS = range(36, 100)
 SECONDS = 20
+BARE_LOOP = PIPA.with_name("examples") / "bare_loop"
 
 
 def faust(folder: Path) -> Case:
@@ -26,19 +27,14 @@ def csound(folder: Path) -> Case:
 
 
 def suite(folder: Path) -> Suite:
-    def pipa(keys: range, channels: int = 1, vibrato: int = 0) -> Case:
-        voices = len(keys) * channels
-        name = f"pipa, {voices} note{'s' * (voices > 1)}{' with vibrato' * bool(vibrato)}"
-        messages = [(0.0, [0xB0, 1, vibrato]), *struck_each_second(keys, SECONDS, channels)]
-        midi = write_midi(folder / f"{voices}-{vibrato}.mid", messages, SECONDS)
-        return render(name, midi, "pipa", voices, SECONDS, *(["--set", "voices=256"] if channels > 1 else []))
-
-    still, moving, full = pipa(KEYS), pipa(KEYS, vibrato=127), pipa(KEYS, channels=4)
-    peers = faust(folder), csound(folder)
+    notes, peers = sweep(folder, "pipa", KEYS, SECONDS), (faust(folder), csound(folder))
+    command = [str(part) for part in (BARE_LOOP, RATE_HZ, SECONDS, KEYS[0], len(KEYS))]
+    bare, whole = Case("the bare loop in pipa's kernel", command, len(KEYS), SECONDS), notes[64, False]
     targets = [
-        Target(peers[0], still, at_least=3),
-        Target(peers[1], still, at_least=15),
-        Target(moving, still, at_most=2),
-        Target(full, still, at_most=1.25),
+        Target(peers[0], whole, at_least=3, headline="Whole pipa : Faust's loop"),
+        Target(peers[1], whole, at_least=15, headline="Whole pipa : Csound's loop"),
+        Target(peers[0], bare, at_least=6, headline="Bare loop : Faust's loop"),
+        Target(notes[64, True], whole, at_most=2),
+        Target(notes[256, False], whole, at_most=1.25),
     ]
-    return Suite([pipa(range(60, 61)), pipa(KEYS[::8]), still, moving, full, *peers], targets)
+    return Suite([*notes.values(), bare, *peers], targets)

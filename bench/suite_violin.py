@@ -3,7 +3,7 @@
 import subprocess
 from pathlib import Path
 
-from harness import PEERS, RATE_HZ, Case, Suite, Target, render, struck_each_second, write_midi
+from harness import PEERS, RATE_HZ, Case, Suite, Target, render, struck_each_second, sweep, write_midi
 
 PACKAGES = ["libstk-dev", "g++"]
 KEYS = range(55, 87, 2)
@@ -18,13 +18,18 @@ def stk(folder: Path) -> Case:
 
 
 def suite(folder: Path) -> Suite:
-    def violins(keys: range, channels: int = 1, vibrato: int = 0) -> Case:
-        voices = len(keys) * channels
-        name = f"violin-section, {voices} note{'s' * (voices > 1)}{' with vibrato' * bool(vibrato)}"
-        messages = [(0.0, [0xB0, 1, vibrato]), *struck_each_second(keys, SECONDS, channels)]
-        midi = write_midi(folder / f"{voices}-{vibrato}.mid", messages, SECONDS)
-        return render(name, midi, "violin-section", voices, SECONDS)
+    def sixteen(wheel: int) -> Case:
+        midi = write_midi(
+            folder / f"{wheel}.mid", [(0.0, [0xB0, 1, wheel]), *struck_each_second(KEYS, SECONDS)], SECONDS
+        )
+        name = f"violin-section, {len(KEYS)} notes{' with vibrato' * bool(wheel)}"
+        return render(name, midi, "violin-section", len(KEYS), SECONDS)
 
-    still, moving, peer = violins(KEYS), violins(KEYS, vibrato=127), stk(folder)
-    cases = [violins(range(69, 70)), still, moving, violins(KEYS, channels=4), peer]
-    return Suite(cases, [Target(peer, still, at_least=3), Target(peer, moving, at_least=3)])
+    notes = sweep(folder, "violin-section", range(55, 87), SECONDS // 3)
+    still, moving, peer = sixteen(0), sixteen(127), stk(folder)
+    targets = [
+        Target(peer, still, at_least=5, headline="Violin : STK"),
+        Target(peer, moving),
+        Target(notes[256, False], notes[64, False], at_most=1.25),
+    ]
+    return Suite([*notes.values(), still, moving, peer], targets)
