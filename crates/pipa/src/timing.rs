@@ -100,7 +100,7 @@ impl Passage {
                 while let Some((_, action)) = actions.next_if(|(due, _)| *due == chunk) {
                     match *action {
                         Action::Play(message) => {
-                            drop(engine.play(0, Event { source: Source::default(), message }))
+                            _ = engine.play(0, Event { source: Source::default(), message })
                         }
                         Action::ChangePreset => next = next.and_then(|program| engine.swap(program).err()),
                     }

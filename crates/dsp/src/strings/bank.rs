@@ -6,7 +6,8 @@
 use super::filters::{EightLoops, Filters, OneLoop};
 use super::interpolator::Interpolator;
 use super::lines::Lines;
-use super::reader::{OLDER_TAPS, Reader, TURN};
+use super::reader::Reader;
+use super::steering::{OLDER_TAPS, Plan, Steering, TURN};
 use super::{Contact, Tail};
 use crate::lanes::{LANES, Simd, add_scaled, transpose_halves};
 use crate::slots::Slots;
@@ -33,21 +34,15 @@ pub struct Workbench {
 #[repr(C)]
 pub struct Bank {
     running: u8,
-    /// These need a new plan.
-    steered: u8,
-    moving: u8,
-    /// Too short to be read a vector at a time.
-    alone: u8,
-    short: u8,
+    is_steered: bool,
+    plan: Plan,
     driven: u8,
     fading: u8,
     touching: u8,
-    /// The most frames that every other lane can be read ahead.
-    lead: usize,
     lines: Lines,
     outlets: [Outlet; LANES],
     filters: EightLoops,
-    readers: [Reader; LANES],
+    steering: Steering,
     inputs: [Chunk; LANES],
     contacts: [Contact; LANES / 2],
 }
@@ -56,43 +51,43 @@ impl Bank {
     pub fn new(max_delay: usize) -> Self {
         Self {
             running: 0,
-            steered: 0,
-            moving: 0,
-            alone: 0,
-            short: 0,
+            is_steered: false,
+            plan: Plan::default(),
             driven: 0,
             fading: 0,
             touching: 0,
-            lead: 0,
             lines: Lines::new(max_delay + OLDER_TAPS + TURN),
             outlets: Default::default(),
             filters: EightLoops::default(),
-            readers: [Reader::SILENT; LANES],
+            steering: Steering::new(),
             inputs: [SILENCE; LANES],
             contacts: Default::default(),
         }
     }
 
-    pub fn start(&mut self, lane: usize, filters: &OneLoop, reader: Reader, bus: usize, level: f32) {
-        self.occupy(lane, filters, reader);
+    pub fn start(&mut self, lane: usize, interpolator: &Interpolator, filters: &Filters, delay: f32) {
+        self.steering.start(lane, interpolator, delay, filters.b0);
+        self.occupy(lane, &OneLoop::new(filters));
+        self.lines.clear(lane, self.steering.oldest_age(lane));
+    }
+
+    pub fn connect(&mut self, lane: usize, bus: usize, level: f32) {
         self.outlets[lane] = Outlet { bus: bus as u32, level, next_level: level };
-        self.lines.make_room(reader.reach());
-        self.lines.clear(lane, reader.oldest_age());
-        self.running |= 1 << lane;
     }
 
     pub fn stop(&mut self, lane: usize) {
-        self.occupy(lane, &OneLoop::default(), Reader::SILENT);
+        self.steering.silence(lane);
+        self.occupy(lane, &OneLoop::default());
         self.running &= !(1 << lane);
     }
 
-    fn occupy(&mut self, lane: usize, filters: &OneLoop, reader: Reader) {
+    /// Once the lane is steered.
+    fn occupy(&mut self, lane: usize, filters: &OneLoop) {
         self.filters.put(lane, filters);
-        self.readers[lane] = reader;
+        self.lines.make_room(self.steering.oldest_age(lane) + TURN);
         self.set_contact(lane, None);
-        self.short = self.short & !(1 << lane) | u8::from(reader.is_short()) << lane;
         self.driven &= !(1 << lane);
-        self.steered |= 1 << lane;
+        (self.running, self.is_steered) = (self.running | 1 << lane, true);
     }
 
     /// A bit for the first lane of each pair in which neither runs.
@@ -104,7 +99,7 @@ impl Bank {
     /// Whether it runs loops of that kind, and has room for a pair.
     #[inline(always)]
     pub fn welcomes(&self, is_short: bool) -> bool {
-        self.running != 0 && self.free_pairs() != 0 && (self.short & self.running != 0) == is_short
+        self.running != 0 && self.free_pairs() != 0 && self.steering.has_short_delay() == is_short
     }
 
     /// Moves a pair of loops here, with no change to their sound.
@@ -112,33 +107,34 @@ impl Bank {
         let contact = (other.touching >> other_first & 1 == 1).then_some(other.contacts[other_first / 2]);
         for (lane, from) in [(first, other_first), (first + 1, other_first + 1)] {
             if other.running >> from & 1 == 1 {
-                let reader = other.readers[from];
-                self.occupy(lane, &other.filters.take(from), reader);
+                self.steering.copy(lane, &other.steering, from);
+                self.occupy(lane, &other.filters.take(from));
                 (self.outlets[lane], self.inputs[lane]) = (other.outlets[from], other.inputs[from]);
                 self.driven |= (other.driven >> from & 1) << lane;
                 self.fading |= (other.fading >> from & 1) << lane;
-                self.running |= 1 << lane;
-                self.lines.make_room(reader.reach());
-                other.lines.copy_out(from, &mut spare[..reader.oldest_age()]);
-                self.lines.copy_in(lane, &spare[..reader.oldest_age()]);
+                let latest = &mut spare[..self.steering.oldest_age(lane)];
+                other.lines.copy_out(from, latest);
+                self.lines.copy_in(lane, latest);
                 other.stop(from);
             }
         }
         self.set_contact(first, contact);
     }
 
-    pub fn set_filters(&mut self, lane: usize, interpolator: &Interpolator, filters: &Filters) {
+    pub fn set_filters(&mut self, lane: usize, filters: &Filters) {
         if self.running >> lane & 1 == 1 {
-            let ratio = self.readers[lane].set_filter_gain(interpolator, filters.b0);
+            let ratio = self.steering.set_filter_gain(lane, filters.b0);
             let mut changed = OneLoop::new(filters);
             changed.take_over(&self.filters.take(lane), ratio);
             self.filters.put(lane, &changed);
+            self.is_steered = true;
         }
     }
 
     #[inline(always)]
     pub fn steer(&mut self, lane: usize, delay: f32, gain: f32) {
-        self.steered |= u8::from(self.readers[lane].steer(delay, gain)) << lane;
+        self.steering.steer(lane, delay, gain);
+        self.is_steered = true;
     }
 
     #[inline(always)]
@@ -167,15 +163,15 @@ impl Bank {
 
     #[inline(always)]
     pub fn peak(&self, lane: usize) -> f32 {
-        self.lines.peak(lane, self.readers[lane].oldest_age())
+        self.lines.peak(lane, self.steering.oldest_age(lane))
     }
 
     pub fn cut(&mut self, lane: usize, kept: f32, input: &Tail) -> Tail {
-        let (mut filters, reader) = (self.filters.take(lane), &self.readers[lane]);
-        let mut tail = reader.run_ahead((&self.lines, lane), filters, input);
+        let mut filters = self.filters.take(lane);
+        let mut tail = self.reader(lane).run_ahead(filters, input);
         filters.state = filters.state.map(|value| value * kept);
         self.filters.put(lane, &filters);
-        self.lines.scale(lane, reader.oldest_age(), kept);
+        self.lines.scale(lane, self.steering.oldest_age(lane), kept);
         let gain = (1.0 - kept) * self.outlets[lane].level;
         tail.iter_mut().for_each(|sample| *sample *= gain);
         tail
@@ -199,18 +195,20 @@ impl Bank {
         bench: &mut Workbench,
         buses: &mut [Chunk],
     ) {
-        if self.steered | self.moving != 0 {
-            self.plan(simd, interpolator);
+        if std::mem::take(&mut self.is_steered) || self.plan.moving != 0 {
+            let (plan, ages, reach) = self.steering.plan(simd, interpolator);
+            self.lines.follow(ages, reach);
+            self.plan = plan;
         }
         let unusual =
-            self.running & (self.alone | self.driven | self.fading | self.touching | self.touching << 1);
+            self.running & (self.plan.alone | self.driven | self.fading | self.touching | self.touching << 1);
         let (usual, mut before) = (self.running & !unusual, None);
-        if self.alone != 0 {
+        if self.plan.alone != 0 {
             before = Some(self.filters.clone());
         }
-        if self.lead >= CHUNK_FRAMES {
+        if usize::from(self.plan.lead) >= CHUNK_FRAMES {
             self.run::<S, 4>(simd, interpolator, 0, usual, bench, buses);
-        } else if self.lead >= 2 * LANES {
+        } else if usize::from(self.plan.lead) >= 2 * LANES {
             for half in 0..2 {
                 self.run::<S, 2>(simd, interpolator, half * 2 * LANES, usual, bench, buses);
             }
@@ -230,18 +228,8 @@ impl Bank {
     }
 
     #[inline(always)]
-    fn plan<S: Simd>(&mut self, simd: S, interpolator: &Interpolator) {
-        let (mut moving, mut alone, mut least_lead, mut reach) = (0, 0, CHUNK_FRAMES, 0);
-        for lane in lanes(self.running) {
-            let reader = &mut self.readers[lane];
-            let lead = reader.plan(simd, interpolator);
-            moving |= u8::from(!reader.is_still()) << lane;
-            reach = reach.max(reader.reach());
-            self.short = self.short & !(1 << lane) | u8::from(reader.is_short()) << lane;
-            if lead < LANES { alone |= 1 << lane } else { least_lead = least_lead.min(lead) }
-        }
-        self.lines.follow(std::array::from_fn(|lane| self.readers[lane].to.age() as u32), reach);
-        (self.steered, self.moving, self.alone, self.lead) = (0, moving, alone, least_lead);
+    fn reader(&self, lane: usize) -> Reader<'_> {
+        Reader { steering: &self.steering, lines: &self.lines, lane }
     }
 
     /// Takes every lane through `TILES` vectors of frames, from this chunk's frame `first`, and mixes the
@@ -256,20 +244,18 @@ impl Bank {
         Workbench { read, filtered }: &mut Workbench,
         buses: &mut [Chunk],
     ) {
-        for (lane, row) in read.iter_mut().enumerate() {
-            let tiles: [_; TILES] = self.readers[lane].to.read(simd, self.lines.window(lane), first);
-            for tile in 0..TILES {
-                tiles[tile].store_array(&mut row[tile]);
-            }
+        for lane in 0..LANES {
+            self.reader(lane).still::<S, TILES>(simd, first, &mut read[lane]);
         }
-        for lane in lanes(self.moving & !self.alone) {
-            self.readers[lane].follow_motion::<S, TILES>(
-                simd,
-                interpolator,
-                (&self.lines, lane),
-                first,
-                &mut read[lane],
-            );
+        let Plan { moving, racing, alone, .. } = self.plan;
+        for lane in lanes(moving & !racing & !alone) {
+            self.reader(lane).drifting::<S, TILES>(simd, first, &mut read[lane]);
+        }
+        for lane in lanes(racing & !alone) {
+            for ahead in 0..TILES * LANES {
+                read[lane].as_flattened_mut()[ahead] =
+                    self.reader(lane).racing(simd, interpolator, first + ahead);
+            }
         }
 
         let mut filters = self.filters.load(simd);
@@ -321,11 +307,16 @@ impl Bank {
 
     #[inline(always)]
     fn run_alone<S: Simd>(&mut self, simd: S, interpolator: &Interpolator, before: &EightLoops) {
-        for lane in lanes(self.alone) {
+        for lane in lanes(self.plan.alone) {
             let mut filters = before.take(lane);
             let input = if self.driven >> lane & 1 == 1 { &self.inputs[lane] } else { &SILENCE };
             for (frame, input) in input.iter().enumerate() {
-                let wave = self.readers[lane].read_one(simd, interpolator, (&self.lines, lane), frame);
+                let reader = self.reader(lane);
+                let wave = if self.plan.moving >> lane & 1 == 1 {
+                    reader.racing(simd, interpolator, frame)
+                } else {
+                    reader.one(frame)
+                };
                 self.lines.room(lane)[frame] = filters.step(wave) + input;
             }
             self.filters.put(lane, &filters);

@@ -12,7 +12,7 @@ pub const TAPS: usize = 6;
 pub const REACH: usize = 3;
 
 /// Oldest first, and padded with zeros to fill a vector.
-pub type Taps = [f32; LANES];
+type Taps = [f32; LANES];
 
 pub struct Interpolator {
     /// The highest power first.
@@ -40,6 +40,17 @@ impl Interpolator {
         Self { polynomials }
     }
 
+    /// One tap, for a fraction in each lane.
+    #[inline(always)]
+    pub fn tap_of_each<S: Simd>(&self, tap: usize, fractions: f32x8<S>) -> f32x8<S> {
+        let mut weights = f32x8::splat(fractions.simd, self.polynomials[0][tap]);
+        for power in 1..TAPS {
+            weights = weights.mul_add(fractions, self.polynomials[power][tap]);
+        }
+        weights
+    }
+
+    /// Every tap, for one fraction.
     #[inline(always)]
     pub fn taps<S: Simd>(&self, simd: S, fraction: f32) -> f32x8<S> {
         let fraction = f32x8::splat(simd, fraction);

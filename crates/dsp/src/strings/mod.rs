@@ -11,16 +11,16 @@ pub mod line;
 mod lines;
 mod reader;
 mod seating;
+mod steering;
 #[cfg(test)]
 mod tests;
 
 use crate::lanes::{Kernel, LANES, Simd};
 use crate::{CHUNK_FRAMES, Chunk, with_kernel};
 use bank::{Bank, Workbench};
-use filters::OneLoop;
 use interpolator::Interpolator;
-use reader::Reader;
 use seating::Seating;
+use steering::{OLDER_TAPS, SHORT_DELAY};
 
 pub use filters::Filters;
 
@@ -59,7 +59,7 @@ impl Strings {
         let max_delay = max_delay.max(MIN_DELAY);
         let interpolator = Interpolator::new(order);
         let banks: Vec<Bank> = (0..count.div_ceil(LANES)).map(|_| Bank::new(max_delay as usize)).collect();
-        let spare_line = vec![f32::MIN_POSITIVE; max_delay as usize + reader::OLDER_TAPS];
+        let spare_line = vec![f32::MIN_POSITIVE; max_delay as usize + OLDER_TAPS];
         Self {
             seating: Seating::new(banks.len()),
             banks,
@@ -72,9 +72,10 @@ impl Strings {
 
     /// Starts a loop at rest, to be added to `bus` times `level`.
     pub fn start(&mut self, index: usize, filters: &Filters, delay: f32, bus: usize, level: f32) {
-        let reader = Reader::new(&self.interpolator, self.possible(delay), filters.b0);
-        let (bank, lane) = self.seating.seat(&self.banks, index, reader.is_short());
-        self.banks[bank].start(lane, &OneLoop::new(filters), reader, bus, level);
+        let delay = self.possible(delay);
+        let (bank, lane) = self.seating.seat(&self.banks, index, delay < SHORT_DELAY);
+        self.banks[bank].start(lane, &self.interpolator, filters, delay);
+        self.banks[bank].connect(lane, bus, level);
     }
 
     pub fn stop(&mut self, index: usize) {
@@ -86,7 +87,7 @@ impl Strings {
     /// This alone takes effect at once, so it should move in small steps.
     pub fn set_filters(&mut self, index: usize, filters: &Filters) {
         let (bank, lane) = self.seating.find(index);
-        self.banks[bank].set_filters(lane, &self.interpolator, filters);
+        self.banks[bank].set_filters(lane, filters);
     }
 
     /// Moves the line's delay, keeping the loop's energy, and multiplies each round trip by `gain`.

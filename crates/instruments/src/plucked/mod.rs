@@ -23,6 +23,7 @@ mod stroke;
 mod sweeps;
 mod sympathy;
 mod voice;
+mod voices;
 
 pub use description::Plucked;
 pub(crate) use player::Player;

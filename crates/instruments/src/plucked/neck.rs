@@ -79,8 +79,9 @@ impl Player {
         let on = |string: usize| self.pool.used().find(|&slot| self.voices[slot].string == string);
         let Some(slot) = on(string) else { return };
         let voice = &self.voices[slot];
-        let is_in_chord =
-            voice.held && voice.note.key != note.key && voice.age_chunks as f32 * self.rig.chunk_s < CHORD_S;
+        let is_in_chord = voice.held
+            && voice.note.key != note.key
+            && voice.age_chunks(&self.rig) * self.rig.chunk_s < CHORD_S;
         let is_free = |&other: &usize| on(other).is_none() && self.has_fret(other, voice.note.pitch);
         if let Some(other) = (0..self.rig.strings.len()).find(is_free).filter(|_| is_in_chord) {
             // It keeps the tone of the string that it was struck on.
@@ -103,7 +104,7 @@ impl Player {
             }
             // The oldest of the held notes gives way first.
             Some(voice) if voice.held && voice.leader.is_none() => {
-                100.0 + 1000.0 / (1.0 + voice.age_chunks as f32)
+                100.0 + 1000.0 / (1.0 + voice.age_chunks(&self.rig))
             }
             Some(voice) if voice.damper < 0.5 => 3.0,
             _ => 0.0,

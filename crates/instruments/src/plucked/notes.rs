@@ -146,7 +146,7 @@ impl Player {
         (voice.note, voice.string, voice.touch, voice.rattle, voice.left) =
             (*note, string, touch, rattle, left);
         (voice.held, voice.damper, voice.leader, voice.waiting) = (true, 0.0, None, false);
-        (voice.moving, voice.age_chunks) = (true, 0);
+        (voice.moving, voice.first_chunk) = (true, self.rig.chunks);
         match ringing {
             // The stroke is due at once, so the nail has no time to lie on the string first.
             Some(_) => voice.cut(&mut self.rig, kept),
@@ -186,7 +186,7 @@ impl Player {
         }
         let overlaps = |&slot: &usize| {
             let voice = &self.voices[slot];
-            let is_older = voice.age_chunks as f32 * self.rig.chunk_s > CHORD_S;
+            let is_older = voice.age_chunks(&self.rig) * self.rig.chunk_s > CHORD_S;
             voice.held && voice.leader.is_none() && voice.note.player == note.player && is_older
         };
         let distance = |&slot: &usize| self.voices[slot].left.frets_to(note.pitch);
@@ -214,7 +214,8 @@ impl Player {
         if let Some(params) = hands.bend() {
             voice.left.start_bend(Bend::new(&rig.values, params, 0.0));
         }
-        (voice.note, voice.held, voice.damper, voice.moving, voice.age_chunks) = (*note, true, 0.0, true, 0);
+        (voice.note, voice.held, voice.damper, voice.moving, voice.first_chunk) =
+            (*note, true, 0.0, true, self.rig.chunks);
         self.pool.assign(slot, Some(note.id));
         self.each_follower(slot, |follower| {
             (follower.held, follower.damper, follower.moving) = (true, 0.0, true)

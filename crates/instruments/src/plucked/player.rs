@@ -9,8 +9,9 @@ use super::rig::Rig;
 use super::sweeps::Strum;
 use super::sympathy::{LOOPS_PER_STRING, Playing, Sympathy};
 use super::voice::{LOOPS_PER_VOICE, Voice};
+use super::voices::Voices;
 use crate::keyswitches::{Keyswitches, Technique};
-use crate::pool::Pool;
+use crate::pool::{Pool, Slots};
 use crate::tuning::open_pitch;
 use crate::{Expression, Instrument, Note, NoteId, Setup};
 use pipa_dsp::lanes::{Fallback, Kernel, Simd};
@@ -27,15 +28,15 @@ pub struct Player {
     kernel: Kernel,
     pub(super) rig: Rig,
     pub(super) pool: Pool,
-    pub(super) voices: Vec<Voice>,
+    pub(super) voices: Voices,
     pub(super) sympathy: Sympathy,
     pub(super) keyswitches: Keyswitches<Hands>,
     pub(super) strum: Strum,
     /// The fret under the first finger.
     pub(super) hand_fret: f32,
     pub(super) last_was_back: bool,
-    /// Rendered so far.
-    pub(super) chunks: u64,
+    /// The voices whose dampers are mostly off.
+    undamped: Slots,
     /// A parameter or the tuning has changed what the loops' filters should be.
     stale: bool,
 }
@@ -48,14 +49,14 @@ impl Player {
         let mut player = Self {
             kernel: setup.kernel,
             rig: Rig::new(instrument, setup, values, voice_loops + strings * LOOPS_PER_STRING),
-            voices: (0..pool.capacity()).map(Voice::new).collect(),
+            voices: Voices::new(pool.capacity()),
             pool,
             sympathy: Sympathy::new(voice_loops, strings, instrument.sympathy_db),
             keyswitches: Keyswitches::new(),
             strum: Strum::default(),
             hand_fret: 0.0,
             last_was_back: true,
-            chunks: 0,
+            undamped: Slots::NONE,
             stale: false,
         };
         player.latch_technique();
@@ -65,7 +66,7 @@ impl Player {
     /// A slot with no voice in it, stolen if need be.
     pub(super) fn free_slot(&mut self) -> usize {
         self.pool.free_slot().unwrap_or_else(|| {
-            let slot = self.pool.steal(|slot| self.voices[slot].worth());
+            let slot = self.pool.steal(|slot| self.voices[slot].worth(&self.rig));
             self.end(slot);
             slot
         })
@@ -126,7 +127,7 @@ impl Player {
                 continue;
             }
             if let Some(params) = hands.bend().filter(|_| may_bend) {
-                let age_s = (voice.age_chunks as f32 * self.rig.chunk_s).max(f32::MIN_POSITIVE);
+                let age_s = (voice.age_chunks(&self.rig) * self.rig.chunk_s).max(f32::MIN_POSITIVE);
                 if voice.left.start_bend(Bend::new(&self.rig.values, params, age_s)) {
                     self.sympathy.linger(&mut self.rig, voice.string, voice.left.pitch);
                     (voice.moving, took_hold) = (true, true);
@@ -148,22 +149,24 @@ impl Player {
             self.sympathy.redesign(&mut self.rig);
         }
         self.advance_strum();
-        let mut playing = Playing::default();
-        for slot in self.pool.used() {
+        let used = self.pool.used();
+        for slot in used & self.voices.due(self.rig.chunks) {
             let voice = &mut self.voices[slot];
-            playing.any_undamped |= voice.damper < 0.5;
-            playing.occupied |= 1 << voice.string;
-            if !voice.advance(simd, &mut self.rig) && (voice.has_run_away() || !self.still_leads(slot)) {
+            self.undamped.set(slot, voice.damper < 0.5);
+            if voice.advance(simd, &mut self.rig) || (!voice.has_run_away() && self.still_leads(slot)) {
+                self.voices.let_rest(slot);
+            } else {
                 self.pool.failed += u64::from(self.voices[slot].has_run_away());
                 self.retire(slot);
             }
         }
-        playing.any = playing.occupied != 0;
-        if self.choice() == Choice::Free {
-            playing.occupied = 0;
+        let mut playing =
+            Playing { any: !used.is_empty(), any_undamped: !(used & self.undamped).is_empty(), occupied: 0 };
+        if self.choice() != Choice::Free {
+            used.for_each(|slot| playing.occupied |= 1 << self.voices[slot].string);
         }
         let rig = &mut self.rig;
-        self.sympathy.drive(simd, rig, playing, self.chunks);
+        self.sympathy.drive(simd, rig, playing);
         rig.loops.process(simd, &mut rig.board.buses);
         self.sympathy.listen(simd, &rig.board.buses);
         if rig.values[P::Phantom] > 0.0 {
@@ -173,7 +176,7 @@ impl Player {
         }
         rig.noises.add_to(simd, &mut rig.board.direct);
         rig.board.radiate(simd, rig.values[P::Width], out);
-        self.chunks += 1;
+        rig.chunks += 1;
     }
 
     fn still_leads(&self, leader: usize) -> bool {
@@ -240,7 +243,7 @@ impl Instrument for Player {
 
     fn shed(&mut self) {
         if self.pool.count() > 0 {
-            let slot = self.pool.steal(|slot| self.voices[slot].worth());
+            let slot = self.pool.steal(|slot| self.voices[slot].worth(&self.rig));
             self.end(slot);
         }
     }
@@ -250,10 +253,10 @@ impl Instrument for Player {
         if down {
             self.keyswitches.press(switch);
         } else {
-            self.keyswitches.lift(switch, self.chunks);
+            self.keyswitches.lift(switch, self.rig.chunks);
         }
         if self.change_hands(down && Hands::default().with(switch).bend().is_some()) && down {
-            self.keyswitches.limit_tap(self.chunks + (TAP_S / self.rig.chunk_s) as u64);
+            self.keyswitches.limit_tap(self.rig.chunks + (TAP_S / self.rig.chunk_s) as u64);
         }
     }
 

@@ -44,6 +44,8 @@ pub struct Rig {
     beating_allowance: f32,
     highest_pitch: f32,
     level_db: f32,
+    /// Rendered so far.
+    pub chunks: u64,
     draws: u64,
 }
 
@@ -84,6 +86,7 @@ impl Rig {
             beating_allowance: instrument.polarisation.beating_allowance(),
             highest_pitch: hz_to_pitch(rate_hz / MIN_PERIOD),
             level_db: instrument.level_db,
+            chunks: 0,
             draws: 0,
         }
     }

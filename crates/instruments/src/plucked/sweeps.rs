@@ -140,7 +140,7 @@ impl Player {
 
     pub(super) fn join_strum(&mut self, slot: usize) {
         let Note { player, frame, .. } = self.voices[slot].note;
-        let now = self.chunks * CHUNK_FRAMES as u64;
+        let now = self.rig.chunks * CHUNK_FRAMES as u64;
         let joins = |&(by, until, _): &(u16, u64, u64)| self.are_one_hand(by, player) && now <= until;
         if let Some((_, until, last)) = self.strum.sweeping.filter(joins) {
             // A late key is the end of the sweep that is under way.
@@ -193,7 +193,7 @@ impl Player {
                 count += 1;
             }
         }
-        let (back, now) = (self.next_is_back(P::StrumDirection), self.chunks * CHUNK_FRAMES as u64);
+        let (back, now) = (self.next_is_back(P::StrumDirection), self.rig.chunks * CHUNK_FRAMES as u64);
         slots[..count]
             .sort_unstable_by(|a, b| if back { by_pitch(self, b, a) } else { by_pitch(self, a, b) });
         let (force, gap) =

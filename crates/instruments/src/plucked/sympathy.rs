@@ -7,6 +7,7 @@ use super::params::P;
 use super::rig::{INAUDIBLE, Rig};
 use super::soundboard::{BUSES_PER_STRING, SYMPATHY_BUS};
 use super::string::{Plane, Touch};
+use super::voices::CHUNKS_BETWEEN_SCANS;
 use crate::RUNAWAY_PEAK;
 use pipa_dsp::lanes::{Simd, add_scaled};
 use pipa_dsp::strings::TAIL_FRAMES;
@@ -24,8 +25,6 @@ const LINGER_COUPLING: f32 = 0.25;
 
 /// The hand that damps the last note comes to rest on the other strings too, this many times more gently.
 const RESTING_HAND_RATIO: f32 = 3.0;
-
-const CHUNKS_BETWEEN_SCANS: u64 = 64;
 
 #[derive(Clone, Copy, Default)]
 struct Resonator {
@@ -121,7 +120,7 @@ impl Sympathy {
 
     /// Before the loops run.
     #[inline(always)]
-    pub fn drive<S: Simd>(&mut self, simd: S, rig: &mut Rig, playing: Playing, chunk: u64) {
+    pub fn drive<S: Simd>(&mut self, simd: S, rig: &mut Rig, playing: Playing) {
         let (strings, amount) = (self.bridge.len(), rig.values[P::Sympathy]);
         let is_fed = playing.any && amount > 0.0;
         let mut all = SILENCE;
@@ -147,7 +146,7 @@ impl Sympathy {
                 add_scaled(simd, &mut input, &self.bridge[index], -1.0);
             }
             rig.loops.drive(place, &input, resonator.feed * self.coupling * amount);
-            if chunk.is_multiple_of(CHUNKS_BETWEEN_SCANS) {
+            if rig.chunks.is_multiple_of(CHUNKS_BETWEEN_SCANS as u64) {
                 let peak = rig.loops.peak(place);
                 if peak > RUNAWAY_PEAK || (peak < INAUDIBLE && !is_fed) {
                     resonator.running = false;

@@ -9,6 +9,7 @@ use super::right_hand::{CONTACT_S, RightHand};
 use super::soundboard::BUSES_PER_STRING;
 use super::string::{Plane, Touch};
 use super::stroke::{Pluck, Stroke};
+use super::voices::CHUNKS_BETWEEN_SCANS;
 use crate::Note;
 use crate::RUNAWAY_PEAK;
 use pipa_dsp::lanes::{Fallback, Simd};
@@ -42,8 +43,6 @@ const SNAP_IN_WHEEL: f32 = 0.16;
 /// The bridge passes on the change in the lengthwise force, which has a gain of 1 here.
 const PHANTOM_HZ: f32 = 4000.0;
 
-const CHUNKS_BETWEEN_SCANS: u32 = 64;
-
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Rattle {
     #[default]
@@ -54,15 +53,14 @@ pub enum Rattle {
     Twist(f32),
 }
 
-/// What every chunk reads comes first, in one cache line.
 #[derive(Clone, Copy, Default)]
-#[repr(C, align(64))]
 pub struct Voice {
     /// Something may change, so the loops must be steered.
     pub moving: bool,
     /// A stroke may still be going in.
     is_driven: bool,
-    pub age_chunks: u32,
+    /// When its note began.
+    pub first_chunk: u64,
     /// From 0, ringing, to 1.
     pub damper: f32,
     pub string: usize,
@@ -213,24 +211,36 @@ impl Voice {
         rig.noises.start(Kind::Slap, level * snap, speed, frame as usize);
     }
 
+    pub fn age_chunks(&self, rig: &Rig) -> f32 {
+        (rig.chunks - self.first_chunk) as f32
+    }
+
     /// What would be lost by stealing it.
-    pub fn worth(&self) -> f32 {
+    pub fn worth(&self, rig: &Rig) -> f32 {
         let is_due = self.waiting || self.right.due_frames.is_some();
         let loudness = if is_due { 1.0 } else { self.peak } * (1.05 - self.damper);
-        loudness * if self.held { 4.0 } else { 1.0 } / (1.0 + 1e-3 * self.age_chunks as f32)
+        loudness * if self.held { 4.0 } else { 1.0 } / (1.0 + 1e-3 * self.age_chunks(rig))
+    }
+
+    #[inline(always)]
+    pub fn is_played(&self) -> bool {
+        self.moving | self.is_driven | self.right.due_frames.is_some()
     }
 
     /// Prepares the loops for a chunk. Returns false once there is nothing left to hear.
     #[inline(always)]
     pub fn advance<S: Simd>(&mut self, simd: S, rig: &mut Rig) -> bool {
-        if self.moving | self.is_driven | self.right.due_frames.is_some() {
+        if self.is_played() {
             self.play(simd, rig);
         }
-        self.age_chunks = self.age_chunks.wrapping_add(1);
-        if !self.age_chunks.is_multiple_of(CHUNKS_BETWEEN_SCANS) {
+        if rig.chunks as usize % CHUNKS_BETWEEN_SCANS != self.slot % CHUNKS_BETWEEN_SCANS {
             return true;
         }
         self.peak = rig.loops.peak(self.loop_index(0)) + rig.loops.peak(self.loop_index(1));
+        // A note that has yet to gather its strength must not be the first to be stolen.
+        if self.age_chunks(rig) < CHUNKS_BETWEEN_SCANS as f32 {
+            self.peak = self.peak.max(1.0);
+        }
         let is_due = self.is_driven || self.waiting || self.right.due_frames.is_some();
         !self.has_run_away() && (self.peak > INAUDIBLE || is_due)
     }
@@ -342,7 +352,7 @@ impl Voice {
     /// The gap follows the swing, because the hand keeps the string against what it strikes.
     fn collide(&self, rig: &mut Rig) -> bool {
         let swing = rig.loops.peak(self.loop_index(0));
-        let lifted = self.age_chunks as f32 * rig.chunk_s / SLAP_RATTLES_S;
+        let lifted = self.age_chunks(rig) * rig.chunk_s / SLAP_RATTLES_S;
         let contact = match self.rattle {
             Rattle::Twist(_) => Some(Contact { gap: 0.2 * swing, bounce: 0.98, mutual: true }),
             _ if lifted < 1.0 => {
