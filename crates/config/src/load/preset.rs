@@ -12,6 +12,7 @@ use crate::settings::{Origin, Setting, assign, plain_name};
 use crate::wav::Audio;
 use crate::{Error, Preset, Result};
 use pipa_engine::{GLOBAL_PARAMS, MAX_PARTS, PART_PARAMS, Route, Tuning};
+use pipa_instruments::param::OFF;
 use pipa_instruments::{Model, Sound, Sounds};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
@@ -187,7 +188,16 @@ pub(super) fn global_settings() -> Vec<Setting> {
 }
 
 pub(super) fn part_settings(part: Option<&str>, model: &Model) -> Vec<Setting> {
-    model.params().iter().chain(&PART_PARAMS).map(|param| Setting::new(part, param)).collect()
+    let mut settings: Vec<_> =
+        model.params().iter().chain(&PART_PARAMS).map(|param| Setting::new(part, param)).collect();
+    // With no technique to choose, keyswitches would only take twelve keys away.
+    if !settings.iter().any(|setting| setting.answers_to("technique")) {
+        settings
+            .iter_mut()
+            .filter(|setting| setting.answers_to("keyswitch.base"))
+            .for_each(|base| base.value = OFF);
+    }
+    settings
 }
 
 fn apply(

@@ -1,5 +1,6 @@
 use crate::{LUTE, User, assert_fault, value};
 use pipa_config::{Loader, Origin};
+use pipa_instruments::param::OFF;
 
 #[test]
 fn later_layers_win_and_each_value_knows_its_origin() {
@@ -26,6 +27,16 @@ fn a_part_s_own_value_wins_over_the_one_for_all() {
         {"instrument": "lute", "name": "Bass", "set": {"decay": 3}}, {"instrument": "lute"}, {"instrument": "lute"}]}"#;
     let preset = User::new().preset(text).unwrap();
     assert_eq!(["bass/decay", "2/decay", "3/decay"].map(|name| value(&preset, name).0), [3.0, 2.0, 4.0]);
+}
+
+#[test]
+fn an_instrument_with_no_techniques_starts_with_no_keyswitches() {
+    let user = User::new();
+    let factory = pipa_config::factory::file("instruments/piano.json").unwrap().1;
+    let piano: serde_json::Value = serde_json::from_slice(factory).unwrap();
+    user.write("var/instruments/grand.json", &serde_json::json!({ "model": piano["model"] }).to_string());
+    let preset = user.preset(r#"{"parts": [{"instrument": "grand"}, {"instrument": "lute"}]}"#).unwrap();
+    assert_eq!(["1", "2"].map(|part| value(&preset, &format!("{part}/keyswitch.base")).0), [OFF, 24.0]);
 }
 
 #[test]
