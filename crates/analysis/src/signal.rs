@@ -62,6 +62,11 @@ pub fn decibels(power: f32) -> f32 {
     10.0 * power.max(1e-20).log10()
 }
 
+/// Undoes [`decibels`].
+pub fn db_to_power(db: f32) -> f32 {
+    (db * (std::f32::consts::LN_10 / 10.0)).exp()
+}
+
 pub fn peak(samples: &[f32]) -> f32 {
     samples.iter().fold(0.0, |peak, sample| sample.abs().max(peak))
 }
@@ -91,24 +96,6 @@ pub fn high_pass(samples: &mut [f32], cycles_per_sample: f32, offset: f32) {
     }
 }
 
-/// The same sound at another rate, with its pitch exact whatever the two rates are.
 pub fn resample(samples: &[f32], from_hz: u32, to_hz: u32) -> Vec<f32> {
-    if from_hz == to_hz {
-        return samples.to_vec();
-    }
-    let (mut common, mut rest) = (from_hz, to_hz);
-    while rest != 0 {
-        (common, rest) = (rest, common % rest);
-    }
-    let [from_step, to_step] = [from_hz, to_hz].map(|hz| 2 * (hz / common) as usize);
-    let steps = (samples.len() + from_hz as usize / 20).div_ceil(from_step).next_power_of_two();
-    let mut bins = spectrum(samples, steps * from_step);
-    bins.truncate(steps * to_step / 2 + 1);
-    let (top, gain) = (bins.len() as f32, to_hz as f32 / from_hz as f32);
-    for (index, bin) in bins.iter_mut().enumerate() {
-        *bin *= gain * ease((top - index as f32) / (0.05 * top));
-    }
-    let mut resampled = waveform(bins, steps * to_step);
-    resampled.truncate((samples.len() as u64 * to_step as u64 / from_step as u64) as usize);
-    resampled
+    SPECTRA.with_borrow_mut(|spectra| spectra.resample(samples, from_hz, to_hz))
 }

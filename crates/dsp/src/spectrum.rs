@@ -31,26 +31,28 @@ impl Spectra {
         self.forward(samples, size).iter().map(Complex32::norm_sqr).collect()
     }
 
-    /// The same sound at another rate. Between unusual rates its speed may be off by 0.1%.
+    /// The same sound at another rate, with its pitch exact whatever the two rates are.
     pub fn resample(&mut self, samples: &[f32], from_hz: u32, to_hz: u32) -> Vec<f32> {
         if from_hz == to_hz || samples.is_empty() {
             return samples.to_vec();
         }
-        let ratio = f64::from(to_hz) / f64::from(from_hz.max(1));
-        // A multiple of 20 ms is a whole size at the other usual rates too.
-        let step = if from_hz.is_multiple_of(11_025) { 882 } else { 960 };
-        let from_size =
-            step * (samples.len() + (1000.0 / ratio) as usize + 64).div_ceil(step).next_power_of_two();
-        let to_size = 2 * (from_size as f64 * ratio / 2.0).round() as usize;
-        let mut bins = self.forward(samples, from_size);
-        bins.truncate(to_size / 2 + 1);
-        // A gentle edge rings for only a few samples.
-        let top = bins.len() as f32;
-        for (index, bin) in bins.iter_mut().enumerate() {
-            *bin *= ratio as f32 * crate::units::ease((top - index as f32) / (0.15 * top));
+        let (mut common, mut rest) = (from_hz, to_hz);
+        while rest != 0 {
+            (common, rest) = (rest, common % rest);
         }
-        let mut resampled = self.inverse(bins, to_size);
-        resampled.truncate((samples.len() as f64 * ratio).ceil() as usize);
+        let [from_step, to_step] = [from_hz, to_hz].map(|hz| 2 * (hz / common).max(1) as usize);
+        // The silence after it keeps the end from ringing into the start.
+        let steps =
+            (samples.len() + 512 * from_step.div_ceil(to_step)).div_ceil(from_step).next_power_of_two();
+        let mut bins = self.forward(samples, steps * from_step);
+        bins.truncate(steps * to_step / 2 + 1);
+        // A gentle edge rings for only a few samples.
+        let (top, gain) = (bins.len() as f32, to_step as f32 / from_step as f32);
+        for (index, bin) in bins.iter_mut().enumerate() {
+            *bin *= gain * crate::units::ease((top - index as f32) / (0.1 * top));
+        }
+        let mut resampled = self.inverse(bins, steps * to_step);
+        resampled.truncate((samples.len() as u64 * to_step as u64).div_ceil(from_step as u64) as usize);
         resampled
     }
 
@@ -85,7 +87,9 @@ mod tests {
             let at = |s: f32| (6283.0 * s).sin() * (-((s - 0.02) / 0.004).powi(2)).exp();
             (0..rate_hz / 20).map(|n| at(n as f32 / rate_hz as f32)).collect()
         };
-        for (from_hz, to_hz) in [(48_000, 44_100), (44_100, 96_000), (48_000, 8000), (8000, 192_000)] {
+        for (from_hz, to_hz) in
+            [(48_000, 44_100), (44_100, 96_000), (48_000, 8000), (8000, 192_000), (8009, 12_000)]
+        {
             let resampled = Spectra::default().resample(&burst(from_hz), from_hz, to_hz);
             assert!(resampled.len().abs_diff(burst(to_hz).len()) <= 1);
             assert!(

@@ -3,7 +3,7 @@
 use crate::bands::{BANDS, FLOOR_DB, HOP_FRAMES, LEAD_S, ONSET_SHARE, centre_hz, is_of_note};
 use crate::measure::ringing_s;
 use crate::numeric::{mean, median};
-use crate::signal::{decibels, peak};
+use crate::signal::{db_to_power, decibels, peak};
 use crate::{Bands, RATE, RATE_HZ, Recording, frames};
 use pipa_instruments::piano::{Piano, audition};
 use std::ops::Range;
@@ -47,12 +47,8 @@ pub struct Played {
     pub mean: f32,
 }
 
-fn power(db: f32) -> f32 {
-    10_f32.powf(db / 10.0)
-}
-
 fn pooled(bands: &Bands, band: usize, hops: Range<usize>) -> f32 {
-    mean(bands.db[hops].iter().map(|hop| power(hop[band])))
+    mean(bands.db[hops].iter().map(|hop| db_to_power(hop[band])))
 }
 
 fn early_mean(bands: &Bands, hops: usize) -> f32 {
@@ -72,7 +68,7 @@ impl Target {
         let bands = Bands::new(&note.samples, seconds(recorded));
         let scale = early_mean(&bands, hops).max(1e-30).recip();
         let noise = std::array::from_fn(|band| {
-            power(SOFT_FLOOR_DB) + scale * steady_noise(&bands, band, note.hz, scale)
+            db_to_power(SOFT_FLOOR_DB) + scale * steady_noise(&bands, band, note.hz, scale)
         });
         let spans =
             SPAN_EDGES.windows(2).map(|edges| edges[0]..edges[1].min(hops)).filter(|span| !span.is_empty());
@@ -81,7 +77,7 @@ impl Target {
                 (hops.len() as f32).powf(0.8) * if hops.start < EARLY_HOPS { 1.0 } else { LATE_WEIGHT };
             Cell {
                 band,
-                db: decibels(scale * pooled(&bands, band, hops.clone()) + power(SOFT_FLOOR_DB)),
+                db: decibels(scale * pooled(&bands, band, hops.clone()) + db_to_power(SOFT_FLOOR_DB)),
                 weight: if is_of_note(hops.start, band, note.hz) { weight } else { 0.0 },
                 hops,
             }
@@ -102,7 +98,7 @@ impl Target {
         });
         let bands =
             Bands::new(&[&vec![0.0; frames(LEAD_S)], &sound[..]].concat()[onset..], seconds(self.hops));
-        let level = power(bands.level_db);
+        let level = db_to_power(bands.level_db);
         let powers = self.cells.iter().map(|cell| level * pooled(&bands, cell.band, cell.hops.clone()));
         Played { onset, powers: powers.collect(), mean: level * early_mean(&bands, self.hops) }
     }
@@ -135,5 +131,5 @@ fn steady_noise(bands: &Bands, band: usize, hz: f32, scale: f32) -> f32 {
     let partial = centre_hz(band) / hz;
     let is_between_partials = (partial / partial.round().max(1.0)).log2().abs() > 0.36;
     let is_faint = after_db + decibels(scale) < -45.0;
-    if before_db - after_db < 2.0 && (is_between_partials || is_faint) { power(after_db) } else { 0.0 }
+    if before_db - after_db < 2.0 && (is_between_partials || is_faint) { db_to_power(after_db) } else { 0.0 }
 }

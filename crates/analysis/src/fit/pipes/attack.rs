@@ -5,9 +5,9 @@
 
 use super::envelope::HOPS_IN_WINDOW;
 use super::lead_in::LEAD_IN_S;
-use super::search::solve;
 use crate::numeric::{mean, minimise};
 use crate::signal::{Complex64, hann};
+use pipa_dsp::solve::LeastSquares;
 
 const ITERATIONS: usize = 8;
 const SEARCH_ROUNDS: usize = 160;
@@ -109,17 +109,14 @@ pub fn steiglitz_mcbride(response: &[f64]) -> Option<[f64; 4]> {
     for _ in 0..ITERATIONS {
         let [a1, a2, ..] = filter;
         let (mut outputs, mut inputs) = ([0.0; 2], [0.0; 2]);
-        let mut normal = [[0.0; 5]; 4];
+        let mut squares = LeastSquares::new(filter.len());
         for (index, value) in response.iter().enumerate() {
             let output = value - a1 * outputs[0] - a2 * outputs[1];
             let input = f64::from(index == 0) - a1 * inputs[0] - a2 * inputs[1];
-            let row = [-outputs[0], -outputs[1], input, inputs[0], output];
-            for (sums, factor) in normal.iter_mut().zip(row) {
-                sums.iter_mut().zip(row).for_each(|(sum, term)| *sum += factor * term);
-            }
+            squares.add(&[-outputs[0], -outputs[1], input, inputs[0]], output, 1.0);
             (outputs, inputs) = ([output, outputs[0]], [input, inputs[0]]);
         }
-        filter = solve(normal)?;
+        filter = squares.solve(0.0)?.try_into().ok()?;
         if filter[1].abs() >= 1.0 || filter[0].abs() >= 1.0 + filter[1] {
             return None;
         }

@@ -1,12 +1,12 @@
 //! The chiff: what the attack's band levels hold beyond the fitted partials and the steady noise.
 
 use super::attack::Attack;
-use super::noise::{db_to_power, density};
+use super::noise::density;
 use super::search::{Axis, descend};
 use super::take::Take;
 use crate::bands::{BANDS, Bands, FLOOR_DB, HOP_FRAMES, band_of, centre_hz};
 use crate::numeric::mean;
-use crate::signal::{Complex64, decibels};
+use crate::signal::{Complex64, db_to_power, decibels};
 use crate::{RATE, frames};
 use pipa_instruments::organ::description::Pipe;
 use std::f64::consts::TAU;

@@ -6,9 +6,9 @@
 use super::search::{Axis, descend};
 use super::take::Take;
 use crate::numeric::{arg_max, mean};
-use crate::signal::decibels;
+use crate::signal::{db_to_power, decibels};
 use pipa_instruments::organ::description::{Pipe, Resonator};
-use std::f32::consts::{FRAC_PI_2, LN_10};
+use std::f32::consts::FRAC_PI_2;
 
 /// The spectrum is compared in cells of equal ratio, from this ratio to the fundamental.
 const LOWEST_RATIO: f32 = 0.7;
@@ -25,10 +25,6 @@ const USUAL_Q: f32 = 5.0;
 /// A resonator stays within this of its stretch's power. A silent one would mute its neighbours' too.
 const FAINTEST_SHARE_DB: f32 = 12.0;
 const SWEEPS: usize = 120;
-
-pub fn db_to_power(db: f32) -> f32 {
-    (db * LN_10 / 10.0).exp()
-}
 
 /// The power in a unit of ratio, at this ratio to the fundamental, of a resonator whose level is 0 dB.
 pub fn density(resonator: &Resonator, ratio: f32) -> f32 {

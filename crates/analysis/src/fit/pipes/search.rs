@@ -1,4 +1,4 @@
-//! Two small solvers.
+//! A search among many bounded unknowns.
 
 /// One unknown of a search.
 #[derive(Clone, Copy)]
@@ -30,19 +30,4 @@ pub fn descend(axes: &[Axis], sweeps: usize, cost: impl Fn(&[f32]) -> f32) -> Ve
         }
     }
     point
-}
-
-/// Four linear equations, each with its right side last, whose matrix is that of a least-squares problem.
-pub fn solve(mut rows: [[f64; 5]; 4]) -> Option<[f64; 4]> {
-    for index in 0..rows.len() {
-        let pivot = rows[index];
-        if pivot[index] < 1e-14 {
-            return None;
-        }
-        for (_, row) in rows.iter_mut().enumerate().filter(|(other, _)| *other != index) {
-            let factor = row[index] / pivot[index];
-            row.iter_mut().zip(pivot).for_each(|(term, own)| *term -= factor * own);
-        }
-    }
-    Some(std::array::from_fn(|index| rows[index][4] / rows[index][index]))
 }
