@@ -79,6 +79,30 @@ macro_rules! with_kernel {
 
 pub use fearless_simd::{Fallback, Simd};
 
+/// A value for each lane, in memory.
+pub type Row = [f32; LANES];
+
+#[inline(always)]
+pub fn load<S: Simd>(simd: S, row: &Row) -> f32x8<S> {
+    f32x8::load_array_ref(simd, row)
+}
+
+#[inline(always)]
+pub fn load_rows<S: Simd, const COUNT: usize>(simd: S, rows: &[Row; COUNT]) -> [f32x8<S>; COUNT] {
+    let mut vectors = [f32x8::splat(simd, 0.0); COUNT];
+    for (vector, row) in vectors.iter_mut().zip(rows) {
+        *vector = load(simd, row);
+    }
+    vectors
+}
+
+#[inline(always)]
+pub fn store_rows<S: Simd, const COUNT: usize>(vectors: [f32x8<S>; COUNT], rows: &mut [Row; COUNT]) {
+    for (vector, row) in vectors.iter().zip(rows) {
+        vector.store_array(row);
+    }
+}
+
 /// Adds `samples` times `gain` to `sums`, in whole vectors. The compiler often misses that in a short loop.
 #[inline(always)]
 pub fn add_scaled<S: Simd>(simd: S, sums: &mut [f32], samples: &[f32], gain: f32) {

@@ -6,8 +6,10 @@
 pub mod bowed;
 pub mod cascade;
 pub mod denormals;
+pub mod elementary;
 pub mod fir;
 pub mod lanes;
+pub mod line;
 pub mod modes;
 pub mod multirate;
 pub mod octaves;

@@ -1,6 +1,6 @@
 //! Decaying sinusoids, eight to a vector, each at a level of the [octave ladder](crate::octaves).
 
-use crate::lanes::{LANES, Simd, transpose};
+use crate::lanes::{LANES, Simd, load, load_rows, store_rows, sum_each};
 use crate::octaves::{LEVELS, Up};
 use crate::{CHUNK_FRAMES, Chunk, SILENCE, StereoChunk};
 use fearless_simd::{f32x8, prelude::*};
@@ -28,8 +28,7 @@ impl LaneSum {
                 *vector = f32x8::load_array_ref(simd, frame);
                 *frame = [0.0; LANES];
             }
-            let [a, b, c, d, e, f, g, h] = transpose(simd, square);
-            (((a + b) + (c + d)) + ((e + f) + (g + h))).store_array(out);
+            sum_each(simd, square).store_array(out);
         }
         chunk
     }
@@ -98,26 +97,84 @@ impl Resonators {
 
     #[inline(always)]
     pub fn process<S: Simd>(&mut self, simd: S, run: Run, mixer: &mut Mixer) {
+        let is_free = run.input.is_none() && run.gains[0] == run.gains[1];
+        match CHUNK_FRAMES >> run.level {
+            4 if is_free => self.ring::<S, 4>(simd, run, mixer),
+            8 if is_free => self.ring::<S, 8>(simd, run, mixer),
+            16 if is_free => self.ring::<S, 16>(simd, run, mixer),
+            _ => self.drive(simd, run, mixer),
+        }
+    }
+
+    #[inline(always)]
+    fn drive<S: Simd>(&mut self, simd: S, run: Run, mixer: &mut Mixer) {
         let frames = CHUNK_FRAMES >> run.level;
         let [middle, side] = &mut mixer.levels[run.level];
-        let cos = f32x8::load_array_ref(simd, &self.pole[0]) * run.kept;
-        let sin = f32x8::load_array_ref(simd, &self.pole[1]) * run.kept;
-        let (minus_sin, pan) = (-sin, f32x8::load_array_ref(simd, &self.side));
-        let mut re = f32x8::load_array_ref(simd, &self.state[0]);
-        let mut im = f32x8::load_array_ref(simd, &self.state[1]);
+        let ([cos, sin], weight) = (load_rows(simd, &self.pole), load_rows(simd, &self.weight));
+        let (cos, sin, pan) = (cos * run.kept, sin * run.kept, load(simd, &self.side));
+        let [mut re, mut im] = load_rows(simd, &self.state);
         let mut gain = f32x8::splat(simd, run.gains[0]);
         let step = f32x8::splat(simd, (run.gains[1] - run.gains[0]) / frames as f32);
-        for frame in 0..frames {
-            (re, im) = (cos.mul_add(re, minus_sin * im), cos.mul_add(im, sin * re));
-            if let Some(input) = run.input {
-                re = f32x8::load_array_ref(simd, &self.weight[0]).mul_add(input[frame], re);
-                im = f32x8::load_array_ref(simd, &self.weight[1]).mul_add(input[frame], im);
-            }
+        for (frame, &input) in run.input.unwrap_or(&SILENCE)[..frames].iter().enumerate() {
+            (re, im) = (
+                cos.mul_add(re, (-sin).mul_add(im, weight[0] * input)),
+                cos.mul_add(im, sin.mul_add(re, weight[1] * input)),
+            );
             gain += step;
             middle.add(frame, re, gain);
             side.add(frame, re, gain * pan);
         }
-        re.store_array(&mut self.state[0]);
-        im.store_array(&mut self.state[1]);
+        store_rows([re, im], &mut self.state);
+    }
+
+    /// With no input, the real part follows a real recursion of half the cost. That one would drift, so the
+    /// state crosses the chunk in one step, by a power of the pole.
+    #[inline(always)]
+    fn ring<S: Simd, const FRAMES: usize>(&mut self, simd: S, run: Run, mixer: &mut Mixer) {
+        let [middle, side] = &mut mixer.levels[(CHUNK_FRAMES / FRAMES).ilog2() as usize];
+        let ([cos, sin], [re, im]) = (load_rows(simd, &self.pole), load_rows(simd, &self.state));
+        let (mut cos, mut sin, pan) = (cos * run.kept, sin * run.kept, load(simd, &self.side));
+        let (twice_cos, radius_squared) = (cos + cos, cos.mul_add(cos, sin * sin));
+        let (mut earlier, mut last) = (re * run.gains[0], (-sin).mul_add(im, cos * re) * run.gains[0]);
+        for frame in 0..FRAMES {
+            (last + load(simd, &middle.0[frame])).store_array(&mut middle.0[frame]);
+            side.add(frame, last, pan);
+            (earlier, last) = (last, twice_cos.mul_sub(last, radius_squared * earlier));
+        }
+        for _ in 0..FRAMES.ilog2() {
+            (cos, sin) = ((-sin).mul_add(sin, cos * cos), (cos + cos) * sin);
+        }
+        store_rows([(-sin).mul_add(im, cos * re), sin.mul_add(re, cos * im)], &mut self.state);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::lanes::Kernel;
+    use crate::with_kernel;
+
+    #[test]
+    fn ringing_freely_is_being_driven_by_silence() {
+        for level in 0..LEVELS {
+            let [free, driven] = [None, Some(&SILENCE)].map(|input| {
+                let (mut modes, mut mixer) = (Resonators::default(), Mixer::default());
+                for lane in 0..LANES {
+                    let (sin, cos) = (0.03 + 0.2 * lane as f32).sin_cos();
+                    (modes.pole[0][lane], modes.pole[1][lane]) = (0.9999 * cos, 0.9999 * sin);
+                    (modes.state[lane % 2][lane], modes.side[lane]) = (0.1, 0.1 * lane as f32);
+                }
+                let run = Run { level, input, kept: 0.9998, gains: [0.7; 2] };
+                let chunk = |_| {
+                    with_kernel!(Kernel::detect(), simd => {
+                        modes.process(simd, run, &mut mixer);
+                        mixer.take(simd)
+                    })
+                };
+                (0..200).flat_map(chunk).flatten().collect::<Vec<f32>>()
+            });
+            assert!(driven.iter().any(|sample| *sample > 0.1));
+            assert!(free.iter().zip(driven).all(|(a, b)| (a - b).abs() < 1e-4), "level {level}");
+        }
     }
 }

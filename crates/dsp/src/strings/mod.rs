@@ -7,7 +7,6 @@ mod bank;
 pub mod design;
 mod filters;
 mod interpolator;
-pub mod line;
 mod lines;
 mod reader;
 mod seating;

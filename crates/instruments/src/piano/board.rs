@@ -175,8 +175,8 @@ impl Board {
         }
         let lows = self.mixer.take(simd);
         self.high_pass.process(simd, &mut drive, 1.0);
-        let thud = self.thud.process(&drive[0]);
-        let ring = self.ring.process(&thud[0]);
+        let thud = self.thud.process(simd, &drive[0]);
+        let ring = self.ring.process(simd, &thud[0]);
         for (channel, gain) in [1.0, RING_SIDE].into_iter().enumerate() {
             for frame in 0..CHUNK_FRAMES {
                 let highs = THUD_SHARE.sqrt() * thud[channel][frame]

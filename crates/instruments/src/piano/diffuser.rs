@@ -1,6 +1,8 @@
 //! The soundboard's dense high modes, as a feedback delay network (Bank and others, section 3.3).
 
-use pipa_dsp::strings::line::Line;
+use fearless_simd::{f32x8, prelude::*};
+use pipa_dsp::lanes::{LANES, load};
+use pipa_dsp::line::Line;
 use pipa_dsp::units::NEPERS_IN_60_DB;
 use pipa_dsp::{CHUNK_FRAMES, Chunk, SILENCE, StereoChunk};
 use std::f32::consts::TAU;
@@ -55,34 +57,37 @@ impl Diffuser {
 
     /// Returns two answers that are unlike each other.
     #[inline(always)]
-    pub fn process(&mut self, input: &Chunk) -> StereoChunk {
-        let mut waves = [SILENCE; 8];
-        for (path, wave) in self.paths.iter_mut().zip(&mut waves) {
+    pub fn process<S: Simd>(&mut self, simd: S, input: &Chunk) -> StereoChunk {
+        let mut tiles = [[f32x8::splat(simd, 0.0); 8]; CHUNK_FRAMES / LANES];
+        for (index, path) in self.paths.iter_mut().enumerate() {
             path.line.make_room(path.delay + self.tap_spacing);
-            let read = |delay: usize| &path.line.samples[path.line.end - delay..][..CHUNK_FRAMES];
-            let (first, second) = (read(path.delay), read(path.delay + self.tap_spacing));
-            for frame in 0..CHUNK_FRAMES {
-                wave[frame] = path.gains[0] * first[frame] + path.gains[1] * second[frame];
+            let first = path.line.behind(path.delay).as_chunks().0;
+            let second = path.line.behind(path.delay + self.tap_spacing).as_chunks().0;
+            for (tile, waves) in tiles.iter_mut().enumerate() {
+                waves[index] = load(simd, &first[tile])
+                    .mul_add(path.gains[0], load(simd, &second[tile]) * path.gains[1]);
             }
         }
-        // Hadamard's matrix, in three stages.
-        for stride in [1, 2, 4] {
-            for pair in 0..4 {
-                let index = pair / stride * 2 * stride + pair % stride;
-                let (one, other) = (waves[index], waves[index + stride]);
-                for frame in 0..CHUNK_FRAMES {
-                    waves[index][frame] = one[frame] + other[frame];
-                    waves[index + stride][frame] = one[frame] - other[frame];
-                }
+        let mut answers = [SILENCE; 2];
+        for (tile, waves) in tiles.iter_mut().enumerate() {
+            *waves = butterflies(butterflies(butterflies(*waves)));
+            waves[3].store_array(&mut answers[0].as_chunks_mut().0[tile]);
+            waves[5].store_array(&mut answers[1].as_chunks_mut().0[tile]);
+        }
+        for (index, path) in self.paths.iter_mut().enumerate() {
+            let (room, gain) = (path.line.append(CHUNK_FRAMES).as_chunks_mut().0, SIGNS[index] * self.gain);
+            for (tile, waves) in tiles.iter().enumerate() {
+                load(simd, &input.as_chunks().0[tile])
+                    .mul_add(gain, waves[index])
+                    .store_array(&mut room[tile]);
             }
         }
-        for ((path, wave), sign) in self.paths.iter_mut().zip(&waves).zip(SIGNS) {
-            let room = &mut path.line.samples[path.line.end..][..CHUNK_FRAMES];
-            for frame in 0..CHUNK_FRAMES {
-                room[frame] = wave[frame] + sign * self.gain * input[frame];
-            }
-            path.line.end += CHUNK_FRAMES;
-        }
-        [waves[3], waves[5]]
+        answers
     }
+}
+
+/// Three of these make Hadamard's matrix.
+#[inline(always)]
+fn butterflies<S: Simd>([a, b, c, d, e, f, g, h]: [f32x8<S>; 8]) -> [f32x8<S>; 8] {
+    [a + b, c + d, e + f, g + h, a - b, c - d, e - f, g - h]
 }

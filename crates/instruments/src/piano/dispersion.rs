@@ -13,6 +13,10 @@ pub const MAX_SECTIONS: usize = 8;
 /// Partials are put in their places up to here, if the sections suffice.
 const TOP_HZ: f64 = 6500.0;
 
+/// So many stand out of the rest, and are placed as high as they can be heard apart.
+const CLEAR_PARTIALS: usize = 20;
+const CLEAR_TOP_HZ: f64 = 12_500.0;
+
 /// The fewest frames of plain delay that leave the hammer its room.
 const LEAST_DELAY: f64 = 4.5;
 
@@ -49,8 +53,9 @@ impl Series {
     pub fn reach(&self, rate_hz: f64) -> usize {
         let fits = |&partial: &usize| {
             let angle = self.angle(partial as f64);
+            let top_hz = if partial <= CLEAR_PARTIALS { CLEAR_TOP_HZ } else { TOP_HZ };
             angle < 2.4
-                && (partial <= 3 || angle < TAU * TOP_HZ / rate_hz)
+                && (partial <= 3 || angle < TAU * top_hz / rate_hz)
                 && self.sections_for(partial) <= MAX_SECTIONS
         };
         (2..=64).take_while(fits).count() + 1
@@ -91,9 +96,9 @@ impl Dispersion {
                 let radius = (-pole[1].exp()).exp();
                 *section = [(-2.0 * radius * pole[0].cos()) as f32, (radius * radius) as f32];
             }
-            let is_stable = found.sections.iter().all(|[a1, a2]| *a2 < 1.0 && a1.abs() < 1.0 + a2 - 1e-6);
             let delay = (targets[0].lag - found.lag(series.angle)) / series.angle;
-            (is_stable && delay >= LEAST_DELAY.max(0.25 * TAU / series.angle)).then_some(found)
+            (found.sections.iter().all(is_stable) && delay >= LEAST_DELAY.max(0.25 * TAU / series.angle))
+                .then_some(found)
         };
         (1..=series.sections_for(reach)).rev().find_map(attempt).unwrap_or_default()
     }
@@ -107,6 +112,11 @@ impl Dispersion {
         };
         self.sections[..self.count].iter().map(section_lag).sum()
     }
+}
+
+/// Poles any nearer the unit circle would let single precision's rounding feed the string.
+fn is_stable(&[a1, a2]: &[f32; 2]) -> bool {
+    a2 < 0.999 && a1.abs() < 1.0 + a2 - 4e-6
 }
 
 /// The delay, then each pole's angle and the logarithm of its half bandwidth. A pole goes in the middle of

@@ -2,15 +2,14 @@
 
 use super::bank::Bank;
 use super::board::FADE_CHUNKS;
-use super::hammer::Hammer;
 use super::holders::Holders;
 use super::params::P;
 use super::scale::{Design, Scale};
 use super::stroke::Stroke;
 use super::unison::{Tuning, Unison};
 use super::wire::{LEAST_DELAY, LEAST_GLIDING_DELAY};
-use pipa_dsp::CHUNK_FRAMES;
-use pipa_dsp::units::{ease, pitch_to_hz};
+use pipa_dsp::units::{approach, ease, pitch_to_hz};
+use pipa_dsp::{CHUNK_FRAMES, with_kernel};
 use std::f32::consts::TAU;
 
 /// The least that the tuning allpass delays, in frames. Near 1 it bends the partials least.
@@ -107,8 +106,8 @@ impl Key {
         let tuner = (half_turns[0].sin() / half_turns[1].sin()) as f32;
         let ratio = angle as f32 / design.angle;
         self.tuning = Tuning { delay: delay as f32, tuner, ratio, decay_factor, loss_factor };
-        self.unison.tune(&design.unison, &self.tuning, scale.values[P::Detune]);
-        bank.set_loss(self.lane, &loss);
+        with_kernel!(scale.kernel, simd => self.unison.tune(simd, &design.unison, &self.tuning, scale.values[P::Detune]));
+        bank.filters.set_loss(self.lane, &loss);
     }
 
     /// Starts the string from rest. It must be in tune.
@@ -127,9 +126,9 @@ impl Key {
     pub fn strike(&mut self, scale: &Scale, bank: &mut Bank, stroke: &Stroke, frame: usize) {
         let most = self.tuning.delay - 1.01;
         let echo_frames = (stroke.position * self.period_frames(scale)).min(most).max(1.0);
-        let hammer = Hammer::new(stroke.felt, stroke.speed_m_per_s, echo_frames, scale.rate_hz, frame);
-        bank.wires[self.lane].hammer = Some(hammer);
-        self.unison.strike(&self.design(scale).unison, self.tuning.delay, echo_frames, stroke.aftersound);
+        bank.hammers.throw(self.lane, stroke.felt, stroke.speed_m_per_s, echo_frames, frame);
+        let (design, delay) = (&self.design(scale).unison, self.tuning.delay);
+        with_kernel!(scale.kernel, simd => self.unison.strike(simd, design, delay, echo_frames, stroke.aftersound));
         // The key has lifted the damper before the hammer arrives.
         (self.pressure, self.gain, self.release) = (self.damping, self.wanted_gain, 1.0);
         (self.fading, self.strength, self.power) = (0, self.strength.max(stroke.speed_m_per_s), None);
@@ -155,34 +154,28 @@ impl Key {
     /// Moves the pitch, the damper and the gain on by a chunk. Returns whether any has yet to arrive.
     pub fn advance(&mut self, scale: &Scale, bank: &mut Bank) -> bool {
         let chunk_s = CHUNK_FRAMES as f32 / scale.rate_hz;
-        let toward = |now: f32, wanted: f32, seconds: f32, near: f32| {
-            if (wanted - now).abs() < near {
-                wanted
-            } else {
-                now + (wanted - now) * chunk_s / (seconds + chunk_s)
-            }
-        };
+        let share = |seconds: f32| chunk_s / (seconds + chunk_s);
         let (wire, filters, lane) = (&mut bank.wires[self.lane], &mut bank.filters, self.lane);
 
         // A glide that is quicker than one round trip would squeeze only a part of the wave.
-        let glide_s = GLIDE_S.max(self.period_frames(scale) / scale.rate_hz);
-        let delay = if wire.delay.min(self.tuning.delay) < LEAST_GLIDING_DELAY as f32 {
-            self.tuning.delay
+        let glide = share(GLIDE_S.max(self.period_frames(scale) / scale.rate_hz));
+        let (before, mut delay, Tuning { delay: wanted, tuner, .. }) =
+            (wire.delay(), wire.delay(), self.tuning);
+        let is_gliding = before != wanted || filters.tuner.now[lane] != tuner;
+        let most = 0.5 * CHUNK_FRAMES as f32;
+        wire.glide_to(if before.min(wanted) < LEAST_GLIDING_DELAY as f32 {
+            wanted
         } else {
-            let most = 0.5 * CHUNK_FRAMES as f32;
-            let near = 0.01 + 2e-4 * self.tuning.delay;
-            toward(wire.delay, self.tuning.delay, glide_s, near).clamp(wire.delay - most, wire.delay + most)
-        };
-        let is_gliding = wire.delay != self.tuning.delay || filters.tuner.now[lane] != self.tuning.tuner;
-        wire.glide_to(delay);
-        filters.tuner.next[lane] = toward(filters.tuner.now[lane], self.tuning.tuner, glide_s, 0.002);
+            approach(&mut delay, wanted, glide, 0.01 + 2e-4 * wanted).clamp(before - most, before + most)
+        });
+        approach(&mut filters.tuner.next[lane], tuner, glide, 0.002);
 
         let damper_s =
             if self.damping > self.pressure { DAMPER_FALL_S / self.release } else { DAMPER_LIFT_S };
-        self.pressure = toward(self.pressure, self.damping, damper_s, 0.002);
+        approach(&mut self.pressure, self.damping, share(damper_s), 0.002);
         filters.kept.next[lane] = self.press(scale);
 
-        self.gain = toward(self.gain, self.wanted_gain, GAIN_S, 1e-5);
+        approach(&mut self.gain, self.wanted_gain, share(GAIN_S), 1e-5);
         let fade =
             if self.fading > 0 { ease(f32::from(self.fading - 1) / f32::from(FADE_CHUNKS)) } else { 1.0 };
         filters.gain.next[lane] = self.gain * fade * self.design(scale).gain;

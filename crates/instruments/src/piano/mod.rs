@@ -3,12 +3,14 @@
 //! Each key has a felt hammer, a waveguide for its prompt sound and resonators for its aftersound. All of
 //! them share one soundboard, in which the hammers' knocks ring too.
 
+mod audition;
 mod bank;
 mod board;
 mod check;
 pub mod description;
 mod diffuser;
 mod dispersion;
+mod filters;
 mod hammer;
 mod holders;
 mod key;
@@ -22,6 +24,6 @@ mod tests;
 mod unison;
 mod wire;
 
+pub use audition::audition;
 pub use description::Piano;
 pub(crate) use player::Player;
-pub use player::audition;

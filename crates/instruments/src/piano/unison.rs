@@ -4,16 +4,17 @@
 use super::description::Piano;
 use super::dispersion::{Dispersion, Series};
 use super::loss::Loss;
-use pipa_dsp::lanes::{LANES, Simd};
+use fearless_simd::{f32x8, prelude::*};
+use pipa_dsp::elementary::{sin_cos, small_atan};
+use pipa_dsp::lanes::{LANES, Row, load, load_rows, store_rows};
 use pipa_dsp::octaves::{latency_frames, level_for};
 use pipa_dsp::random::Random;
 use pipa_dsp::resonators::{Mixer, Resonators, Run};
 use pipa_dsp::units::db_to_gain;
-use pipa_dsp::{CHUNK_FRAMES, Chunk, SILENCE};
-use std::f32::consts::{FRAC_PI_2, TAU};
+use pipa_dsp::{CHUNK_FRAMES, Chunk};
+use std::f32::consts::TAU;
 
 const GROUPS: usize = 3;
-const MODES: usize = GROUPS * LANES;
 const MOST_PARTIALS: usize = 16;
 
 /// Higher partials are gone before they could beat, and this still fits half of 44.1 kHz.
@@ -25,27 +26,29 @@ const LEAST_RATE_HZ: f64 = 5400.0;
 /// Radians a step. A resonator that is bent higher would have images, and is damped.
 const TOP_ANGLE: f32 = 1.9;
 
-/// One resonator, and the waveguide's partial that it belongs to.
-#[derive(Clone, Copy, Default)]
-struct Mode {
+/// Nepers a frame, of a resonator that is damped for that.
+const TOO_HIGH_DECAY: f32 = 0.003;
+
+/// Eight resonators, and the waveguide's partials that they belong to.
+#[derive(Default)]
+struct Modes {
     /// Radians a frame.
-    angle: f32,
+    angle: Row,
     /// What the filters lag at `angle`, less the partial's whole turns; then its first two derivatives.
-    lag: [f32; 3],
-    loss_lag: f32,
-    gain: f32,
-    phase: f32,
+    lag: [Row; 3],
+    loss_lag: Row,
+    gain: Row,
+    phase: Row,
     /// As a fraction of the frequency.
-    detune: f32,
+    detune: Row,
     /// Nepers a frame.
-    decay: f32,
-    side: f32,
+    decay: Row,
+    side: Row,
+    level: usize,
 }
 
-pub struct UnisonDesign {
-    modes: Vec<Mode>,
-    levels: [usize; GROUPS],
-}
+/// In rising order of frequency.
+pub struct UnisonDesign(Vec<Modes>);
 
 impl UnisonDesign {
     pub fn new(
@@ -63,7 +66,11 @@ impl UnisonDesign {
         // more as fill the last vector.
         let thirds = partials.min((partials + partials.min(4)).next_multiple_of(LANES) - partials);
         let unisons = &piano.unisons;
-        let mode = |(partial, string): (usize, u64)| {
+        let strings = |partial| (0..1 + u64::from(partial <= thirds)).map(move |string| (partial, string));
+        let mut groups: Vec<Modes> = Vec::new();
+        groups.resize_with((partials + thirds).div_ceil(LANES), Modes::default);
+        for (index, (partial, string)) in (1..=partials).flat_map(strings).enumerate() {
+            let (modes, lane) = (&mut groups[index / LANES], index % LANES);
             // No two unisons of a real piano are alike, but each stays as it is.
             let mut random = Random::new(key as u64, 2 * partial as u64 + string);
             let (angle, step) = (series.angle(partial as f64), 0.05 * series.angle);
@@ -71,26 +78,18 @@ impl UnisonDesign {
             let owed = at - std::f64::consts::TAU * partial as f64;
             let share_db = if partial > thirds { 0.0 } else { [-1.0, -8.0][string as usize] };
             let cents = unisons.detune_cents.ratio_at(key) * (1.0 + 0.5 * random.signed());
-            Mode {
-                angle: angle as f32,
-                lag: [owed, (above - below) / (2.0 * step), (above - 2.0 * at + below) / (step * step)]
-                    .map(|term| term as f32),
-                loss_lag: loss.lag(angle) as f32,
-                gain: db_to_gain(unisons.level_db.at(key) + share_db + 2.0 * random.signed()),
-                phase: 0.6 * random.signed(),
-                detune: cents / 1731.0 * [0.8, -1.3][string as usize] * [1.0, -1.0][partial / 2 % 2],
-                decay: decay_at(angle, unisons.loss_ratio.ratio_at(key) * (0.4 * random.signed()).exp2()),
-                side: 0.5 * (piano.strings.pan.at(key) + random.signed()),
-            }
-        };
-        let strings = |partial| (0..1 + u64::from(partial <= thirds)).map(move |string| (partial, string));
-        let modes: Vec<Mode> = (1..=partials).flat_map(strings).map(mode).collect();
-        let mut levels = [0; GROUPS];
-        for (level, group) in levels.iter_mut().zip(modes.chunks(LANES)) {
-            let cycles = group[group.len() - 1].angle / TAU;
-            *level = level_for(cycles.max((LEAST_RATE_HZ / 4.0 / rate_hz) as f32));
+            let lag = [owed, (above - below) / (2.0 * step), (above - 2.0 * at + below) / (step * step)];
+            modes.lag.iter_mut().zip(lag).for_each(|(row, term)| row[lane] = term as f32);
+            (modes.angle[lane], modes.loss_lag[lane]) = (angle as f32, loss.lag(angle) as f32);
+            modes.gain[lane] = db_to_gain(unisons.level_db.at(key) + share_db + 2.0 * random.signed());
+            modes.phase[lane] = 0.6 * random.signed();
+            modes.detune[lane] = cents / 1731.0 * [0.8, -1.3][string as usize] * [1.0, -1.0][partial / 2 % 2];
+            modes.decay[lane] =
+                decay_at(angle, unisons.loss_ratio.ratio_at(key) * (0.4 * random.signed()).exp2());
+            modes.side[lane] = 0.5 * (piano.strings.pan.at(key) + random.signed());
+            modes.level = level_for((angle as f32 / TAU).max((LEAST_RATE_HZ / 4.0 / rate_hz) as f32));
         }
-        Self { modes, levels }
+        Self(groups)
     }
 }
 
@@ -111,91 +110,119 @@ pub struct Tuning {
 #[derive(Default)]
 pub struct Unison {
     groups: [Resonators; GROUPS],
-    /// The level of each group that rings.
-    ringing: [Option<usize>; GROUPS],
+    levels: [usize; GROUPS],
+    /// How many of the groups ring, from the lowest.
+    ringing: usize,
     /// Of each mode's partial in the waveguide: its angle, and its amplitude after an impulse.
-    partials: [[f32; 2]; MODES],
+    partials: [[Row; 2]; GROUPS],
 }
 
 impl Unison {
     pub fn stop(&mut self) {
         self.groups.iter_mut().for_each(Resonators::clear);
-        self.ringing = [None; GROUPS];
+        self.ringing = 0;
     }
 
     /// Finds where the waveguide's partials now lie, by one step of Newton's method, and follows them.
-    pub fn tune(&mut self, design: &UnisonDesign, tuning: &Tuning, detune: f32) {
-        for (index, mode) in design.modes.iter().enumerate() {
-            let guess = mode.angle * tuning.ratio;
-            let (moved, (sin, cos), a) = (guess - mode.angle, guess.sin_cos(), tuning.tuner);
-            let tuner_lag = guess - 2.0 * (a * sin / (1.0 + a * cos)).atan();
-            let filter_lag = mode.lag[0] + moved * (mode.lag[1] + 0.5 * moved * mode.lag[2]);
-            let excess = tuning.delay * guess + filter_lag + tuner_lag + tuning.loss_factor * mode.loss_lag;
-            let tuner_delay = (1.0 - a * a) / (1.0 + 2.0 * a * cos + a * a);
-            let round_trip = tuning.delay + tuner_delay + (mode.lag[1] + moved * mode.lag[2]).max(0.0);
-            let angle = guess - (excess / round_trip).clamp(-0.1 * guess, 0.1 * guess);
-            self.partials[index] = [angle, 2.0 / round_trip];
+    #[inline(always)]
+    pub fn tune<S: Simd>(&mut self, simd: S, design: &UnisonDesign, tuning: &Tuning, detune: f32) {
+        for ((modes, group), partials) in design.0.iter().zip(&mut self.groups).zip(&mut self.partials) {
+            let (designed, [lag, slope, bend]) = (load(simd, &modes.angle), load_rows(simd, &modes.lag));
+            let (guess, a) = (designed * tuning.ratio, tuning.tuner);
+            let (moved, (sin, cos)) = (guess - designed, sin_cos(guess * TAU.recip()));
+            let tuner_lag = guess - small_atan(sin * a / (cos * a + 1.0)) * 2.0;
+            let filter_lag = lag + moved * (slope + moved * bend * 0.5);
+            let loss_lag = load(simd, &modes.loss_lag) * tuning.loss_factor;
+            let excess = guess * tuning.delay + filter_lag + tuner_lag + loss_lag;
+            let tuner_delay = (cos * (2.0 * a) + (1.0 + a * a)).recip() * (1.0 - a * a);
+            let round_trip = tuner_delay + (slope + moved * bend).max(0.0) + tuning.delay;
+            let angle = guess - (excess / round_trip).max(guess * -0.1).min(guess * 0.1);
+            store_rows([angle, round_trip.recip() * 2.0], partials);
 
-            let frames = (1 << design.levels[index / LANES]) as f32;
-            let turn = frames * angle * (1.0 + mode.detune * detune);
-            let decay = if turn < TOP_ANGLE { mode.decay * tuning.decay_factor } else { 0.003 };
-            let (radius, (sin, cos)) = ((-frames * decay).exp().min(0.999_999), turn.sin_cos());
-            let (group, lane) = (&mut self.groups[index / LANES], index % LANES);
-            (group.pole[0][lane], group.pole[1][lane], group.side[lane]) =
-                (radius * cos, radius * sin, mode.side);
+            let frames = (1 << modes.level) as f32;
+            let turn = angle * (load(simd, &modes.detune) * detune + 1.0) * frames;
+            let decay = load(simd, &modes.decay) * tuning.decay_factor;
+            let nepers = turn.simd_lt(TOP_ANGLE).select(decay, f32x8::splat(simd, TOO_HIGH_DECAY)) * frames;
+            // The decay is so slow that even the sine's and the cosine's own error would count.
+            let (sin, cos) = sin_cos(turn * TAU.recip());
+            let shrinking =
+                (nepers * (nepers * 0.5 + 1.0) + 1.0).max(1.000_001) * (sin * sin + cos * cos).sqrt();
+            store_rows([cos / shrinking, sin / shrinking], &mut group.pole);
+            group.side = modes.side;
         }
     }
 
     /// Gives each resonator the amplitude and the phase that this stroke gives its partial in the waveguide.
-    pub fn strike(&mut self, design: &UnisonDesign, delay: f32, echo_frames: f32, gain: f32) {
-        self.groups.iter_mut().for_each(|group| group.weight = Default::default());
-        for (index, (mode, [angle, amplitude])) in design.modes.iter().zip(self.partials).enumerate() {
-            let level = design.levels[index / LANES];
+    #[inline(always)]
+    pub fn strike<S: Simd>(
+        &mut self,
+        simd: S,
+        design: &UnisonDesign,
+        delay: f32,
+        echo_frames: f32,
+        gain: f32,
+    ) {
+        for (index, modes) in design.0.iter().enumerate() {
+            let [angle, amplitude] = load_rows(simd, &self.partials[index]);
+            let (cycles, level) = (angle * TAU.recip(), modes.level);
             let late = latency_frames(level) as f32 - 0.5 * ((1 << level) - 1) as f32;
-            let size = gain * mode.gain * amplitude * 2.0 * (0.5 * angle * echo_frames).sin();
-            let (sin, cos) = (angle * (delay - 0.5 * echo_frames + late) - FRAC_PI_2 + mode.phase).sin_cos();
-            let (group, lane) = (&mut self.groups[index / LANES], index % LANES);
-            (group.weight[0][lane], group.weight[1][lane]) = (size * cos, size * sin);
-            self.ringing[index / LANES] = Some(level);
+            let comb = sin_cos(cycles * (0.5 * echo_frames)).0;
+            let size = load(simd, &modes.gain) * amplitude * comb * (2.0 * gain);
+            let phase = load(simd, &modes.phase) * TAU.recip() - 0.25;
+            let (sin, cos) = sin_cos(cycles * (delay - 0.5 * echo_frames + late) + phase);
+            store_rows([size * cos, size * sin], &mut self.groups[index].weight);
+            self.levels[index] = level;
         }
+        self.ringing = design.0.len();
     }
 
-    /// The mean square of the force. Groups under `least` stop.
+    /// The mean square of the force. The highest groups stop while they are under `least`.
     pub fn power(&mut self, least: f32) -> f32 {
-        let mut total = 0.0;
-        for (group, ringing) in self.groups.iter_mut().zip(&mut self.ringing) {
-            let power = 0.5 * group.energy();
-            if power < least {
-                group.clear();
-                *ringing = None;
-            }
-            total += power;
+        while let [.., last] = &mut self.groups[..self.ringing]
+            && 0.5 * last.energy() < least
+        {
+            last.clear();
+            self.ringing -= 1;
         }
-        total
+        0.5 * self.groups[..self.ringing].iter().map(Resonators::energy).sum::<f32>()
     }
 
     /// `kept` is what the damper leaves in each frame.
     #[inline(always)]
-    pub fn process<S: Simd>(
+    pub fn ring<S: Simd>(&mut self, simd: S, kept: f32, gains: [f32; 2], mixer: &mut Mixer) {
+        for index in 0..self.ringing.min(GROUPS) {
+            let (group, level) = (&mut self.groups[index], self.levels[index]);
+            group.process(simd, Run { level, input: None, kept: at_level(kept, level), gains }, mixer);
+        }
+    }
+
+    /// The same under a hammer, whose `force` is used up.
+    #[inline(always)]
+    pub fn drive<S: Simd>(
         &mut self,
         simd: S,
-        force: Option<&Chunk>,
+        force: &mut Chunk,
         kept: f32,
         gains: [f32; 2],
         mixer: &mut Mixer,
     ) {
-        for (group, ringing) in self.groups.iter_mut().zip(self.ringing) {
-            let Some(level) = ringing else { continue };
-            let kept = (0..level).fold(kept, |kept, _| kept * kept);
-            match force {
-                None => group.process(simd, Run { level, input: None, kept, gains }, mixer),
-                Some(force) => {
-                    // A hammer's force is smooth, so plain sums alias little (section 3.2.3).
-                    let mut sums = SILENCE;
-                    (0..CHUNK_FRAMES).for_each(|frame| sums[frame >> level] += force[frame]);
-                    group.process(simd, Run { level, input: Some(&sums), kept, gains }, mixer);
-                }
+        let mut reached = 0;
+        for index in (0..self.ringing.min(GROUPS)).rev() {
+            let (group, level) = (&mut self.groups[index], self.levels[index]);
+            // A hammer's force is smooth, so plain sums alias little (section 3.2.3).
+            while reached < level {
+                let sums: [f32; CHUNK_FRAMES / 2] =
+                    std::array::from_fn(|at| force[2 * at] + force[2 * at + 1]);
+                force[..sums.len()].copy_from_slice(&sums);
+                reached += 1;
             }
+            group.process(simd, Run { level, input: Some(force), kept: at_level(kept, level), gains }, mixer);
         }
     }
+}
+
+/// What is kept in one step of `level`.
+#[inline(always)]
+fn at_level(kept: f32, level: usize) -> f32 {
+    if kept == 1.0 { kept } else { (0..level).fold(kept, |kept, _| kept * kept) }
 }

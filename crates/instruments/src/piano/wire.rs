@@ -1,12 +1,8 @@
-//! One waveguide's delay line, with the hammer that strikes it.
+//! One waveguide's delay line.
 
-use super::hammer::Hammer;
-use fearless_simd::{f32x8, prelude::*};
-use pipa_dsp::lanes::{LANES, Simd};
-use pipa_dsp::strings::line::Line;
+use super::hammer::Contact;
+use pipa_dsp::line::Line;
 use pipa_dsp::{CHUNK_FRAMES, Chunk, SILENCE};
-
-pub const TILES: usize = CHUNK_FRAMES / LANES;
 
 /// The hammer needs three taps.
 pub const LEAST_DELAY: usize = 3;
@@ -16,104 +12,103 @@ pub const LEAST_GLIDING_DELAY: usize = 6;
 
 pub struct Wire {
     line: Line,
-    /// A whole number of frames, unless the pitch is on its way somewhere.
-    pub delay: f32,
-    /// What `delay` gains in each frame of this chunk.
-    slope: f32,
-    next_delay: f32,
-    /// How far back the hammer's older tap lies, and the newest sample that the reader needs.
+    /// At the start and at the end of the next chunk. A whole number of frames, unless the pitch is moving.
+    delays: [f32; 2],
+    /// How far back the newest sample that the reader needs lies, and the oldest.
     reach: usize,
-    echo: f32,
-    pub hammer: Option<Hammer>,
-    /// The hammer's, in this chunk.
-    pub force: Chunk,
+    span: usize,
+    is_still: bool,
+    interpolated: Chunk,
 }
 
 impl Wire {
     pub fn new(max_delay: usize) -> Self {
-        let (line, delay) = (Line::new(max_delay), LEAST_DELAY as f32);
-        Self { line, delay, slope: 0.0, next_delay: delay, reach: 0, echo: 0.0, hammer: None, force: SILENCE }
+        let line = Line::new(max_delay.max(CHUNK_FRAMES));
+        let mut wire =
+            Self { line, delays: [0.0; 2], reach: 0, span: 0, is_still: true, interpolated: SILENCE };
+        wire.stop();
+        wire
     }
 
     pub fn start(&mut self, delay: f32) {
-        self.line.clear(delay as usize + 1);
-        (self.delay, self.next_delay, self.hammer) = (delay, delay, None);
+        self.set_delays([delay; 2]);
+        self.line.clear(self.span);
     }
 
-    /// Sets the delay for the end of the next chunk. It may grow by at most a frame in two.
+    /// It stays in its lane, silent, and long enough not to shorten its neighbours' steps.
+    pub fn stop(&mut self) {
+        self.start(CHUNK_FRAMES as f32);
+    }
+
+    pub fn delay(&self) -> f32 {
+        self.delays[1]
+    }
+
+    /// Sets the delay for the end of the next chunk. It may grow by at most a frame in two. The glide goes
+    /// on until this is given the same delay twice.
     pub fn glide_to(&mut self, delay: f32) {
-        if self.delay.min(delay) < LEAST_GLIDING_DELAY as f32 {
-            self.delay = delay.round().clamp(self.delay.round() - 2.0, self.delay.round() + 2.0);
-            self.next_delay = self.delay;
+        let before = self.delay();
+        self.set_delays(if before.min(delay) < LEAST_GLIDING_DELAY as f32 {
+            [delay.round().clamp(before.round() - 2.0, before.round() + 2.0); 2]
         } else {
-            self.next_delay = delay;
-        }
+            [before, delay]
+        });
     }
 
-    #[inline(always)]
-    fn is_still(&self) -> bool {
-        self.slope == 0.0 && self.reach as f32 == self.delay
+    fn set_delays(&mut self, [from, to]: [f32; 2]) {
+        let whole = from.min(to) as usize;
+        self.is_still = from == to && whole as f32 == to;
+        (self.delays, self.span) = ([from, to], from as usize + 1);
+        self.reach = if self.is_still { whole } else { whole - 3 };
     }
 
     /// Readies the next chunk, and returns how many frames can be read before any must be written.
     #[inline(always)]
     pub fn plan(&mut self) -> usize {
-        self.line.make_room(self.delay as usize + 1);
-        self.slope = (self.next_delay - self.delay) / CHUNK_FRAMES as f32;
-        self.reach = self.delay.min(self.next_delay) as usize;
-        if !self.is_still() {
-            self.reach -= 3;
-        }
-        let Some(hammer) = &self.hammer else { return self.reach };
-        self.force = SILENCE;
-        self.echo = hammer.echo_frames.min((self.reach - 2) as f32 + 0.99).max(1.0);
-        self.reach - self.echo as usize - 1
+        self.line.make_room(self.span);
+        self.reach
     }
 
-    /// Reads `frames` from this chunk's frame `first`. The rest of the last vector means nothing.
+    /// The nearest to `echo_frames` that a hammer can have, and the frames that it leaves of [`Self::plan`]'s.
     #[inline(always)]
-    pub fn read<S: Simd>(&mut self, simd: S, first: usize, frames: usize, row: &mut [f32x8<S>; TILES]) {
-        let oldest = self.line.end - self.reach;
-        if let Some(hammer) = &mut self.hammer {
-            hammer.strike(&mut self.line.samples[oldest..], self.echo, &mut self.force[first..][..frames]);
+    pub fn fit_hammer(&self, echo_frames: f32) -> (f32, usize) {
+        let echo_frames = echo_frames.min((self.reach - 2) as f32 + 0.99).max(1.0);
+        (echo_frames, self.reach - echo_frames as usize - 1)
+    }
+
+    #[inline(always)]
+    pub fn contact(&mut self, echo_frames: f32) -> Contact<'_> {
+        Contact::new(&mut self.line.samples[self.line.end - self.reach..], echo_frames)
+    }
+
+    /// Starts with `frames` from this chunk's frame `first`. The rest means nothing.
+    #[inline(always)]
+    pub fn read(&mut self, first: usize, frames: usize) -> &Chunk {
+        if self.is_still {
+            return self.line.behind(self.reach);
         }
-        let interpolated;
-        let samples = if self.is_still() {
-            &self.line.samples[oldest..][..CHUNK_FRAMES]
-        } else {
-            interpolated = self.interpolate(first, frames);
-            &interpolated
-        };
-        for (vector, tile) in row.iter_mut().zip(samples.as_chunks::<LANES>().0).take(frames.div_ceil(LANES))
-        {
-            *vector = f32x8::load_array_ref(simd, tile);
-        }
+        self.interpolate(first, frames);
+        &self.interpolated
     }
 
     /// By Lagrange's cubic. At rest the tuning allpass takes the fraction instead, because it loses nothing.
-    fn interpolate(&self, first: usize, frames: usize) -> Chunk {
-        let mut chunk = SILENCE;
-        for (frame, sample) in chunk[..frames].iter_mut().enumerate() {
-            let delay = self.delay + self.slope * (first + frame + 1) as f32;
-            let (x, oldest) = (delay.fract(), (self.line.end + frame).saturating_sub(delay as usize + 2));
+    #[inline(never)]
+    fn interpolate(&mut self, first: usize, frames: usize) {
+        let slope = (self.delays[1] - self.delays[0]) / CHUNK_FRAMES as f32;
+        for (frame, sample) in self.interpolated[..frames].iter_mut().enumerate() {
+            let delay = self.delays[0] + slope * (first + frame + 1) as f32;
+            let whole = delay as i32;
+            let (x, oldest) =
+                (delay - whole as f32, (self.line.end + frame).saturating_sub(whole as usize + 2));
             let Some(&[d, c, b, a]) = self.line.samples[oldest..].first_chunk() else { continue };
-            let (outer, inner) = (x * (x - 1.0) / 6.0, (x + 1.0) * (x - 2.0) / 2.0);
+            let (outer, inner) = (x * (x - 1.0) * (1.0 / 6.0), (x + 1.0) * (x - 2.0) * 0.5);
             *sample = outer * ((x + 1.0) * d - (x - 2.0) * a) + inner * ((x - 1.0) * b - x * c);
         }
-        chunk
     }
 
+    /// The place for the next `frames`, which the caller must overwrite.
     #[inline(always)]
-    pub fn write<S: Simd>(&mut self, frames: usize, row: &[f32x8<S>; TILES]) {
-        let room = self.line.samples[self.line.end..][..CHUNK_FRAMES].as_chunks_mut::<LANES>().0;
-        for (vector, tile) in row.iter().zip(room).take(frames.div_ceil(LANES)) {
-            vector.store_array(tile);
-        }
-        self.line.end += frames;
-    }
-
-    #[inline(always)]
-    pub fn finish(&mut self) {
-        self.delay = self.next_delay;
+    pub fn append(&mut self, frames: usize) -> &mut Chunk {
+        self.line.append(frames)
     }
 }

@@ -20,6 +20,8 @@ static ALLOCATOR: assert_no_alloc::AllocDisabler = assert_no_alloc::AllocDisable
 
 const RATE: f32 = 48_000.0;
 
+const ALONE: [(P, f32); 2] = [(P::Sympathy, 0.0), (P::Stretch, 0.0)];
+
 fn factory() -> Piano {
     let text = include_str!("../../../../../config/instruments/piano.json");
     let file: serde_json::Value = serde_json::from_str(text).unwrap();
@@ -42,11 +44,11 @@ struct Rig {
 
 impl Rig {
     fn new(set: &[(P, f32)]) -> Self {
-        Self::with(Scale::new(&factory(), values(set), RATE, PITCHES), Kernel::detect())
+        Self::with(Scale::new(&factory(), values(set), RATE, Kernel::detect(), PITCHES))
     }
 
-    fn with(scale: Scale, kernel: Kernel) -> Self {
-        Self { rate_hz: scale.rate_hz, player: Player::tuned(scale, kernel) }
+    fn with(scale: Scale) -> Self {
+        Self { rate_hz: scale.rate_hz, player: Player::tuned(scale) }
     }
 
     /// The note's name is its key.
@@ -78,6 +80,13 @@ impl Rig {
         assert!(self.player.is_silent());
         self
     }
+}
+
+/// With no knock, and a board that does not ring.
+fn bare(piano: &mut Piano, set: &[(P, f32)]) -> Rig {
+    piano.soundboard.ring_db = -120.0;
+    let set = [&ALONE[..], &[(P::Knock, 0.0)], set].concat();
+    Rig::with(Scale::new(piano, values(&set), RATE, Kernel::detect(), PITCHES))
 }
 
 fn note(key: u8, velocity: u8) -> Note {

@@ -2,21 +2,26 @@
 
 use super::*;
 use crate::piano::dispersion::Series;
-use crate::piano::hammer::{Felt, Hammer};
+use crate::piano::hammer::{Contact, Felt, Hammers};
 use crate::piano::loss::{Loss, Wanted};
 use crate::piano::scale::Design;
 use crate::piano::stroke::Stroke;
+use pipa_dsp::lanes::LANES;
+use pipa_dsp::with_kernel;
 
 /// The force in each frame, on a string with no loss or dispersion.
 fn strike_ideal_string(felt: Felt, speed: f32, period: usize, position: f32, rate_hz: f32) -> Vec<f32> {
-    let echo = (position * period as f32).max(1.0);
-    let mut hammer = Hammer::new(felt, speed, echo, rate_hz, 0);
-    let (mut line, mut forces) = (vec![0.0; period], Vec::new());
-    while !hammer.has_left() {
-        let (oldest, mut force) = (forces.len(), [0.0]);
-        hammer.strike(&mut line[oldest..], echo, &mut force);
-        line.push(line[oldest]);
-        forces.push(force[0]);
+    let (echo, mut hammers) = ((position * period as f32).max(1.0), Hammers::new(rate_hz));
+    hammers.throw(0, felt, speed, echo, 0);
+    let (mut line, mut forces) = (vec![0.0; period + 2 * CHUNK_FRAMES], Vec::new());
+    while !hammers.thrown.is_empty() {
+        let (oldest, mut force, mut idle) = (forces.len(), [[0.0; LANES]], [0.0; 2 * CHUNK_FRAMES]);
+        let mut contacts = [Contact::new(&mut idle, 1.0); LANES];
+        contacts[0] = Contact::new(&mut line[oldest..], echo);
+        with_kernel!(Kernel::detect(), simd => hammers.strike(simd, &contacts, &mut force));
+        hammers.catch_rebounds();
+        line.insert(oldest + period, line[oldest]);
+        forces.push(force[0][0]);
     }
     forces
 }
@@ -77,7 +82,7 @@ fn the_allpass_puts_the_partials_on_the_stiff_series_at_every_rate() {
             let filter_lag = |angle| design.dispersion.lag(angle) + design.loss.lag(angle);
             let delay = (TAU - filter_lag(series.angle)) / series.angle;
             for partial in
-                (1..=20).map(f64::from).filter(|&k| series.angle(k) < TAU * 5000.0 / f64::from(rate_hz))
+                (1..=20).map(f64::from).filter(|&k| series.angle(k) < TAU * 12_000.0 / f64::from(rate_hz))
             {
                 let angle = series.angle(partial);
                 let cents = 1731.0 * (TAU * partial - delay * angle - filter_lag(angle)) / (TAU * partial);

@@ -6,17 +6,8 @@ use crate::piano::description::Curve;
 use crate::piano::dispersion::Series;
 use pipa_dsp::units::pitch_to_hz;
 
-const ALONE: [(P, f32); 2] = [(P::Sympathy, 0.0), (P::Stretch, 0.0)];
-
 fn hz(key: u8) -> f64 {
     pitch_to_hz(key.into()).into()
-}
-
-/// With no knock, and a board that does not ring.
-fn bare(piano: &mut Piano, set: &[(P, f32)]) -> Rig {
-    piano.soundboard.ring_db = -120.0;
-    let set = [&ALONE[..], &[(P::Knock, 0.0)], set].concat();
-    Rig::with(Scale::new(piano, values(&set), RATE, PITCHES), Kernel::detect())
 }
 
 #[test]

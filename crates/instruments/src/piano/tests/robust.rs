@@ -9,7 +9,7 @@ use pipa_dsp::random::Random;
 #[test]
 fn the_vector_and_the_portable_kernel_agree() {
     let [fast, portable] = [Kernel::detect(), Kernel::Portable].map(|kernel| {
-        let mut rig = Rig::with(Scale::new(&factory(), values(&[]), RATE, PITCHES), kernel);
+        let mut rig = Rig::with(Scale::new(&factory(), values(&[]), RATE, kernel, PITCHES));
         rig.player.sustain(0.0);
         rig.press(24, 100).press(61, 90).press(107, 120).hear(0.15)
     });
@@ -18,9 +18,53 @@ fn the_vector_and_the_portable_kernel_agree() {
 }
 
 #[test]
+fn keys_that_share_a_vector_sound_as_they_do_alone() {
+    let mut rig = Rig::new(&[(P::Sympathy, 0.0)]);
+    for keys in [[53, 60], [77, 84], [101, 108]] {
+        let mut play = |pressed: [bool; 2]| {
+            rig.hush();
+            let mut sound = Vec::new();
+            // The lower key, which has more sections, joins while the higher one's hammer is at work.
+            for ((key, is_pressed), seconds) in keys.into_iter().zip(pressed).rev().zip([0.0005, 0.2]) {
+                if is_pressed {
+                    rig.player.note_on(&Note { frame: usize::from(key) % CHUNK_FRAMES, ..note(key, 110) });
+                }
+                sound.extend(rig.hear(seconds));
+            }
+            sound
+        };
+        let (both, low, high) = (play([true; 2]), play([true, false]), play([false, true]));
+        let rest: Vec<f32> = (0..both.len()).map(|frame| both[frame] - low[frame] - high[frame]).collect();
+        assert!(
+            level_db(&rest) < level_db(&both) - 70.0,
+            "{keys:?}: {} dB",
+            level_db(&rest) - level_db(&both)
+        );
+    }
+}
+
+#[test]
+fn a_string_is_retired_soon_after_it_falls_silent_and_never_before() {
+    let mut rig = bare(&mut factory(), &[(P::Decay, 0.3)]);
+    for key in [21, 45, 69, 93, 108] {
+        // A bend leaves an offset in the loop, which outlasts the partials.
+        rig.hush().press(key, 127).hear(0.05);
+        rig.player.express(NoteId(key.into()), &Expression { bend_semitones: 2.0, ..Expression::default() });
+        let mut levels_db = Vec::new();
+        while rig.player.active_voices() > 0 {
+            levels_db.push(level_db(&rig.hear(0.05)));
+            assert!(levels_db.len() < 600, "key {key} rings on");
+        }
+        assert!(levels_db[levels_db.len() - 2..].iter().all(|&db| db < -90.0), "key {key}: {levels_db:?}");
+        let silent = levels_db.iter().filter(|&&db| db < -130.0).count();
+        assert!(3 * silent < levels_db.len(), "key {key}: {levels_db:?}");
+    }
+}
+
+#[test]
 fn a_note_is_as_loud_at_every_usual_rate() {
     let levels = [44_100.0, 48_000.0, 96_000.0].map(|rate_hz| {
-        let mut rig = Rig::with(Scale::new(&factory(), values(&[]), rate_hz, PITCHES), Kernel::detect());
+        let mut rig = Rig::with(Scale::new(&factory(), values(&[]), rate_hz, Kernel::detect(), PITCHES));
         [21, 40, 60, 80, 95, 108].map(|key| level_db(&rig.hush().press(key, 100).hear(0.3)))
     });
     for other in [levels[0], levels[2]] {
@@ -81,7 +125,7 @@ fn no_file_setting_or_playing_makes_the_sound_grow_or_break() {
         let piano = if seed < 6 { factory() } else { wild_piano(&mut random) };
         let rate_hz = [8000.0, 11_025.0, 22_050.0, 48_000.0, 8000.0, 192_000.0][seed as usize % 6];
         let set = [(P::Stiffness, [1.0, 8.0, 0.0, 8.0][seed as usize % 4])];
-        let mut rig = Rig::with(Scale::new(&piano, values(&set), rate_hz, PITCHES), Kernel::detect());
+        let mut rig = Rig::with(Scale::new(&piano, values(&set), rate_hz, Kernel::detect(), PITCHES));
         for _ in 0..400 {
             let (choice, key, amount) =
                 (random.next_u64() % 16, (random.next_u64() % 128) as u8, random.signed());
@@ -106,5 +150,6 @@ fn no_file_setting_or_playing_makes_the_sound_grow_or_break() {
         rig.player.set_param(P::Sympathy as usize, 0.0);
         let levels = [0; 4].map(|_| level_db(&rig.hear(20_000.0 / rate_hz)));
         assert!(levels[0] < 130.0 && levels[3] < levels[0].max(levels[1]) + 3.0, "seed {seed}: {levels:?}");
+        assert!(seed >= 6 || rig.player.failed_voices() == 0, "seed {seed}");
     }
 }

@@ -3,10 +3,10 @@
 //! Samples are appended, and what is still needed moves back to the start when the line has grown to twice
 //! that. So a short loop stays in a few cache lines, however low it might be bent.
 
-use crate::CHUNK_FRAMES;
+use crate::{CHUNK_FRAMES, Chunk};
 
 /// Kept beyond the delay, for the interpolator's older taps.
-pub const OLDER_TAPS: usize = 5;
+const OLDER_TAPS: usize = 5;
 
 /// Spare room even at the longest delay, so that it is not moved in every chunk.
 const SLACK: usize = 8 * CHUNK_FRAMES;
@@ -28,17 +28,25 @@ impl Line {
         self.samples[..self.end].fill(0.0);
     }
 
-    /// What a reader at `delay` has yet to pass. It never goes back, so nothing older is needed.
+    /// A chunk's worth from `delay` samples back. Those beyond the newest mean nothing.
     #[inline(always)]
-    pub fn live(&self, delay: usize) -> std::ops::Range<usize> {
-        self.end.saturating_sub(delay + OLDER_TAPS)..self.end
+    pub fn behind(&self, delay: usize) -> &Chunk {
+        self.samples[self.end - delay..].first_chunk().expect("`make_room` leaves room for two chunks")
     }
 
-    /// Makes room for one more chunk.
+    /// The place for the next `frames`, which the caller must overwrite. It may overwrite the rest too.
+    #[inline(always)]
+    pub fn append(&mut self, frames: usize) -> &mut Chunk {
+        let first = self.end;
+        self.end += frames;
+        self.samples[first..].first_chunk_mut().expect("`make_room` leaves room for two chunks")
+    }
+
+    /// Makes room for one more chunk, and keeps what a reader at `delay` has yet to pass.
     #[inline(always)]
     pub fn make_room(&mut self, delay: usize) {
         if self.end > (2 * delay + 4 * CHUNK_FRAMES).min(self.samples.len() - 2 * CHUNK_FRAMES) {
-            let live = self.live(delay);
+            let live = self.end.saturating_sub(delay + OLDER_TAPS)..self.end;
             self.end = live.len();
             self.samples.copy_within(live, 0);
         }
