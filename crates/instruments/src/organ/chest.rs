@@ -1,39 +1,48 @@
-//! The pipes that sound, gathered in as few banks of eight as can be.
+//! The pipes that sound, gathered in as few banks of eight as can be, and the keys that they belong to.
 
+use super::description::Organ;
 use super::design::Design;
-use super::pipe::{Conditions, SoundingPipe, Supply};
+use super::pipe::{Conditions, SoundingPipe, Speech, Supply};
 use super::wind::Winds;
 use pipa_dsp::lanes::{LANES, Simd};
+use pipa_dsp::slots::Slots;
 use pipa_dsp::{Chunk, SILENCE};
 
 const WORD: usize = u64::BITS as usize;
 
-pub struct Chest {
-    pub pipes: Vec<SoundingPipe>,
-    winds: Vec<Winds>,
-    /// A bit for each pipe.
-    used: Vec<u64>,
-    count: usize,
+/// The pipes of so many keys can fade, besides those of the voices.
+const SPARE_KEYS: usize = 16;
+
+/// The valve under a key's pipes.
+#[derive(Clone, Default)]
+pub struct Pallet {
+    pub supply: Supply,
+    /// The rows whose pipe sounds, and the place of each.
+    pub rows: Slots<1>,
+    places: [u16; Organ::MAX_ROWS],
 }
 
-/// The places of the bits that are set.
-#[inline(always)]
-fn bits(mut word: u64) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let place = (word != 0).then_some(word.trailing_zeros() as usize)?;
-        word &= word - 1;
-        Some(place)
-    })
+pub struct Chest {
+    /// One for each voice.
+    pub pallets: Vec<Pallet>,
+    pipes: Vec<SoundingPipe>,
+    winds: Vec<Winds>,
+    used: Vec<Slots<1>>,
+    count: usize,
+    /// Where the search for a fading pipe to cut goes on.
+    next_to_cut: usize,
 }
 
 impl Chest {
-    pub fn new(pipes: usize) -> Self {
-        let pipes = pipes.next_multiple_of(WORD);
+    pub fn new(voices: usize, rows: usize) -> Self {
+        let pipes = ((voices + SPARE_KEYS) * rows).next_multiple_of(WORD);
         Self {
+            pallets: vec![Pallet::default(); voices],
             pipes: vec![SoundingPipe::default(); pipes],
             winds: vec![Winds::default(); pipes / LANES],
-            used: vec![0; pipes / WORD],
+            used: vec![Slots::NONE; pipes / WORD],
             count: 0,
+            next_to_cut: 0,
         }
     }
 
@@ -41,39 +50,57 @@ impl Chest {
         self.count == 0
     }
 
-    /// The lowest free place, which is then in use.
-    pub fn claim(&mut self) -> Option<usize> {
-        let (index, word) = self.used.iter_mut().enumerate().find(|(_, word)| **word != u64::MAX)?;
-        let bit = word.trailing_ones() as usize;
-        *word |= 1 << bit;
-        self.count += 1;
-        Some(index * WORD + bit)
+    /// The place of a voice's pipe in one row, if that sounds.
+    pub fn place(&self, slot: usize, row: usize) -> Option<usize> {
+        self.pallets[slot].rows.has(row).then(|| self.pallets[slot].places[row].into())
+    }
+
+    pub fn pipe(&mut self, slot: usize, row: usize) -> Option<&mut SoundingPipe> {
+        self.place(slot, row).map(|place| &mut self.pipes[place])
     }
 
     pub fn pipe_and_winds(&mut self, place: usize) -> (&mut SoundingPipe, &mut Winds) {
         (&mut self.pipes[place], &mut self.winds[place / LANES])
     }
 
-    /// Visits each pipe that sounds, and frees those for which `keep` is false.
-    pub fn retain(&mut self, mut keep: impl FnMut(&mut SoundingPipe) -> bool) {
-        for (word, pipes) in self.used.iter_mut().zip(self.pipes.as_chunks_mut::<WORD>().0) {
-            for bit in bits(*word) {
-                if !keep(&mut pipes[bit % WORD]) {
-                    *word &= !(1 << bit);
-                    self.count -= 1;
-                }
+    /// Gives a voice a pipe at rest, in the lowest free place.
+    pub fn add(&mut self, slot: usize, speech: Speech) -> usize {
+        let free = self.used.iter().enumerate().find_map(|(word, used)| Some((word, (!*used).next()?)));
+        let place = match free {
+            Some((word, bit)) => {
+                self.used[word].set(bit, true);
+                self.count += 1;
+                word * WORD + bit
+            }
+            None => self.cut(),
+        };
+        self.pipes[place].clear(speech);
+        self.pallets[slot].rows.set(speech.row.into(), true);
+        self.pallets[slot].places[usize::from(speech.row)] = place as u16;
+        place
+    }
+
+    /// Only a flood of stolen keys fills the chest, and then those of `SPARE_KEYS` are fading.
+    #[cold]
+    fn cut(&mut self) -> usize {
+        let mut places = (self.next_to_cut..self.pipes.len()).chain(0..self.next_to_cut);
+        self.next_to_cut = places.find(|&place| self.pipes[place].speech.voice.is_none()).unwrap_or(0);
+        self.next_to_cut
+    }
+
+    /// Takes a voice's pipes from it, and fades them.
+    pub fn fade(&mut self, slot: usize) {
+        for row in std::mem::take(&mut self.pallets[slot].rows) {
+            let place = usize::from(self.pallets[slot].places[row]);
+            self.pipes[place].speech.voice = None;
+            if !self.pipes[place].has_sounded {
+                self.used[place / WORD].set(place % WORD, false);
+                self.count -= 1;
             }
         }
     }
 
-    pub fn each(&mut self, mut change: impl FnMut(&mut SoundingPipe)) {
-        self.retain(|pipe| {
-            change(pipe);
-            true
-        });
-    }
-
-    /// Adds every pipe to `buses`. `keys` holds each voice's supply, and counts its pipes.
+    /// Adds every pipe to `buses`.
     #[inline(always)]
     pub fn render<S: Simd>(
         &mut self,
@@ -81,35 +108,27 @@ impl Chest {
         designs: &[Design],
         conditions: &Conditions,
         [wind, chiff]: [f32; 2],
-        keys: &mut [Pallet],
         buses: &mut [Chunk; 2],
     ) {
-        let mut noises = [SILENCE; LANES];
-        for (index, word) in self.used.iter_mut().enumerate().filter(|(_, word)| **word != 0) {
-            for (byte, lanes) in word.to_le_bytes().into_iter().enumerate().filter(|(_, lanes)| *lanes != 0) {
-                let bank = index * (WORD / LANES) + byte;
-                self.winds[bank].render(simd, wind, chiff, &mut noises);
-                for lane in bits(lanes.into()) {
-                    let pipe = &mut self.pipes[bank * LANES + lane];
-                    let key = pipe.speech.voice.map(|slot| &mut keys[usize::from(slot)]);
-                    pipe.supply = key.as_ref().map_or(pipe.supply, |key| key.supply);
-                    if !pipe.render(simd, &designs[pipe.speech.design], conditions, &noises[lane], buses) {
-                        *word &= !(1 << (byte * LANES + lane));
-                        self.count -= 1;
-                        if let Some(key) = key {
-                            key.pipes -= 1;
-                        }
+        let (mut noises, mut blown_bank) = ([SILENCE; LANES], None);
+        for (word, used) in self.used.iter_mut().enumerate() {
+            for bit in *used {
+                let place = word * WORD + bit;
+                if blown_bank.replace(place / LANES) != Some(place / LANES) {
+                    self.winds[place / LANES].render(simd, wind, chiff, &mut noises);
+                }
+                let pipe = &mut self.pipes[place];
+                let pallet = pipe.speech.voice.map(|slot| &mut self.pallets[usize::from(slot)]);
+                pipe.supply = pallet.as_ref().map_or(pipe.supply, |pallet| pallet.supply);
+                if !pipe.render(simd, &designs[pipe.speech.design], conditions, &noises[place % LANES], buses)
+                {
+                    used.set(bit, false);
+                    self.count -= 1;
+                    if let Some(pallet) = pallet {
+                        pallet.rows.set(pipe.speech.row.into(), false);
                     }
                 }
             }
         }
     }
-}
-
-/// The valve under a key's pipes.
-#[derive(Clone, Copy, Default)]
-pub struct Pallet {
-    pub supply: Supply,
-    /// How many of them still sound.
-    pub pipes: usize,
 }

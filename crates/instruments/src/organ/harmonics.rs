@@ -4,6 +4,7 @@
 //! keep no state of their own, so they cannot drift in level or from each other.
 
 use fearless_simd::{f32x8, prelude::*};
+use pipa_dsp::elementary::sin_cos;
 use pipa_dsp::lanes::LANES;
 use pipa_dsp::{CHUNK_FRAMES, Chunk, RAMP};
 
@@ -35,14 +36,8 @@ impl<S: Simd> Fundamental<S> {
         let ramp = tiles(simd, &RAMP);
         let (mut sine, mut twice_cosine) = (ramp, ramp);
         for tile in 0..TILES {
-            let cycles = ramp[tile].mul_add(step * CHUNK_FRAMES as f32, before);
-            // Adding 1.5·2²³ leaves no bits for a fraction, which rounds on any CPU.
-            let half_angle = (cycles - ((cycles + 12_582_912.0) - 12_582_912.0)) * std::f32::consts::PI;
-            let square = half_angle * half_angle;
-            let half_sine = half_angle * series(simd, square, &HALF_SINE);
-            let twice_half_sine = half_sine + half_sine;
-            sine[tile] = twice_half_sine * series(simd, square, &HALF_COSINE);
-            twice_cosine[tile] = (-twice_half_sine).mul_add(twice_half_sine, 2.0);
+            let (sin, cos) = sin_cos(ramp[tile].mul_add(step * CHUNK_FRAMES as f32, before));
+            (sine[tile], twice_cosine[tile]) = (sin, cos + cos);
         }
         Self { simd, sine, twice_cosine }
     }
@@ -88,18 +83,4 @@ impl<S: Simd> Fundamental<S> {
         }
         sums
     }
-}
-
-/// Taylor's series in the angle's square, highest term first. Up to a right angle they are within 5e-7.
-const HALF_SINE: [f32; 6] =
-    [-1.0 / 39_916_800.0, 1.0 / 362_880.0, -1.0 / 5040.0, 1.0 / 120.0, -1.0 / 6.0, 1.0];
-const HALF_COSINE: [f32; 6] = [-1.0 / 3_628_800.0, 1.0 / 40_320.0, -1.0 / 720.0, 1.0 / 24.0, -0.5, 1.0];
-
-#[inline(always)]
-fn series<S: Simd>(simd: S, x: f32x8<S>, terms: &[f32; 6]) -> f32x8<S> {
-    let mut sum = f32x8::splat(simd, terms[0]);
-    for &term in &terms[1..] {
-        sum = sum.mul_add(x, term);
-    }
-    sum
 }

@@ -46,9 +46,11 @@ pub struct PartialsDesign {
 #[repr(C, align(32))]
 pub struct Partials {
     steady: Each,
-    /// The filter's two states. In the release they are the outputs of its two poles.
+    /// The attack filter's two states.
     position: Each,
     speed: Each,
+    /// The outputs of the release's two poles.
+    tail: [Each; 2],
     /// The envelope at the end of the last chunk, and what was heard of it.
     envelope: Each,
     heard: Each,
@@ -56,6 +58,8 @@ pub struct Partials {
     /// In the design's chunks, which pass at `pace`.
     age: f32,
     pace: f32,
+    /// The release's pace, while it has anything left.
+    tail_pace: Option<f32>,
     is_released: bool,
     /// Whether the last chunk left a partial weakened or out for being too high.
     was_cut: bool,
@@ -72,7 +76,13 @@ fn store<S: Simd>(vector: f32x8<S>, each: &mut Each, group: usize) {
 }
 
 impl Partials {
-    /// Each level strays by `spread` times its entry of `strays`. The attack begins after `wait_chunks`.
+    pub fn clear(&mut self) {
+        (self.envelope, self.heard) = Default::default();
+        (self.tail_pace, self.was_cut) = (None, false);
+    }
+
+    /// Each level strays by `spread` times its entry of `strays`. The attack begins after `wait_chunks`, and
+    /// takes over from what is left of a release.
     pub fn start(
         &mut self,
         design: &PartialsDesign,
@@ -84,15 +94,14 @@ impl Partials {
         for ((steady, amplitude), stray) in self.steady.iter_mut().zip(&design.amplitude).zip(strays) {
             *steady = amplitude * (1.0 + spread * stray);
         }
-        (self.position, self.speed, self.envelope, self.heard) = Default::default();
+        (self.position, self.speed) = Default::default();
         (self.count, self.age, self.pace) = (design.count, -wait_chunks * pace, pace);
-        (self.is_released, self.was_cut) = (false, false);
+        self.is_released = false;
     }
 
     /// Each partial falls from wherever its attack has brought it.
     pub fn release(&mut self, pace: f32) {
-        (self.position, self.speed) = (self.envelope, self.envelope);
-        (self.is_released, self.pace) = (true, pace);
+        (self.tail, self.tail_pace, self.is_released) = ([self.envelope; 2], Some(pace), true);
     }
 
     pub fn have_died(&self) -> bool {
@@ -105,17 +114,25 @@ impl Partials {
         let mut count = self.count.min(Pipe::MAX_PARTIALS);
         let is_cut = count as f32 * step > ROLL_OFF_CYCLES.0;
         let was_cut = std::mem::replace(&mut self.was_cut, is_cut);
-        if self.age > design.settled_chunks + 2.0 * self.pace && !(self.is_released || is_cut || was_cut) {
+        if self.age > design.settled_chunks + 2.0 * self.pace
+            && !(self.tail_pace.is_some() || is_cut || was_cut)
+        {
             return Fundamental::new(simd, before, step).steady(&self.heard[..count]);
         }
         self.age += self.pace;
         let (from, mut changes) = (self.heard, Each::default());
+        let mut loudest_tail = f32x8::splat(simd, 0.0);
         for group in 0..count.div_ceil(LANES) {
-            let envelope = if self.is_released {
-                self.fall(simd, design, group)
-            } else {
-                self.rise(simd, design, group)
-            };
+            let mut envelope = f32x8::splat(simd, 0.0);
+            if let Some(pace) = self.tail_pace {
+                envelope = self.fall(simd, design, group, pace);
+                loudest_tail = loudest_tail.max(envelope.abs());
+            }
+            if !self.is_released {
+                let risen = self.rise(simd, design, group);
+                envelope = risen
+                    .mul_add(load(simd, &self.steady, group), (-risen.min(1.0)).mul_add(envelope, envelope));
+            }
             store(envelope, &mut self.envelope, group);
             let mut heard = envelope;
             if is_cut {
@@ -128,12 +145,16 @@ impl Partials {
         if self.is_released && count > 0 && self.envelope[count - 1].abs() < DIED_AWAY {
             self.count -= 1;
         }
+        if !self.is_released && self.tail_pace.is_some() && loudest_tail.simd_lt(DIED_AWAY).all_true() {
+            self.tail_pace = None;
+        }
         if is_cut {
             count = count.min((0.5 / step) as usize);
         }
         Fundamental::new(simd, before, step).moving(&from[..count], &changes[..count])
     }
 
+    /// Against the steady level.
     #[inline(always)]
     fn rise<S: Simd>(&mut self, simd: S, design: &PartialsDesign, group: usize) -> f32x8<S> {
         let begun =
@@ -149,17 +170,16 @@ impl Partials {
         store(position + moved + moved, &mut self.position, group);
         store(mean_speed + mean_speed - speed, &mut self.speed, group);
         load(simd, &design.lead, group).mul_add(mean_speed, position + moved)
-            * load(simd, &self.steady, group)
     }
 
     #[inline(always)]
-    fn fall<S: Simd>(&mut self, simd: S, design: &PartialsDesign, group: usize) -> f32x8<S> {
-        let step = load(simd, &design.release_step, group) * self.pace;
-        let kept = f32x8::splat(simd, 1.0) / step.mul_add(step.mul_add(0.5, 1.0), 1.0);
-        let first = load(simd, &self.speed, group) * kept;
-        let second = (load(simd, &self.position, group) - first).mul_add(kept, first);
-        store(first, &mut self.speed, group);
-        store(second, &mut self.position, group);
+    fn fall<S: Simd>(&mut self, simd: S, design: &PartialsDesign, group: usize, pace: f32) -> f32x8<S> {
+        let step = load(simd, &design.release_step, group) * pace;
+        let kept = step.mul_add(step.mul_add(0.5, 1.0), 1.0).recip();
+        let first = load(simd, &self.tail[0], group) * kept;
+        let second = (load(simd, &self.tail[1], group) - first).mul_add(kept, first);
+        store(first, &mut self.tail[0], group);
+        store(second, &mut self.tail[1], group);
         second
     }
 }

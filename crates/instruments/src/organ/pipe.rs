@@ -12,7 +12,7 @@ use std::f32::consts::{LN_2, TAU};
 pub const CENT: f32 = LN_2 / 1200.0;
 
 /// A whole cycle of `SoundingPipe::phase`.
-const CYCLE: f32 = 4_294_967_296.0;
+pub const CYCLE: f32 = 4_294_967_296.0;
 
 /// The wind is never quite steady. At `humanize` 1 it moves a pipe by this much, RMS, and this slowly.
 const WAVER_CENTS: f32 = 0.25;
@@ -60,7 +60,7 @@ impl Conditions {
 pub struct Speech {
     /// Its key's slot, until that is stolen or silenced. The pipe then fades.
     pub voice: Option<u8>,
-    pub stop: u8,
+    pub row: u8,
     pub design: usize,
     /// Its frequency over the key's.
     pub ratio: f32,
@@ -92,10 +92,17 @@ pub struct SoundingPipe {
 }
 
 impl SoundingPipe {
-    pub fn start(&mut self, speech: Speech) {
-        (self.speech, self.is_released, self.has_sounded) = (speech, false, false);
-        (self.drawn, self.fade, self.noise, self.noise_kept) = (speech.drawn, 1.0, 1.0, 1.0);
-        self.waver = [0.0; 2];
+    /// Becomes another pipe, which is at rest.
+    pub fn clear(&mut self, speech: Speech) {
+        (self.speech, self.is_released, self.has_sounded) = (speech, true, false);
+        (self.drawn, self.fade, self.noise, self.waver) = (speech.drawn, 1.0, 0.0, [0.0; 2]);
+        self.partials.clear();
+    }
+
+    /// Lets the wind in, and returns the share of its earlier noise that was left.
+    pub fn blow(&mut self, drawn: f32) -> f32 {
+        (self.speech.drawn, self.is_released, self.noise_kept) = (drawn, false, 1.0);
+        std::mem::replace(&mut self.noise, 1.0)
     }
 
     pub fn release(&mut self, design: &Design, pace: f32) {
@@ -105,11 +112,6 @@ impl SoundingPipe {
             let step = design.partials.release_step[0];
             self.noise_kept = if step > 0.0 { 1.0 / (1.0 + 0.75 * step * pace) } else { 0.9 };
         }
-    }
-
-    /// How much is left of a pipe that has been released or is fading.
-    pub fn dying(&self) -> Option<f32> {
-        (self.is_released || self.speech.voice.is_none()).then_some(self.noise * self.fade)
     }
 
     /// Adds the next chunk to the sum of the channels and to their difference. Returns whether it goes on.

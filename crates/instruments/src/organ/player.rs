@@ -1,11 +1,11 @@
 //! The playing organ: it keeps the keys and the stops, and answers the engine.
 
 use super::case::{Case, Setting};
-use super::chest::{Chest, Pallet};
+use super::chest::Chest;
 use super::description::{Organ, Pipe};
 use super::design::{Design, NOTES};
 use super::params::{P, Stops, Values};
-use super::pipe::{CENT, Conditions, Speech, Supply};
+use super::pipe::{CENT, CYCLE, Conditions, Speech, Supply};
 use super::temperament;
 use crate::pool::Pool;
 use crate::{Expression, Instrument, Note, NoteId, Setup};
@@ -27,9 +27,6 @@ const EXPRESSION_SMOOTHING_S: f32 = 0.006;
 
 /// How long the case rings after the last pipe.
 const TAIL_S: f32 = 0.004;
-
-/// The pipes of so many keys can fade, besides those of the voices.
-const SPARE_KEYS: usize = 16;
 
 /// The notes of the pipes in the middle of the row, and from there to its ends.
 const MIDDLE_NOTE: f32 = 66.0;
@@ -84,7 +81,6 @@ pub struct Player {
     pool: Pool,
     voices: Vec<Voice>,
     stops: Stops,
-    pallets: Vec<Pallet>,
     chest: Chest,
     conditions: Conditions,
     case: Case,
@@ -121,8 +117,7 @@ impl Player {
             strays: (0..STRAYS + Pipe::MAX_PARTIALS).map(|_| random.signed()).collect(),
             stops: Stops::new(organ, setup.values),
             voices: vec![Voice::default(); pool.capacity()],
-            pallets: vec![Pallet::default(); pool.capacity()],
-            chest: Chest::new((pool.capacity() + SPARE_KEYS) * rows.len()),
+            chest: Chest::new(pool.capacity(), rows.len()),
             conditions: Conditions::new(chunk_s),
             case: Case::new(rate_hz),
             tremulant_cycles: 0.0,
@@ -135,24 +130,12 @@ impl Player {
     }
 
     /// Makes a row's pipe speak for a voice, from `frame` of the next chunk.
-    fn open(&mut self, slot: usize, row_index: usize, frame: usize) {
-        let (row, note) = (&self.rows[row_index], &self.voices[slot].note);
-        let (mut ratio, mut semitones) = (row.ratio, row.semitones);
-        while f32::from(note.key) + semitones > row.top_note && ratio > 3.99 {
-            (ratio, semitones) = (ratio / 2.0, semitones - 12.0);
-        }
-        let pipe_note = ((note.pitch + semitones + 0.5) as usize).min(NOTES - 1);
-        let design_index = row.first_design + pipe_note;
-        let from_middle = ((pipe_note as f32 - MIDDLE_NOTE) / HALF_ROW_NOTES).clamp(-1.0, 1.0);
-        let place = match self.values.whole(P::Layout) {
-            0 => from_middle,
-            _ => (0.6 - 0.4 * from_middle) * if note.key.is_multiple_of(2) { -1.0 } else { 1.0 },
-        };
-
+    fn open(&mut self, slot: usize, row: usize, frame: usize) {
+        let (humanize, name) =
+            (self.values[P::Humanize], 128 * row + usize::from(self.voices[slot].note.key));
         // A pipe's mistuning is its own; all else is drawn anew for each sounding.
-        let (humanize, name) = (self.values[P::Humanize], (128 * row_index + usize::from(note.key)) as u64);
-        let mut random = Random::new(0, name);
-        ratio *= 1.0 + MISTUNING_CENTS * CENT * humanize * random.signed();
+        let mut random = Random::new(0, name as u64);
+        let mistuning = 1.0 + MISTUNING_CENTS * CENT * humanize * random.signed();
         if humanize > 0.0 {
             self.soundings += 1;
             random = Random::new(self.values[P::Seed] as u64, self.soundings);
@@ -160,68 +143,100 @@ impl Player {
         let pace = (1.0 + PACE_SPREAD * humanize * random.signed()) / self.values[P::Attack];
         let chiff = 1.0 + CHIFF_SPREAD * humanize * random.signed();
         let (first, second) = (random.next_u64(), random.next_u64());
-        let frames_cycles =
+
+        self.release(slot, row);
+        let place = self.chest.place(slot, row).unwrap_or_else(|| {
+            let speech = self.speech(slot, row, frame, mistuning, first);
+            self.chest.add(slot, speech)
+        });
+        let Some(strays) = self.strays[(second >> 32) as usize % STRAYS..].first_chunk() else { return };
+        let (pipe, winds) = self.chest.pipe_and_winds(place);
+        let (design, wait_chunks) = (&self.designs[pipe.speech.design], frame as f32 / CHUNK_FRAMES as f32);
+        let wind_left = pipe.blow(self.stops.drawn(self.rows[row].stop));
+        pipe.partials.start(&design.partials, pace, wait_chunks, strays, PARTIAL_SPREAD * humanize);
+        winds.start(place, &design.wind, [pace, chiff, wind_left], second as u32);
+    }
+
+    /// Which pipe of a row a voice has, and where it stands.
+    fn speech(&self, slot: usize, row_index: usize, frame: usize, mistuning: f32, random: u64) -> Speech {
+        let (row, note) = (&self.rows[row_index], &self.voices[slot].note);
+        let (mut ratio, mut semitones) = (row.ratio, row.semitones);
+        while f32::from(note.key) + semitones > row.top_note && ratio > 3.99 {
+            (ratio, semitones) = (ratio / 2.0, semitones - 12.0);
+        }
+        let pipe_note = ((note.pitch + semitones + 0.5) as usize).min(NOTES - 1);
+        let (design, ratio) = (row.first_design + pipe_note, ratio * mistuning);
+        let from_middle = ((pipe_note as f32 - MIDDLE_NOTE) / HALF_ROW_NOTES).clamp(-1.0, 1.0);
+        let place = match self.values.whole(P::Layout) {
+            0 => from_middle,
+            _ => (0.6 - 0.4 * from_middle) * if note.key.is_multiple_of(2) { -1.0 } else { 1.0 },
+        };
+        let silent_cycles =
             440.0 / self.rate_hz * semitones_to_ratio(note.pitch - 69.0) * ratio * frame as f32;
-        let speech = Speech {
+        Speech {
             voice: Some(slot as u8),
-            stop: row.stop as u8,
-            design: design_index,
+            row: row_index as u8,
+            design,
             ratio,
-            level: row.level * self.designs[design_index].level,
+            level: row.level * self.designs[design].level,
             drawn: self.stops.drawn(row.stop),
             place,
             silent_frames: frame,
-            phase: (first as u32).wrapping_sub((frames_cycles * 4_294_967_296.0) as u64 as u32),
-            random: (first >> 32) as u32,
-        };
-
-        let Some(place) = self.chest.claim().or_else(|| self.make_room()) else { return };
-        let Some(strays) = self.strays[(second >> 32) as usize % STRAYS..].first_chunk() else { return };
-        let (design, (pipe, winds)) = (&self.designs[design_index], self.chest.pipe_and_winds(place));
-        let wait_chunks = frame as f32 / CHUNK_FRAMES as f32;
-        pipe.start(speech);
-        pipe.partials.start(&design.partials, pace, wait_chunks, strays, PARTIAL_SPREAD * humanize);
-        winds.start(place, &design.wind, pace, chiff, second as u32);
-        self.pallets[slot].pipes += 1;
+            phase: (random as u32).wrapping_sub((silent_cycles * CYCLE) as u64 as u32),
+            random: (random >> 32) as u32,
+        }
     }
 
-    /// Only a flood of stolen keys or of redrawn stops fills the chest. The faintest dying pipe is then cut.
-    #[cold]
-    fn make_room(&mut self) -> Option<usize> {
-        let dying =
-            self.chest.pipes.iter().enumerate().filter_map(|(place, pipe)| Some((place, pipe.dying()?)));
-        let (place, _) = dying.min_by(|a, b| a.1.total_cmp(&b.1))?;
-        if let Some(slot) = self.chest.pipes[place].speech.voice {
-            self.pallets[usize::from(slot)].pipes -= 1;
+    fn release(&mut self, slot: usize, row: usize) {
+        if let Some(pipe) = self.chest.pipe(slot, row) {
+            pipe.release(&self.designs[pipe.speech.design], self.values[P::Release].recip());
         }
-        Some(place)
     }
 
     /// Fades a voice's pipes, and frees its slot at once.
     fn end(&mut self, slot: usize) {
-        self.chest.retain(|pipe| {
-            pipe.speech.voice.take_if(|voice| usize::from(*voice) == slot).is_none() || pipe.has_sounded
-        });
+        self.chest.fade(slot);
         self.pool.free(slot);
     }
 
-    fn move_stop(&mut self, stop: usize, earlier: f32) {
-        let (drawn, pace) = (self.stops.drawn(stop), self.values[P::Release].recip());
-        self.chest.each(|pipe| {
-            if usize::from(pipe.speech.stop) == stop && !pipe.is_released {
-                if drawn > 0.0 {
-                    pipe.speech.drawn = drawn;
-                } else {
-                    pipe.release(&self.designs[pipe.speech.design], pace);
-                }
+    fn steal(&mut self) -> usize {
+        let slot = self.pool.steal(|slot| self.voices[slot].worth());
+        self.end(slot);
+        slot
+    }
+
+    fn lift(&mut self, slot: usize) {
+        self.voices[slot].is_lifted = true;
+        self.pool.assign(slot, None);
+    }
+
+    /// A key has one pipe in each row, so a repeated note takes over those that still sound, if they can stay
+    /// at their pitch.
+    fn slot_for(&mut self, note: &Note, is_gliding: bool) -> usize {
+        let mut own = None;
+        for slot in self.pool.used() {
+            let earlier = &self.voices[slot].note;
+            if earlier.key == note.key && earlier.player == note.player {
+                own = own.or((earlier.pitch == note.pitch && !is_gliding).then_some(slot));
+                self.lift(slot);
             }
-        });
-        if earlier == 0.0 && drawn > 0.0 {
+        }
+        own.or_else(|| self.pool.free_slot()).unwrap_or_else(|| self.steal())
+    }
+
+    fn move_stop(&mut self, stop: usize, earlier: f32) {
+        let drawn = self.stops.drawn(stop);
+        for row in 0..self.rows.len() {
+            if self.rows[row].stop != stop {
+                continue;
+            }
             for slot in self.pool.used() {
-                for row in 0..self.rows.len() {
-                    if self.rows[row].stop == stop && !self.voices[slot].is_lifted {
-                        self.open(slot, row, 0);
-                    }
+                if drawn == 0.0 {
+                    self.release(slot, row);
+                } else if earlier == 0.0 && !self.voices[slot].is_lifted {
+                    self.open(slot, row, 0);
+                } else if let Some(pipe) = self.chest.pipe(slot, row).filter(|pipe| !pipe.is_released) {
+                    pipe.speech.drawn = drawn;
                 }
             }
         }
@@ -237,7 +252,7 @@ impl Player {
         // Six decibels double a level, as twelve semitones do a frequency.
         let (pitch_swing, level_swing) =
             (swing * values[P::TremulantPitch] / 100.0, swing * values[P::TremulantLevel] * 12.0 / 6.02);
-        let (a4_cycles, mut any_released) = (440.0 / self.rate_hz, false);
+        let (a4_cycles, tremulant) = (440.0 / self.rate_hz, values[P::Tremulant]);
         for slot in self.pool.used() {
             let voice = &mut self.voices[slot];
             let Expression { bend_semitones, gain, vibrato, .. } = voice.note.expression;
@@ -245,33 +260,27 @@ impl Player {
             let smoothing = if voice.age_chunks == 0 { 1.0 } else { self.smoothing };
             voice.bend_semitones += smoothing * (bend_semitones - voice.bend_semitones);
             voice.gain += smoothing * (gain - voice.gain);
-            voice.tremulant += smoothing * ((vibrato + values[P::Tremulant]).min(1.0) - voice.tremulant);
+            voice.tremulant += smoothing * ((vibrato + tremulant).min(1.0) - voice.tremulant);
             voice.glide_semitones -= voice.glide_semitones.min(voice.glide_step).max(-voice.glide_step);
             voice.age_chunks = voice.age_chunks.saturating_add(1);
 
             let moved = voice.bend_semitones + voice.glide_semitones + voice.tremulant * pitch_swing;
             let shaken =
                 if voice.tremulant > 0.0 { semitones_to_ratio(voice.tremulant * level_swing) } else { 1.0 };
-            self.pallets[slot].supply = Supply {
+            self.chest.pallets[slot].supply = Supply {
                 cycles: a4_cycles * semitones_to_ratio(voice.note.pitch - 69.0 + moved),
                 gain: voice.gain * shaken,
             };
-            if voice.is_released && self.pallets[slot].pipes == 0 {
+            let rows = self.chest.pallets[slot].rows;
+            if voice.is_released && rows.is_empty() {
                 self.pool.free(slot);
             } else if voice.is_lifted
                 && !voice.is_released
                 && voice.age_chunks as f32 * self.chunk_s > SHORTEST_S
             {
-                (voice.is_released, any_released) = (true, true);
+                voice.is_released = true;
+                rows.for_each(|row| self.release(slot, row));
             }
-        }
-        if any_released {
-            let pace = values[P::Release].recip();
-            self.chest.each(|pipe| {
-                if pipe.speech.voice.is_some_and(|slot| self.voices[usize::from(slot)].is_released) {
-                    pipe.release(&self.designs[pipe.speech.design], pace);
-                }
-            });
         }
     }
 
@@ -282,7 +291,7 @@ impl Player {
         self.conditions.humanize = values[P::Humanize];
         self.tail_s = if self.chest.is_empty() { self.tail_s - self.chunk_s } else { TAIL_S };
         let noise = [values[P::Wind], values[P::Chiff]];
-        self.chest.render(simd, &self.designs, &self.conditions, noise, &mut self.pallets, &mut buses);
+        self.chest.render(simd, &self.designs, &self.conditions, noise, &mut buses);
         let setting =
             Setting { swell: values[P::Swell], range_db: values[P::SwellRange], width: values[P::Width] };
         self.case.radiate(buses, setting, out);
@@ -296,21 +305,9 @@ impl Instrument for Player {
             self.tremulant_cycles = 0.0;
         }
         // Each key has its own pipes, so a legato is one key's release under the next one's attack.
-        let joined = note.glide.and_then(|glide| self.pool.slot(glide.legato_from?));
-        let is_same = |&slot: &usize| {
-            let voice = &self.voices[slot];
-            voice.note.key == note.key && voice.note.player == note.player && !voice.is_lifted
-        };
-        for slot in [joined, self.pool.used().find(is_same)].into_iter().flatten() {
-            self.voices[slot].is_lifted = true;
-            self.pool.assign(slot, None);
+        if let Some(slot) = note.glide.and_then(|glide| self.pool.slot(glide.legato_from?)) {
+            self.lift(slot);
         }
-        let slot = self.pool.free_slot().unwrap_or_else(|| {
-            let slot = self.pool.steal(|slot| self.voices[slot].worth());
-            self.end(slot);
-            slot
-        });
-        self.pool.assign(slot, Some(note.id));
         let (glide_semitones, glide_step) = match note.glide.filter(|glide| glide.seconds > 0.0) {
             Some(glide) => {
                 let semitones = glide.from_pitch - note.pitch;
@@ -318,8 +315,9 @@ impl Instrument for Player {
             }
             None => (0.0, 0.0),
         };
+        let slot = self.slot_for(note, glide_semitones != 0.0);
+        self.pool.assign(slot, Some(note.id));
         self.voices[slot] = Voice { note: *note, glide_semitones, glide_step, ..Voice::default() };
-        self.pallets[slot].pipes = 0;
         for row in 0..self.rows.len() {
             if self.stops.drawn(self.rows[row].stop) > 0.0 {
                 self.open(slot, row, note.frame);
@@ -349,17 +347,12 @@ impl Instrument for Player {
     }
 
     fn silence_all(&mut self) {
-        self.chest.retain(|pipe| {
-            pipe.speech.voice = None;
-            pipe.has_sounded
-        });
-        self.pool.used().for_each(|slot| self.pool.free(slot));
+        self.pool.used().for_each(|slot| self.end(slot));
     }
 
     fn shed(&mut self) {
         if self.pool.count() > 0 {
-            let slot = self.pool.steal(|slot| self.voices[slot].worth());
-            self.end(slot);
+            self.steal();
         }
     }
 

@@ -6,7 +6,7 @@
 
 use super::description::Pipe;
 use fearless_simd::{f32x8, prelude::*, u32x8};
-use pipa_dsp::lanes::{LANES, transpose};
+use pipa_dsp::lanes::{LANES, Row, load, transpose};
 use pipa_dsp::units::db_to_gain;
 use pipa_dsp::{CHUNK_FRAMES, Chunk};
 use std::f64::consts::{PI, TAU};
@@ -68,15 +68,13 @@ impl WindDesign {
     }
 }
 
-type Lanes = [f32; LANES];
-
 /// t·exp(-t) and exp(-t), stepped exactly.
 #[derive(Clone, Copy, Default)]
 struct Pulse {
-    bump: Lanes,
-    fall: Lanes,
-    step: Lanes,
-    kept: Lanes,
+    bump: Row,
+    fall: Row,
+    step: Row,
+    kept: Row,
 }
 
 impl Pulse {
@@ -93,33 +91,30 @@ impl Pulse {
 #[derive(Clone, Default)]
 #[repr(C, align(32))]
 pub struct Winds {
-    resonators: [Tuning<Lanes>; RESONATORS],
+    resonators: [Tuning<Row>; RESONATORS],
     /// The low-pass and the band-pass state of each resonator, and last of the high-pass.
-    states: [[Lanes; 2]; RESONATORS + 1],
-    cutoff: Lanes,
+    states: [[Row; 2]; RESONATORS + 1],
+    cutoff: Row,
     /// The wind's rise and the chiff.
     pulses: [Pulse; 2],
     random: [u32; LANES],
 }
 
-#[inline(always)]
-fn load<S: Simd>(simd: S, lanes: &Lanes) -> f32x8<S> {
-    f32x8::load_array_ref(simd, lanes)
-}
-
 impl Winds {
-    /// `pace` quickens the attack, and `chiff` scales its noise.
-    pub fn start(&mut self, lane: usize, design: &WindDesign, pace: f32, chiff: f32, seed: u32) {
+    /// `pace` quickens the attack, and `chiff` scales its noise. The share `left` of the lane's wind goes on.
+    pub fn start(&mut self, lane: usize, design: &WindDesign, [pace, chiff, left]: [f32; 3], seed: u32) {
         let lane = lane % LANES;
+        let blowing = left * (1.0 - self.pulses[0].bump[lane] - self.pulses[0].fall[lane]);
         for (all, one) in self.resonators.iter_mut().zip(&design.resonators) {
             (all.coupling[lane], all.kept[lane]) = (one.coupling, one.kept);
             (all.wind[lane], all.chiff[lane]) = (one.wind, one.chiff * chiff);
         }
-        self.states.as_flattened_mut().iter_mut().for_each(|state| state[lane] = 0.0);
+        self.states.as_flattened_mut().iter_mut().for_each(|state| state[lane] *= left);
         for (pulse, step) in self.pulses.iter_mut().zip(design.steps) {
             (pulse.bump[lane], pulse.fall[lane]) = (0.0, 1.0);
             (pulse.step[lane], pulse.kept[lane]) = (step * pace, (-step * pace).exp());
         }
+        self.pulses[0].fall[lane] -= blowing;
         (self.cutoff[lane], self.random[lane]) = (design.cutoff, seed);
     }
 

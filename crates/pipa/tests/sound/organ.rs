@@ -99,6 +99,36 @@ fn soundings_differ_unless_humanize_is_zero() {
 }
 
 #[test]
+fn a_repeated_key_speaks_again_in_the_same_pipe() {
+    let held = pure("organ-principal").note(72).play(2.0).between(1.5, 2.0);
+    // Each gap meets the dying tone in another phase, in which a second pipe would cancel or double it.
+    for gap_s in [0.0, 0.0105, 0.0115, 0.06] {
+        let take = pure("organ-principal").note(72).up(1.5, 72).down(1.5 + gap_s, 72, 100);
+        assert_eq!(take.clone().stereo(2.0).meters.voices_peak, 1);
+        let sound = take.play(3.5);
+        assert_eq!(sound.clicks_after(0.5, 70.0), [0.0; 0]);
+        assert!(sound.between(1.5, 2.0).peak_db() < sound.between(0.0, 0.5).peak_db() + 1.0, "{gap_s} s");
+        assert!((sound.between(3.0, 3.5).rms_db() - held.rms_db()).abs() < 0.1, "{gap_s} s");
+    }
+}
+
+#[test]
+fn a_flood_of_stolen_keys_leaves_the_last_ones_whole() {
+    // With every stop drawn, twelve keys in each chunk are more than can fade.
+    let others =
+        ["bourdon", "flute", "principal_16", "flute_4", "nazard"].map(|stop| format!("stops.{stop}"));
+    let full = others.iter().fold(pure("organ-plenum"), |take, stop| take.set(stop, 1)).set("voices", 12);
+    let play = |keys: std::ops::Range<u8>| {
+        let chunk_s = |key: u8| f64::from(key / 12) * 32.0 / 48_000.0;
+        let take =
+            keys.fold(full.clone().set("master.gain_db", -20), |take, key| take.down(chunk_s(key), key, 100));
+        take.play(2.5).between(2.0, 2.5)
+    };
+    let (flooded, plain) = (play(12..84), play(72..84));
+    assert!(flooded.minus(&plain).rms_db() < plain.rms_db() - 60.0);
+}
+
+#[test]
 fn a_stop_drawn_or_pushed_in_mid_chord_speaks_with_no_click() {
     let take = chord(pure("organ-bourdon")).turn(1.0, "stops.principal_4", 1.0);
     let sound = take.turn(1.6, "stops.principal_4", 0.4).turn(2.0, "stops.principal_4", 0.0).play(3.5);
