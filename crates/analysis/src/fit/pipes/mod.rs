@@ -12,9 +12,10 @@ mod search;
 mod take;
 #[cfg(test)]
 mod tests;
+mod voicing;
 
 use super::{Fitted, Job, json_number, rounded};
-use crate::numeric::{Line, mean, median};
+use crate::numeric::{mean, median};
 use crate::signal::decibels;
 use crate::{Error, Recording, Result};
 use attack::Attack;
@@ -32,10 +33,6 @@ const STRONG_DB: f32 = -20.0;
 const ROOM_S: f32 = 0.6;
 const ROOM_RATIO: f32 = 1.5;
 const HALL_MIX: f32 = 0.3;
-
-/// A room's modes make some pipes louder at the microphone. So little of that is kept, and of the trend.
-const UNEVENNESS_KEPT: f32 = 0.3;
-const STEEPEST_DB_PER_KEY: f64 = 0.1;
 
 pub fn fit(job: &Job) -> Result<Fitted> {
     let mut notes: Vec<&Recording> = job.notes.iter().collect();
@@ -59,7 +56,11 @@ pub fn fit(job: &Job) -> Result<Fitted> {
     let room_s = room_t60_s(&takes);
     let keys: Vec<&[Take]> = takes.chunk_by(|a, b| a.note.key == b.note.key).collect();
     let mut pipes = job.stage("Fitting pipes", &keys, |takes| fit_pipe(takes, room_s.is_some()));
-    even_out(&mut pipes, room_s.is_some());
+    voicing::even_out_levels(&mut pipes, room_s.is_some());
+    if room_s.is_some() {
+        pipes = voicing::even_out_tone(&pipes);
+    }
+    pipes.iter_mut().for_each(round);
 
     let stop = |feet: u8, level_db: f32| Stop {
         name: if feet == 8 { "pipes".into() } else { format!("pipes_{feet}") },
@@ -126,12 +127,12 @@ fn fit_pipe(takes: &[Take], has_room: bool) -> Pipe {
         }
         let ratio = if has_room { release_ratio.clamp(0.6, 1.0) } else { release_ratio };
         Partial {
-            db: tenths(decibels(share(index)).max(-90.0)),
-            delay_ms: tenths(1e3 * attack.delay_s),
-            attack_ms: rounded(1e3 * attack.time_s),
-            damping: rounded(attack.damping),
-            burst: (100.0 * attack.burst).round() / 100.0,
-            release_ms: (1e3 * ratio * usual_s).round().clamp(10.0, 4000.0),
+            db: decibels(share(index)).max(-90.0),
+            delay_ms: 1e3 * attack.delay_s,
+            attack_ms: 1e3 * attack.time_s,
+            damping: attack.damping,
+            burst: attack.burst,
+            release_ms: (1e3 * ratio * usual_s).clamp(10.0, 4000.0),
         }
     };
     let mut pipe = Pipe {
@@ -143,24 +144,21 @@ fn fit_pipe(takes: &[Take], has_room: bool) -> Pipe {
         chiff_ms: 30.0,
     };
     chiff::fit(&mut pipe, &attacks, takes, hz, early_s);
+    pipe
+}
+
+/// Keeps the file readable.
+fn round(pipe: &mut Pipe) {
+    for Partial { db, delay_ms, attack_ms, damping, burst, release_ms } in &mut pipe.partials {
+        (*db, *delay_ms, *attack_ms) = (tenths(*db), tenths(*delay_ms), rounded(*attack_ms));
+        (*damping, *burst, *release_ms) =
+            (rounded(*damping), (100.0 * *burst).round() / 100.0, release_ms.round());
+    }
     for Resonator { ratio, q, wind_db, chiff_db } in &mut pipe.resonators {
         (*ratio, *q, *wind_db, *chiff_db) =
             (rounded(*ratio), tenths(*q), tenths(*wind_db), tenths(*chiff_db));
     }
-    Pipe { wind_ms: tenths(pipe.wind_ms), chiff_ms: tenths(pipe.chiff_ms), ..pipe }
-}
-
-/// Brings the rank's mean level to 0 dB, and does a voicer's work on what a room has made uneven.
-fn even_out(pipes: &mut [Pipe], has_room: bool) {
-    let trend = Line::fit(pipes.iter().map(|pipe| (pipe.key.into(), pipe.level_db.into(), 1.0)));
-    let mean_key = mean(pipes.iter().map(|pipe| f32::from(pipe.key)));
-    let mean_db = mean(pipes.iter().map(|pipe| pipe.level_db));
-    for pipe in pipes {
-        let slope = trend.slope.clamp(-STEEPEST_DB_PER_KEY, STEEPEST_DB_PER_KEY) as f32;
-        let stray_db = pipe.level_db - trend.at(pipe.key.into()) as f32;
-        let evened_db = slope * (f32::from(pipe.key) - mean_key) + UNEVENNESS_KEPT * stray_db;
-        pipe.level_db = tenths(if has_room { evened_db } else { pipe.level_db - mean_db }.clamp(-60.0, 12.0));
-    }
+    [pipe.level_db, pipe.wind_ms, pipe.chiff_ms] = [pipe.level_db, pipe.wind_ms, pipe.chiff_ms].map(tenths);
 }
 
 fn tenths(value: f32) -> f32 {

@@ -114,6 +114,20 @@ fn a_room_s_tail_goes_to_the_hall_and_not_to_the_pipe() {
 }
 
 #[test]
+fn a_partial_that_a_room_sinks_in_one_pipe_is_raised_and_a_dry_one_is_left() {
+    let third_db = |tail_s: f32| {
+        let take = |(key, gain): (u8, f32)| {
+            (key, pipe(pitch_to_hz(key.into()), SHAPES[1], [1.0, 1.0, gain, 1.0, 1.0], tail_s, 0.0))
+        };
+        let fitted = fit([(60, 1.0), (66, 0.1), (72, 1.0)].map(take));
+        let partials = &pipes(&fitted)[1].partials;
+        partials[2].db - partials[0].db - PARTIALS[2].0
+    };
+    let (dry_db, church_db) = (third_db(0.1), third_db(1.5));
+    assert!((dry_db + 20.0).abs() < 0.3 && (-17.0..-15.0).contains(&church_db), "{dry_db}, {church_db}");
+}
+
+#[test]
 fn a_resonance_of_the_noise_is_found_and_hiss_is_left_out() {
     let hz = pitch_to_hz(60.0);
     let mut samples = pipe(hz, SHAPES[1], [1.0; 5], 0.1, 2e-3);
