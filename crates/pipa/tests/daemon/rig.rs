@@ -54,10 +54,8 @@ impl Process {
     pub fn wait(&mut self) -> ExitStatus {
         eventually("the process ends", || self.0.try_wait().unwrap())
     }
-}
 
-impl Drop for Process {
-    fn drop(&mut self) {
+    fn stop(&mut self) {
         // Asked first, so that JACK frees its shared memory.
         for signal in [Signal::TERM, Signal::KILL] {
             if let Ok(None) = self.0.try_wait() {
@@ -68,6 +66,12 @@ impl Drop for Process {
                 std::thread::sleep(Duration::from_millis(5));
             }
         }
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        self.stop();
     }
 }
 
@@ -166,13 +170,28 @@ impl Rig {
     }
 
     pub fn start_jackd(&self) -> Process {
+        self.start_jackd_with("-r")
+    }
+
+    /// With far fewer dropouts, where real-time priority is allowed. But this JACK stops for good if the
+    /// machine wakes it late ten times running, which [`jackd_has_given_up`](Self::jackd_has_given_up) tells.
+    pub fn restart_jackd_in_real_time(&self, clock: &mut Clock) {
+        clock.jackd.stop();
+        let is_allowed = std::thread::spawn(|| promote_this_thread(80).is_ok()).join().unwrap();
+        clock.jackd = self.start_jackd_with(if is_allowed { "-R -P 80 -m" } else { "-r" });
+    }
+
+    pub fn jackd_has_given_up(&self) -> bool {
+        fs::read_to_string(self.path("jackd.log")).unwrap().contains("engine pausing")
+    }
+
+    fn start_jackd_with(&self, options: &str) -> Process {
         let mut jackd = self.command("jackd");
-        let may_be_realtime = std::thread::spawn(|| promote_this_thread(80).is_ok()).join().unwrap();
         jackd
-            .args(if may_be_realtime { &["-R", "-P", "80", "-m"][..] } else { &["-r"] })
+            .args(options.split(' '))
             .args("-t 10000 -d dummy -r 48000 -p 128".split(' '))
             .stdout(Stdio::null())
-            .stderr(Stdio::null());
+            .stderr(File::create(self.path("jackd.log")).unwrap());
         Process(jackd.spawn().expect("these tests need jackd, which scripts/test installs"))
     }
 

@@ -2,7 +2,7 @@
 
 mod trouble;
 
-use crate::rig::{DEVICES, Process, Rig};
+use crate::rig::{Clock, DEVICES, Process, Rig, exchange};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use pipa_config::midi::MidiFile;
 use pipa_simulator::{Machine, Model, Trill};
@@ -72,9 +72,13 @@ fn assert_none_lost(rig: &Rig, sent: &[[u8; 3]]) {
 }
 
 /// Waits until every note has ended and every fault has cleared.
-fn await_rest(rig: &Rig) -> Value {
+fn await_rest(rig: &Rig, clock: &mut Clock) -> Value {
     let deadline = Instant::now() + Duration::from_secs(60);
     loop {
+        if rig.jackd_has_given_up() {
+            println!("the machine has stalled JACK's clock, which is started again");
+            rig.restart_jackd_in_real_time(clock);
+        }
         let status = rig.status();
         let ills = [
             (status["voices"]["active"] != 0, "a note is stuck", "voices"),
@@ -84,10 +88,10 @@ fn await_rest(rig: &Rig) -> Value {
         ];
         let Some((_, ill, key)) = ills.into_iter().find(|(has_it, ..)| *has_it) else { return status };
         if Instant::now() > deadline {
-            let log = rig.log();
+            let log = rig.log() + &std::fs::read_to_string(rig.path("jackd.log")).unwrap();
             let last_lines: Vec<_> = log.lines().rev().take(20).collect();
             panic!(
-                "{ill}: {}, at {} dBFS. The log, newest first: {last_lines:#?}",
+                "{ill}: {}, at {} dBFS. The logs, newest first: {last_lines:#?}",
                 status[key], status["audio"]["peak_dbfs"]
             );
         }
@@ -104,10 +108,11 @@ fn soak(length: Duration, round_length: Duration) -> Outcome {
     rig.define_devices(&DEVICES.replace("OUT", "/dev/null"));
     rig.make_fifo("flood");
     trouble::write_good_files(&rig);
-    let _clock = rig.start_clock();
+    let mut clock = rig.start_clock();
+    rig.restart_jackd_in_real_time(&mut clock);
     let options = format!("--device paced --period {PERIOD_FRAMES} --midi flood");
     let mut daemon = rig.launch(machine.host(&mut rig.daemon(&options)));
-    let status = await_rest(&rig);
+    let status = await_rest(&rig, &mut clock);
 
     let (began, mut outcome) =
         (Instant::now(), Outcome { status, rests: Vec::new(), notes: 0, peak_load: 0.0 });
@@ -117,12 +122,14 @@ fn soak(length: Duration, round_length: Duration) -> Outcome {
         assert!(daemon.0.try_wait().unwrap().is_none(), "the daemon has crashed: {}", rig.log());
         let (sent, peak_load) = played.unwrap_or_else(|| panic!("a round failed: {}", rig.log()));
         // Each key and pedal has been lifted by its own message, and nothing else may end the notes.
-        outcome.status = await_rest(&rig);
+        outcome.status = await_rest(&rig, &mut clock);
         assert_none_lost(&rig, &sent);
         assert!(!rig.log().contains("panicked"), "{}", rig.log());
         // So that every rest has the same instruments.
         rig.run("load pipa");
-        rig.status();
+        // This client stays while they are counted, so that its thread always is.
+        let mut client = rig.connect();
+        exchange(&mut client, br#"{"command": "status"}"#);
         outcome.rests.push(Holdings::of(&daemon));
         outcome.notes += sent.len() / 2;
         outcome.peak_load = outcome.peak_load.max(peak_load);
