@@ -103,6 +103,12 @@ pub fn store_rows<S: Simd, const COUNT: usize>(vectors: [f32x8<S>; COUNT], rows:
     }
 }
 
+/// `a * b + c`, in one instruction where the kernel has one. Elsewhere `mul_add` would be a slow call.
+#[inline(always)]
+pub fn fused<S: Simd>(simd: S, a: f32, b: f32, c: f32) -> f32 {
+    if matches!(simd.level(), Level::Fallback(_)) { a * b + c } else { a.mul_add(b, c) }
+}
+
 /// Adds `samples` times `gain` to `sums`, in whole vectors. The compiler often misses that in a short loop.
 #[inline(always)]
 pub fn add_scaled<S: Simd>(simd: S, sums: &mut [f32], samples: &[f32], gain: f32) {

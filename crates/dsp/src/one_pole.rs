@@ -11,7 +11,8 @@ pub struct OnePole {
     response: [[f32; LANES]; 2],
     /// What each frame keeps of the output before its vector.
     kept: [f32; LANES],
-    last: f32,
+    /// The latest output.
+    pub last: f32,
 }
 
 impl OnePole {

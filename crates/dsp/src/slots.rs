@@ -28,6 +28,14 @@ impl<const WORDS: usize> Slots<WORDS> {
     pub fn is_empty(&self) -> bool {
         *self == Self::NONE
     }
+
+    /// The members that pass a test.
+    #[inline(always)]
+    pub fn such_that(self, passes: impl Fn(usize) -> bool) -> Self {
+        let mut passed = Self::NONE;
+        self.filter(|&slot| passes(slot)).for_each(|slot| passed.set(slot, true));
+        passed
+    }
 }
 
 impl<const WORDS: usize> Default for Slots<WORDS> {
@@ -79,5 +87,18 @@ impl<const WORDS: usize> Iterator for Slots<WORDS> {
         let bit = word.trailing_zeros() as usize;
         *word &= *word - 1;
         Some(index * 64 + bit)
+    }
+
+    /// Several times as quick as calling `next`, since one word stays in a register.
+    #[inline(always)]
+    fn fold<B, F: FnMut(B, usize) -> B>(self, mut folded: B, mut fold: F) -> B {
+        for index in 0..WORDS {
+            let mut word = self.0[index];
+            while word != 0 {
+                folded = fold(folded, index * 64 + word.trailing_zeros() as usize);
+                word &= word - 1;
+            }
+        }
+        folded
     }
 }

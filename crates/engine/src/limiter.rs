@@ -1,9 +1,8 @@
 //! A limiter that looks one chunk ahead, and changes no sample while nothing nears the ceiling.
 
 use crate::gain::peak;
-use pipa_dsp::RAMP;
 use pipa_dsp::units::ease;
-use pipa_dsp::{SILENCE, StereoChunk};
+use pipa_dsp::{CHUNK_FRAMES, Chunk, RAMP, SILENCE, StereoChunk};
 
 /// -1 dBFS, less enough for rounding to 16 bits.
 const CEILING: f32 = 0.891;
@@ -11,6 +10,15 @@ const CEILING: f32 = 0.891;
 /// Longer than a period of the lowest note, so that the gain does not follow the waveform.
 const HOLD_MS: f32 = 40.0;
 const RELEASE_MS: f32 = 150.0;
+
+const EASED: Chunk = {
+    let (mut eased, mut frame) = (RAMP, 0);
+    while frame < CHUNK_FRAMES {
+        eased[frame] = ease(RAMP[frame]);
+        frame += 1;
+    }
+    eased
+};
 
 pub(crate) struct Limiter {
     waiting: StereoChunk,
@@ -30,6 +38,7 @@ impl Limiter {
     }
 
     /// Replaces `chunk` with the one before it, limited.
+    #[inline(always)]
     pub fn process(&mut self, chunk: &mut StereoChunk, chunk_ms: f32) {
         let coming = CEILING / peak(&chunk[0]).max(peak(&chunk[1])).max(CEILING);
         std::mem::swap(chunk, &mut self.waiting);
@@ -47,10 +56,11 @@ impl Limiter {
         // Aiming a little high makes the release arrive at exactly 1.
         let rise = if self.hold_ms > 0.0 { 0.0 } else { (1.01 - start) * chunk_ms / RELEASE_MS };
         self.gain = allowed.min(start + rise);
-        let shape = if self.gain < start { RAMP.map(ease) } else { RAMP };
+        let change = self.gain - start;
+        let shape = if change < 0.0 { &EASED } else { &RAMP };
         for side in chunk {
-            for (sample, along) in side.iter_mut().zip(shape) {
-                *sample = (*sample * (start + (self.gain - start) * along)).clamp(-CEILING, CEILING);
+            for frame in 0..CHUNK_FRAMES {
+                side[frame] = (side[frame] * (start + change * shape[frame])).clamp(-CEILING, CEILING);
             }
         }
     }

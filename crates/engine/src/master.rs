@@ -6,9 +6,10 @@ use crate::limiter::Limiter;
 use crate::params;
 use crate::reverb::Reverb;
 use crate::values::Values;
-use pipa_dsp::RAMP;
+use pipa_dsp::lanes::{Kernel, Simd};
+use pipa_dsp::one_pole::OnePole;
 use pipa_dsp::units::ease;
-use pipa_dsp::{CHUNK_FRAMES, SILENCE, StereoChunk};
+use pipa_dsp::{CHUNK_FRAMES, RAMP, SILENCE, StereoChunk, with_kernel};
 
 const DC_CUTOFF_HZ: f32 = 10.0;
 
@@ -17,8 +18,11 @@ const INAUDIBLE: f32 = 3e-6;
 
 pub(crate) struct Master {
     chunk_ms: f32,
-    dc_share: f32,
-    dc: [f32; 2],
+    kernel: Kernel,
+    /// Follows each side's offset.
+    dc: [OnePole; 2],
+    /// Makes the treble come out as loud as it went in.
+    dc_scale: f32,
     reverb: Option<Reverb>,
     /// How much longer the reverb runs if nothing more is heard of it. At 0 it is empty.
     reverb_left_ms: f32,
@@ -38,11 +42,13 @@ pub(crate) struct Master {
 impl Master {
     pub fn new(options: Options) -> Self {
         let rate_hz = options.rate_hz as f32;
+        let dc_share = std::f32::consts::TAU * DC_CUTOFF_HZ / rate_hz;
         Self {
             chunk_ms: 1000.0 * CHUNK_FRAMES as f32 / rate_hz,
-            dc_share: std::f32::consts::TAU * DC_CUTOFF_HZ / rate_hz,
-            dc: [0.0; 2],
-            reverb: (!options.dry).then(|| Reverb::new(rate_hz, options.kernel)),
+            kernel: options.kernel,
+            dc: [OnePole::new(1.0 - dc_share); 2],
+            dc_scale: (1.0 - dc_share / 2.0) / (1.0 - dc_share),
+            reverb: (!options.dry).then(|| Reverb::new(rate_hz)),
             reverb_left_ms: 0.0,
             hushing: false,
             dry: Fader::default(),
@@ -87,12 +93,17 @@ impl Master {
 
     /// Turns the parts' sum into the output of one chunk earlier. `sounding` is whether any part added to it.
     pub fn process(&mut self, chunk: &mut StereoChunk, sounding: bool, globals: &Values) {
-        if sounding || self.reverb_left_ms > 0.0 || self.dc.iter().any(|dc| dc.abs() > INAUDIBLE) {
-            self.block_dc(chunk);
-            self.mix(chunk, sounding, globals);
+        with_kernel!(self.kernel, simd => self.run(simd, chunk, sounding, globals));
+    }
+
+    #[inline(always)]
+    fn run<S: Simd>(&mut self, simd: S, chunk: &mut StereoChunk, sounding: bool, globals: &Values) {
+        if sounding || self.reverb_left_ms > 0.0 || self.dc.iter().any(|dc| dc.last.abs() > INAUDIBLE) {
+            self.block_dc(simd, chunk);
+            self.mix(simd, chunk, sounding, globals);
             self.idle_chunks = 0;
         } else {
-            self.dc = [0.0; 2];
+            self.dc.iter_mut().for_each(|dc| dc.last = 0.0);
             self.idle_chunks = self.idle_chunks.saturating_add(1);
         }
         match self.idle_chunks {
@@ -110,26 +121,25 @@ impl Master {
         }
     }
 
-    fn block_dc(&mut self, [left, right]: &mut StereoChunk) {
-        let (share, kept) = (self.dc_share, 1.0 - self.dc_share);
-        // Without this the treble would come out a little louder than it went in.
-        let scale = 1.0 - share / 2.0;
-        let mut dc = self.dc;
-        for (left, right) in left.iter_mut().zip(right) {
-            for (sample, dc) in [left, right].into_iter().zip(&mut dc) {
-                (*sample, *dc) = ((*sample - *dc) * scale, *dc * kept + *sample * share);
+    #[inline(always)]
+    fn block_dc<S: Simd>(&mut self, simd: S, chunk: &mut StereoChunk) {
+        for (side, dc) in chunk.iter_mut().zip(&mut self.dc) {
+            let mut offsets = SILENCE;
+            dc.add_to(simd, side, &mut offsets);
+            for frame in 0..CHUNK_FRAMES {
+                side[frame] = (side[frame] - offsets[frame]) * self.dc_scale;
             }
         }
-        self.dc = dc;
     }
 
-    fn mix(&mut self, chunk: &mut StereoChunk, sounding: bool, globals: &Values) {
+    #[inline(always)]
+    fn mix<S: Simd>(&mut self, simd: S, chunk: &mut StereoChunk, sounding: bool, globals: &Values) {
         let elapsed_ms = self.smoothing_ms();
         let gain = level_to_gain(globals.now(params::MASTER_GAIN_DB)) * self.volume;
         let share = if self.reverb.is_some() { globals.now(params::REVERB_MIX) } else { 0.0 };
         let dry = self.dry.next(gain * (1.0 - share * share).sqrt(), elapsed_ms);
         let wet = self.wet.next(if self.hushing { 0.0 } else { gain * share }, elapsed_ms);
-        let room = self.reverberate(chunk, sounding, wet[0], globals);
+        let room = self.reverberate(simd, chunk, sounding, wet[0], globals);
         for (side, room) in chunk.iter_mut().zip(&room) {
             for frame in 0..CHUNK_FRAMES {
                 side[frame] = side[frame] * dry[frame] + room[frame] * wet[frame];
@@ -137,8 +147,10 @@ impl Master {
         }
     }
 
-    fn reverberate(
+    #[inline(always)]
+    fn reverberate<S: Simd>(
         &mut self,
+        simd: S,
         input: &StereoChunk,
         sounding: bool,
         wet: f32,
@@ -151,7 +163,7 @@ impl Master {
             (self.reverb_left_ms, self.hushing) = (0.0, false);
         } else if sounding || was_running {
             reverb.design(globals.now(params::REVERB_DECAY_S), globals.now(params::REVERB_DAMPING));
-            room = reverb.process(input);
+            room = reverb.process(simd, input);
             let heard = sounding || wet * peak(&room[0]).max(peak(&room[1])) > INAUDIBLE;
             self.reverb_left_ms =
                 if heard { Reverb::LONGEST_PATH_MS } else { self.reverb_left_ms - self.chunk_ms };

@@ -80,6 +80,8 @@ pub(crate) struct Notes {
     sustains: bool,
     /// For each source, a bit for each channel that has played, and whose pedal therefore counts.
     played: [u16; MAX_SOURCES],
+    /// No later source has ever played.
+    sources_played: usize,
 }
 
 impl Notes {
@@ -94,6 +96,7 @@ impl Notes {
             bend_semitones: 0.0,
             sustains: false,
             played: [0; _],
+            sources_played: 0,
         }
     }
 
@@ -118,6 +121,7 @@ impl Notes {
             self.lift_entry(place, PLAIN_RELEASE, scene);
         }
         self.played[usize::from(key.source.0)] |= 1 << key.channel;
+        self.sources_played = self.sources_played.max(usize::from(key.source.0) + 1);
         self.follow_sustain(scene);
         let id = self.take_id();
         let device = scene.device(key);
@@ -213,7 +217,7 @@ impl Notes {
     /// The pedal that is furthest down lifts the dampers of the strings that have no note.
     fn follow_sustain(&mut self, scene: &Scene) {
         let mut damping: f32 = if self.sustains { 0.0 } else { 1.0 };
-        for (device, mut channels) in scene.devices.iter().zip(self.played) {
+        for (device, &(mut channels)) in scene.devices.iter().zip(&self.played[..self.sources_played]) {
             while channels != 0 {
                 damping = damping.min(device.sustain_damping(channels.trailing_zeros() as u8));
                 channels &= channels - 1;

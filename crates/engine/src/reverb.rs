@@ -3,9 +3,10 @@
 //!
 //! Every delay is at least a chunk long, so all but the loss filters runs in vectors along time.
 
-use pipa_dsp::lanes::Kernel;
+use fearless_simd::{f32x8, prelude::*};
+use pipa_dsp::lanes::{LANES, Simd, load, transpose};
 use pipa_dsp::units::NEPERS_IN_60_DB;
-use pipa_dsp::{CHUNK_FRAMES, Chunk, SILENCE, StereoChunk, with_kernel};
+use pipa_dsp::{CHUNK_FRAMES, Chunk, SILENCE, StereoChunk};
 use std::f32::consts::TAU;
 
 const LINES: usize = 16;
@@ -71,7 +72,6 @@ impl Delay {
 
 pub(crate) struct Reverb {
     rate_hz: f32,
-    kernel: Kernel,
     diffusers: [[Delay; 4]; 2],
     lines: [Delay; LINES],
     /// Each line's one-pole loss filter.
@@ -88,10 +88,9 @@ impl Reverb {
     /// How long a sound can be inside before any of it comes out.
     pub const LONGEST_PATH_MS: f32 = 130.0;
 
-    pub fn new(rate_hz: f32, kernel: Kernel) -> Self {
+    pub fn new(rate_hz: f32) -> Self {
         Self {
             rate_hz,
-            kernel,
             diffusers: DIFFUSER_MS.map(|side| side.map(|ms| Delay::new(ms, rate_hz))),
             lines: LINE_MS.map(|ms| Delay::new(ms, rate_hz)),
             gains: [0.0; LINES],
@@ -130,12 +129,8 @@ impl Reverb {
         self.input_gain = ((1.0 - kept_power) / kept_power).sqrt();
     }
 
-    pub fn process(&mut self, input: &StereoChunk) -> StereoChunk {
-        with_kernel!(self.kernel, _simd => self.run(input))
-    }
-
     #[inline(always)]
-    fn run(&mut self, input: &StereoChunk) -> StereoChunk {
+    pub fn process<S: Simd>(&mut self, simd: S, input: &StereoChunk) -> StereoChunk {
         let mut diffused = *input;
         for (side, diffusers) in diffused.iter_mut().zip(&mut self.diffusers) {
             side.iter_mut().for_each(|sample| *sample *= self.input_gain);
@@ -154,7 +149,7 @@ impl Reverb {
         for (row, line) in rows.iter_mut().zip(&self.lines) {
             *row = line.read();
         }
-        self.lose(&mut rows);
+        self.lose(simd, &mut rows);
         hadamard(&mut rows);
         let output = [rows[OUTPUT_ROWS[0]], rows[OUTPUT_ROWS[1]]];
 
@@ -168,23 +163,30 @@ impl Reverb {
         output
     }
 
-    /// The filters recur along time, so eight run side by side to keep the CPU's pipelines full.
+    /// The filters recur along time, so they run with a line in each lane.
     #[inline(always)]
-    fn lose(&mut self, rows: &mut [Chunk; LINES]) {
-        const GROUP: usize = 8;
-        for (row, gain) in rows.iter_mut().zip(self.gains) {
-            row.iter_mut().for_each(|sample| *sample *= gain);
-        }
-        let filters = self.poles.as_chunks::<GROUP>().0.iter().zip(self.states.as_chunks_mut::<GROUP>().0);
-        for (rows, (poles, states)) in rows.as_chunks_mut::<GROUP>().0.iter_mut().zip(filters) {
-            let mut last = *states;
-            for frame in 0..CHUNK_FRAMES {
-                for (line, row) in rows.iter_mut().enumerate() {
-                    last[line] = row[frame] + poles[line] * last[line];
-                    row[frame] = last[line];
+    fn lose<S: Simd>(&mut self, simd: S, rows: &mut [Chunk; LINES]) {
+        for (group, rows) in rows.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
+            let gains = load(simd, &self.gains.as_chunks().0[group]);
+            let poles = load(simd, &self.poles.as_chunks().0[group]);
+            let states = &mut self.states.as_chunks_mut().0[group];
+            let mut last = load(simd, states);
+            for tile in 0..CHUNK_FRAMES / LANES {
+                let mut square = [f32x8::splat(simd, 0.0); LANES];
+                for line in 0..LANES {
+                    square[line] = load(simd, &rows[line].as_chunks().0[tile]);
+                }
+                square = transpose(simd, square);
+                for frame in &mut square {
+                    last = poles.mul_add(last, *frame * gains);
+                    *frame = last;
+                }
+                square = transpose(simd, square);
+                for line in 0..LANES {
+                    square[line].store_array(&mut rows[line].as_chunks_mut().0[tile]);
                 }
             }
-            *states = last;
+            last.store_array(states);
         }
     }
 }
@@ -209,16 +211,19 @@ fn hadamard(rows: &mut [Chunk; LINES]) {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use pipa_dsp::lanes::Kernel;
+    use pipa_dsp::with_kernel;
 
     /// Both sides' answer to a click in the middle.
     fn response(rate_hz: f32, decay_s: f32, damping: f32) -> [Vec<f32>; 2] {
-        let mut reverb = Reverb::new(rate_hz, Kernel::detect());
+        let mut reverb = Reverb::new(rate_hz);
         reverb.design(decay_s, damping);
         let mut sides = [Vec::new(), Vec::new()];
         let mut input = [SILENCE; 2];
         (input[0][0], input[1][0]) = (1.0, 1.0);
         while (sides[0].len() as f32) < rate_hz * decay_s {
-            let [left, right] = reverb.process(&std::mem::replace(&mut input, [SILENCE; 2]));
+            let [left, right] = with_kernel!(Kernel::detect(), simd => reverb.process(simd, &input));
+            input = [SILENCE; 2];
             sides[0].extend(left);
             sides[1].extend(right);
         }

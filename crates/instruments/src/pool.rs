@@ -53,10 +53,11 @@ impl Pool {
     /// The slot that is worth least, which the caller must fade and free. It is counted as stolen.
     pub fn steal(&mut self, worth: impl Fn(usize) -> f32) -> usize {
         self.stolen += 1;
-        self.used
-            .map(|slot| (slot, worth(slot)))
-            .min_by(|a, b| a.1.total_cmp(&b.1))
-            .map_or(0, |(slot, _)| slot)
+        let lesser = |least: (usize, f32), slot| match worth(slot) {
+            worth if worth < least.1 => (slot, worth),
+            _ => least,
+        };
+        self.used.fold((self.used().next().unwrap_or(0), f32::INFINITY), lesser).0
     }
 
     /// Gives the slot to `note`, or to a string that sounds without one. The note that had it ends.

@@ -9,7 +9,7 @@ use super::lines::Lines;
 use super::reader::Reader;
 use super::steering::{OLDER_TAPS, Plan, Steering, TURN};
 use super::{Contact, Tail};
-use crate::lanes::{LANES, Simd, add_scaled, transpose_halves};
+use crate::lanes::{LANES, Row, Simd, add_scaled, store_rows, transpose_halves};
 use crate::slots::Slots;
 use crate::{CHUNK_FRAMES, Chunk, RAMP, SILENCE};
 use fearless_simd::{f32x4, f32x8, prelude::*};
@@ -27,8 +27,8 @@ struct Outlet {
 pub struct Workbench {
     /// Each lane's frames.
     read: [[[f32; LANES]; CHUNK_FRAMES / LANES]; LANES],
-    /// For each four frames: those of a lane, and of the lane four above it.
-    filtered: [[[f32; LANES]; 4]; CHUNK_FRAMES / 4],
+    /// Each frame's lanes.
+    frames: [Row; CHUNK_FRAMES],
 }
 
 #[repr(C)]
@@ -166,12 +166,13 @@ impl Bank {
         self.lines.peak(lane, self.steering.oldest_age(lane))
     }
 
-    pub fn cut(&mut self, lane: usize, kept: f32, input: &Tail) -> Tail {
+    #[inline(always)]
+    pub fn cut<S: Simd>(&mut self, simd: S, lane: usize, kept: f32, input: &Tail) -> Tail {
         let mut filters = self.filters.take(lane);
-        let mut tail = self.reader(lane).run_ahead(filters, input);
-        filters.state = filters.state.map(|value| value * kept);
+        let mut tail = self.reader(lane).run_ahead(simd, filters, input);
+        filters.state.iter_mut().for_each(|value| *value *= kept);
         self.filters.put(lane, &filters);
-        self.lines.scale(lane, self.steering.oldest_age(lane), kept);
+        self.lines.scale(simd, lane, self.steering.oldest_age(lane), kept);
         let gain = (1.0 - kept) * self.outlets[lane].level;
         tail.iter_mut().for_each(|sample| *sample *= gain);
         tail
@@ -241,7 +242,7 @@ impl Bank {
         interpolator: &Interpolator,
         first: usize,
         usual: u8,
-        Workbench { read, filtered }: &mut Workbench,
+        Workbench { read, frames }: &mut Workbench,
         buses: &mut [Chunk],
     ) {
         for lane in 0..LANES {
@@ -258,23 +259,29 @@ impl Bank {
             }
         }
 
-        let mut filters = self.filters.load(simd);
-        let first_frames = take(simd, read, 0);
-        filters.advance::<true, false>(first_frames);
-        for quad in 1..2 * TILES {
-            give(simd, filters.advance::<true, true>(take(simd, read, quad)), &mut filtered[quad - 1]);
+        for quad in 0..2 * TILES {
+            let mut runs = [f32x8::splat(simd, 0.0); 4];
+            for lane in 0..4 {
+                runs[lane] = join(simd, read[lane].as_flattened(), read[lane + 4].as_flattened(), quad);
+            }
+            store_rows(transpose_halves(simd, runs), &mut frames.as_chunks_mut().0[quad]);
         }
-        give(simd, filters.advance::<false, true>(first_frames), &mut filtered[2 * TILES - 1]);
-        self.filters.store(&filters);
+        self.filters.run(simd, &mut frames[..TILES * LANES]);
 
         for half in 0..2 {
+            let mut made = [[f32x8::splat(simd, 0.0); 4]; TILES];
+            for tile in 0..TILES {
+                for place in 0..4 {
+                    let frame = tile * LANES + place;
+                    made[tile][place] = join(simd, &frames[frame], &frames[frame + 4], half);
+                }
+                made[tile] = transpose_halves(simd, made[tile]);
+            }
             for place in 0..4 {
                 let lane = 4 * half + place;
                 let room = &mut self.lines.room(lane)[first..][..TILES * LANES];
-                let mut made = [f32x8::splat(simd, 0.0); TILES];
                 for tile in 0..TILES {
-                    made[tile] = join(simd, &filtered[2 * tile][place], &filtered[2 * tile + 1][place], half);
-                    made[tile].store_slice(&mut room[tile * LANES..][..LANES]);
+                    made[tile][place].store_slice(&mut room[tile * LANES..][..LANES]);
                 }
                 let Outlet { bus, level, .. } = self.outlets[lane];
                 if usual >> lane & 1 == 1
@@ -282,7 +289,7 @@ impl Bank {
                 {
                     for tile in 0..TILES {
                         let sums = &mut bus[first + tile * LANES..][..LANES];
-                        made[tile].mul_add(level, f32x8::from_slice(simd, sums)).store_slice(sums);
+                        made[tile][place].mul_add(level, f32x8::from_slice(simd, sums)).store_slice(sums);
                     }
                 }
             }
@@ -317,7 +324,7 @@ impl Bank {
                 } else {
                     reader.one(frame)
                 };
-                self.lines.room(lane)[frame] = filters.step(wave) + input;
+                self.lines.room(lane)[frame] = filters.step(simd, wave) + input;
             }
             self.filters.put(lane, &filters);
         }
@@ -335,28 +342,6 @@ impl Bank {
                 .mul_add(levels, f32x8::from_slice(simd, sums))
                 .store_slice(sums);
         }
-    }
-}
-
-/// Four frames, with a loop in each lane.
-#[inline(always)]
-fn take<S: Simd>(
-    simd: S,
-    read: &[[[f32; LANES]; CHUNK_FRAMES / LANES]; LANES],
-    quad: usize,
-) -> [f32x8<S>; 4] {
-    let mut runs = [f32x8::splat(simd, 0.0); 4];
-    for lane in 0..4 {
-        runs[lane] = join(simd, read[lane].as_flattened(), read[lane + 4].as_flattened(), quad);
-    }
-    transpose_halves(simd, runs)
-}
-
-#[inline(always)]
-fn give<S: Simd>(simd: S, frames: [f32x8<S>; 4], filtered: &mut [[f32; LANES]; 4]) {
-    let runs = transpose_halves(simd, frames);
-    for lane in 0..4 {
-        runs[lane].store_array(&mut filtered[lane]);
     }
 }
 

@@ -3,8 +3,9 @@
 //! All are in direct form II, and the loss filter's gain is left to the interpolator. So each is two
 //! multiply-adds and one state.
 
-use crate::lanes::{LANES, Simd};
+use crate::lanes::{LANES, Row, Simd, fused, load, load_rows, store_rows};
 use fearless_simd::{f32x8, prelude::*};
+use std::ops::Range;
 
 pub const ALLPASSES: usize = 4;
 
@@ -43,13 +44,13 @@ impl OneLoop {
     }
 
     #[inline(always)]
-    pub fn step(&mut self, input: f32) -> f32 {
+    pub fn step<S: Simd>(&mut self, simd: S, input: f32) -> f32 {
         let ([pole, zero, a], last) = (self.coefficients, self.state);
-        self.state[0] = input + pole * last[0];
-        let mut wave = self.state[0] + zero * last[0];
+        self.state[0] = fused(simd, pole, last[0], input);
+        let mut wave = fused(simd, zero, last[0], self.state[0]);
         for stage in 1..STATES {
-            self.state[stage] = wave - a * last[stage];
-            wave = last[stage] + a * self.state[stage];
+            self.state[stage] = fused(simd, -a, last[stage], wave);
+            wave = fused(simd, a, self.state[stage], last[stage]);
         }
         wave
     }
@@ -83,33 +84,34 @@ impl EightLoops {
         }
     }
 
+    /// Filters frames in place, a multiple of [`ALLPASSES`] of them.
     #[inline(always)]
-    pub fn load<S: Simd>(&self, simd: S) -> InRegisters<S> {
-        let zero = f32x8::splat(simd, 0.0);
-        let mut loaded = InRegisters {
-            coefficients: [zero; COEFFICIENTS],
+    pub fn run<S: Simd>(&mut self, simd: S, frames: &mut [Row]) {
+        let (zero, count) = (f32x8::splat(simd, 0.0), frames.len());
+        let mut filters = InRegisters {
+            coefficients: load_rows(simd, &self.coefficients),
+            state: load_rows(simd, &self.state),
             passing: [zero; ALLPASSES],
-            state: [zero; STATES],
         };
-        for row in 0..COEFFICIENTS {
-            loaded.coefficients[row] = f32x8::load_array_ref(simd, &self.coefficients[row]);
+        for frame in 0..ALLPASSES {
+            filters.step(load(simd, &frames[frame]), 0..frame + 1);
         }
-        for row in 0..STATES {
-            loaded.state[row] = f32x8::load_array_ref(simd, &self.state[row]);
+        // Values wander through the registers, and are copied back once a lap. So a lap is several frames.
+        for lap in 1..count / ALLPASSES {
+            for frame in lap * ALLPASSES..(lap + 1) * ALLPASSES {
+                let output = filters.step(load(simd, &frames[frame]), 0..STATES);
+                output.store_array(&mut frames[frame - ALLPASSES]);
+            }
         }
-        loaded
-    }
-
-    #[inline(always)]
-    pub fn store<S: Simd>(&mut self, filters: &InRegisters<S>) {
-        for row in 0..STATES {
-            filters.state[row].store_array(&mut self.state[row]);
+        for frame in 0..ALLPASSES {
+            filters.step(zero, frame + 1..STATES).store_array(&mut frames[count - ALLPASSES + frame]);
         }
+        store_rows(filters.state, &mut self.state);
     }
 }
 
 /// Each filter works one frame behind the one before it, so that none waits for another.
-pub struct InRegisters<S: Simd> {
+struct InRegisters<S: Simd> {
     coefficients: [f32x8<S>; COEFFICIENTS],
     state: [f32x8<S>; STATES],
     /// What each allpass takes next.
@@ -117,35 +119,20 @@ pub struct InRegisters<S: Simd> {
 }
 
 impl<S: Simd> InRegisters<S> {
-    /// Takes four frames if `TAKES`, and returns the four before them if `GIVES`.
+    /// Runs those `stages` that have a frame, and returns what leaves the last.
     #[inline(always)]
-    pub fn advance<const TAKES: bool, const GIVES: bool>(
-        &mut self,
-        mut frames: [f32x8<S>; ALLPASSES],
-    ) -> [f32x8<S>; ALLPASSES] {
-        frames[0] = self.step::<0, TAKES, GIVES>(frames[0]);
-        frames[1] = self.step::<1, TAKES, GIVES>(frames[1]);
-        frames[2] = self.step::<2, TAKES, GIVES>(frames[2]);
-        frames[3] = self.step::<3, TAKES, GIVES>(frames[3]);
-        frames
-    }
-
-    #[inline(always)]
-    fn step<const FRAME: usize, const TAKES: bool, const GIVES: bool>(
-        &mut self,
-        input: f32x8<S>,
-    ) -> f32x8<S> {
+    fn step(&mut self, input: f32x8<S>, stages: Range<usize>) -> f32x8<S> {
         let ([pole, zero, a], last, passing) = (self.coefficients, self.state, self.passing);
         let mut output = input;
         for back in 0..ALLPASSES {
             let stage = ALLPASSES - back;
-            if if stage <= FRAME { TAKES } else { GIVES } {
+            if stages.contains(&stage) {
                 self.state[stage] = (-a).mul_add(last[stage], passing[stage - 1]);
                 *self.passing.get_mut(stage).unwrap_or(&mut output) =
                     a.mul_add(self.state[stage], last[stage]);
             }
         }
-        if TAKES {
+        if stages.contains(&0) {
             self.state[0] = pole.mul_add(last[0], input);
             self.passing[0] = zero.mul_add(last[0], self.state[0]);
         }

@@ -4,9 +4,10 @@
 //! might be bent. The end of each ring is repeated before its start, so a short run is always one slice.
 //! A sample's age is counted back from where the next one goes.
 
-use crate::lanes::LANES;
+use crate::lanes::{LANES, Simd, load};
 use crate::prefetch::prefetch;
 use crate::{CHUNK_FRAMES, Chunk};
+use fearless_simd::prelude::*;
 use std::ops::Range;
 
 const CACHE_LINE_FRAMES: usize = 16;
@@ -157,9 +158,12 @@ impl Lines {
         }
     }
 
-    pub fn scale(&mut self, lane: usize, age: usize, gain: f32) {
+    #[inline(always)]
+    pub fn scale<S: Simd>(&mut self, simd: S, lane: usize, age: usize, gain: f32) {
         for range in self.live(lane, age) {
-            self.samples[range].iter_mut().for_each(|sample| *sample *= gain);
+            let (tiles, rest) = self.samples[range].as_chunks_mut();
+            tiles.iter_mut().for_each(|tile| (load(simd, tile) * gain).store_array(tile));
+            rest.iter_mut().for_each(|sample| *sample *= gain);
         }
     }
 

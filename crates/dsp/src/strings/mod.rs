@@ -132,9 +132,9 @@ impl Strings {
 
     /// Multiplies the loop's motion by `kept`, at once. Returns the rest as it would have gone on sounding,
     /// driven by `input`; fading that out hides the step.
-    pub fn cut(&mut self, index: usize, kept: f32, input: &Tail) -> Tail {
+    pub fn cut(&mut self, kernel: Kernel, index: usize, kept: f32, input: &Tail) -> Tail {
         let (bank, lane) = self.seating.find(index);
-        self.banks[bank].cut(lane, kept, input)
+        with_kernel!(kernel, simd => self.banks[bank].cut(simd, lane, kept, input))
     }
 
     /// Adds the next chunk of each loop to its bus.

@@ -5,7 +5,7 @@ use super::interpolator::{Interpolator, REACH, TAPS};
 use super::lines::{Lines, Window};
 use super::steering::{Points, Steering};
 use super::{MIN_DELAY, TAIL_FRAMES, Tail};
-use crate::lanes::{LANES, Simd};
+use crate::lanes::{LANES, Simd, load};
 use crate::{CHUNK_FRAMES, RAMP};
 use fearless_simd::{f32x8, prelude::*};
 
@@ -57,26 +57,35 @@ impl Reader<'_> {
     }
 
     /// How the loop would go on, if its delay stayed as it is.
-    pub fn run_ahead(self, mut filters: OneLoop, input: &Tail) -> Tail {
+    #[inline(always)]
+    pub fn run_ahead<S: Simd>(self, simd: S, mut filters: OneLoop, input: &Tail) -> Tail {
         const COPIED: usize = TAIL_FRAMES + CHUNK_FRAMES;
         let (to, lane) = (&self.steering.to, self.lane);
         // The gain that keeps a bend's energy would make a loop grow at a fixed delay.
-        let taps = self.taps().map(|tap| tap / to.gain[lane].max(1.0));
-        let (age, mut line, mut tail) = (to.age(lane), [0.0; COPIED + TAIL_FRAMES], [0.0; TAIL_FRAMES]);
-        for first in (0..age.min(COPIED)).step_by(CHUNK_FRAMES) {
+        let (mut taps, scale) = (self.taps(), to.gain[lane].max(1.0).recip());
+        taps.iter_mut().for_each(|tap| *tap *= scale);
+        let (age, mut line) = (to.age(lane), [0.0; COPIED + TAIL_FRAMES]);
+        let end = age.min(COPIED);
+        for first in (0..end).step_by(CHUNK_FRAMES) {
             line[first..][..CHUNK_FRAMES].copy_from_slice(self.lines.run(lane, 0, age - first, CHUNK_FRAMES));
         }
-        if age >= TAIL_FRAMES + TAPS {
-            // Nothing comes round within the tail, so all of it can be read at once, in vectors.
-            tail.iter_mut().enumerate().for_each(|(frame, sample)| *sample = dot(&taps, &line[frame..]));
-            tail.iter_mut().zip(input).for_each(|(sample, input)| *sample = filters.step(*sample) + input);
+        if age < LANES + TAPS {
+            for frame in 0..TAIL_FRAMES {
+                line[end + frame] = filters.step(simd, dot(&taps, &line[frame..])) + input[frame];
+            }
         } else {
-            for (frame, sample) in tail.iter_mut().enumerate() {
-                *sample = filters.step(dot(&taps, &line[frame..])) + input[frame];
-                line[age + frame] = *sample;
+            for first in (0..TAIL_FRAMES).step_by(LANES) {
+                let mut waves = f32x8::splat(simd, 0.0);
+                for tap in 0..TAPS {
+                    waves = f32x8::from_slice(simd, &line[first + tap..][..LANES]).mul_add(taps[tap], waves);
+                }
+                let mut waves = waves.to_array();
+                waves.iter_mut().for_each(|wave| *wave = filters.step(simd, *wave));
+                (load(simd, &waves) + f32x8::from_slice(simd, &input[first..][..LANES]))
+                    .store_slice(&mut line[end + first..][..LANES]);
             }
         }
-        tail
+        *line[end..].first_chunk().unwrap_or(input)
     }
 
     #[inline(always)]

@@ -2,7 +2,7 @@
 
 use super::interpolator::{Interpolator, REACH, TAPS};
 use crate::CHUNK_FRAMES;
-use crate::lanes::{Fallback, LANES, Simd};
+use crate::lanes::{Fallback, LANES, Row, Simd};
 use fearless_simd::{f32x8, i32x8, prelude::*};
 
 /// In samples a chunk. The reader then keeps between half and one and a half times the writer's speed.
@@ -21,9 +21,6 @@ const NEWER_TAPS: usize = TAPS - REACH - 1;
 
 /// A shorter delay reads what the same chunk writes, or would after a little vibrato.
 pub const SHORT_DELAY: f32 = (CHUNK_FRAMES + NEWER_TAPS + 2) as f32;
-
-/// A figure for each lane.
-type Row = [f32; LANES];
 
 /// Where and how strongly the lines are read, at the border between two chunks.
 #[derive(Clone, Copy, Default)]

@@ -112,7 +112,7 @@ fn a_cut_and_its_tail_add_up_to_the_uncut_loop() {
         for strings in [&mut whole, &mut cut] {
             run(strings, Kernel::detect(), period as usize / CHUNK_FRAMES + 27);
         }
-        let tail = cut.cut(0, 0.25, &[0.0; TAIL_FRAMES]);
+        let tail = cut.cut(Kernel::detect(), 0, 0.25, &[0.0; TAIL_FRAMES]);
         let (whole, cut) = (run(&mut whole, Kernel::detect(), 4), run(&mut cut, Kernel::detect(), 4));
         assert!(whole.iter().any(|x| x.abs() > 0.01));
         assert!((0..TAIL_FRAMES).all(|n| (whole[n] - cut[n] - tail[n]).abs() < 1e-5), "{period}");

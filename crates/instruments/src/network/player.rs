@@ -9,10 +9,13 @@ use crate::{Expression, Instrument, Note, NoteId, Setup};
 use pipa_dsp::random::Random;
 use pipa_dsp::sinc::Widths;
 use pipa_dsp::units::{ease, hz_to_pitch};
-use pipa_dsp::{CHUNK_FRAMES, SILENCE, StereoChunk};
+use pipa_dsp::{CHUNK_FRAMES, RAMP, SILENCE, StereoChunk};
 
 /// A voice that is cut short fades over this time.
 const FADE_S: f32 = 0.003;
+
+/// As many voices may fade as may sound, and never fewer than this.
+const MIN_FADING: usize = 32;
 
 /// The time constant of bends and other controls.
 const FOLLOW_S: f32 = 0.004;
@@ -28,14 +31,24 @@ const OFFSET_HZ: f32 = 2.0;
 /// -120 dB.
 const SILENT: f32 = 1e-6;
 
+/// A voice that was cut short. It keeps its stream until it has faded, and its slot takes a spare one.
+struct Fading {
+    voice: Voice,
+    stream: Box<Stream>,
+    chunks_left: usize,
+}
+
 pub struct Player {
     rig: Rig,
     pool: Pool,
     voices: Vec<Voice>,
-    streams: Vec<Stream>,
-    /// The voices that were cut short, fading out. The next chunk is first.
-    tails: Vec<StereoChunk>,
-    tail_chunks: usize,
+    streams: Vec<Box<Stream>>,
+    /// A ring, in which `next_fading` has faded longest.
+    fading: Vec<Fading>,
+    next_fading: usize,
+    fade_chunks: usize,
+    /// Until the last of them is over.
+    fade_chunks_left: usize,
     offsets: [f32; 2],
     strokes: u64,
 }
@@ -51,6 +64,7 @@ impl Player {
             period: note.rate_hz / note.f1_hz,
             velocity: f32::from(note.velocity) / 127.0,
         };
+        let at_rest = |_| Fading { voice: Voice::default(), stream: Box::new(Stream::new()), chunks_left: 0 };
         Self {
             rig: Rig {
                 kernel: setup.kernel,
@@ -62,10 +76,12 @@ impl Player {
                 follow: 1.0 - (-chunk_s / FOLLOW_S).exp(),
             },
             voices: vec![Voice::default(); pool.capacity()],
-            streams: (0..pool.capacity()).map(|_| Stream::new()).collect(),
+            streams: (0..pool.capacity()).map(|_| Box::new(Stream::new())).collect(),
+            fading: (0..pool.capacity().max(MIN_FADING)).map(at_rest).collect(),
             pool,
-            tails: vec![[SILENCE; 2]; (FADE_S / chunk_s).ceil().max(2.0) as usize],
-            tail_chunks: 0,
+            next_fading: 0,
+            fade_chunks: (FADE_S / chunk_s).ceil().max(2.0) as usize,
+            fade_chunks_left: 0,
             offsets: [0.0; 2],
             strokes: 0,
         }
@@ -84,7 +100,7 @@ impl Player {
     fn make_room(&mut self, cost: f32) -> usize {
         let budget = COST_OF_VOICE * self.pool.capacity().max(MIN_VOICES_PAID) as f32;
         loop {
-            let spent: f32 = self.pool.used().map(|slot| self.voices[slot].cost(&self.rig)).sum();
+            let spent: f32 = self.pool.used().map(|slot| self.voices[slot].cost).sum();
             match self.pool.free_slot() {
                 Some(slot) if spent + cost <= budget || self.pool.count() == 0 => return slot,
                 _ => {
@@ -97,19 +113,29 @@ impl Player {
 
     /// Fades a voice that may be loud.
     fn end(&mut self, slot: usize) {
-        let frames = (self.tails.len() * CHUNK_FRAMES) as f32;
-        for (chunk, tail) in self.tails.iter_mut().enumerate() {
+        if self.voices[slot].has_sounded() {
+            let fading = &mut self.fading[self.next_fading];
+            std::mem::swap(&mut fading.stream, &mut self.streams[slot]);
+            (fading.voice, fading.chunks_left) = (self.voices[slot].clone(), self.fade_chunks);
+            self.next_fading = (self.next_fading + 1) % self.fading.len();
+            self.fade_chunks_left = self.fade_chunks;
+        }
+        self.pool.free(slot);
+    }
+
+    fn fade(&mut self, out: &mut StereoChunk) {
+        self.fade_chunks_left -= 1;
+        for fading in self.fading.iter_mut().filter(|fading| fading.chunks_left > 0) {
             let mut sound = [SILENCE; 2];
-            self.voices[slot].render(&self.rig, &mut self.streams[slot], &mut sound);
-            for (sums, samples) in tail.iter_mut().zip(sound) {
+            fading.voice.render(&self.rig, &mut fading.stream, &mut sound);
+            for (sums, samples) in out.iter_mut().zip(sound) {
                 for frame in 0..CHUNK_FRAMES {
-                    sums[frame] +=
-                        samples[frame] * ease(1.0 - (chunk * CHUNK_FRAMES + frame) as f32 / frames);
+                    let left = (fading.chunks_left as f32 - RAMP[frame]) / self.fade_chunks as f32;
+                    sums[frame] += samples[frame] * ease(left);
                 }
             }
+            fading.chunks_left -= 1;
         }
-        self.tail_chunks = self.tails.len();
-        self.pool.free(slot);
     }
 
     fn remove_offsets(&mut self, out: &mut StereoChunk) {
@@ -130,8 +156,8 @@ impl Instrument for Player {
             (voice.note.player, voice.note.key) == (note.player, note.key)
                 && (voice.note.channel == note.channel || !voice.held)
         };
-        for slot in self.pool.used() {
-            if is_same_string(&self.voices[slot]) && legato.is_none_or(|(from, _)| from != slot) {
+        for slot in self.pool.used().such_that(|slot| is_same_string(&self.voices[slot])) {
+            if legato.is_none_or(|(from, _)| from != slot) {
                 self.end(slot);
             }
         }
@@ -144,7 +170,7 @@ impl Instrument for Player {
         self.strokes += 1;
         let trained = self.nearest(note);
         let voice = Voice::new(&self.rig, trained, note, &mut random);
-        let slot = self.make_room(voice.cost(&self.rig));
+        let slot = self.make_room(voice.cost);
         self.voices[slot] = voice;
         self.streams[slot].restart(&self.rig.trained[trained].circuit);
         self.pool.assign(slot, Some(note.id));
@@ -198,10 +224,8 @@ impl Instrument for Player {
         if self.is_silent() {
             return;
         }
-        if self.tail_chunks > 0 {
-            self.tail_chunks -= 1;
-            std::mem::swap(out, &mut self.tails[0]);
-            self.tails.rotate_left(1);
+        if self.fade_chunks_left > 0 {
+            self.fade(out);
         }
         for slot in self.pool.used() {
             if !self.voices[slot].render(&self.rig, &mut self.streams[slot], out) {
@@ -217,7 +241,7 @@ impl Instrument for Player {
 
     fn is_silent(&self) -> bool {
         self.pool.count() == 0
-            && self.tail_chunks == 0
+            && self.fade_chunks_left == 0
             && self.offsets.iter().all(|offset| offset.abs() < SILENT)
     }
 

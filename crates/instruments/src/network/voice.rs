@@ -37,6 +37,12 @@ pub struct Trained {
     pub velocity: f32,
 }
 
+impl Trained {
+    fn cost_at(&self, pitch: f32) -> f32 {
+        self.period * 440.0 * semitones_to_ratio(pitch - 69.0)
+    }
+}
+
 /// What all the voices share.
 pub struct Rig {
     pub kernel: Kernel,
@@ -101,6 +107,8 @@ pub struct Voice {
     pub note: Note,
     pub held: bool,
     pub damper: f32,
+    /// The samples that its network makes in a second.
+    pub cost: f32,
     trained: usize,
     /// From the note's pitch, where its glide began.
     glide_semitones: f32,
@@ -137,6 +145,7 @@ impl Voice {
         Self {
             note: *note,
             held: true,
+            cost: rig.trained[trained].cost_at(note.pitch + expression.bend_semitones),
             glide_semitones,
             glide_s,
             trained,
@@ -164,9 +173,8 @@ impl Voice {
         self.note.pitch + self.glide_semitones * to_go
     }
 
-    /// The samples that its network makes in a second.
-    pub fn cost(&self, rig: &Rig) -> f32 {
-        rig.trained[self.trained].period * pitch_to_hz(self.note.pitch + self.bend_semitones)
+    pub fn has_sounded(&self) -> bool {
+        self.mix.is_some()
     }
 
     pub fn worth(&self) -> f32 {
@@ -178,6 +186,7 @@ impl Voice {
         let chunk_s = CHUNK_FRAMES as f32 / rig.rate_hz;
         let trained = &rig.trained[self.trained];
         let speed = trained.period * self.next_hz(rig, chunk_s) / rig.rate_hz;
+        self.cost = trained.cost_at(self.note.pitch + self.bend_semitones);
         let mut sound = SILENCE;
         let first = std::mem::take(&mut self.note.frame).min(CHUNK_FRAMES);
         if speed > 0.0 {

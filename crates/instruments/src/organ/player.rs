@@ -214,12 +214,10 @@ impl Player {
     /// at their pitch.
     fn slot_for(&mut self, note: &Note, is_gliding: bool) -> usize {
         let mut own = None;
-        for slot in self.pool.used() {
-            let earlier = &self.voices[slot].note;
-            if earlier.key == note.key && earlier.player == note.player {
-                own = own.or((earlier.pitch == note.pitch && !is_gliding).then_some(slot));
-                self.lift(slot);
-            }
+        let is_same = |earlier: &Note| earlier.key == note.key && earlier.player == note.player;
+        for slot in self.pool.used().such_that(|slot| is_same(&self.voices[slot].note)) {
+            own = own.or((self.voices[slot].note.pitch == note.pitch && !is_gliding).then_some(slot));
+            self.lift(slot);
         }
         own.or_else(|| self.pool.free_slot()).unwrap_or_else(|| self.steal())
     }

@@ -159,7 +159,8 @@ impl Player {
     fn clear_string(&mut self, note: &Note, string: usize) -> Option<usize> {
         let one_note_a_string = self.choice() != Choice::Free;
         let mut same_key = None;
-        for slot in self.pool.used() {
+        let concerns = |slot: usize| one_note_a_string || self.voices[slot].note.key == note.key;
+        for slot in self.pool.used().such_that(concerns) {
             let voice = &self.voices[slot];
             let is_same_key = (voice.note.player, voice.note.key) == (note.player, note.key)
                 && (voice.note.channel == note.channel || !voice.held || voice.leader.is_some());
@@ -184,13 +185,16 @@ impl Player {
         {
             return Some(earlier);
         }
+        if hands.left != Left::Slide {
+            return None;
+        }
         let overlaps = |&slot: &usize| {
             let voice = &self.voices[slot];
             let is_older = voice.age_chunks(&self.rig) * self.rig.chunk_s > CHORD_S;
             voice.held && voice.leader.is_none() && voice.note.player == note.player && is_older
         };
         let distance = |&slot: &usize| self.voices[slot].left.frets_to(note.pitch);
-        let held = self.pool.used().filter(|_| hands.left == Left::Slide).filter(overlaps).filter(can_reach);
+        let held = self.pool.used().filter(overlaps).filter(can_reach);
         held.min_by(|a, b| distance(a).total_cmp(&distance(b)))
     }
 

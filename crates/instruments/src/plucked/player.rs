@@ -14,7 +14,7 @@ use crate::keyswitches::{Keyswitches, Technique};
 use crate::pool::{Pool, Slots};
 use crate::tuning::open_pitch;
 use crate::{Expression, Instrument, Note, NoteId, Setup};
-use pipa_dsp::lanes::{Fallback, Kernel, Simd};
+use pipa_dsp::lanes::{Fallback, Simd};
 use pipa_dsp::strings::TAIL_FRAMES;
 use pipa_dsp::{CHUNK_FRAMES, SILENCE, StereoChunk, with_kernel};
 
@@ -25,7 +25,6 @@ const TAP_S: f32 = 0.4;
 const RINGING_T60_S: f32 = 1.5;
 
 pub struct Player {
-    kernel: Kernel,
     pub(super) rig: Rig,
     pub(super) pool: Pool,
     pub(super) voices: Voices,
@@ -47,7 +46,6 @@ impl Player {
         let pool = Pool::new(values.whole(P::Voices));
         let (voice_loops, strings) = (pool.capacity() * LOOPS_PER_VOICE, instrument.strings.len());
         let mut player = Self {
-            kernel: setup.kernel,
             rig: Rig::new(instrument, setup, values, voice_loops + strings * LOOPS_PER_STRING),
             voices: Voices::new(pool.capacity()),
             pool,
@@ -288,7 +286,7 @@ impl Instrument for Player {
             *out = [SILENCE; 2];
             return;
         }
-        with_kernel!(self.kernel, simd => self.render_with(simd, out));
+        with_kernel!(self.rig.kernel, simd => self.render_with(simd, out));
     }
 
     fn is_sounding(&self, id: NoteId) -> bool {
@@ -319,6 +317,7 @@ impl Instrument for Player {
 mod tests {
     use super::*;
     use crate::{RUNAWAY_PEAK, Sound};
+    use pipa_dsp::lanes::Kernel;
 
     #[test]
     fn a_string_that_runs_away_is_ended_alone_and_counted() {

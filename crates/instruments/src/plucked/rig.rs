@@ -8,6 +8,7 @@ use super::soundboard::Soundboard;
 use super::string::{Plane, StringModel};
 use crate::Setup;
 use pipa_dsp::CHUNK_FRAMES;
+use pipa_dsp::lanes::Kernel;
 use pipa_dsp::random::Random;
 use pipa_dsp::spectrum::Spectra;
 use pipa_dsp::strings::Strings;
@@ -24,6 +25,7 @@ const SMOOTHING_S: f32 = 0.003;
 pub const INAUDIBLE: f32 = 1e-5;
 
 pub struct Rig {
+    pub kernel: Kernel,
     pub rate_hz: f32,
     pub chunk_s: f32,
     /// The share of the way to its target that a smoothed value goes in a chunk.
@@ -59,6 +61,7 @@ impl Rig {
         board.resize(values[P::BodySize]);
         let string = |(spec, open_note)| StringModel::new(instrument, spec, open_note, rate_hz);
         Self {
+            kernel: setup.kernel,
             rate_hz,
             chunk_s,
             smoothing: 1.0 - (-chunk_s / SMOOTHING_S).exp(),

@@ -69,6 +69,7 @@ impl Soundboard {
     }
 
     /// Fades `tail` out from the start of the next chunk. With no bus it is in the middle.
+    #[inline(always)]
     pub fn fade(&mut self, bus: Option<usize>, tail: &Tail) {
         let side = bus.map_or(0.0, |bus| self.sides[bus]);
         for (frame, sample) in tail.iter().enumerate() {

@@ -14,6 +14,9 @@ const FITTED_HZ: f32 = 10_000.0;
 /// How many times faster a finger on the fret takes the high partials.
 const PRESSED_HIGH_LOSS: f32 = 5.0;
 
+/// No decay differs much along so little of the neck.
+const SAME_PLACE_SEMITONES: f32 = 0.1;
+
 /// How the left hand meets the string.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Touch {
@@ -73,10 +76,12 @@ impl Rates {
         let low = ((fundamental - share * 60.0 / decay.high_t60_s) / (1.0 - share)).max(0.2 * fundamental);
         let excess = (fundamental - low).max(0.0) / share;
         let octaves = fret.clamp(-24.0, 24.0) / 12.0;
+        let along_neck =
+            |ratio_per_octave: f32| if fret == 0.0 { 1.0 } else { ratio_per_octave.powf(octaves) };
         Self {
             low_db_per_s: low,
-            high_db_per_s: low + excess / decay.high_t60_ratio_per_octave.powf(octaves),
-            corner_hz: decay.corner_hz * decay.corner_ratio_per_octave.powf(octaves),
+            high_db_per_s: low + excess / along_neck(decay.high_t60_ratio_per_octave),
+            corner_hz: decay.corner_hz * along_neck(decay.corner_ratio_per_octave),
         }
     }
 
@@ -122,7 +127,7 @@ fn high_share(hz: f32, corner_hz: f32) -> f32 {
 }
 
 fn between(from: f32, to: f32, share: f32) -> f32 {
-    from * (to / from).powf(share)
+    if share == 0.0 { from } else { from * (to / from).powf(share) }
 }
 
 /// What some registers give, each with its fret, from the nut.
@@ -194,13 +199,27 @@ impl StringModel {
     }
 
     pub fn design(&self, plane: &Plane) -> Design {
+        self.design_from(plane, self.rates(plane))
+    }
+
+    /// Two planes that are stopped at one place share the search along the neck, which takes the most time.
+    pub fn design_both(&self, [first, second]: &[Plane; 2]) -> [Design; 2] {
+        let rates = self.rates(first);
+        let is_near = (first.stop_pitch - second.stop_pitch).abs() < SAME_PLACE_SEMITONES;
+        [
+            self.design_from(first, rates),
+            self.design_from(second, if is_near { rates } else { self.rates(second) }),
+        ]
+    }
+
+    fn design_from(&self, plane: &Plane, rates: Rates) -> Design {
         let place =
             (plane.pitch / TABLE_STEP_SEMITONES as f32).clamp(0.0, self.dispersions.len() as f32 - 1.001);
         let [below, above] = [0, 1].map(|step| self.dispersions[place as usize + step].0);
         // The table is of shorter strings, where B goes as f². On a tighter one it goes as 1/f².
         let tension = semitones_to_ratio(4.0 * (plane.stop_pitch - plane.pitch).clamp(-12.0, 6.0));
         let dispersion = Dispersion((below + place.fract() * (above - below)) * tension * plane.stiffness);
-        Design::new(self.period(plane.pitch), &self.loss(plane), dispersion)
+        Design::new(self.period(plane.pitch), &self.loss_from(plane, rates), dispersion)
     }
 
     /// As the registers give them, if any do.
@@ -213,23 +232,34 @@ impl StringModel {
         Some(below.toward(above, share))
     }
 
-    pub fn loss(&self, plane: &Plane) -> Loss {
-        let stop_hz = pitch_to_hz(plane.stop_pitch);
+    fn printed_press(&self, plane: &Plane) -> Option<&LoopFilter> {
+        self.pressed_filter.as_ref().filter(|_| matches!(plane.touch, Touch::Pressed(_)))
+    }
+
+    /// Where the plane is stopped, before its own ratios.
+    fn rates(&self, plane: &Plane) -> Rates {
         let fret =
             plane.stop_pitch - self.open_pitch - if plane.touch == Touch::Harmonic { 12.0 } else { 0.0 };
-        let printed_press = self.pressed_filter.as_ref().filter(|_| matches!(plane.touch, Touch::Pressed(_)));
-        let mut rates = match (printed_press, self.measured_rates(fret), &self.damping) {
+        match (self.printed_press(plane), self.measured_rates(fret), &self.damping) {
             (None, Some(measured), _) => measured,
             (Some(filter), ..) | (None, None, Damping::Filter(filter)) => {
-                Rates::of_filter(filter, stop_hz, fret.abs() < 0.5)
+                Rates::of_filter(filter, pitch_to_hz(plane.stop_pitch), fret.abs() < 0.5)
             }
             (None, None, Damping::Decay(decay)) => Rates::of_decay(decay, pitch_to_hz(self.open_pitch), fret),
-        };
+        }
+    }
+
+    pub fn loss(&self, plane: &Plane) -> Loss {
+        self.loss_from(plane, self.rates(plane))
+    }
+
+    fn loss_from(&self, plane: &Plane, mut rates: Rates) -> Loss {
+        let stop_hz = pitch_to_hz(plane.stop_pitch);
         let excess = rates.high_db_per_s - rates.low_db_per_s;
         rates.low_db_per_s /= plane.low_t60_ratio;
         rates.high_db_per_s = rates.low_db_per_s + excess / (plane.high_t60_ratio * plane.brightness);
         match plane.touch {
-            Touch::Pressed(t60_s) if printed_press.is_none() => {
+            Touch::Pressed(t60_s) if self.printed_press(plane).is_none() => {
                 rates.scale_excess(PRESSED_HIGH_LOSS);
                 rates.limit(stop_hz, t60_s);
             }

@@ -94,7 +94,7 @@ impl Sympathy {
 
     fn cut(&mut self, rig: &mut Rig, index: usize) {
         if std::mem::take(&mut self.resonators[index].running) {
-            let tail = rig.loops.cut(self.first_loop + index, 0.0, &[0.0; TAIL_FRAMES]);
+            let tail = rig.loops.cut(rig.kernel, self.first_loop + index, 0.0, &[0.0; TAIL_FRAMES]);
             rig.board.fade(Some(self.bus(index)), &tail);
             rig.loops.stop(self.first_loop + index);
         }

@@ -12,12 +12,12 @@ use super::stroke::{Pluck, Stroke};
 use super::voices::CHUNKS_BETWEEN_SCANS;
 use crate::Note;
 use crate::RUNAWAY_PEAK;
-use pipa_dsp::lanes::{Fallback, Simd};
+use pipa_dsp::lanes::{Simd, add_scaled};
 use pipa_dsp::strings::design::Design;
 use pipa_dsp::strings::{Contact, TAIL_FRAMES};
 use pipa_dsp::units::approach;
 use pipa_dsp::units::{db_to_gain, semitones_to_ratio};
-use pipa_dsp::{CHUNK_FRAMES, Chunk, SILENCE};
+use pipa_dsp::{CHUNK_FRAMES, Chunk, SILENCE, with_kernel};
 use std::f32::consts::TAU;
 
 pub const LOOPS_PER_VOICE: usize = 2;
@@ -122,8 +122,7 @@ impl Voice {
         (self.strokes, self.damper_now, self.gain_now) = (Default::default(), 0.0, self.note.expression.gain);
         self.friction = Friction::new(random, self.finger_pitch(rig), rig.level(self.note.velocity));
         let period = rig.strings[self.string].period(self.designed_pitch);
-        for plane in 0..LOOPS_PER_VOICE {
-            let Design { filters, lag } = self.design(rig, plane);
+        for (plane, Design { filters, lag }) in self.designs(rig).into_iter().enumerate() {
             let bus = self.string * BUSES_PER_STRING + plane;
             rig.loops.start(
                 self.loop_index(plane),
@@ -136,7 +135,11 @@ impl Voice {
         }
     }
 
-    fn design(&self, rig: &Rig, plane: usize) -> Design {
+    fn designs(&self, rig: &Rig) -> [Design; LOOPS_PER_VOICE] {
+        rig.strings[self.string].design_both(&[self.plane(rig, 0), self.plane(rig, 1)])
+    }
+
+    fn plane(&self, rig: &Rig, plane: usize) -> Plane {
         let detune = self.detunes[plane].0;
         let first = rig.plane(self.designed_pitch + detune);
         let mut this = Plane { stop_pitch: self.designed_stop + detune, touch: self.touch, ..first };
@@ -151,7 +154,7 @@ impl Voice {
             this.low_t60_ratio *= rig.polarisation.t60_ratio;
             this.high_t60_ratio *= rig.polarisation.high_t60_ratio;
         }
-        rig.strings[self.string].design(&this)
+        this
     }
 
     /// With no frets, every change of pitch is a move along the string.
@@ -172,16 +175,20 @@ impl Voice {
 
     /// Leaves `kept` of the string's motion, and fades the rest. With nothing kept the voice is over.
     pub fn cut(&mut self, rig: &mut Rig, kept: f32) {
-        let mut input = [0.0; TAIL_FRAMES];
-        if kept == 0.0 {
-            for chunk in input.as_chunks_mut::<CHUNK_FRAMES>().0 {
-                self.add_strokes(Fallback::new(), rig, chunk);
+        with_kernel!(rig.kernel, simd => {
+            let mut strokes = [0.0; TAIL_FRAMES];
+            if kept == 0.0 {
+                for chunk in strokes.as_chunks_mut::<CHUNK_FRAMES>().0 {
+                    self.add_strokes(simd, rig, chunk);
+                }
             }
-        }
-        for plane in 0..LOOPS_PER_VOICE {
-            let tail = rig.loops.cut(self.loop_index(plane), kept, &input.map(|x| x * self.shares[plane]));
-            rig.board.fade(Some(self.string * BUSES_PER_STRING + plane), &tail);
-        }
+            for plane in 0..LOOPS_PER_VOICE {
+                let mut input = [0.0; TAIL_FRAMES];
+                add_scaled(simd, &mut input, &strokes, self.shares[plane]);
+                let tail = rig.loops.cut(rig.kernel, self.loop_index(plane), kept, &input);
+                rig.board.fade(Some(self.string * BUSES_PER_STRING + plane), &tail);
+            }
+        });
     }
 
     pub fn stop(&self, rig: &mut Rig) {
@@ -212,7 +219,7 @@ impl Voice {
     }
 
     pub fn age_chunks(&self, rig: &Rig) -> f32 {
-        (rig.chunks - self.first_chunk) as f32
+        (rig.chunks - self.first_chunk) as i64 as f32
     }
 
     /// What would be lost by stealing it.
@@ -342,8 +349,7 @@ impl Voice {
         self.designed_pitch = step(self.designed_pitch, pitch);
         self.designed_stop = step(self.designed_stop, self.left.stop_pitch);
         self.stale = false;
-        for plane in 0..LOOPS_PER_VOICE {
-            let Design { filters, lag } = self.design(rig, plane);
+        for (plane, Design { filters, lag }) in self.designs(rig).into_iter().enumerate() {
             rig.loops.set_filters(self.loop_index(plane), &filters);
             self.lags[plane] = lag;
         }

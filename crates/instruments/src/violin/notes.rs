@@ -16,9 +16,8 @@ impl Player {
         self.keyswitches.note_played();
         let is_same = |other: &Note| (other.player, other.key) == (note.player, note.key);
         self.covered.forget(is_same);
-        for slot in self.pool.used() {
-            let voice = &mut self.voices[slot];
-            voice.choked |= is_same(&voice.note);
+        for slot in self.pool.used().such_that(|slot| is_same(&self.voices[slot].note)) {
+            self.voices[slot].choked = true;
         }
         let named = note.glide.and_then(|glide| self.pool.slot(glide.legato_from?));
         let slides = note.glide.map(|glide| glide.seconds).filter(|&seconds| seconds > 0.0);
