@@ -4,13 +4,16 @@ The counts are held against counts.json. After a deliberate change, or with a ne
 `PIPA_REGENERATE=1 scripts/bench counts`.
 """
 
+import functools
 import json
 import os
 import platform
 import re
 import subprocess
+import sys
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from harness import (
@@ -40,22 +43,39 @@ WORK: dict[str, tuple[Sequence[int], bool]] = {
 }
 MULTIPLIES = re.compile(r"v?(mul|fn?m(add|sub)\d+)[ps][sd]")
 
+# Callgrind counts every byte that a string instruction moves, so the C library is kept to its vector loops.
+VECTOR_COPIES = ":".join(f"glibc.cpu.x86_rep_{kind}_threshold={1 << 30}" for kind in ("movsb", "stosb"))
 
-def executed(folder: Path, messages: list[Timed], seconds: float, preset: str, *options: str) -> Counter[int]:
-    """How often each of pipa's own addresses is run. All that is run elsewhere counts as address 0."""
+# Everything that an event causes happens within this call.
+EVENT_FUNCTION = "pipa_engine::engine::Engine::play"
+
+
+@dataclass
+class Executed:
+    # How often each of pipa's own addresses is run. All that is run elsewhere counts as address 0.
+    by_address: Counter[int] = field(default_factory=Counter)
+    for_events: int = 0
+
+
+def executed(folder: Path, messages: list[Timed], seconds: float, preset: str, *options: str) -> Executed:
     command = render_command(write_midi(folder / "counted.mid", messages, seconds), preset, "--dry", *options)
-    log = folder / "callgrind.out"
+    log, environment = folder / "callgrind.out", {**os.environ, "GLIBC_TUNABLES": VECTOR_COPIES}
     flags = f"--tool=callgrind --dump-instr=yes --compress-pos=no --compress-strings=no --callgrind-out-file={log}"
-    subprocess.run(["valgrind", *flags.split(), *command], check=True, capture_output=True)
-    counts: Counter[int] = Counter()
-    is_own, follows_call = False, False
+    subprocess.run(["valgrind", *flags.split(), *command], check=True, capture_output=True, env=environment)
+    counts, is_own, is_event, follows_call = Executed(), False, False, False
     for line in log.read_text(errors="replace").splitlines():
         if line.startswith("ob="):
             is_own = line[3:] == str(PIPA.resolve())
-        elif line.startswith("0x") and not follows_call:
+        elif line.startswith("fn="):
+            is_event = line[3:] == EVENT_FUNCTION
+        elif line.startswith("0x"):
+            # After a call, the count is that of all it led to.
             address, _, count = line.split()
-            counts[int(address, 16) * is_own] += int(count)
+            counts.by_address[int(address, 16) * is_own] += int(count) * (not follows_call)
+            counts.for_events += int(count) * is_event
         follows_call = line.startswith("calls=")
+    if not counts.for_events:
+        sys.exit(f"{PIPA} has no function {EVENT_FUNCTION}")
     return counts
 
 
@@ -72,28 +92,30 @@ def throughput(folder: Path) -> list[float]:
 
 
 def one_second(folder: Path, preset: str) -> Counter[int]:
+    """Of all the keys struck, beyond what it takes to start."""
     keys, pedal = WORK[preset]
-
-    def played(seconds: int) -> Counter[int]:
-        return executed(folder, [(0.0, [0xB0, 64, 127 * pedal]), *struck_each_second(keys, seconds)], seconds, preset)
-
-    counts = played(2)
-    counts.subtract(played(1))
+    pedal_only: list[Timed] = [(0.0, [0xB0, 64, 127 * pedal])]
+    counts = executed(folder, pedal_only + struck_each_second(keys, 1), 1, preset).by_address
+    counts.subtract(executed(folder, pedal_only, 0.001, preset).by_address)
     return counts
 
 
-def note_on(folder: Path, preset: str) -> dict[str, int]:
-    """What 32 notes add at the very end of a render: reading them, starting them, and their first chunk."""
-    keys, end_s = range(52, 84), 0.2
+def note_on(folder: Path, preset: str) -> dict[str, tuple[int, int]]:
+    """What each of 32 notes adds to 32 that sound: as an event, and also with its reading and first chunk."""
+    keys, end_s = range(52, 84), 0.05
 
-    def added(messages: list[list[int]], voices: int) -> int:
-        held, limit = struck_each_second(keys, 1), f"voices={voices}"
-        late = [(end_s, message) for message in messages]
-        totals = [executed(folder, held + more, end_s, preset, "--set", limit).total() for more in (late, [])]
-        return round((totals[0] - totals[1]) / len(keys))
+    @functools.cache
+    def played(late: tuple[tuple[int, ...], ...], voices: int) -> Executed:
+        messages = struck_each_second(keys, 1) + [(end_s, list(message)) for message in late]
+        return executed(folder, messages, end_s, preset, "--set", f"voices={voices}")
 
-    others = [[0x90, key - 16 if key < 68 else key + 16, 100] for key in keys]
-    again = [[0x90, key, velocity] for key in keys for velocity in (0, 100)]
+    def added(late: tuple[tuple[int, ...], ...], voices: int) -> tuple[int, int]:
+        more, fewer = played(late, voices), played((), voices)
+        in_all = more.by_address.total() - fewer.by_address.total()
+        return (more.for_events - fewer.for_events) // len(keys), in_all // len(keys)
+
+    others = tuple((0x90, key - 16 if key < 68 else key + 16, 100) for key in keys)
+    again = tuple((0x90, key, velocity) for key in keys for velocity in (0, 100))
     return {"new": added(others, 128), "again": added(again, 128), "stealing": added(others, len(keys))}
 
 
@@ -125,8 +147,12 @@ def report(folder: Path) -> bool:
     rows = []
     for preset in PRESETS:
         kinds = note_on(folder, preset).items()
-        rows.append([preset, *(guarded(f"{preset}, note-on, {kind}", n, MOST_FOR_A_NOTE) for kind, n in kinds)])
-    print_table(["Instructions for a note-on", "New", "Struck again", "Stealing a voice"], rows)
+        cells = (f"{guarded(f'{preset}, note-on, {kind}', n, MOST_FOR_A_NOTE)} ({whole})" for kind, (n, whole) in kinds)
+        rows.append([preset, *cells])
+    print_table(
+        ["Instructions for a note-on (with its reading and first chunk)", "New", "Struck again", "Stealing a voice"],
+        rows,
+    )
     if os.environ.get("PIPA_REGENERATE"):
         RECORD.write_text(json.dumps(counted, indent=2) + "\n")
     return not missed

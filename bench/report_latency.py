@@ -6,7 +6,6 @@ sample's time is that of its period plus its place in it, and the delay is from 
 for the scheduler, before the read and after a period is due, are shown apart.
 """
 
-import argparse
 import bisect
 import json
 import os
@@ -14,15 +13,17 @@ import random
 import statistics
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from harness import PIPA, RATE_HZ, ROOT
+from harness import PIPA, RATE_HZ, ROOT, marked, print_table
 
+PACKAGES = ["gcc"]
+PERIODS = [64, 128, 256]
+NOTES = 100
 FRAME_MS = 1000 / RATE_HZ
 DEVICE = """pcm.paced {
   type jack
@@ -81,20 +82,21 @@ def may_be_realtime() -> bool:
     return subprocess.run(["chrt", "-f", "80", "true"], capture_output=True, check=False).returncode == 0
 
 
-def play(folder: Path, period: int, notes: int, preset: str) -> Trace:
+def play(folder: Path, period: int) -> Trace:
+    folder.mkdir()
     (folder / ".asoundrc").write_text(DEVICE)
     (folder / "pipa.json").write_text(json.dumps(CONFIG))
     os.mkfifo(folder / "midi")
     subprocess.run(["cc", "-O2", "-shared", "-fPIC", "-o", folder / "spy.so", ROOT / "bench" / "latency.c"], check=True)
     jackd = f"jackd {'-R -P 80 -m' if may_be_realtime() else '-r'} -t 10000 -d dummy -r {RATE_HZ} -p {period // 2}"
     options = f"run --config pipa.json --state state --socket sock --midi midi --device paced --period {period}"
-    daemon = [str(PIPA.resolve()), *options.split(), "--preset", preset]
+    daemon = [str(PIPA.resolve()), *options.split(), "--preset", "pipa"]
     trace, dice = Trace(), random.Random(period)
     spy = {"LD_PRELOAD": str(folder / "spy.so"), "LATENCY_LOG": str(folder / "trace")}
     with running(jackd.split(), folder), running(daemon, folder, **spy):
         await_card(folder)
         with (folder / "midi").open("wb", buffering=0) as cable:
-            for _ in range(notes):
+            for _ in range(NOTES):
                 # Long enough for the last note to have died away.
                 time.sleep(dice.uniform(0.25, 0.3))
                 trace.sent_ms.append(1000 * time.monotonic())
@@ -109,8 +111,8 @@ def play(folder: Path, period: int, notes: int, preset: str) -> Trace:
             trace.writes.append(Write(int(ns) / 1e6, int(first_sound)))
         else:
             sys.exit(f"this machine cannot hold periods of {period} frames")
-    if len(trace.read_ms) != notes:
-        sys.exit(f"the daemon read {len(trace.read_ms)} of {notes} notes")
+    if len(trace.read_ms) != NOTES:
+        sys.exit(f"the daemon read {len(trace.read_ms)} of {NOTES} notes")
     return trace
 
 
@@ -134,42 +136,27 @@ def measure(trace: Trace, period: int) -> list[tuple[float, float, float]]:
     return results
 
 
-def report(period: int, notes: int, results: list[tuple[float, float, float]]) -> bool:
-    if 2 * len(results) < notes:
-        print(f"| {period} | {len(results)} of {notes} | too many dropouts: MISSED | | | | |")
-        return False
+def summary(period: int, results: list[tuple[float, float, float]]) -> tuple[list[str], bool]:
+    cells = [str(period), f"{len(results)} of {NOTES}"]
+    if 2 * len(results) < NOTES:
+        return [*cells, marked("too many dropouts", False)], False
     delays, reads, writes = zip(*results, strict=True)
     low, *_, high = statistics.quantiles(delays, n=20, method="inclusive")
-    median, two_periods_ms = statistics.median(delays), 2 * period * FRAME_MS
-    is_met = high <= two_periods_ms and high - low <= CONSTANT_MS
-    cells = [
-        f"{period} | {len(results)} of {notes}",
-        f"{median:.2f} ms, {median / FRAME_MS / period:.2f} periods{'' if is_met else ': MISSED'}",
-        f"{low:.2f} to {high:.2f} | {min(delays):.2f} to {max(delays):.2f}",
+    median = statistics.median(delays)
+    is_met = high <= 2 * period * FRAME_MS and high - low <= CONSTANT_MS
+    return [
+        *cells,
+        marked(f"{median:.2f}, or {median / FRAME_MS / period:.2f} periods", is_met),
+        f"{low:.2f} to {high:.2f}",
+        f"{min(delays):.2f} to {max(delays):.2f}",
         *(f"{statistics.median(waits):.2f}, {max(waits):.2f}" for waits in (reads, writes)),
-    ]
-    print(f"| {' | '.join(cells)} |", flush=True)
-    return is_met
+    ], is_met
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description="Exits with 1 unless the delay is constant and two periods at most.")
-    parser.add_argument("periods", nargs="*", type=int, default=[64, 128, 256], help="powers of two, in frames")
-    parser.add_argument("--notes", type=int, default=100, choices=range(10, 501), metavar="10..500")
-    parser.add_argument("--preset", default="pipa")
-    args = parser.parse_args()
-    print(
-        f"In ms, {'with' if may_be_realtime() else 'without'} real-time priority. A wait is its median and its most.\n"
-    )
-    print("| Period | Notes | Delay | Nine in ten | All | Wait to be read | Wait to be written |")
-    print("|---|---|---|---|---|---|---|")
-    all_met = True
-    for period in args.periods:
-        with tempfile.TemporaryDirectory() as folder:
-            trace = play(Path(folder), period, args.notes, args.preset)
-        all_met &= report(period, args.notes, measure(trace, period))
-    sys.exit(0 if all_met else 1)
-
-
-if __name__ == "__main__":
-    main()
+def report(folder: Path) -> bool:
+    priority = "with" if may_be_realtime() else "without"
+    print(f"\nLatency in ms, {priority} real-time priority. A wait is its median and its most.")
+    rows = [summary(period, measure(play(folder / str(period), period), period)) for period in PERIODS]
+    heads = ["Period", "Notes", "Delay", "Nine in ten", "All", "Wait to be read", "Wait to be written"]
+    print_table(heads, (cells for cells, _ in rows))
+    return all(is_met for _, is_met in rows)
