@@ -5,6 +5,7 @@ use std::ops::Range;
 
 /// How far into a file the header may start, after a RIFF or MacBinary wrapper.
 const WRAPPER_BYTES: usize = 4096;
+const MAX_TRACKS: usize = u16::MAX as usize;
 const END_OF_TRACK: [u8; 3] = [0xff, 0x2f, 0];
 
 #[derive(Debug)]
@@ -42,20 +43,29 @@ impl Layout {
         let mut tracks = Vec::new();
         let mut others = 0;
         let mut at = chunk_end(header, start).max(start + header.len());
-        while tracks.len() < count {
+        while tracks.len() < MAX_TRACKS {
             // RIFF habits leave a byte of padding after a chunk of odd length.
             if bytes.get(at..).is_some_and(|rest| rest.starts_with(b"\0MTrk")) {
                 at += 1;
             }
             let Some(head) = bytes.get(at..).and_then(<[u8]>::first_chunk::<8>) else { break };
-            let end = chunk_end(head, at);
+            let mut end = chunk_end(head, at);
+            // A header may count too few tracks. Past its count, only a whole chunk of this piece is more than junk.
+            if tracks.len() >= count && (head.starts_with(b"MThd") || !is_chunk(&bytes[at..])) {
+                break;
+            }
             if head.starts_with(b"MTrk") {
+                // A recorder that cannot go back, or was cut off, leaves the length at 0.
+                if head.ends_with(&[0; 4]) && !is_chunk(&bytes[end..]) {
+                    let next = bytes[end..].windows(4).position(|name| name == b"MTrk");
+                    end = next.map_or(bytes.len(), |offset| end + offset);
+                }
                 // Some programs state a length that counts an end-of-track which they leave out, or none.
                 if end > bytes.len() + 1 + END_OF_TRACK.len() && !bytes.ends_with(&END_OF_TRACK) {
                     return Err(cut_short(&format!("in track {}", tracks.len() + 1)));
                 }
                 tracks.push(at + head.len()..end.min(bytes.len()));
-            } else if end <= bytes.len() && head[..4].iter().all(|byte| (b' '..=b'~').contains(byte)) {
+            } else if is_chunk(&bytes[at..]) {
                 others += 1;
             } else {
                 break;
@@ -69,6 +79,13 @@ impl Layout {
         }
         Ok(Self { in_turn: format == 2, division, tracks })
     }
+}
+
+/// Whether `bytes` start with a whole chunk.
+fn is_chunk(bytes: &[u8]) -> bool {
+    bytes.first_chunk::<8>().is_some_and(|head| {
+        head[..4].iter().all(|byte| (b' '..=b'~').contains(byte)) && chunk_end(head, 0) <= bytes.len()
+    })
 }
 
 fn chunk_end(head: &[u8], start: usize) -> usize {
