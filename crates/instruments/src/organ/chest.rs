@@ -64,6 +64,7 @@ impl Chest {
     }
 
     /// Gives a voice a pipe at rest, in the lowest free place.
+    #[inline(always)]
     pub fn add(&mut self, slot: usize, speech: Speech) -> usize {
         let free = self.used.iter().enumerate().find_map(|(word, used)| Some((word, (!*used).next()?)));
         let place = match free {

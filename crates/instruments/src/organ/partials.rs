@@ -76,6 +76,7 @@ fn store<S: Simd>(vector: f32x8<S>, each: &mut Each, group: usize) {
 }
 
 impl Partials {
+    #[inline(always)]
     pub fn clear(&mut self) {
         (self.envelope, self.heard) = Default::default();
         (self.tail_pace, self.was_cut) = (None, false);
@@ -83,6 +84,7 @@ impl Partials {
 
     /// Each level strays by `spread` times its entry of `strays`. The attack begins after `wait_chunks`, and
     /// takes over from what is left of a release.
+    #[inline(always)]
     pub fn start(
         &mut self,
         design: &PartialsDesign,

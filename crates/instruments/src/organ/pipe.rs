@@ -93,6 +93,7 @@ pub struct SoundingPipe {
 
 impl SoundingPipe {
     /// Becomes another pipe, which is at rest.
+    #[inline(always)]
     pub fn clear(&mut self, speech: Speech) {
         (self.speech, self.is_released, self.has_sounded) = (speech, true, false);
         (self.drawn, self.fade, self.noise, self.waver) = (speech.drawn, 1.0, 0.0, [0.0; 2]);

@@ -131,6 +131,11 @@ impl Player {
 
     /// Makes a row's pipe speak for a voice, from `frame` of the next chunk.
     fn open(&mut self, slot: usize, row: usize, frame: usize) {
+        with_kernel!(self.kernel, _simd => self.open_in_vectors(slot, row, frame));
+    }
+
+    #[inline(always)]
+    fn open_in_vectors(&mut self, slot: usize, row: usize, frame: usize) {
         let (humanize, name) =
             (self.values[P::Humanize], 128 * row + usize::from(self.voices[slot].note.key));
         // A pipe's mistuning is its own; all else is drawn anew for each sounding.
@@ -145,10 +150,10 @@ impl Player {
         let (first, second) = (random.next_u64(), random.next_u64());
 
         self.release(slot, row);
-        let place = self.chest.place(slot, row).unwrap_or_else(|| {
-            let speech = self.speech(slot, row, frame, mistuning, first);
-            self.chest.add(slot, speech)
-        });
+        let place = match self.chest.place(slot, row) {
+            Some(place) => place,
+            None => self.chest.add(slot, self.speech(slot, row, frame, mistuning, first)),
+        };
         let Some(strays) = self.strays[(second >> 32) as usize % STRAYS..].first_chunk() else { return };
         let (pipe, winds) = self.chest.pipe_and_winds(place);
         let (design, wait_chunks) = (&self.designs[pipe.speech.design], frame as f32 / CHUNK_FRAMES as f32);
@@ -158,6 +163,7 @@ impl Player {
     }
 
     /// Which pipe of a row a voice has, and where it stands.
+    #[inline(always)]
     fn speech(&self, slot: usize, row_index: usize, frame: usize, mistuning: f32, random: u64) -> Speech {
         let (row, note) = (&self.rows[row_index], &self.voices[slot].note);
         let (mut ratio, mut semitones) = (row.ratio, row.semitones);

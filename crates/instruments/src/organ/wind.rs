@@ -102,6 +102,7 @@ pub struct Winds {
 
 impl Winds {
     /// `pace` quickens the attack, and `chiff` scales its noise. The share `left` of the lane's wind goes on.
+    #[inline(always)]
     pub fn start(&mut self, lane: usize, design: &WindDesign, [pace, chiff, left]: [f32; 3], seed: u32) {
         let lane = lane % LANES;
         let blowing = left * (1.0 - self.pulses[0].bump[lane] - self.pulses[0].fall[lane]);
