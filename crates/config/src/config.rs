@@ -1,14 +1,17 @@
 //! A loaded config: the machine and the player.
 
+use crate::Error;
 use crate::formats::values::Set;
 use pipa_engine::{ControlsSpec, Request, Tuning};
 use pipa_gestures::Sensor;
 use std::path::PathBuf;
 
-/// Its presets are names or absolute paths, which were there when it was read.
+/// Its presets are names or absolute paths.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Config {
     pub preset: String,
+    /// Why each of its presets that was not there could not be found.
+    pub gaps: Vec<Error>,
     pub audio: AudioConfig,
     pub midi: MidiConfig,
     pub ready_sound: bool,

@@ -14,6 +14,8 @@ pub struct State {
     pub preset: Option<String>,
     /// The config's `preset` at that time. If the config has named another since, that one is meant.
     pub config_preset: Option<String>,
+    /// The last step's place in the set list, from 0. It tells apart two entries of one preset.
+    pub place: Option<usize>,
     /// The player's master gain at the last `save`.
     pub gain_db: Option<f32>,
     /// The config's master gain at that time. If the config has given another since, that one is meant.
@@ -27,6 +29,8 @@ struct StateFile {
     version: Version,
     preset: Option<String>,
     config_preset: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    place: Option<usize>,
     #[serde(skip_serializing_if = "Option::is_none")]
     gain_db: Option<Value>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -46,7 +50,8 @@ impl State {
             return Ok(Self::default());
         }
         let document = Document::read(&file)?;
-        let StateFile { preset, config_preset, gain_db, config_gain_db, mappings, .. } = document.decode()?;
+        let StateFile { preset, config_preset, place, gain_db, config_gain_db, mappings, .. } =
+            document.decode()?;
         let [gain_db, config_gain_db] =
             [gain_db, config_gain_db].map(|gain| json::number(&gain?.0).map(|value| value as f32));
         let learned = mappings.iter().enumerate().map(|(index, entry)| {
@@ -57,7 +62,14 @@ impl State {
             let range = entry.range.as_ref().map(|[low, high]| Ok([end(&low.0)?, end(&high.0)?]));
             Ok(entry.to_engine(range.transpose()?))
         });
-        Ok(Self { preset, config_preset, gain_db, config_gain_db, learned: learned.collect::<Result<_>>()? })
+        Ok(Self {
+            preset,
+            config_preset,
+            place,
+            gain_db,
+            config_gain_db,
+            learned: learned.collect::<Result<_>>()?,
+        })
     }
 
     /// A damaged file is kept as `state.damaged.json`. One of a newer version stays, and that is an error.
@@ -76,6 +88,7 @@ impl State {
             version: Version::default(),
             preset: self.preset.clone(),
             config_preset: self.config_preset.clone(),
+            place: self.place,
             gain_db: self.gain_db.map(|gain| Value(gain.to_string())),
             config_gain_db: self.config_gain_db.map(|gain| Value(gain.to_string())),
             mappings: self.learned.iter().map(MappingEntry::from_engine).collect(),

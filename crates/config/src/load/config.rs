@@ -1,5 +1,6 @@
 //! Loading the config.
 
+use super::find::written_place;
 use super::preset::{global_settings, part_settings, tuning_of};
 use super::{Found, Kind, Loader, Named, is_path, mapping, sensors};
 use crate::config::{AudioConfig, Channels, Config, MidiConfig, SetListEntry};
@@ -29,9 +30,10 @@ impl Loader {
         let written: ConfigFile = document.decode()?;
         document.limit("/midi/devices", written.midi.devices.len(), MAX_DEVICES)?;
         document.limit("/set", written.set.len(), MAX_VALUES)?;
-        let set_list = self.set_list(file, &document, &written.set_list)?;
+        let mut gaps = Vec::new();
+        let set_list = self.set_list(file, &document, &written.set_list, &mut gaps)?;
         let preset = match &written.preset {
-            Some(reference) => self.preset_reference(file, reference).named_at(&document, "/preset")?,
+            Some(reference) => self.preset_reference(file, &document, "/preset", reference, &mut gaps)?,
             None => set_list.first().map_or(DEFAULT_PRESET.into(), |entry| entry.preset.clone()),
         };
 
@@ -63,6 +65,7 @@ impl Loader {
         let has_tuning = tuning_files.iter().any(Option::is_some);
         Ok(Config {
             preset,
+            gaps,
             audio: audio(written.audio).named_at(&document, "/audio/channels")?,
             midi: MidiConfig {
                 inputs: match written.midi.inputs {
@@ -88,6 +91,7 @@ impl Loader {
         file: &Found,
         document: &Document,
         items: &[WordOr<SetListItem>],
+        gaps: &mut Vec<Error>,
     ) -> Result<Vec<SetListEntry>> {
         document.limit("/set_list", items.len(), MAX_SET_LIST)?;
         let mut entries: Vec<SetListEntry> = Vec::new();
@@ -107,15 +111,32 @@ impl Loader {
                     document.fault(&pointer, format!("{fault}; give this one another program or bank"))
                 );
             }
-            let preset = self.preset_reference(file, preset).named_at(document, &pointer)?;
+            let preset = self.preset_reference(file, document, &pointer, preset, gaps)?;
             entries.push(SetListEntry { preset, program, bank });
         }
         Ok(entries)
     }
 
     /// Names are looked up as they will be later, when nothing is known of the config.
-    fn preset_reference(&mut self, config: &Found, reference: &str) -> Result<String> {
-        Ok(self.find(Kind::Preset, reference, is_path(reference).then_some(config))?.reference(reference))
+    fn preset_reference(
+        &mut self,
+        config: &Found,
+        document: &Document,
+        pointer: &str,
+        reference: &str,
+        gaps: &mut Vec<Error>,
+    ) -> Result<String> {
+        let named_in = is_path(reference).then_some(config);
+        match self.find(Kind::Preset, reference, named_in).named_at(document, pointer) {
+            Ok(found) => Ok(found.reference(reference)),
+            Err(fault) if self.is_unattended => {
+                gaps.push(fault);
+                let path =
+                    named_in.map(|config| written_place(reference.trim(), Some(folder_of(&config.path))));
+                Ok(path.map_or(reference.trim().into(), |path| path.to_string_lossy().into()))
+            }
+            Err(fault) => Err(fault),
+        }
     }
 
     /// The config speaks to every preset, so a parameter is known if any instrument has it. Instruments

@@ -118,11 +118,7 @@ impl Loader {
         }
         let relative = if is_name { format!("{reference}.json") } else { reference.replace('\\', "/") };
         let beside = named_in.filter(|file| !file.is_factory).map(|file| folder_of(&file.path));
-        let written_place = match (relative.strip_prefix("~/"), std::env::home_dir(), beside) {
-            (Some(rest), Some(home), _) => home.join(rest),
-            (_, _, Some(folder)) => folder.join(&relative),
-            _ => absolute(Path::new(&relative)),
-        };
+        let written_place = written_place(&relative, beside);
 
         let mut places = Vec::new();
         if !is_name && (beside.is_some() || named_in.is_none()) {
@@ -175,7 +171,8 @@ impl Loader {
             let Some(path) = in_any_case(place) else { continue };
             self.looked_at.insert(path.clone());
             // A pipe may keep a load waiting for ever. Only one that was typed has someone to feed it.
-            if !question.named_in.is_empty() && !path.is_file() && !path.is_dir() {
+            let is_typed = question.named_in.is_empty() && !self.is_unattended;
+            if !is_typed && !path.is_file() && !path.is_dir() {
                 return Err(Error::in_file(&path, "this is a pipe or a device; name a file"));
             }
             let limit =
@@ -210,6 +207,16 @@ impl Loader {
         });
         let names = factory::names(kind.folder()).map(String::from).chain(self.bundle.names(kind)).chain(own);
         names.map(|name| (name.to_lowercase(), name)).collect::<BTreeMap<_, _>>().into_values().collect()
+    }
+}
+
+/// Where a path leads that stands in a file of the folder `beside`, or else was typed.
+pub(super) fn written_place(path: &str, beside: Option<&Path>) -> PathBuf {
+    let path = path.replace('\\', "/");
+    match (path.strip_prefix("~/"), std::env::home_dir(), beside) {
+        (Some(rest), Some(home), _) => home.join(rest),
+        (_, _, Some(folder)) => folder.join(&path),
+        _ => absolute(Path::new(&path)),
     }
 }
 

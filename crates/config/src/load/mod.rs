@@ -28,6 +28,7 @@ pub struct Loader {
     folders: Option<Folders>,
     /// Whether `bundle` takes the place of the disk. Otherwise it collects what is read.
     replays: bool,
+    is_unattended: bool,
     bundle: Bundle,
     looked_at: BTreeSet<PathBuf>,
     instruments: HashMap<PathBuf, Arc<Instrument>>,
@@ -46,6 +47,12 @@ impl Loader {
     /// Repeats what another loader did, without touching the disk.
     pub fn from_bundle(bundle: Bundle) -> Self {
         Self { replays: true, bundle, ..Self::default() }
+    }
+
+    /// For a daemon, which must play whatever it can. It reads no pipe, and a preset that a config names in vain
+    /// is one of the config's `gaps`, not the end of it.
+    pub fn unattended(self) -> Self {
+        Self { is_unattended: true, ..self }
     }
 
     /// Every path that was read or looked for, also by a load that failed: a change at any of them may

@@ -136,6 +136,7 @@ fn the_state_comes_back_and_a_damaged_one_is_kept_aside() {
     };
     let learned = vec![knob, Mapping::new(Control::Bend, Target::Panic)];
     let state = State {
+        place: Some(2),
         preset: Some("lute".into()),
         config_preset: None,
         gain_db: Some(-30.1),

@@ -101,6 +101,7 @@ pub struct Player {
 struct Cursor {
     /// Tells which place a request means.
     config: Option<Box<Config>>,
+    /// Where steps go on from. It outlasts a preset from outside the list.
     place: Option<usize>,
     steps: u64,
 }
@@ -155,11 +156,11 @@ impl Player {
                 return Some(Returned::Refused(program));
             }
             Command::Swap { program, place, .. } => match self.engine.swap(program) {
-                Ok(()) => self.cursor.place = place,
+                Ok(()) => self.cursor.place = place.or(self.cursor.place),
                 Err(program) => return Some(Returned::Refused(program)),
             },
             Command::SetList { list, config, place } => {
-                self.cursor.place = place;
+                self.cursor.place = place.or(self.cursor.place).filter(|&at| at < config.set_list.len());
                 let old = self.engine.replace_set_list(list);
                 return Some(Returned::SetList(old, self.cursor.config.replace(config)));
             }

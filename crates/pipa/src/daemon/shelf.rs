@@ -24,7 +24,8 @@ pub struct Loaded {
 }
 
 impl Loaded {
-    fn by(mut loader: Loader, reference: &str, looked_at: &mut Vec<PathBuf>) -> Result<Self, Error> {
+    fn by(loader: Loader, reference: &str, looked_at: &mut Vec<PathBuf>) -> Result<Self, Error> {
+        let mut loader = loader.unattended();
         let preset = loader.preset(reference);
         looked_at.extend(loader.looked_at().iter().cloned());
         Ok(Self { preset: preset?, files: Arc::new(loader.into_bundle()) })
@@ -109,11 +110,13 @@ impl Shelf {
         let mut had_config =
             remembers && LastGood::Config.read(&folders).is_ok_and(|copy| copy.holds(&folders.config_file));
         let (config, config_reading) = read_config(&folders, &scribe, &mut had_config);
-        if let Some(fault) = config_reading.fault.as_ref().filter(|_| !remembers) {
+        let gap = config.as_ref().and_then(|config| config.gaps.first());
+        if let Some(fault) = config_reading.fault.as_ref().or(gap).filter(|_| !remembers) {
             bail!("{fault}");
         }
-        let config =
-            config.or_else(|| Loader::from_bundle(LastGood::Config.read(&folders).ok()?).config().ok());
+        let config = config.or_else(|| {
+            Loader::from_bundle(LastGood::Config.read(&folders).ok()?).unattended().config().ok()
+        });
         let config_preset = config.as_ref().map(|config| config.preset.clone());
         let config = match (config, &config_reading.fault) {
             (Some(config), _) => config,
@@ -255,12 +258,18 @@ impl Shelf {
     }
 
     /// Takes note that the player has stepped to an entry of the set list, for which `loaded` may stand in.
-    pub fn follow(&mut self, reference: &str, loaded: Loaded) {
+    pub fn follow(&mut self, place: usize, reference: &str, loaded: Loaded) {
+        self.state.place = Some(place);
         reference.clone_into(&mut self.wanted);
         (self.present, self.is_copy) = (loaded, false);
         let entry = self.set_list.iter().find(|entry| entry.reference == reference);
         self.preset_reading = entry.map(|entry| entry.reading.clone()).unwrap_or_default();
         self.settle(SystemTime::now());
+    }
+
+    /// The entry that was last stepped to.
+    pub fn remembered_place(&self) -> Option<usize> {
+        self.state.place
     }
 
     pub fn learned(&self) -> &[Mapping] {
@@ -294,10 +303,13 @@ impl Shelf {
             .chain(self.set_list.iter().map(|entry| &entry.reading))
     }
 
-    /// Each once, though many presets may share a broken instrument.
+    /// Each once, though many presets may share a broken instrument. A missing one is told by its place in the config.
     pub fn faults(&self) -> Vec<String> {
         let mut faults = Vec::new();
-        for fault in self.readings().flat_map(|reading| &reading.fault).map(Error::to_string) {
+        let is_gap = |fault: &Error| self.config.gaps.iter().any(|gap| gap.message == fault.message);
+        let others = self.readings().flat_map(|reading| &reading.fault).filter(|fault| !is_gap(fault));
+        let gaps = self.config.gaps.iter().filter(|_| self.config_reading.fault.is_none());
+        for fault in others.chain(gaps).map(Error::to_string) {
             if !faults.contains(&fault) {
                 faults.push(fault);
             }
@@ -332,7 +344,7 @@ impl Shelf {
 fn read_config(folders: &Folders, scribe: &Scribe, had_config: &mut bool) -> (Option<Config>, Reading) {
     // The factory's config never stands in for one that is named.
     let named = had_config.then_some(folders.config_file.as_path());
-    let mut loader = Loader::new(&folders.clone().with_config(named));
+    let mut loader = Loader::new(&folders.clone().with_config(named)).unattended();
     let config = loader.config();
     let looked_at = loader.looked_at().iter().cloned().collect();
     let files = loader.into_bundle();

@@ -65,11 +65,12 @@ impl Sound {
             config: shelf.config.clone(),
             first_id: 1,
         };
+        let place = shelf.remembered_place();
         let mut sound = Self {
             shelf,
             link,
             playing,
-            place: None,
+            place,
             source,
             plays_from_list: false,
             rate_hz,
@@ -132,14 +133,14 @@ impl Sound {
             return;
         }
         let place = snapshot.meters.program.checked_sub(self.listed.first_id).map(|place| place as usize);
-        let mut entries = self.listed.config.set_list.iter().zip(&self.listed.presets);
-        let Some((entry, loaded)) = place.and_then(|place| entries.nth(place)) else { return };
-        self.shelf.follow(&entry.preset, loaded.clone());
+        let mut entries = self.listed.config.set_list.iter().zip(&self.listed.presets).enumerate();
+        let Some((place, (entry, loaded))) = place.and_then(|place| entries.nth(place)) else { return };
+        self.shelf.follow(place, &entry.preset, loaded.clone());
         self.source = (loaded.clone(), self.listed.config.clone());
         self.playing =
             self.with_live_values(loaded.under(&self.listed.config), |old| old.param.name == MASTER_GAIN);
         // Whatever was refused has been overtaken.
-        (self.place, self.plays_from_list, self.link.refused) = (place, true, false);
+        (self.place, self.plays_from_list, self.link.refused) = (Some(place), true, false);
         tracing::info!("preset {}", self.playing.name);
     }
 

@@ -43,6 +43,52 @@ fn a_pedal_and_a_key_step_through_the_list_and_the_gain_stays() {
 }
 
 #[test]
+fn the_place_outlasts_a_restart_and_a_preset_from_outside_the_list() {
+    let rig = rig_with_a_list();
+    let mut daemon = rig.start("--device plain");
+    rig.play(&[0xC0, 2]);
+    rig.await_status("it steps", |status| status["set_list"]["place"] == 3);
+    daemon.end(Signal::TERM);
+    let _daemon = rig.start("--device plain");
+    assert_eq!(rig.status()["set_list"]["place"], 3);
+    rig.run("load pipa-solo");
+    assert!(rig.status()["set_list"]["place"].is_null());
+    rig.play(&[0x90, 21, 90, 21, 0]);
+    rig.await_status("it steps back from where it was", |status| status["set_list"]["place"] == 2);
+}
+
+#[test]
+fn a_missing_preset_is_reported_once_and_costs_nothing_else_of_the_config() {
+    for name in ["late", "state/presets/late.json"] {
+        let rig = rig_with_a_list();
+        rig.configure(&format!(
+            r#""set_list": ["pipa", "{name}", "high"], "set": {{"master.gain_db": -20}}"#
+        ));
+        let _daemon = rig.start("--device plain");
+        let error = rig.status()["config"]["error"].to_string();
+        assert!(error.contains("pipa.json:") && error.matches("there is no preset").count() == 1, "{error}");
+        assert_eq!(rig.get("master.gain_db")["value"], -20);
+        rig.play(&[0xC0, 2]);
+        rig.await_value("part.transpose", 12.0);
+
+        rig.write("state/presets/late.json", r#"{"set": {"part.transpose": 7}}"#);
+        rig.await_status("it is found", |status| status["config"]["error"].is_null());
+        rig.play(&[0xC0, 1]);
+        rig.await_value("part.transpose", 7.0);
+    }
+}
+
+#[test]
+fn a_pipe_in_place_of_a_preset_holds_nothing_up() {
+    let rig = rig_with_a_list();
+    rig.make_fifo("state/presets/pipe.json");
+    rig.configure(r#""set_list": ["pipa", "pipe"]"#);
+    let _daemon = rig.start("--device plain");
+    assert!(rig.status()["config"]["error"].to_string().contains("this is a pipe"));
+    assert!(rig.refusal("load pipe").contains("this is a pipe"));
+}
+
+#[test]
 fn a_broken_entry_is_reported_at_boot_and_plays_once_mended() {
     let rig = rig_with_a_list();
     rig.write("state/presets/high.json", r#"{"set": {"part.transpoze": 12}}"#);
