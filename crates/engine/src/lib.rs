@@ -15,6 +15,7 @@ mod limiter;
 mod mapping;
 mod master;
 mod master_tuning;
+mod meters;
 mod notes;
 mod params;
 mod parser;
@@ -30,9 +31,10 @@ pub use curve::Curve;
 pub use describe::{
     Control, ControlsSpec, DeviceSpec, Mapping, PartSpec, ProgramSpec, Route, Target, Tuning,
 };
-pub use engine::{Engine, LOOKAHEAD_FRAMES, Meters, Moved, Options, Request};
+pub use engine::{Engine, LOOKAHEAD_FRAMES, Options, Request};
 pub use event::{DeviceName, Event, MAX_SOURCES, Message, MidiBytes, SensorId, Source};
 pub use mapping::Controls;
+pub use meters::{Meters, Moved};
 pub use params::{GLOBAL_PARAMS, PART_PARAMS, ParamKey, Reading, defaults, split_name};
 pub use parser::Parser;
 pub use program::{MAX_PARTS, Program, SetList};

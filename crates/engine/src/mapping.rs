@@ -3,8 +3,8 @@
 use crate::channel::cc;
 use crate::describe::{Control, ControlsSpec, DeviceSpec, Mapping, Target};
 use crate::device::Device;
-use crate::engine::Moved;
 use crate::event::{DeviceName, Source};
+use crate::meters::Moved;
 use crate::params::ParamKey;
 use crate::values::Values;
 

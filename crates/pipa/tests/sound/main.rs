@@ -3,6 +3,7 @@
 mod database;
 mod guqin;
 mod measure;
+mod neck;
 mod network;
 mod organ;
 mod piano;
