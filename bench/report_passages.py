@@ -6,7 +6,7 @@ import subprocess
 import time
 from pathlib import Path
 
-from harness import PIPA, PRESETS, marked, print_table, render_command, write_midi
+from harness import PIPA, PRESETS, marked, print_table, render_command, struck_each_second, write_midi
 
 PACKAGES = ["time"]
 STARTS = 9
@@ -28,6 +28,12 @@ def start_up(folder: Path, preset: str) -> list[str]:
     return [f"{figure:.0f}" for figure in (statistics.median(times_ms), min(times_ms), max(times_ms), memory_mb)]
 
 
+def render_memory_mb(folder: Path, seconds: int) -> float:
+    midi, used = write_midi(folder / "long.mid", struck_each_second(range(52, 60), seconds), seconds), folder / "used"
+    subprocess.run(["time", "-f", "%M", "-o", used, *render_command(midi, "pipa")], check=True, capture_output=True)
+    return int(used.read_text()) / 1000
+
+
 def report(folder: Path) -> bool:
     def timed(preset: str) -> dict[str, dict]:
         return json.loads(subprocess.check_output([PIPA, "internal", "passages", preset]))
@@ -45,4 +51,7 @@ def report(folder: Path) -> bool:
             tails.append([preset, keys, f"{first:.2%}", f"{max(later):.2%}", marked(f"{later[-1]:.2%}", is_met)])
     print_table(["Tail of 64 notes", "Keys", "First second", "Slowest later second", "After a minute"], tails)
     print_table(["Start", "ms", "Least", "Most", "Peak MB"], ([p, *start_up(folder, p)] for p in PRESETS))
-    return all_met
+    short_mb, long_mb = (render_memory_mb(folder, seconds) for seconds in (60, 600))
+    streams = long_mb <= STEADY * short_mb
+    print_table(["Peak MB of a render: a minute", "Ten"], [[f"{short_mb:.1f}", marked(f"{long_mb:.1f}", streams)]])
+    return all_met and streams
