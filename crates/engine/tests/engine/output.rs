@@ -167,6 +167,9 @@ fn every_kernel_and_rate_gives_the_same_room() {
     for rate_hz in [8000, 44_100, 192_000] {
         let portable = play(rate_hz, Kernel::Portable);
         assert!((1e-5..0.1).contains(&peak(&portable[RATE / 3..])));
-        assert_eq!(portable, play(rate_hz, Kernel::detect()));
+        // Only the vector kernels fuse their multiply-adds, so they round differently.
+        let apart: Vec<f32> =
+            portable.iter().zip(play(rate_hz, Kernel::detect())).map(|(a, b)| a - b).collect();
+        assert!(peak(&apart) < 1e-5 * peak(&portable), "{} at {rate_hz} Hz", peak(&apart));
     }
 }
