@@ -26,6 +26,21 @@ pub fn save(file: &Path, bytes: &[u8]) -> Result<()> {
     write().map_err(|error| Error::writing(file, &error))
 }
 
+/// Frees a name that holds something: `take.wav` becomes the first free of `take.1.wav`, `take.2.wav` and so on,
+/// which is returned.
+pub fn set_aside(name: &Path) -> Result<Option<PathBuf>> {
+    if !name.metadata().is_ok_and(|found| found.is_file() && found.len() > 0) {
+        return Ok(None);
+    }
+    let file = behind_links(name);
+    let numbered = |number: u64| {
+        file.with_extension(number.to_string()).with_added_extension(file.extension().unwrap_or_default())
+    };
+    let free = (1..).map(numbered).find(|other| other.symlink_metadata().is_err()).unwrap_or_default();
+    fs::rename(&file, &free).map_err(|error| Error::writing(name, &error))?;
+    Ok(Some(free))
+}
+
 /// [`save`], in a folder of pipa's own: it is made if need be, and cleared of drafts that a crash left.
 pub(crate) fn save_own(file: &Path, bytes: &[u8]) -> Result<()> {
     make_folder(folder_of(file)).map_err(|error| Error::writing(file, &error))?;
@@ -185,6 +200,25 @@ mod tests {
         assert_eq!(io::read_to_string(&mut earlier).unwrap(), "one", "the old file is never written to");
         assert_eq!(real.metadata().unwrap().mode() & 0o777, 0o660);
         assert_eq!(folder.path().read_dir().unwrap().count(), 2);
+    }
+
+    #[test]
+    fn what_is_set_aside_takes_the_first_free_number() {
+        let folder = tempfile::tempdir().unwrap();
+        for (name, asides) in [("a.b.wav", ["a.b.1.wav", "a.b.2.wav"]), ("take", ["take.1", "take.2"])] {
+            let file = folder.path().join(name);
+            assert_eq!(set_aside(&file).unwrap(), None);
+            for aside in asides {
+                save(&file, aside.as_bytes()).unwrap();
+                assert_eq!(set_aside(&file).unwrap(), Some(folder.path().join(aside)));
+            }
+            for aside in asides {
+                assert_eq!(fs::read_to_string(folder.path().join(aside)).unwrap(), aside);
+            }
+            save(&file, b"").unwrap();
+            assert_eq!(set_aside(&file).unwrap(), None, "an empty file holds nothing to lose");
+        }
+        assert_eq!(set_aside(folder.path()).unwrap(), None);
     }
 
     #[test]

@@ -10,6 +10,9 @@ use std::path::{Path, PathBuf};
 const BUFFER_BYTES: usize = 128 << 10;
 /// A RIFF size has 32 bits, and counts the header too.
 const MAX_DATA_BYTES: u64 = u32::MAX as u64 - 64;
+/// Endings that promise something other than WAV.
+const OTHER_FORMATS: [&str; 11] =
+    ["aac", "aif", "aiff", "flac", "json", "m4a", "mid", "midi", "mp3", "ogg", "opus"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SampleFormat {
@@ -47,6 +50,12 @@ pub struct WavWriter {
 
 impl WavWriter {
     pub fn create(file: &Path, rate_hz: u32, channels: u16, format: SampleFormat) -> Result<Self> {
+        if file
+            .extension()
+            .is_some_and(|ending| OTHER_FORMATS.iter().any(|other| ending.eq_ignore_ascii_case(other)))
+        {
+            return Err(Error::in_file(file, "sound is written only as WAV; end the name with .wav"));
+        }
         let out = Replacement::begin(file).map_err(|error| Error::writing(file, &error))?;
         let buffer = Vec::with_capacity(2 * BUFFER_BYTES);
         let writer = Self { name: file.into(), out, rate_hz, channels, format, buffer, written_bytes: 0 };

@@ -17,7 +17,9 @@ pub struct Args {
 
 pub fn run(Args { output, socket }: Args) -> anyhow::Result<()> {
     let Kept { midi, notes, seconds } = socket.connect()?.ask(&Request::Keep {})?;
-    disk::save(&output, &BASE64_STANDARD.decode(midi)?)?;
+    let midi = BASE64_STANDARD.decode(midi)?;
+    super::record::spare_earlier_take(&output)?;
+    disk::save(&output, &midi)?;
     tracing::info!(
         "wrote {}: {notes} note{}, {seconds:.1} s",
         output.display(),

@@ -7,7 +7,7 @@ use anyhow::{Context, ensure};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use pipa_config::disk;
 use pipa_config::wav::{SampleFormat, WavWriter};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
@@ -30,6 +30,14 @@ pub(super) fn seconds(text: &str) -> Result<f64, &'static str> {
     text.parse().ok().filter(|value: &f64| *value > 0.0).ok_or("write a number of seconds, over 0")
 }
 
+/// A performance cannot be made again, so a name that is used twice loses neither.
+pub(super) fn spare_earlier_take(output: &Path) -> anyhow::Result<()> {
+    if let Some(earlier) = disk::set_aside(output)? {
+        tracing::info!("the earlier {} is now {}", output.display(), earlier.display());
+    }
+    Ok(())
+}
+
 pub fn run(Args { output, seconds, socket }: Args) -> anyhow::Result<()> {
     let stop = stop_on_signals()?;
     let mut client = socket.connect()?;
@@ -38,6 +46,7 @@ pub fn run(Args { output, seconds, socket }: Args) -> anyhow::Result<()> {
     let wav = WavWriter::create(&output, first.rate_hz, 2, SampleFormat::Int24)?;
     let most_frames = seconds.map_or(u64::MAX, |seconds| (seconds * rate_hz).round() as u64);
     let mut take = Take { wav, frames: 0, most_frames, lost_frames: 0 };
+    spare_earlier_take(&output)?;
     take.wav.sync()?;
     disk::volatile_warning(&output).iter().for_each(|warning| tracing::warn!("{warning}"));
     tracing::info!("recording to {}; Ctrl-C stops", output.display());

@@ -156,6 +156,10 @@ fn a_recording_holds_the_sound_and_plays_even_if_it_is_killed() {
     }
     rig.run("record -o short.wav --seconds 0.25");
     assert_eq!(recording(&rig, "short.wav").unwrap().len(), RATE_HZ / 4);
+    rig.run("record -o short.wav --seconds 0.125");
+    let takes = ["short.1.wav", "short.wav"].map(|name| recording(&rig, name).unwrap().len());
+    assert_eq!(takes, [RATE_HZ / 4, RATE_HZ / 8]);
+    assert!(rig.refusal("record -o take.MP3").contains("only as WAV") && !rig.path("take.MP3").exists());
     assert!(rig.refusal("record -o absent/take.wav").contains("folder does not exist"));
 }
 
@@ -169,7 +173,9 @@ fn keep_saves_what_was_played_with_nothing_left_held() {
     std::thread::sleep(std::time::Duration::from_millis(250));
     rig.play(&[0x80, 60, 10, 0x91, 64, 80]);
     rig.await_status("it is heard", |status| status["events"]["count"] == 4);
+    std::fs::write(rig.path("kept.mid"), "last night's").unwrap();
     rig.run("keep -o kept.mid");
+    assert_eq!(std::fs::read_to_string(rig.path("kept.1.mid")).unwrap(), "last night's");
 
     let file = MidiFile::read(&rig.path("kept.mid")).unwrap();
     let kept: Vec<_> = file.messages().filter(|timed| timed.bytes()[0] < 0xF0).collect();

@@ -39,6 +39,7 @@ pub fn run(Args { output, seconds, source }: Args) -> anyhow::Result<()> {
         }
         reading = source.next()?;
     }
+    crate::commands::record::spare_earlier_take(&output)?;
     let mut writer = RecordingWriter::create(&output)?;
     tracing::info!("recording to {}; Ctrl-C stops", output.display());
     let (started_at, mut synced_at, mut count) = (Instant::now(), Instant::now(), 0_u64);
