@@ -33,6 +33,9 @@ DEVICE = """pcm.paced {
 CONFIG = {"version": 1, "midi": {"inputs": ["no such controller"]}, "set": {"reverb.mix": 0, "humanize": 0}}
 NOTE_ON, ALL_SOUND_OFF = bytes([0x90, 69, 127]), bytes([0xB0, 120, 0])
 
+# A virtual machine's core can take several periods to wake. This gives way to all other work.
+KEEP_AWAKE = ["chrt", "--idle", "0", "sh", "-c", "while :; do :; done"]
+
 # The periods on each side that tell when one was due, in ms.
 NEIGHBOURHOOD_MS = 50
 
@@ -93,7 +96,7 @@ def play(folder: Path, period: int) -> Trace:
     daemon = [str(PIPA.resolve()), *options.split(), "--preset", "pipa"]
     trace, dice = Trace(), random.Random(period)
     spy = {"LD_PRELOAD": str(folder / "spy.so"), "LATENCY_LOG": str(folder / "trace")}
-    with running(jackd.split(), folder), running(daemon, folder, **spy):
+    with running(KEEP_AWAKE, folder), running(jackd.split(), folder), running(daemon, folder, **spy):
         await_card(folder)
         with (folder / "midi").open("wb", buffering=0) as cable:
             for _ in range(NOTES):
@@ -119,7 +122,8 @@ def play(folder: Path, period: int) -> Trace:
 def measure(trace: Trace, period: int) -> list[tuple[float, float, float]]:
     """For each note: its delay, its wait to be read, and how long after it was due its period was written.
 
-    A note beside a dropout is left out, because the card's clock starts again there.
+    A note beside a dropout is left out, because the card's clock starts again there. So is one where that clock
+    slips, as JACK's does when it wakes late: the periods before the note and those after it then disagree.
     """
     writes, period_ms, results = trace.writes, period * FRAME_MS, []
     reach = round(NEIGHBOURHOOD_MS / period_ms)
@@ -128,9 +132,11 @@ def measure(trace: Trace, period: int) -> list[tuple[float, float, float]]:
         at = next((at for at in range(before, len(writes)) if writes[at].first_sound >= 0), before)
         if at == before:
             sys.exit("a note made no sound, or did not start from silence")
-        near = range(max(before - reach, 0), min(at + reach, len(writes)))
-        if not any(writes[near[0]].ms - 2 * period_ms < ms < writes[near[-1]].ms for ms in trace.start_ms):
-            due_ms = min(writes[other].ms + (at - other) * period_ms for other in near)
+        first, end = max(before - reach, 0), min(at + reach, len(writes))
+        dues_ms = [writes[other].ms + (at - other) * period_ms for other in range(first, end)]
+        due_ms, slip_ms = min(dues_ms), abs(min(dues_ms[: reach // 2]) - min(dues_ms[-(reach // 2) :]))
+        restarts = any(writes[first].ms - 2 * period_ms < ms < writes[end - 1].ms for ms in trace.start_ms)
+        if slip_ms < CONSTANT_MS and not restarts:
             delay_ms = due_ms + writes[at].first_sound * FRAME_MS - read_ms
             results.append((delay_ms, read_ms - sent_ms, writes[at].ms - due_ms))
     return results

@@ -18,8 +18,11 @@ static void multiply(void) {
         asm volatile(".irp n,1,2,3,4,5,6,7,8,9,10,11,12\nvfmadd231ps %ymm0,%ymm0,%ymm\\n\n.endr");
 }
 
-static void idle(void) {
-    for (int lap = 0; lap < LAPS; lap++) asm volatile(".rept 58\nnop\n.endr");
+// Whole numbers and vectors together, so that no one kind of unit is the limit. No-ops would be merged.
+static void add(void) {
+    for (int lap = 0; lap < LAPS; lap++)
+        asm volatile(".rept 7\n.irp n,8,9,10,11\nadd %%rax,%%r\\n\nvpaddd %%xmm0,%%xmm0,%%xmm\\n\n.endr\n.endr"
+                     ::: "r8", "r9", "r10", "r11", "xmm8", "xmm9", "xmm10", "xmm11", "cc");
 }
 
 static double best_rate(void (*work)(void), double each_lap) {
@@ -33,4 +36,4 @@ static double best_rate(void (*work)(void), double each_lap) {
     return each_lap * LAPS / least_ns;
 }
 
-int main(void) { printf("%g %g\n", best_rate(multiply, 12), best_rate(idle, 60)); }
+int main(void) { printf("%g %g\n", best_rate(multiply, 12), best_rate(add, 58)); }
