@@ -70,6 +70,8 @@ impl Entry {
 pub(crate) struct Notes {
     pub instrument: Box<dyn Instrument>,
     entries: Vec<Entry>,
+    /// How many of them have each key's number, so that most note-ons search none.
+    entries_of_number: [u16; 1 << u8::BITS],
     free_ids: Vec<NoteId>,
     strokes: u64,
     /// The entry that is next asked whether it has died away.
@@ -89,6 +91,7 @@ impl Notes {
         Self {
             instrument,
             entries: Vec::with_capacity(MAX_NOTES),
+            entries_of_number: [0; _],
             free_ids: (0..MAX_NOTES as u16).rev().map(NoteId).collect(),
             strokes: 0,
             sweep: 0,
@@ -130,6 +133,7 @@ impl Notes {
             || device.is_on(key.channel, cc::LEGATO);
         let glide = self.join(&stroke, alone, scene);
         self.strokes += 1;
+        self.entries_of_number[usize::from(key.number)] += 1;
         self.entries.push(Entry {
             stroke,
             id,
@@ -169,6 +173,9 @@ impl Notes {
     }
 
     fn place_of(&self, key: Key) -> Option<usize> {
+        if self.entries_of_number[usize::from(key.number)] == 0 {
+            return None;
+        }
         self.entries.iter().position(|entry| entry.stroke.key == key && entry.is_down())
     }
 
@@ -314,7 +321,9 @@ impl Notes {
     }
 
     fn forget(&mut self, place: usize) {
-        self.free_ids.push(self.entries.swap_remove(place).id);
+        let Entry { stroke, id, .. } = self.entries.swap_remove(place);
+        self.entries_of_number[usize::from(stroke.key.number)] -= 1;
+        self.free_ids.push(id);
     }
 
     /// Each note-on looks at a few older notes, so dead ones never pile up and no chunk has to look at any.

@@ -8,6 +8,9 @@ pub struct Pool {
     used: Slots,
     note_in_slot: Vec<Option<NoteId>>,
     slot_of_note: Vec<Option<u8>>,
+    /// So that a note-on need not look at every voice.
+    slots_of_key: Vec<Slots>,
+    key_in_slot: [u8; MAX_VOICES],
     stolen: u64,
     /// How many voices ran away.
     pub failed: u64,
@@ -20,6 +23,8 @@ impl Pool {
             used: Slots::default(),
             note_in_slot,
             slot_of_note: vec![None; MAX_NOTES],
+            slots_of_key: vec![Slots::NONE; usize::from(u8::MAX) + 1],
+            key_in_slot: [0; MAX_VOICES],
             stolen: 0,
             failed: 0,
         }
@@ -45,6 +50,11 @@ impl Pool {
         self.used.has(slot)
     }
 
+    /// Of any player and channel.
+    pub fn of_key(&self, key: u8) -> Slots {
+        self.slots_of_key[usize::from(key)]
+    }
+
     /// The lowest, so that voices gather in few banks of lanes.
     pub fn free_slot(&self) -> Option<usize> {
         (!self.used).next().filter(|&slot| slot < self.capacity())
@@ -61,9 +71,11 @@ impl Pool {
     }
 
     /// Gives the slot to `note`, or to a string that sounds without one. The note that had it ends.
-    pub fn assign(&mut self, slot: usize, note: Option<NoteId>) {
+    pub fn assign(&mut self, slot: usize, key: u8, note: Option<NoteId>) {
         self.free(slot);
         self.used.set(slot, true);
+        self.slots_of_key[usize::from(key)].set(slot, true);
+        self.key_in_slot[slot] = key;
         if let Some(place) = note.and_then(|note| self.slot_of_note.get_mut(usize::from(note.0))) {
             if let Some(earlier) = place.replace(slot as u8) {
                 self.note_in_slot[usize::from(earlier)] = None;
@@ -74,6 +86,7 @@ impl Pool {
 
     pub fn free(&mut self, slot: usize) {
         self.used.set(slot, false);
+        self.slots_of_key[usize::from(self.key_in_slot[slot])].set(slot, false);
         if let Some(note) = self.note_in_slot[slot].take() {
             self.slot_of_note[usize::from(note.0)] = None;
         }
@@ -81,5 +94,24 @@ impl Pool {
 
     pub fn slot(&self, note: NoteId) -> Option<usize> {
         self.slot_of_note.get(usize::from(note.0)).copied().flatten().map(usize::from)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_key_has_the_slots_that_were_last_given_to_it() {
+        let mut pool = Pool::new(MAX_VOICES);
+        for (slot, key) in [(0, 60), (1, 60), (70, 60), (200, 60), (1, 62)] {
+            pool.assign(slot, key, None);
+        }
+        pool.free(70);
+        pool.free(3);
+        assert_eq!(
+            [60, 62, 0].map(|key| pool.of_key(key).collect::<Vec<_>>()),
+            [vec![0, 200], vec![1], vec![]]
+        );
     }
 }

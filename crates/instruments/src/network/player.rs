@@ -153,17 +153,16 @@ impl Instrument for Player {
     fn note_on(&mut self, note: &Note) {
         let legato = note.glide.and_then(|glide| Some((self.pool.slot(glide.legato_from?)?, glide.seconds)));
         let is_same_string = |voice: &Voice| {
-            (voice.note.player, voice.note.key) == (note.player, note.key)
-                && (voice.note.channel == note.channel || !voice.held)
+            voice.note.player == note.player && (voice.note.channel == note.channel || !voice.held)
         };
-        for slot in self.pool.used().such_that(|slot| is_same_string(&self.voices[slot])) {
+        for slot in self.pool.of_key(note.key).such_that(|slot| is_same_string(&self.voices[slot])) {
             if legato.is_none_or(|(from, _)| from != slot) {
                 self.end(slot);
             }
         }
         if let Some((slot, seconds)) = legato {
             self.voices[slot].glide_to(note, seconds);
-            self.pool.assign(slot, Some(note.id));
+            self.pool.assign(slot, note.key, Some(note.id));
             return;
         }
         let mut random = Random::new(self.rig.values[P::Seed] as u64, self.strokes);
@@ -173,7 +172,7 @@ impl Instrument for Player {
         let slot = self.make_room(voice.cost);
         self.voices[slot] = voice;
         self.streams[slot].restart(&self.rig.trained[trained].circuit);
-        self.pool.assign(slot, Some(note.id));
+        self.pool.assign(slot, note.key, Some(note.id));
     }
 
     fn key_up(&mut self, id: NoteId, _velocity: f32) {

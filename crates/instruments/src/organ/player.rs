@@ -213,15 +213,15 @@ impl Player {
 
     fn lift(&mut self, slot: usize) {
         self.voices[slot].is_lifted = true;
-        self.pool.assign(slot, None);
+        self.pool.assign(slot, self.voices[slot].note.key, None);
     }
 
     /// A key has one pipe in each row, so a repeated note takes over those that still sound, if they can stay
     /// at their pitch.
     fn slot_for(&mut self, note: &Note, is_gliding: bool) -> usize {
         let mut own = None;
-        let is_same = |earlier: &Note| earlier.key == note.key && earlier.player == note.player;
-        for slot in self.pool.used().such_that(|slot| is_same(&self.voices[slot].note)) {
+        for slot in self.pool.of_key(note.key).such_that(|slot| self.voices[slot].note.player == note.player)
+        {
             own = own.or((self.voices[slot].note.pitch == note.pitch && !is_gliding).then_some(slot));
             self.lift(slot);
         }
@@ -320,7 +320,7 @@ impl Instrument for Player {
             None => (0.0, 0.0),
         };
         let slot = self.slot_for(note, glide_semitones != 0.0);
-        self.pool.assign(slot, Some(note.id));
+        self.pool.assign(slot, note.key, Some(note.id));
         self.voices[slot] = Voice { note: *note, glide_semitones, glide_step, ..Voice::default() };
         for row in 0..self.rows.len() {
             if self.stops.drawn(self.rows[row].stop) > 0.0 {

@@ -69,7 +69,7 @@ impl Player {
         }
         let string = self.choose_string(note, note.pitch);
         let slot = self.prepare(note, string, hands);
-        self.pool.assign(slot, Some(note.id));
+        self.pool.assign(slot, note.key, Some(note.id));
         if hands.right == Right::Strum {
             return self.join_strum(slot);
         }
@@ -159,8 +159,7 @@ impl Player {
     fn clear_string(&mut self, note: &Note, string: usize) -> Option<usize> {
         let one_note_a_string = self.choice() != Choice::Free;
         let mut same_key = None;
-        let concerns = |slot: usize| one_note_a_string || self.voices[slot].note.key == note.key;
-        for slot in self.pool.used().such_that(concerns) {
+        for slot in if one_note_a_string { self.pool.used() } else { self.pool.of_key(note.key) } {
             let voice = &self.voices[slot];
             let is_same_key = (voice.note.player, voice.note.key) == (note.player, note.key)
                 && (voice.note.channel == note.channel || !voice.held || voice.leader.is_some());
@@ -220,7 +219,7 @@ impl Player {
         }
         (voice.note, voice.held, voice.damper, voice.moving, voice.first_chunk) =
             (*note, true, 0.0, true, self.rig.chunks);
-        self.pool.assign(slot, Some(note.id));
+        self.pool.assign(slot, note.key, Some(note.id));
         self.each_follower(slot, |follower| {
             (follower.held, follower.damper, follower.moving) = (true, 0.0, true)
         });

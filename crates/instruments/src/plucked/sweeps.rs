@@ -67,11 +67,8 @@ impl Player {
     /// Sounds an open string along with `leader`. It never takes a voice that another note has.
     fn add_follower(&mut self, leader: usize, string: usize) -> Option<usize> {
         let (lead, open) = (self.voices[leader], &self.rig.strings[string]);
-        let is_this_key = |slot: usize| {
-            let note = &self.voices[slot].note;
-            (note.player, note.key) == (lead.note.player, open.open_note)
-        };
-        let mut same_key = self.pool.used().filter(|&slot| is_this_key(slot));
+        let is_same_player = |&slot: &usize| self.voices[slot].note.player == lead.note.player;
+        let mut same_key = self.pool.of_key(open.open_note).filter(is_same_player);
         let has_voice = self.pool.free_slot().is_some()
             || same_key.clone().any(|slot| self.voices[slot].string == string);
         if !has_voice
@@ -87,7 +84,7 @@ impl Player {
             string,
             Hands::default(),
         );
-        self.pool.assign(slot, None);
+        self.pool.assign(slot, self.voices[slot].note.key, None);
         self.voices[leader].has_followers = true;
         let voice = &mut self.voices[slot];
         (voice.leader, voice.right, voice.held, voice.damper) =

@@ -16,7 +16,7 @@ impl Player {
         self.keyswitches.note_played();
         let is_same = |other: &Note| (other.player, other.key) == (note.player, note.key);
         self.covered.forget(is_same);
-        for slot in self.pool.used().such_that(|slot| is_same(&self.voices[slot].note)) {
+        for slot in self.pool.of_key(note.key).such_that(|slot| is_same(&self.voices[slot].note)) {
             self.voices[slot].choked = true;
         }
         let named = note.glide.and_then(|glide| self.pool.slot(glide.legato_from?));
@@ -76,12 +76,12 @@ impl Player {
                 voice.leave();
                 let left = *voice;
                 self.voices[next].cross(&mut self.rig, next, note, string, &left);
-                self.pool.assign(slot, None);
-                self.pool.assign(next, Some(note.id));
+                self.pool.assign(slot, left.note.key, None);
+                self.pool.assign(next, note.key, Some(note.id));
             }
             None => {
                 voice.join(&self.rig, note, string, shift_s);
-                self.pool.assign(slot, Some(note.id));
+                self.pool.assign(slot, note.key, Some(note.id));
             }
         }
         self.share_strings();
@@ -95,7 +95,7 @@ impl Player {
         });
         let string = self.rig.usual_string(self.rig.playable(note.pitch));
         self.voices[slot].start(&mut self.rig, slot, note, style, string);
-        self.pool.assign(slot, Some(note.id));
+        self.pool.assign(slot, note.key, Some(note.id));
         self.share_strings();
     }
 
