@@ -101,22 +101,27 @@ def one_second(folder: Path, preset: str) -> Counter[int]:
 
 
 def note_on(folder: Path, preset: str) -> dict[str, tuple[int, int]]:
-    """What each of 32 notes adds to 32 that sound: as an event, and also with its reading and first chunk."""
+    """What each of 32 notes adds to those that sound: as an event, and also with its reading and first chunk."""
     keys, end_s = range(52, 84), 0.05
 
     @functools.cache
-    def played(late: tuple[tuple[int, ...], ...], voices: int) -> Executed:
-        messages = struck_each_second(keys, 1) + [(end_s, list(message)) for message in late]
+    def played(late: tuple[tuple[int, ...], ...], voices: int, channels: int) -> Executed:
+        messages = struck_each_second(keys, 1, channels) + [(end_s, list(message)) for message in late]
         return executed(folder, messages, end_s, preset, "--set", f"voices={voices}")
 
-    def added(late: tuple[tuple[int, ...], ...], voices: int) -> tuple[int, int]:
-        more, fewer = played(late, voices), played((), voices)
+    def added(late: tuple[tuple[int, ...], ...], voices: int, channels: int = 1) -> tuple[int, int]:
+        more, fewer = played(late, voices, channels), played((), voices, channels)
         in_all = more.by_address.total() - fewer.by_address.total()
         return (more.for_events - fewer.for_events) // len(keys), in_all // len(keys)
 
     others = tuple((0x90, key - 16 if key < 68 else key + 16, 100) for key in keys)
     again = tuple((0x90, key, velocity) for key in keys for velocity in (0, 100))
-    return {"new": added(others, 128), "again": added(again, 128), "stealing": added(others, len(keys))}
+    return {
+        "new": added(others, 128),
+        "again": added(again, 128),
+        "stealing from 32": added(others, 32),
+        "after 128 keys": added(others, 128, channels=4),
+    }
 
 
 def report(folder: Path) -> bool:
@@ -149,10 +154,8 @@ def report(folder: Path) -> bool:
         kinds = note_on(folder, preset).items()
         cells = (f"{guarded(f'{preset}, note-on, {kind}', n, MOST_FOR_A_NOTE)} ({whole})" for kind, (n, whole) in kinds)
         rows.append([preset, *cells])
-    print_table(
-        ["Instructions for a note-on (with its reading and first chunk)", "New", "Struck again", "Stealing a voice"],
-        rows,
-    )
+    heads = ["New, after 32 keys", "Struck again", "Stealing from 32 voices", "New, after 128 keys"]
+    print_table(["Instructions for a note-on (with its reading and first chunk)", *heads], rows)
     if os.environ.get("PIPA_REGENERATE"):
         RECORD.write_text(json.dumps(counted, indent=2) + "\n")
     return not missed
