@@ -108,6 +108,8 @@ pub struct Callback<R> {
 
 impl<R: Render> Callback<R> {
     pub fn new(source: R) -> Self {
+        // Before Linux 6.4, the first reading of any clock allocates and opens a file.
+        now_ns();
         let pieces = [vec![0.0; PIECE_FRAMES], vec![0.0; PIECE_FRAMES]];
         Self { source, clock: FrameClock::default(), pieces, counters: Arc::default() }
     }

@@ -59,13 +59,15 @@ fn a_new_rate_keeps_the_tuning_and_the_live_values() {
 #[test]
 fn with_no_card_it_waits_says_so_once_and_keeps_its_state() {
     let rig = Rig::new();
-    let _daemon = rig.launch(&mut rig.daemon("--device late"));
+    let daemon = rig.launch(&mut rig.daemon("--device late"));
     rig.run("set tuning.a4_hz 880");
     rig.play(&[0x90, 40, 100, 40, 0]);
     let status = rig.await_status("it hears", |status| status["events"]["count"] == 2);
     assert_eq!((&status["audio"]["state"], &status["audio"]["frames"]), (&json!("waiting"), &json!(0)));
     assert!(rig.refusal("demo").contains("waiting for a card"));
+    let (cpu_before_s, began) = (daemon.cpu_s(), std::time::Instant::now());
     std::thread::sleep(std::time::Duration::from_secs(1));
+    assert!(daemon.cpu_s() - cpu_before_s < 0.5 * began.elapsed().as_secs_f64(), "it spins");
     rig.run("panic");
     rig.await_status("all is still", |status| status["voices"]["active"] == 0);
 

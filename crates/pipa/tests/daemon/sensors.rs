@@ -331,5 +331,5 @@ fn each_fault_of_the_machine_or_the_wiring_says_its_cure() {
     }
     bench.bus.add_ads1115(FLEX);
     assert!(lines.any(|line| line.contains("the chip there is an ADS1115")));
-    assert_eq!(bench.said().lines().count(), 2, "a bad cable logs once: {}", bench.said());
+    assert_eq!(bench.said().matches("sensor flex").count(), 2, "a bad cable logs once: {}", bench.said());
 }

@@ -50,15 +50,36 @@ fn a_write_that_fails_half_way_leaves_no_file() {
     let home = Home::new();
     home.midi(&[], 5.0);
     let before = home.names();
-    let mut command = Command::new("sh");
-    let script = "ulimit -f 100 && exec \"$0\" render in.mid -o out.wav";
-    command
-        .args(["-c", script, env!("CARGO_BIN_EXE_pipa")])
-        .current_dir(home.path(""))
-        .env("HOME", home.path(""));
-    let message = String::from_utf8(finished(&mut command, 1).stderr).unwrap();
+    let message = fails_under(&home, "-f 100", "render in.mid -o out.wav");
     assert!(message.contains("out.wav: cannot write the file"), "{message}");
     assert_eq!(home.names(), before);
+}
+
+#[test]
+fn a_file_past_its_limit_is_refused_in_less_memory_than_it_would_take() {
+    let home = Home::new();
+    home.midi(&[], 1.0);
+    fs::File::create(home.path("huge")).unwrap().set_len(4 << 30).unwrap();
+    for arguments in [
+        "render huge -o out.wav",
+        "render in.mid -o out.wav --preset ./huge",
+        "render in.mid -o out.wav --config huge",
+        "render in.mid -o out.wav --scl huge",
+        "render -o out.wav --sensors huge",
+        "analyze huge",
+    ] {
+        let message = fails_under(&home, "-d 1000000", arguments);
+        assert!(message.contains("huge: the file is larger than the limit"), "{message}");
+    }
+}
+
+fn fails_under(home: &Home, ulimit: &str, arguments: &str) -> String {
+    let mut command = Command::new("sh");
+    command
+        .args(["-c", &format!("ulimit {ulimit} && exec \"$0\" {arguments}"), env!("CARGO_BIN_EXE_pipa")])
+        .current_dir(home.path(""))
+        .env("HOME", home.path(""));
+    String::from_utf8(finished(&mut command, 1).stderr).unwrap()
 }
 
 #[test]
