@@ -27,6 +27,13 @@ impl Listed {
         SetList::new(self.presets.iter().zip(self.first_id..).map(build))
     }
 
+    fn place_of(&self, program_id: u64) -> Option<usize> {
+        program_id
+            .checked_sub(self.first_id)
+            .map(|place| place as usize)
+            .filter(|&at| at < self.presets.len())
+    }
+
     fn matches(&self, shelf: &Shelf) -> bool {
         let same = |(old, new): (&Loaded, &Loaded)| old.sounds_like(&self.config, new, &shelf.config);
         self.config.set_list == shelf.config.set_list && self.presets.iter().zip(shelf.set_list()).all(same)
@@ -47,6 +54,9 @@ pub struct Sound {
     listed: Listed,
     /// A long list takes seconds to build, so the old one serves until then.
     building: Option<(Listed, JoinHandle<Box<SetList>>)>,
+    /// The list before `listed`. The player may step through it until the new one arrives.
+    replaced: Option<Listed>,
+    plays_from_replaced: bool,
     steps: u64,
 }
 
@@ -76,6 +86,8 @@ impl Sound {
             rate_hz,
             listed,
             building: None,
+            replaced: None,
+            plays_from_replaced: false,
             steps: 0,
         };
         sound.send_live_gain();
@@ -110,9 +122,16 @@ impl Sound {
         if std::mem::take(&mut self.link.refused) {
             self.swap(&[]);
         }
+        if std::mem::take(&mut self.plays_from_replaced) {
+            self.read_again();
+            // Even if it sounds the same, the player must be told its place in the new list.
+            if self.plays_from_list {
+                self.swap(&[]);
+            }
+        }
         if let Some((listed, thread)) = self.building.take_if(|(_, thread)| thread.is_finished()) {
             if let Ok(list) = thread.join() {
-                self.listed = listed;
+                self.replaced = Some(std::mem::replace(&mut self.listed, listed));
                 self.install_set_list(list);
             }
             // The player may have stepped to a stale preset meanwhile, or the files changed again.
@@ -132,13 +151,17 @@ impl Sound {
         if std::mem::replace(&mut self.steps, snapshot.steps) == snapshot.steps {
             return;
         }
-        let place = snapshot.meters.program.checked_sub(self.listed.first_id).map(|place| place as usize);
-        let mut entries = self.listed.config.set_list.iter().zip(&self.listed.presets).enumerate();
-        let Some((place, (entry, loaded))) = place.and_then(|place| entries.nth(place)) else { return };
+        let (id, mut lists) = (snapshot.meters.program, std::iter::once(&self.listed).chain(&self.replaced));
+        let Some((listed, place)) = lists.find_map(|listed| Some((listed, listed.place_of(id)?))) else {
+            return;
+        };
+        let Some(entry) = listed.config.set_list.get(place) else { return };
+        let loaded = &listed.presets[place];
         self.shelf.follow(place, &entry.preset, loaded.clone());
-        self.source = (loaded.clone(), self.listed.config.clone());
+        self.source = (loaded.clone(), listed.config.clone());
         self.playing =
-            self.with_live_values(loaded.under(&self.listed.config), |old| old.param.name == MASTER_GAIN);
+            self.with_live_values(loaded.under(&listed.config), |old| old.param.name == MASTER_GAIN);
+        self.plays_from_replaced = id < self.listed.first_id;
         // Whatever was refused has been overtaken.
         (self.place, self.plays_from_list, self.link.refused) = (Some(place), true, false);
         tracing::info!("preset {}", self.playing.name);

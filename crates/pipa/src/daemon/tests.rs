@@ -167,13 +167,21 @@ struct Crank {
     inputs: Inputs,
     callback: Callback<Loaded>,
     load_percent: Arc<AtomicU32>,
+    folder: tempfile::TempDir,
 }
 
 impl Crank {
     fn new(config: &str) -> Self {
-        let (sound, player, inputs) = sound_in(tempfile::tempdir().unwrap().path(), config);
+        let folder = tempfile::tempdir().unwrap();
+        let (sound, player, inputs) = sound_in(folder.path(), config);
         let load_percent = Arc::<AtomicU32>::default();
-        Self { sound, inputs, callback: Callback::new(Loaded(player, load_percent.clone())), load_percent }
+        Self {
+            sound,
+            inputs,
+            callback: Callback::new(Loaded(player, load_percent.clone())),
+            load_percent,
+            folder,
+        }
     }
 
     /// The meters are those at the start of the last period.
@@ -226,6 +234,32 @@ fn a_flood_is_played_at_96_000_events_a_second_and_crowds_no_key_out_of_the_hist
     (0..20).for_each(|_| flood(&mut crank, 8));
     let heard = crank.sound.link.heard();
     assert_eq!(heard.filter(|(_, event)| matches!(event.message, Message::NoteOff { .. })).count(), 20);
+}
+
+#[test]
+fn a_step_that_crosses_a_new_set_list_is_followed_and_gets_the_edit() {
+    let mut crank = Crank::new(CONFIG);
+    let mut keys = crank.inputs.open("keys").unwrap();
+    crank.turn(2, 0);
+    let edited = CONFIG.replace(r#""mappings""#, r#""set": {"reverb.mix": 0.75}, "mappings""#);
+    std::fs::write(crank.folder.path().join("pipa.json"), edited).unwrap();
+    crank.sound.read_again();
+
+    // A period's report is made before its events, so the new list is sent with this step unknown.
+    keys.send(0, Message::Program { channel: 0, program: 1 });
+    crank.turn(1, 0);
+    crank.sound.link.has_new_memory = false;
+    while !crank.sound.link.has_new_memory {
+        crank.sound.tend();
+    }
+    let follow = |crank: &mut Crank| {
+        crank.turn(2, 0);
+        crank.sound.tend();
+        (crank.sound.playing.name.clone(), crank.sound.playing.get("reverb.mix").unwrap()[0].value)
+    };
+    assert_eq!(follow(&mut crank), ("pipa-solo".into(), 0.75));
+    keys.send(0, Message::Control { channel: 0, controller: 20, value: 127 });
+    assert_eq!(follow(&mut crank), ("pipa-paper".into(), 0.75));
 }
 
 #[test]
