@@ -60,7 +60,9 @@ def run(suite: Suite, folder: Path, rounds: int) -> list[Outcome]:
 def main() -> None:
     files = [path for kind in ("suite", "report") for path in sorted(Path(__file__).parent.glob(f"{kind}_*.py"))]
     known = {path.stem.partition("_")[2]: path.stem for path in files}
-    parser = argparse.ArgumentParser(prog="scripts/bench", description="Exits with 1 if a target is missed.")
+    parser = argparse.ArgumentParser(
+        prog="scripts/bench", description="Exits with 1 on a missed time or a grown count."
+    )
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(known)}; by default all")
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--chart", type=Path, metavar="PNG", help="draw the ratios to the peers")
