@@ -84,6 +84,8 @@ impl Bench {
     }
 
     fn slide(&self, from: f32, to: f32, steps: u8) {
+        // A busy machine can lose one reading, which must not be the only one of an end.
+        self.touch(&[(from, 0.8)], 3);
         for step in 0..=steps {
             self.touch(&[(from + (to - from) * f32::from(step) / f32::from(steps), 0.8)], 1);
         }
