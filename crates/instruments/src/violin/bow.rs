@@ -28,6 +28,10 @@ const NEAREST: f32 = 0.06;
 const NEAREST_STEPS: f32 = 4.5;
 const FARTHEST: f32 = 0.18;
 
+/// The arm's strength, which is the most that the guard would ask. A string that can never slip is dragged
+/// aside until it runs away.
+const MAX_FORCE: f32 = FIRM_LOAD * MAX_SPEED / NEAREST;
+
 /// The string as the bow finds it.
 pub struct Target {
     pub tick_periods: f32,
@@ -108,7 +112,7 @@ impl Bow {
 
         // Unguarded, each control is on its own, and the force is the one that would suit their defaults.
         let free_force = force * firm(usual_load) * self.note_speed * (1.0 / DEFAULT_POSITION);
-        let free = [speed, free_force, (position * reach).clamp(0.01, 0.45)];
+        let free = [speed, free_force.min(MAX_FORCE), (position * reach).clamp(0.01, 0.45)];
 
         // A player nears the bridge to play loud, and stays nearly where they were as the string shortens.
         let habit = reach * (1.35 - 0.45 * self.velocity) * (1.0 + 0.02 * target.height.max(0.0));

@@ -285,3 +285,26 @@ fn nothing_that_passes_the_check_runs_away() {
         assert!(player.is_silent(), "seed {seed}");
     }
 }
+
+#[test]
+fn the_heaviest_unguarded_bow_does_not_run_away() {
+    let heaviest = [
+        (P::Guard, 0.0),
+        (P::Speed, 2.0),
+        (P::Force, 16.0),
+        (P::PressureSpeed, 40.0),
+        (P::PressureForce, 40.0),
+    ];
+    let expression = Expression { gain: 1.0, pressure: 1.0, ..Expression::default() };
+    for (rate_hz, position) in [(22_050, 0.02), (44_100, 0.03), (48_000, 0.1), (88_200, 0.4)] {
+        for technique in 0..6 {
+            let set = [&heaviest[..], &[(P::Position, position), (P::Technique, technique as f32)]].concat();
+            let mut player = build(&factory(), rate_hz, &set);
+            for (id, key) in (43..128).step_by(6).enumerate() {
+                player.note_on(&Note { expression, ..note(id, key, 127) });
+            }
+            listen(&mut player, 0, 0.8);
+            assert_eq!(player.failed_voices(), 0, "{rate_hz} Hz, at {position}, technique {technique}");
+        }
+    }
+}
