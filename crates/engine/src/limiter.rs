@@ -3,13 +3,25 @@
 use crate::gain::peak;
 use pipa_dsp::units::ease;
 use pipa_dsp::{CHUNK_FRAMES, Chunk, RAMP, SILENCE, StereoChunk};
+use std::f32::consts::TAU;
 
 /// -1 dBFS, less enough for rounding to 16 bits.
 const CEILING: f32 = 0.891;
 
-/// Longer than a period of the lowest note, so that the gain does not follow the waveform.
+/// Longer than a period of the lowest audible note, so that the gain does not follow the waveform.
 const HOLD_MS: f32 = 40.0;
 const RELEASE_MS: f32 = 150.0;
+
+/// A small gain takes at least this long to grow by a factor of e, or it would leap between peaks.
+const GROWTH_MS: f32 = 40.0;
+
+/// A gain that moves with a very low note, or with its beats, turns some of it into an offset. So while the
+/// limiter works, what it gives out under this frequency is taken from its input.
+const OFFSET_CUTOFF_HZ: f32 = 10.0;
+const LEAST_OFFSET: f32 = 1e-7;
+
+/// A gain that plunges can round to 0, which could neither grow nor be divided by.
+const LEAST_GAIN: f32 = 1e-7;
 
 const EASED: Chunk = {
     let (mut eased, mut frame) = (RAMP, 0);
@@ -26,11 +38,22 @@ pub(crate) struct Limiter {
     allowed: f32,
     gain: f32,
     hold_ms: f32,
+    /// Of each side's output.
+    offsets: [f32; 2],
+    /// The input that would have made those offsets, through the last chunk.
+    corrections: StereoChunk,
 }
 
 impl Limiter {
     pub fn new() -> Self {
-        Self { waiting: [SILENCE; 2], allowed: 1.0, gain: 1.0, hold_ms: 0.0 }
+        Self {
+            waiting: [SILENCE; 2],
+            allowed: 1.0,
+            gain: 1.0,
+            hold_ms: 0.0,
+            offsets: [0.0; 2],
+            corrections: [SILENCE; 2],
+        }
     }
 
     pub fn gain(&self) -> f32 {
@@ -40,11 +63,22 @@ impl Limiter {
     /// Replaces `chunk` with the one before it, limited.
     #[inline(always)]
     pub fn process(&mut self, chunk: &mut StereoChunk, chunk_ms: f32) {
+        let corrects = self.offsets != [0.0; 2];
+        if corrects {
+            for (sample, correction) in
+                chunk.as_flattened_mut().iter_mut().zip(self.corrections.as_flattened())
+            {
+                *sample -= correction;
+            }
+        }
         let coming = CEILING / peak(&chunk[0]).max(peak(&chunk[1])).max(CEILING);
         std::mem::swap(chunk, &mut self.waiting);
         let allowed = std::mem::replace(&mut self.allowed, coming).min(coming);
         let start = self.gain;
         if allowed == 1.0 && start == 1.0 {
+            if corrects {
+                self.forget_offsets(chunk_ms);
+            }
             return;
         }
 
@@ -54,14 +88,42 @@ impl Limiter {
         }
         self.hold_ms = (self.hold_ms - chunk_ms).max(0.0);
         // Aiming a little high makes the release arrive at exactly 1.
-        let rise = if self.hold_ms > 0.0 { 0.0 } else { (1.01 - start) * chunk_ms / RELEASE_MS };
+        let rise_per_ms = ((1.01 - start) / RELEASE_MS).min((start + LEAST_GAIN) / GROWTH_MS);
+        let rise = if self.hold_ms > 0.0 { 0.0 } else { rise_per_ms * chunk_ms };
         self.gain = allowed.min(start + rise);
         let change = self.gain - start;
         let shape = if change < 0.0 { &EASED } else { &RAMP };
-        for side in chunk {
+        let (gains, share) = (shape.map(|along| start + change * along), offset_share(chunk_ms));
+        for ((side, offset), corrections) in
+            chunk.iter_mut().zip(&mut self.offsets).zip(&mut self.corrections)
+        {
             for frame in 0..CHUNK_FRAMES {
-                side[frame] = (side[frame] * (start + change * shape[frame])).clamp(-CEILING, CEILING);
+                side[frame] = (side[frame] * gains[frame]).clamp(-CEILING, CEILING);
+            }
+            for (correction, sample) in corrections.iter_mut().zip(side) {
+                *offset += share * *sample;
+                *correction = *offset;
+            }
+            for (correction, gain) in corrections.iter_mut().zip(gains) {
+                *correction /= gain.max(LEAST_GAIN);
             }
         }
     }
+
+    #[cold]
+    fn forget_offsets(&mut self, chunk_ms: f32) {
+        let kept = 1.0 - offset_share(chunk_ms);
+        for (offset, corrections) in self.offsets.iter_mut().zip(&mut self.corrections) {
+            for correction in corrections {
+                *offset = if offset.abs() > LEAST_OFFSET { *offset * kept } else { 0.0 };
+                *correction = *offset;
+            }
+        }
+    }
+}
+
+/// How far an offset is followed in a frame.
+#[inline(always)]
+fn offset_share(chunk_ms: f32) -> f32 {
+    TAU * OFFSET_CUTOFF_HZ * chunk_ms / (1000.0 * CHUNK_FRAMES as f32)
 }

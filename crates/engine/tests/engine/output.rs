@@ -81,6 +81,21 @@ fn the_limiter_neither_clicks_nor_distorts_a_low_note() {
 }
 
 #[test]
+fn the_limiter_makes_no_offset_of_notes_so_low_that_its_gain_follows_them() {
+    for key in 0..4 {
+        let (mut rig, _) = rig();
+        rig.set("master.gain_db", 24.0);
+        rig.bytes_from(0, &[0x90, key, 127, key + 12, 127]);
+        rig.run(1.0);
+        let sound = rig.run(4.0);
+        let weight = |at: usize| 1.0 - (std::f64::consts::TAU * at as f64 / sound.len() as f64).cos();
+        let sum: f64 = sound.iter().enumerate().map(|(at, &sample)| weight(at) * f64::from(sample)).sum();
+        assert!(peak(&sound) > 0.88);
+        assert_near((sum / sound.len() as f64) as f32, 0.0, 1e-3);
+    }
+}
+
+#[test]
 fn neither_dc_nor_a_model_that_blows_up_gets_out() {
     let (mut rig, probe) = wet_rig();
     rig.send("90 45 7F");
