@@ -43,6 +43,10 @@ const SNAP_IN_WHEEL: f32 = 0.16;
 /// The bridge passes on the change in the lengthwise force, which has a gain of 1 here.
 const PHANTOM_HZ: f32 = 4000.0;
 
+/// 12 dB over full scale. A string that is bent far into the top octave swells while its filters follow,
+/// and the square of that would have the engine end every note of the part.
+const MAX_PHANTOM: f32 = 4.0;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Rattle {
     #[default]
@@ -169,7 +173,8 @@ impl Voice {
         let motion = rig.loops.last_frames(self.loop_index(0));
         let gain = rig.values[P::Phantom] * self.gain_now * rig.rate_hz / (TAU * PHANTOM_HZ);
         for (frame, sum) in rig.board.direct.iter_mut().enumerate() {
-            *sum += gain * (motion[frame + 1].powi(2) - motion[frame].powi(2));
+            *sum +=
+                (gain * (motion[frame + 1].powi(2) - motion[frame].powi(2))).clamp(-MAX_PHANTOM, MAX_PHANTOM);
         }
     }
 
