@@ -15,10 +15,11 @@ const RELEASE_MS: f32 = 150.0;
 /// A small gain takes at least this long to grow by a factor of e, or it would leap between peaks.
 const GROWTH_MS: f32 = 40.0;
 
-/// A gain that moves with a very low note, or with its beats, turns some of it into an offset. So while the
-/// limiter works, what it gives out under this frequency is taken from its input.
+/// A gain that moves with a very low note, or with its beats, turns some of it into an offset. So what lies
+/// under this frequency gets a steady gain instead, which falls with the other and grows much more slowly.
 const OFFSET_CUTOFF_HZ: f32 = 10.0;
-const LEAST_OFFSET: f32 = 1e-7;
+const STEADY_GROWTH_MS: f32 = 16_000.0;
+const LEAST_OFFSET: f32 = 1e-6;
 
 /// A gain that plunges can round to 0, which could neither grow nor be divided by.
 const LEAST_GAIN: f32 = 1e-7;
@@ -38,10 +39,15 @@ pub(crate) struct Limiter {
     allowed: f32,
     gain: f32,
     hold_ms: f32,
-    /// Of each side's output.
+    steady_gain: f32,
+    /// The low part of what each side has from the gain's excess over the steady one.
     offsets: [f32; 2],
     /// The input that would have made those offsets, through the last chunk.
     corrections: StereoChunk,
+    /// What has been taken from `waiting`.
+    taken: StereoChunk,
+    /// Unless it is, both are silent.
+    is_correcting: bool,
 }
 
 impl Limiter {
@@ -51,8 +57,11 @@ impl Limiter {
             allowed: 1.0,
             gain: 1.0,
             hold_ms: 0.0,
+            steady_gain: 1.0,
             offsets: [0.0; 2],
             corrections: [SILENCE; 2],
+            taken: [SILENCE; 2],
+            is_correcting: false,
         }
     }
 
@@ -63,8 +72,7 @@ impl Limiter {
     /// Replaces `chunk` with the one before it, limited.
     #[inline(always)]
     pub fn process(&mut self, chunk: &mut StereoChunk, chunk_ms: f32) {
-        let corrects = self.offsets != [0.0; 2];
-        if corrects {
+        if self.is_correcting {
             for (sample, correction) in
                 chunk.as_flattened_mut().iter_mut().zip(self.corrections.as_flattened())
             {
@@ -75,10 +83,7 @@ impl Limiter {
         std::mem::swap(chunk, &mut self.waiting);
         let allowed = std::mem::replace(&mut self.allowed, coming).min(coming);
         let start = self.gain;
-        if allowed == 1.0 && start == 1.0 {
-            if corrects {
-                self.forget_offsets(chunk_ms);
-            }
+        if allowed == 1.0 && !self.is_correcting {
             return;
         }
 
@@ -93,37 +98,38 @@ impl Limiter {
         self.gain = allowed.min(start + rise);
         let change = self.gain - start;
         let shape = if change < 0.0 { &EASED } else { &RAMP };
-        let (gains, share) = (shape.map(|along| start + change * along), offset_share(chunk_ms));
-        for ((side, offset), corrections) in
-            chunk.iter_mut().zip(&mut self.offsets).zip(&mut self.corrections)
-        {
+        let (gains, input) = (shape.map(|along| start + change * along), *chunk);
+        for side in chunk.iter_mut() {
             for frame in 0..CHUNK_FRAMES {
                 side[frame] = (side[frame] * gains[frame]).clamp(-CEILING, CEILING);
             }
-            for (correction, sample) in corrections.iter_mut().zip(side) {
-                *offset += share * *sample;
-                *correction = *offset;
-            }
-            for (correction, gain) in corrections.iter_mut().zip(gains) {
-                *correction /= gain.max(LEAST_GAIN);
-            }
         }
+        self.follow_offsets(&input, chunk, &gains, chunk_ms);
     }
 
-    #[cold]
-    fn forget_offsets(&mut self, chunk_ms: f32) {
-        let kept = 1.0 - offset_share(chunk_ms);
-        for (offset, corrections) in self.offsets.iter_mut().zip(&mut self.corrections) {
-            for correction in corrections {
-                *offset = if offset.abs() > LEAST_OFFSET { *offset * kept } else { 0.0 };
-                *correction = *offset;
+    #[inline(always)]
+    fn follow_offsets(&mut self, input: &StereoChunk, output: &StereoChunk, gains: &Chunk, chunk_ms: f32) {
+        let grown = self.steady_gain * (1.0 + chunk_ms / STEADY_GROWTH_MS);
+        self.steady_gain = self.gain.max(LEAST_GAIN).min(grown);
+        let share = TAU * OFFSET_CUTOFF_HZ * chunk_ms / (1000.0 * CHUNK_FRAMES as f32);
+        let taken = std::mem::replace(&mut self.taken, self.corrections);
+        for side in 0..2 {
+            let mut offsets: Chunk = std::array::from_fn(|frame| {
+                share * (output[side][frame] - self.steady_gain * (input[side][frame] + taken[side][frame]))
+            });
+            let mut sum = self.offsets[side];
+            for offset in &mut offsets {
+                sum += *offset;
+                *offset = sum;
             }
+            self.offsets[side] = sum;
+            self.corrections[side] =
+                std::array::from_fn(|frame| offsets[frame] / gains[frame].max(LEAST_GAIN));
+        }
+        self.is_correcting =
+            self.steady_gain < 1.0 || self.offsets.iter().any(|offset| offset.abs() > LEAST_OFFSET);
+        if !self.is_correcting {
+            (self.offsets, self.corrections, self.taken) = ([0.0; 2], [SILENCE; 2], [SILENCE; 2]);
         }
     }
-}
-
-/// How far an offset is followed in a frame.
-#[inline(always)]
-fn offset_share(chunk_ms: f32) -> f32 {
-    TAU * OFFSET_CUTOFF_HZ * chunk_ms / (1000.0 * CHUNK_FRAMES as f32)
 }
