@@ -105,8 +105,10 @@ fn a_broken_edit_is_shown_while_the_sound_goes_on_and_the_next_good_one_clears_i
         [("pipa.json", Rig::config(&config(""))), (PRESET, preset("")), (INSTRUMENT, FACTORY_PIPA.into())]
     {
         rig.write(name, "{\n\n  \"version\": ?");
-        let shown = eventually("the fault is shown", || error().as_str().map(String::from));
-        assert!(shown.contains(&format!("{name}: line 3, column 14")), "{shown}");
+        // A write that stalls on a busy disk is first seen as an empty file, which is another fault.
+        let place = format!("{name}: line 3, column 14");
+        let shown =
+            eventually(&place, || error().as_str().filter(|text| text.contains(&place)).map(String::from));
         assert!(rig.log().contains(&shown) && rig.run("status").contains(&shown));
         rig.write(name, good);
         eventually("the fault is cleared", || error().is_null().then_some(()));
