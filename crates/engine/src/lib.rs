@@ -6,6 +6,7 @@
 
 mod channel;
 mod curve;
+mod dc_blocker;
 mod describe;
 mod device;
 mod engine;

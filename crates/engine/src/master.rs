@@ -1,5 +1,6 @@
 //! From the sum of the parts to the output: DC blocker, reverb, master gain, limiter and the last fade.
 
+use crate::dc_blocker::DcBlocker;
 use crate::engine::Options;
 use crate::gain::{Fader, level_to_gain, peak};
 use crate::limiter::Limiter;
@@ -7,11 +8,8 @@ use crate::params;
 use crate::reverb::Reverb;
 use crate::values::Values;
 use pipa_dsp::lanes::{Kernel, Simd};
-use pipa_dsp::one_pole::OnePole;
 use pipa_dsp::units::ease;
 use pipa_dsp::{CHUNK_FRAMES, RAMP, SILENCE, StereoChunk, with_kernel};
-
-const DC_CUTOFF_HZ: f32 = 10.0;
 
 /// -110 dBFS. A tail that stays under this is cut.
 const INAUDIBLE: f32 = 3e-6;
@@ -19,10 +17,9 @@ const INAUDIBLE: f32 = 3e-6;
 pub(crate) struct Master {
     chunk_ms: f32,
     kernel: Kernel,
-    /// Follows each side's offset.
-    dc: [OnePole; 2],
-    /// Makes the treble come out as loud as it went in.
-    dc_scale: f32,
+    dc: DcBlocker,
+    /// The room has a mode at 0 Hz, which a change of its decay can excite.
+    room_dc: DcBlocker,
     reverb: Option<Reverb>,
     /// How much longer the reverb runs if nothing more is heard of it. At 0 it is empty.
     reverb_left_ms: f32,
@@ -42,12 +39,11 @@ pub(crate) struct Master {
 impl Master {
     pub fn new(options: Options) -> Self {
         let rate_hz = options.rate_hz as f32;
-        let dc_share = std::f32::consts::TAU * DC_CUTOFF_HZ / rate_hz;
         Self {
             chunk_ms: 1000.0 * CHUNK_FRAMES as f32 / rate_hz,
             kernel: options.kernel,
-            dc: [OnePole::new(1.0 - dc_share); 2],
-            dc_scale: (1.0 - dc_share / 2.0) / (1.0 - dc_share),
+            dc: DcBlocker::new(rate_hz),
+            room_dc: DcBlocker::new(rate_hz),
             reverb: (!options.dry).then(|| Reverb::new(rate_hz)),
             reverb_left_ms: 0.0,
             hushing: false,
@@ -98,12 +94,12 @@ impl Master {
 
     #[inline(always)]
     fn run<S: Simd>(&mut self, simd: S, chunk: &mut StereoChunk, sounding: bool, globals: &Values) {
-        if sounding || self.reverb_left_ms > 0.0 || self.dc.iter().any(|dc| dc.last.abs() > INAUDIBLE) {
-            self.block_dc(simd, chunk);
+        if sounding || self.reverb_left_ms > 0.0 || self.dc.offset() > INAUDIBLE {
+            self.dc.process(simd, chunk);
             self.mix(simd, chunk, sounding, globals);
             self.idle_chunks = 0;
         } else {
-            self.dc.iter_mut().for_each(|dc| dc.last = 0.0);
+            self.dc.clear();
             self.idle_chunks = self.idle_chunks.saturating_add(1);
         }
         match self.idle_chunks {
@@ -118,17 +114,6 @@ impl Master {
                 }
             }
             *left = (*left - *step).max(-1.0);
-        }
-    }
-
-    #[inline(always)]
-    fn block_dc<S: Simd>(&mut self, simd: S, chunk: &mut StereoChunk) {
-        for (side, dc) in chunk.iter_mut().zip(&mut self.dc) {
-            let mut offsets = SILENCE;
-            dc.add_to(simd, side, &mut offsets);
-            for frame in 0..CHUNK_FRAMES {
-                side[frame] = (side[frame] - offsets[frame]) * self.dc_scale;
-            }
         }
     }
 
@@ -164,12 +149,14 @@ impl Master {
         } else if sounding || was_running {
             reverb.design(globals.now(params::REVERB_DECAY_S), globals.now(params::REVERB_DAMPING));
             room = reverb.process(simd, input);
+            self.room_dc.process(simd, &mut room);
             let heard = sounding || wet * peak(&room[0]).max(peak(&room[1])) > INAUDIBLE;
             self.reverb_left_ms =
                 if heard { Reverb::LONGEST_PATH_MS } else { self.reverb_left_ms - self.chunk_ms };
         }
         if was_running && self.reverb_left_ms <= 0.0 {
             reverb.clear();
+            self.room_dc.clear();
             self.hushing = false;
         }
         room

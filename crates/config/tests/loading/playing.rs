@@ -199,10 +199,11 @@ fn every_parameter_at_its_ends_and_anywhere_between_is_safe_at_every_rate() {
     search(rounds, |_, _| true);
 }
 
-/// The runs that are hardest on the limiter's offset, the bow's force and the phantom partials.
+/// The runs that are hardest on the limiter's offset, the bow's force, the phantom partials and the room's offset.
 #[test]
 fn the_hardest_known_settings_are_safe() {
-    search(14, |round, name| [(1, "organ-flute"), (3, "violin"), (13, "guqin")].contains(&(round, name)));
+    let hardest = [(1, "organ-flute"), (3, "violin"), (13, "guqin"), (19, "organ-flute")];
+    search(20, |round, name| hardest.contains(&(round, name)));
 }
 
 /// Plays three cases of each preset in each round, where `is_wanted` by round and name.
