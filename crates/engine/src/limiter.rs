@@ -46,8 +46,6 @@ pub(crate) struct Limiter {
     corrections: StereoChunk,
     /// What has been taken from `waiting`.
     taken: StereoChunk,
-    /// Unless it is, both are silent.
-    is_correcting: bool,
 }
 
 impl Limiter {
@@ -61,7 +59,6 @@ impl Limiter {
             offsets: [0.0; 2],
             corrections: [SILENCE; 2],
             taken: [SILENCE; 2],
-            is_correcting: false,
         }
     }
 
@@ -69,10 +66,16 @@ impl Limiter {
         self.gain
     }
 
+    /// Unless it is, `corrections` and `taken` are silent.
+    #[inline(always)]
+    fn is_correcting(&self) -> bool {
+        self.steady_gain < 1.0 || self.offsets.iter().any(|offset| offset.abs() > LEAST_OFFSET)
+    }
+
     /// Replaces `chunk` with the one before it, limited.
     #[inline(always)]
     pub fn process(&mut self, chunk: &mut StereoChunk, chunk_ms: f32) {
-        if self.is_correcting {
+        if self.is_correcting() {
             for (sample, correction) in
                 chunk.as_flattened_mut().iter_mut().zip(self.corrections.as_flattened())
             {
@@ -83,7 +86,7 @@ impl Limiter {
         std::mem::swap(chunk, &mut self.waiting);
         let allowed = std::mem::replace(&mut self.allowed, coming).min(coming);
         let start = self.gain;
-        if allowed == 1.0 && !self.is_correcting {
+        if allowed == 1.0 && !self.is_correcting() {
             return;
         }
 
@@ -126,9 +129,7 @@ impl Limiter {
             self.corrections[side] =
                 std::array::from_fn(|frame| offsets[frame] / gains[frame].max(LEAST_GAIN));
         }
-        self.is_correcting =
-            self.steady_gain < 1.0 || self.offsets.iter().any(|offset| offset.abs() > LEAST_OFFSET);
-        if !self.is_correcting {
+        if !self.is_correcting() {
             (self.offsets, self.corrections, self.taken) = ([0.0; 2], [SILENCE; 2], [SILENCE; 2]);
         }
     }
