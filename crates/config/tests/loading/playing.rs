@@ -213,7 +213,8 @@ fn search(rounds: u64, is_wanted: impl Fn(u64, &str) -> bool) {
     for (round, (stream, preset)) in
         (0..rounds).flat_map(|round| (0..).zip(&presets).map(move |one| (round, one)))
     {
-        let mut rates_hz = [(); 3].map(|()| rates_hz.next().unwrap()).into_iter();
+        // Drawn even for a preset that is left out, so that a run is the same in any search.
+        let [heads_hz, tails_hz, anywhere_hz] = std::array::from_fn(|_| rates_hz.next().unwrap());
         if !is_wanted(round, &preset.name) {
             continue;
         }
@@ -231,11 +232,12 @@ fn search(rounds: u64, is_wanted: impl Fn(u64, &str) -> bool) {
             let far = 64.0 + pick(&mut random, &[100.0, 300.0, 1e9]) * random.signed();
             *pitch = pick(&mut random, &[*pitch, *pitch, *pitch, *pitch, *pitch, *pitch, Some(far), None]);
         }
-        for (case, preset, knobs) in
-            [("heads", &heads, &[][..]), ("tails", &tails, &[]), ("anywhere", &anywhere, preset.settings())]
-        {
-            let mut performance =
-                Performance::new(preset, rates_hz.next().unwrap(), false, &format!("round {round}, {case}"));
+        for (case, preset, rate_hz, knobs) in [
+            ("heads", &heads, heads_hz, &[][..]),
+            ("tails", &tails, tails_hz, &[]),
+            ("anywhere", &anywhere, anywhere_hz, preset.settings()),
+        ] {
+            let mut performance = Performance::new(preset, rate_hz, false, &format!("round {round}, {case}"));
             performance.improvise(&mut random, 300, knobs);
             let offset = performance.standing_offset();
             faults.extend((offset >= MAX_OFFSET).then(|| format!("{}: offset {offset}", performance.title)));
