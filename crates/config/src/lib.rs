@@ -14,7 +14,6 @@ mod formats;
 mod heritage;
 mod input;
 mod json;
-mod kernel;
 mod load;
 pub mod midi;
 mod preset;
@@ -24,6 +23,7 @@ mod save;
 pub mod scala;
 pub mod schema;
 mod settings;
+mod simd_level;
 mod state;
 pub mod wav;
 
@@ -36,12 +36,12 @@ pub use formats::mapping::{ACTIONS, control_name};
 pub use heritage::Heritage;
 pub use input::read as read_file;
 pub use json::Document;
-pub use kernel::kernel;
 pub use load::{Bundle, LEAST_SPAN, Loader, is_path};
 pub use preset::Preset;
 pub use printable::{printable, steers};
 pub use recording::{Recording, RecordingWriter};
 pub use settings::{Origin, Setting, format_value, json_value, parse_value, plain_name, range_text};
+pub use simd_level::simd_level;
 pub use state::{LastGood, State};
 
 /// The sample rates that every model runs at.

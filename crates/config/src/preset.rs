@@ -4,7 +4,7 @@ use crate::formats::preset::PresetFile;
 use crate::load::Found;
 use crate::settings::{self, Origin, Setting};
 use crate::{Config, Error, Result};
-use pipa_dsp::lanes::Kernel;
+use pipa_dsp::lanes::SimdLevel;
 use pipa_engine::{Curve, GLOBAL_PARAMS, Mapping, PartSpec, Program, ProgramSpec, Route, Tuning};
 use pipa_instruments::{Model, Setup, Sounds};
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -109,7 +109,7 @@ impl Preset {
 
     /// Builds the instruments, which is the slow step. `playing` is the [`fingerprints`](Self::fingerprints)
     /// of the program that this one will be swapped for: a part that is among them is taken over, not built.
-    pub fn program(&self, id: u64, rate_hz: u32, kernel: Kernel, playing: &[u64]) -> Box<Program> {
+    pub fn program(&self, id: u64, rate_hz: u32, simd_level: SimdLevel, playing: &[u64]) -> Box<Program> {
         let mut playing = playing.to_vec();
         let parts = self.parts.iter().zip(self.fingerprints()).map(|(part, fingerprint)| {
             let Instrument { model, sounds, .. } = &*part.instrument;
@@ -118,7 +118,7 @@ impl Preset {
             let part_values = model_values.split_off(model_params.len());
             let taken_over =
                 playing.iter().position(|other| *other == fingerprint).map(|at| playing.remove(at));
-            let setup = Setup { rate_hz, kernel, values: &model_values, sounds };
+            let setup = Setup { rate_hz, simd_level, values: &model_values, sounds };
             PartSpec {
                 name: part.name.clone(),
                 instrument: taken_over.is_none().then(|| model.build(&setup)),

@@ -2,10 +2,10 @@
 //! Usage: bare_loop RATE_HZ SECONDS FIRST_KEY KEYS
 
 use pipa_dsp::denormals::FlushDenormals;
-use pipa_dsp::lanes::Kernel;
+use pipa_dsp::lanes::SimdLevel;
 use pipa_dsp::strings::{Filters, Strings};
 use pipa_dsp::units::pitch_to_hz;
-use pipa_dsp::{CHUNK_FRAMES, SILENCE, with_kernel};
+use pipa_dsp::{BLOCK_FRAMES, SILENCE, with_simd};
 
 fn main() {
     let numbers: Vec<usize> = std::env::args().skip(1).filter_map(|word| word.parse().ok()).collect();
@@ -21,15 +21,15 @@ fn main() {
         strings.start(index, &filters, delay, 0, 1.0);
     }
 
-    let (_flush, kernel) = (FlushDenormals::begin(), Kernel::detect());
+    let (_flush, simd_level) = (FlushDenormals::begin(), SimdLevel::detect());
     let (mut stroke, mut energies) = (SILENCE, SILENCE);
     stroke[0] = 0.1;
-    for frame in (0..seconds * rate_hz).step_by(CHUNK_FRAMES) {
-        if frame % rate_hz < CHUNK_FRAMES {
+    for frame in (0..seconds * rate_hz).step_by(BLOCK_FRAMES) {
+        if frame % rate_hz < BLOCK_FRAMES {
             (0..keys).for_each(|index| strings.drive(index, &stroke, 1.0));
         }
         let mut buses = [SILENCE];
-        with_kernel!(kernel, simd => strings.process(simd, &mut buses));
+        with_simd!(simd_level, simd => strings.process(simd, &mut buses));
         energies.iter_mut().zip(buses[0]).for_each(|(energy, sample)| *energy += sample * sample);
     }
     println!("{}", energies.iter().sum::<f32>());

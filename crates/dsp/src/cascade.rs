@@ -1,7 +1,7 @@
 //! Second-order sections in series, described in hertz and designed for the running rate.
 
 use crate::lanes::Simd;
-use crate::{CHUNK_FRAMES, StereoChunk};
+use crate::{BLOCK_FRAMES, StereoBlock};
 use fearless_simd::{f64x2, prelude::*};
 use std::f64::consts::PI;
 
@@ -103,11 +103,11 @@ impl Cascade {
     }
 
     #[inline(always)]
-    pub fn process<S: Simd>(&mut self, simd: S, sound: &mut StereoChunk, gain: f64) {
+    pub fn process<S: Simd>(&mut self, simd: S, sound: &mut StereoBlock, gain: f64) {
         /// Frames at a time, for which a section's figures are loaded once.
         const RUN: usize = 4;
         let count = self.biquads.len().min(MAX_SECTIONS);
-        for first in 0..CHUNK_FRAMES / RUN {
+        for first in 0..BLOCK_FRAMES / RUN {
             let first = first * RUN;
             let mut run = [f64x2::splat(simd, 0.0); RUN];
             for frame in 0..RUN {
@@ -167,12 +167,12 @@ mod tests {
         let mut cascade =
             Cascade::new(48_000.0, [Section::peak(600.0, 4.0, 12.0), Section::high_pass(600.0, 0.5)]);
         let mut peak = 0.0_f32;
-        for chunk in 0..200 {
-            let sine = std::array::from_fn(|n| ((chunk * CHUNK_FRAMES + n) as f64 * PI / 40.0).sin() as f32);
+        for block in 0..200 {
+            let sine = std::array::from_fn(|n| ((block * BLOCK_FRAMES + n) as f64 * PI / 40.0).sin() as f32);
             let mut sound = [crate::SILENCE, sine];
             cascade.process(crate::lanes::Fallback::new(), &mut sound, 1.0);
             assert_eq!(sound[0], crate::SILENCE);
-            if chunk > 100 {
+            if block > 100 {
                 peak = sound[1].iter().fold(peak, |peak, x| peak.max(x.abs()));
             }
         }

@@ -58,17 +58,17 @@ pub fn power<S: Simd>(base: f32x8<S>, exponent: f32x8<S>) -> f32x8<S> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::lanes::Kernel;
-    use crate::with_kernel;
+    use crate::lanes::SimdLevel;
+    use crate::with_simd;
     use std::f64::consts::TAU;
 
     #[test]
     fn each_function_is_as_exact_as_it_says() {
-        for kernel in [Kernel::detect(), Kernel::Portable] {
+        for simd_level in [SimdLevel::detect(), SimdLevel::Portable] {
             for step in -1000..=1000 {
                 let x = step as f32 / 1000.0;
                 let (cycles, base) = (17.3 * x, (20.0 * x).exp2());
-                let [sin, cos, atan, raised] = with_kernel!(kernel, simd => {
+                let [sin, cos, atan, raised] = with_simd!(simd_level, simd => {
                     let (sin, cos) = sin_cos(f32x8::splat(simd, cycles));
                     let raised = power(f32x8::splat(simd, base), f32x8::splat(simd, 2.6));
                     [sin[0], cos[0], small_atan(f32x8::splat(simd, 0.7 * x))[0], raised[0]]

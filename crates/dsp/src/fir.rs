@@ -1,7 +1,7 @@
 //! Finite filters for two channels, which may lower or raise the rate.
 
 use crate::lanes::{LANES, Simd, sum_each};
-use crate::{CHUNK_FRAMES, StereoChunk};
+use crate::{BLOCK_FRAMES, StereoBlock};
 use fearless_simd::{f32x8, prelude::*};
 use std::f32::consts::{PI, TAU};
 
@@ -120,7 +120,7 @@ impl Fir {
     }
 }
 
-/// Raises the rate `FACTOR` times, which divides a vector's lanes, and so makes a chunk.
+/// Raises the rate `FACTOR` times, which divides a vector's lanes, and so makes a block.
 pub struct Interpolator<const FACTOR: usize> {
     /// What each sample adds to a vector of outputs, the oldest first.
     taps: Vec<[f32; LANES]>,
@@ -138,7 +138,7 @@ impl<const FACTOR: usize> Interpolator<FACTOR> {
         };
         let taps = (0..past_length + LANES / FACTOR)
             .map(|place| std::array::from_fn(|lane| tap(place, lane).unwrap_or(0.0)));
-        Self { taps: taps.collect(), history: History::new(past_length, CHUNK_FRAMES / FACTOR) }
+        Self { taps: taps.collect(), history: History::new(past_length, BLOCK_FRAMES / FACTOR) }
     }
 
     /// The place for the next input, which the caller must overwrite.
@@ -148,8 +148,8 @@ impl<const FACTOR: usize> Interpolator<FACTOR> {
     }
 
     #[inline(always)]
-    pub fn add_to<S: Simd>(&self, simd: S, out: &mut StereoChunk) {
-        const VECTORS: usize = CHUNK_FRAMES / LANES;
+    pub fn add_to<S: Simd>(&self, simd: S, out: &mut StereoBlock) {
+        const VECTORS: usize = BLOCK_FRAMES / LANES;
         let out = out.as_flattened_mut().as_chunks_mut::<LANES>().0;
         let mut sums = [f32x8::splat(simd, 0.0); 2 * VECTORS];
         let mut runs: [&[f32]; 2 * VECTORS] = [&[]; 2 * VECTORS];

@@ -6,7 +6,7 @@ pub const LANES: usize = 8;
 
 /// The instructions that the inner loops run on.
 #[derive(Clone, Copy, Debug)]
-pub enum Kernel {
+pub enum SimdLevel {
     #[cfg(target_arch = "x86_64")]
     Avx2(fearless_simd::Avx2),
     #[cfg(target_arch = "aarch64")]
@@ -14,7 +14,7 @@ pub enum Kernel {
     Portable,
 }
 
-impl Kernel {
+impl SimdLevel {
     /// The fastest kernel that this CPU can run.
     pub fn detect() -> Self {
         Self::at(Level::new())
@@ -54,22 +54,22 @@ impl Kernel {
 /// Evaluates `$body` compiled for `$kernel`, with `$simd` bound to its token. Whatever the body calls must
 /// be `#[inline(always)]` to be compiled for those instructions too.
 #[macro_export]
-macro_rules! with_kernel {
-    ($kernel:expr, $simd:ident => $body:expr) => {
-        match $kernel {
+macro_rules! with_simd {
+    ($simd_level:expr, $simd:ident => $body:expr) => {
+        match $simd_level {
             #[cfg(target_arch = "x86_64")]
-            $crate::lanes::Kernel::Avx2($simd) => $crate::lanes::Simd::vectorize(
+            $crate::lanes::SimdLevel::Avx2($simd) => $crate::lanes::Simd::vectorize(
                 $simd,
                 #[inline(always)]
                 || $body,
             ),
             #[cfg(target_arch = "aarch64")]
-            $crate::lanes::Kernel::Neon($simd) => $crate::lanes::Simd::vectorize(
+            $crate::lanes::SimdLevel::Neon($simd) => $crate::lanes::Simd::vectorize(
                 $simd,
                 #[inline(always)]
                 || $body,
             ),
-            $crate::lanes::Kernel::Portable => {
+            $crate::lanes::SimdLevel::Portable => {
                 let $simd = $crate::lanes::Fallback::new();
                 $body
             }

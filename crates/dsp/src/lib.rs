@@ -25,23 +25,23 @@ pub mod spectrum;
 pub mod strings;
 pub mod units;
 
-/// Frames made at a time. Sound is always computed in whole chunks on a grid of absolute frames, so it
+/// Frames made at a time. Sound is always computed in whole blocks on a grid of absolute frames, so it
 /// cannot depend on how a host cuts time into blocks.
-pub const CHUNK_FRAMES: usize = 32;
+pub const BLOCK_FRAMES: usize = 32;
 
-/// One channel of one chunk.
-pub type Chunk = [f32; CHUNK_FRAMES];
+/// One channel of one block.
+pub type Block = [f32; BLOCK_FRAMES];
 
-/// The left and the right channel of one chunk.
-pub type StereoChunk = [Chunk; 2];
+/// The left and the right channel of one block.
+pub type StereoBlock = [Block; 2];
 
-pub const SILENCE: Chunk = [0.0; CHUNK_FRAMES];
+pub const SILENCE: Block = [0.0; BLOCK_FRAMES];
 
-/// Rises evenly through a chunk, and reaches 1 in its last frame.
-pub const RAMP: Chunk = {
+/// Rises evenly through a block, and reaches 1 in its last frame.
+pub const RAMP: Block = {
     let (mut ramp, mut frame) = (SILENCE, 0);
-    while frame < CHUNK_FRAMES {
-        ramp[frame] = (frame + 1) as f32 / CHUNK_FRAMES as f32;
+    while frame < BLOCK_FRAMES {
+        ramp[frame] = (frame + 1) as f32 / BLOCK_FRAMES as f32;
         frame += 1;
     }
     ramp

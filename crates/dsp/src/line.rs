@@ -3,13 +3,13 @@
 //! Samples are appended, and what is still needed moves back to the start when the line has grown to twice
 //! that. So a short loop stays in a few cache lines, however low it might be bent.
 
-use crate::{CHUNK_FRAMES, Chunk};
+use crate::{BLOCK_FRAMES, Block};
 
 /// Kept beyond the delay, for the interpolator's older taps.
 const OLDER_TAPS: usize = 5;
 
-/// Spare room even at the longest delay, so that it is not moved in every chunk.
-const SLACK: usize = 8 * CHUNK_FRAMES;
+/// Spare room even at the longest delay, so that it is not moved in every block.
+const SLACK: usize = 8 * BLOCK_FRAMES;
 
 pub struct Line {
     pub samples: Box<[f32]>,
@@ -28,24 +28,24 @@ impl Line {
         self.samples[..self.end].fill(0.0);
     }
 
-    /// A chunk's worth from `delay` samples back. Those beyond the newest mean nothing.
+    /// A block's worth from `delay` samples back. Those beyond the newest mean nothing.
     #[inline(always)]
-    pub fn behind(&self, delay: usize) -> &Chunk {
-        self.samples[self.end - delay..].first_chunk().expect("`make_room` leaves room for two chunks")
+    pub fn behind(&self, delay: usize) -> &Block {
+        self.samples[self.end - delay..].first_chunk().expect("`make_room` leaves room for two blocks")
     }
 
     /// The place for the next `frames`, which the caller must overwrite. It may overwrite the rest too.
     #[inline(always)]
-    pub fn append(&mut self, frames: usize) -> &mut Chunk {
+    pub fn append(&mut self, frames: usize) -> &mut Block {
         let first = self.end;
         self.end += frames;
-        self.samples[first..].first_chunk_mut().expect("`make_room` leaves room for two chunks")
+        self.samples[first..].first_chunk_mut().expect("`make_room` leaves room for two blocks")
     }
 
-    /// Makes room for one more chunk, and keeps what a reader at `delay` has yet to pass.
+    /// Makes room for one more block, and keeps what a reader at `delay` has yet to pass.
     #[inline(always)]
     pub fn make_room(&mut self, delay: usize) {
-        if self.end > (2 * delay + 4 * CHUNK_FRAMES).min(self.samples.len() - 2 * CHUNK_FRAMES) {
+        if self.end > (2 * delay + 4 * BLOCK_FRAMES).min(self.samples.len() - 2 * BLOCK_FRAMES) {
             let live = self.end.saturating_sub(delay + OLDER_TAPS)..self.end;
             self.end = live.len();
             self.samples.copy_within(live, 0);

@@ -1,19 +1,19 @@
-//! A resonance that is struck once and rings down, made a chunk at a time.
+//! A resonance that is struck once and rings down, made a block at a time.
 
-use crate::lanes::{Kernel, LANES, Simd};
-use crate::{CHUNK_FRAMES, Chunk, with_kernel};
+use crate::lanes::{LANES, Simd, SimdLevel};
+use crate::{BLOCK_FRAMES, Block, with_simd};
 use fearless_simd::{f32x8, prelude::*};
 use realfft::num_complex::{Complex32, Complex64};
 
-const TILES: usize = CHUNK_FRAMES / LANES;
+const TILES: usize = BLOCK_FRAMES / LANES;
 
 /// The real part of a phasor that turns and shrinks by the same `pole` in every sample.
 #[derive(Clone, Debug)]
 pub struct Mode {
     /// The real and the imaginary parts of the pole's powers.
-    powers: [Chunk; 2],
+    powers: [Block; 2],
     pole: Complex64,
-    each_chunk: Complex32,
+    each_block: Complex32,
 }
 
 impl Mode {
@@ -25,31 +25,31 @@ impl Mode {
             (*re, *im) = (power.re as f32, power.im as f32);
             power *= pole;
         }
-        Self { powers, pole, each_chunk: Complex32::new(power.re as f32, power.im as f32) }
+        Self { powers, pole, each_block: Complex32::new(power.re as f32, power.im as f32) }
     }
 
     /// Σ x·poleⁿ and Σ n·x·poleⁿ over the samples x of `sound`, each as its real and imaginary parts.
-    pub fn moments(&self, kernel: Kernel, sound: &[Chunk]) -> [[f64; 2]; 2] {
-        let lanes = with_kernel!(kernel, simd => self.horner(simd, sound));
+    pub fn moments(&self, simd_level: SimdLevel, sound: &[Block]) -> [[f64; 2]; 2] {
+        let lanes = with_simd!(simd_level, simd => self.horner(simd, sound));
         let (mut plain, mut timed, mut power) = (Complex64::ZERO, Complex64::ZERO, Complex64::ONE);
-        let each_chunk = self.pole.powu(CHUNK_FRAMES as u32) * CHUNK_FRAMES as f64;
-        for frame in 0..CHUNK_FRAMES {
+        let each_block = self.pole.powu(BLOCK_FRAMES as u32) * BLOCK_FRAMES as f64;
+        for frame in 0..BLOCK_FRAMES {
             let [re, im, slope_re, slope_im] = lanes.each_ref().map(|lane| f64::from(lane[frame]));
             plain += power * Complex64::new(re, im);
             timed += power
-                * (Complex64::new(re, im) * frame as f64 + Complex64::new(slope_re, slope_im) * each_chunk);
+                * (Complex64::new(re, im) * frame as f64 + Complex64::new(slope_re, slope_im) * each_block);
             power *= self.pole;
         }
         [[plain.re, plain.im], [timed.re, timed.im]]
     }
 
-    /// For each frame of a chunk, the polynomial in `each_chunk` that its samples make, and its derivative.
+    /// For each frame of a block, the polynomial in `each_block` that its samples make, and its derivative.
     #[inline(always)]
-    fn horner<S: Simd>(&self, simd: S, sound: &[Chunk]) -> [Chunk; 4] {
-        let (cos, sin) = (f32x8::splat(simd, self.each_chunk.re), f32x8::splat(simd, self.each_chunk.im));
+    fn horner<S: Simd>(&self, simd: S, sound: &[Block]) -> [Block; 4] {
+        let (cos, sin) = (f32x8::splat(simd, self.each_block.re), f32x8::splat(simd, self.each_block.im));
         let mut sums = [[f32x8::splat(simd, 0.0); 4]; TILES];
-        for chunk in sound.iter().rev() {
-            for (sum, samples) in sums.iter_mut().zip(chunk.as_chunks::<LANES>().0) {
+        for block in sound.iter().rev() {
+            for (sum, samples) in sums.iter_mut().zip(block.as_chunks::<LANES>().0) {
                 let [re, im, slope_re, slope_im] = *sum;
                 *sum = [
                     re.mul_add(cos, im.mul_add(-sin, f32x8::load_array_ref(simd, samples))),
@@ -69,9 +69,9 @@ impl Mode {
     }
 }
 
-/// Adds the next chunk of each mode to `out`, and moves its phasor on.
-pub fn ring(kernel: Kernel, modes: &[Mode], phasors: &mut [[f32; 2]], out: &mut Chunk) {
-    with_kernel!(kernel, simd => {
+/// Adds the next block of each mode to `out`, and moves its phasor on.
+pub fn ring(simd_level: SimdLevel, modes: &[Mode], phasors: &mut [[f32; 2]], out: &mut Block) {
+    with_simd!(simd_level, simd => {
         let mut sums = [[f32x8::splat(simd, 0.0); TILES]; 2];
         for (mode, phasor) in modes.iter().zip(phasors) {
             for ((sums, powers), part) in sums.iter_mut().zip(&mode.powers).zip(*phasor) {
@@ -79,7 +79,7 @@ pub fn ring(kernel: Kernel, modes: &[Mode], phasors: &mut [[f32; 2]], out: &mut 
                     *sum = f32x8::load_array_ref(simd, powers).mul_add(f32x8::splat(simd, part), *sum);
                 }
             }
-            let next = Complex32::new(phasor[0], phasor[1]) * mode.each_chunk;
+            let next = Complex32::new(phasor[0], phasor[1]) * mode.each_block;
             *phasor = [next.re, next.im];
         }
         for (tile, out) in out.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {

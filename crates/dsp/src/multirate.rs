@@ -7,11 +7,11 @@
 use crate::fir::{Fir, Interpolator, low_pass};
 use crate::lanes::Simd;
 use crate::units::ease;
-use crate::{CHUNK_FRAMES, StereoChunk};
+use crate::{BLOCK_FRAMES, StereoBlock};
 use std::f32::consts::PI;
 
 const FACTOR: usize = 4;
-const SLOW_FRAMES: usize = CHUNK_FRAMES / FACTOR;
+const SLOW_FRAMES: usize = BLOCK_FRAMES / FACTOR;
 const HEAD_TAPS: usize = 128;
 const HANDOVER_TAPS: usize = 48;
 const RESAMPLING_TAPS: usize = 64;
@@ -50,15 +50,15 @@ impl Multirate {
 
         let resampling = low_pass(RESAMPLING_TAPS, TAIL_BAND);
         Self {
-            head: Fir::new(&head, CHUNK_FRAMES, 1),
-            decimator: Fir::new(&resampling, CHUNK_FRAMES, FACTOR),
+            head: Fir::new(&head, BLOCK_FRAMES, 1),
+            decimator: Fir::new(&resampling, BLOCK_FRAMES, FACTOR),
             tail: Fir::new(&tail, SLOW_FRAMES, 1),
             interpolator: Interpolator::new(&resampling),
         }
     }
 
     #[inline(always)]
-    pub fn process<S: Simd>(&mut self, simd: S, sound: &mut StereoChunk) {
+    pub fn process<S: Simd>(&mut self, simd: S, sound: &mut StereoBlock) {
         for inputs in [self.head.next_input(), self.decimator.next_input()] {
             for (input, channel) in inputs.into_iter().zip(&*sound) {
                 input.copy_from_slice(channel);
@@ -75,8 +75,8 @@ impl Multirate {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::lanes::Kernel;
-    use crate::{SILENCE, with_kernel};
+    use crate::lanes::SimdLevel;
+    use crate::{SILENCE, with_simd};
 
     /// A long low resonance, and a short high one.
     fn impulse() -> Vec<f32> {
@@ -86,16 +86,16 @@ mod tests {
 
     #[test]
     fn it_answers_an_impulse_at_any_frame_as_the_whole_filter_would() {
-        for (kernel, channel, first) in
-            [(Kernel::detect(), 0, 0), (Kernel::detect(), 1, 13), (Kernel::Portable, 0, 30)]
+        for (simd_level, channel, first) in
+            [(SimdLevel::detect(), 0, 0), (SimdLevel::detect(), 1, 13), (SimdLevel::Portable, 0, 30)]
         {
             let (mut body, mut heard) = (Multirate::new(&impulse()), vec![[SILENCE; 2]; 70]);
             heard[0][channel][first] = 1.0;
-            for chunk in &mut heard {
-                with_kernel!(kernel, simd => body.process(simd, chunk));
+            for block in &mut heard {
+                with_simd!(simd_level, simd => body.process(simd, block));
             }
-            assert!(heard.iter().all(|chunk| chunk[1 - channel] == SILENCE));
-            let heard: Vec<f32> = heard.iter().flat_map(|chunk| chunk[channel]).skip(first).collect();
+            assert!(heard.iter().all(|block| block[1 - channel] == SILENCE));
+            let heard: Vec<f32> = heard.iter().flat_map(|block| block[channel]).skip(first).collect();
             let worst = heard.iter().zip(impulse()).map(|(a, b)| (a - b).abs()).fold(0.0, f32::max);
             assert!(worst < 0.02, "{worst}");
             assert!(heard.iter().sum::<f32>().abs() < 0.01);

@@ -3,10 +3,10 @@
 //! Level `n` runs at 1/2ⁿ of the rate and uses only the lower half of its band, up to a quarter of its own
 //! rate, so that the filters can be short (Bank and others, section 3.2.3).
 
-use crate::{CHUNK_FRAMES, Chunk, SILENCE};
+use crate::{BLOCK_FRAMES, Block, SILENCE};
 
-/// The lowest level has one frame in a chunk.
-pub const LEVELS: usize = CHUNK_FRAMES.ilog2() as usize + 1;
+/// The lowest level has one frame in a block.
+pub const LEVELS: usize = BLOCK_FRAMES.ilog2() as usize + 1;
 
 /// The odd taps of an equiripple half-band filter, from its middle outwards. It rejects 88 dB.
 const TAPS: [f32; 5] = [0.615_530_4, -0.155_913_3, 0.052_404_55, -0.014_230_39, 0.002_245_68];
@@ -29,9 +29,9 @@ pub struct Up {
 }
 
 impl Up {
-    /// Each level's frames lie at the start of its chunk.
+    /// Each level's frames lie at the start of its block.
     #[inline(always)]
-    pub fn process(&mut self, levels: &[Chunk; LEVELS]) -> Chunk {
+    pub fn process(&mut self, levels: &[Block; LEVELS]) -> Block {
         let mut sum = levels[LEVELS - 1];
         self.climb::<1>(5, &mut sum, &levels[4]);
         self.climb::<2>(4, &mut sum, &levels[3]);
@@ -42,8 +42,8 @@ impl Up {
     }
 
     #[inline(always)]
-    fn climb<const FRAMES: usize>(&mut self, level: usize, sum: &mut Chunk, above: &Chunk) {
-        let mut recent = [0.0; SPAN + CHUNK_FRAMES / 2];
+    fn climb<const FRAMES: usize>(&mut self, level: usize, sum: &mut Block, above: &Block) {
+        let mut recent = [0.0; SPAN + BLOCK_FRAMES / 2];
         recent[..SPAN].copy_from_slice(&self.history[level]);
         recent[SPAN..][..FRAMES].copy_from_slice(&sum[..FRAMES]);
         self.history[level].copy_from_slice(&recent[FRAMES..][..SPAN]);
@@ -69,10 +69,10 @@ pub struct Down {
 impl Down {
     /// The frames of `level` lie at the start of the result.
     #[inline(always)]
-    pub fn process(&mut self, mut sound: Chunk, level: usize) -> Chunk {
+    pub fn process(&mut self, mut sound: Block, level: usize) -> Block {
         for (above, history) in self.history.iter_mut().enumerate().take(level) {
-            let frames = CHUNK_FRAMES >> above;
-            let mut recent = [0.0; 2 * SPAN + CHUNK_FRAMES];
+            let frames = BLOCK_FRAMES >> above;
+            let mut recent = [0.0; 2 * SPAN + BLOCK_FRAMES];
             recent[..2 * SPAN].copy_from_slice(history);
             recent[2 * SPAN..].copy_from_slice(&sound);
             history.copy_from_slice(&recent[frames..][..2 * SPAN]);
@@ -100,11 +100,11 @@ mod tests {
             assert_eq!(level_for(cycles as f32), level);
             let sine = |frame: f64| (TAU * cycles * frame).sin() as f32;
             let mut up = Up::default();
-            for chunk in 0..60 {
-                let first = chunk * CHUNK_FRAMES;
+            for block in 0..60 {
+                let first = block * BLOCK_FRAMES;
                 let mut levels = [SILENCE; LEVELS];
                 levels[level] = std::array::from_fn(|n| sine((first + (n << level)) as f64));
-                for (n, sample) in up.process(&levels).into_iter().enumerate().filter(|_| chunk > 30) {
+                for (n, sample) in up.process(&levels).into_iter().enumerate().filter(|_| block > 30) {
                     let expected = sine((first + n - latency_frames(level)) as f64);
                     assert!((sample - expected).abs() < 5e-4, "level {level}");
                 }
@@ -116,12 +116,12 @@ mod tests {
     fn going_down_keeps_the_band_and_rejects_what_would_fold_into_it() {
         let peak = |cycles: f64| {
             let mut down = Down::default();
-            let mut chunk_peak = |chunk: usize| {
+            let mut block_peak = |block: usize| {
                 let sine =
-                    std::array::from_fn(|n| (TAU * cycles * (chunk * CHUNK_FRAMES + n) as f64).sin() as f32);
+                    std::array::from_fn(|n| (TAU * cycles * (block * BLOCK_FRAMES + n) as f64).sin() as f32);
                 down.process(sine, 3).into_iter().fold(0.0, f32::max)
             };
-            (0..200).map(&mut chunk_peak).collect::<Vec<_>>()[20..].iter().copied().fold(0.0, f32::max)
+            (0..200).map(&mut block_peak).collect::<Vec<_>>()[20..].iter().copied().fold(0.0, f32::max)
         };
         assert!((peak(0.0291) - 1.0).abs() < 0.01);
         assert!([0.101, 0.14, 0.23, 0.37, 0.49].into_iter().all(|cycles| peak(cycles) < 1e-4));

@@ -1,7 +1,7 @@
 //! A one-pole low-pass along time, a vector of frames at once.
 
 use crate::lanes::{LANES, Simd};
-use crate::{CHUNK_FRAMES, Chunk};
+use crate::{BLOCK_FRAMES, Block};
 use fearless_simd::{f32x8, prelude::*};
 
 /// Its gain at 0 Hz is 1.
@@ -28,9 +28,9 @@ impl OnePole {
 
     /// Filters `input`, and adds it to `sums`.
     #[inline(always)]
-    pub fn add_to<S: Simd>(&mut self, simd: S, input: &Chunk, sums: &mut Chunk) {
+    pub fn add_to<S: Simd>(&mut self, simd: S, input: &Block, sums: &mut Block) {
         let (response, kept) = (self.response.as_flattened(), f32x8::load_array_ref(simd, &self.kept));
-        let mut tiles = [f32x8::splat(simd, 0.0); CHUNK_FRAMES / LANES];
+        let mut tiles = [f32x8::splat(simd, 0.0); BLOCK_FRAMES / LANES];
         for frame in 0..LANES {
             let late_response = f32x8::from_slice(simd, &response[LANES - frame..][..LANES]);
             for tile in 0..tiles.len() {
@@ -48,9 +48,9 @@ impl OnePole {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::lanes::Kernel;
+    use crate::lanes::SimdLevel;
     use crate::random::Random;
-    use crate::{SILENCE, with_kernel};
+    use crate::{SILENCE, with_simd};
 
     #[test]
     fn it_equals_the_recursion() {
@@ -58,7 +58,7 @@ mod tests {
             let (mut filter, mut random, mut expected) = (OnePole::new(pole), Random::new(1, 0), 0.0);
             for _ in 0..20 {
                 let (input, mut output) = (std::array::from_fn(|_| random.signed()), SILENCE);
-                with_kernel!(Kernel::detect(), simd => filter.add_to(simd, &input, &mut output));
+                with_simd!(SimdLevel::detect(), simd => filter.add_to(simd, &input, &mut output));
                 for (input, output) in input.into_iter().zip(output) {
                     expected = pole * expected + (1.0 - pole) * input;
                     assert!((output - expected).abs() < 1e-6, "{output}, not {expected}, at {pole}");

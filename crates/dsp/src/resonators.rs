@@ -2,13 +2,13 @@
 
 use crate::lanes::{LANES, Simd, load, load_rows, store_rows, sum_each};
 use crate::octaves::{LEVELS, Up};
-use crate::{CHUNK_FRAMES, Chunk, SILENCE, StereoChunk};
+use crate::{BLOCK_FRAMES, Block, SILENCE, StereoBlock};
 use fearless_simd::{f32x8, prelude::*};
 
-/// One chunk of a sum whose lanes are not yet added up. That is done once, for all who share it.
+/// One block of a sum whose lanes are not yet added up. That is done once, for all who share it.
 #[derive(Default)]
 #[repr(align(32))]
-pub struct LaneSum(pub [[f32; LANES]; CHUNK_FRAMES]);
+pub struct LaneSum(pub [[f32; LANES]; BLOCK_FRAMES]);
 
 impl LaneSum {
     #[inline(always)]
@@ -19,9 +19,9 @@ impl LaneSum {
 
     /// Adds up the lanes of the first `frames`, and empties them.
     #[inline(always)]
-    pub fn take<S: Simd>(&mut self, simd: S, frames: usize) -> Chunk {
-        let mut chunk = SILENCE;
-        let tiles = self.0.as_chunks_mut::<LANES>().0.iter_mut().zip(chunk.as_chunks_mut::<LANES>().0);
+    pub fn take<S: Simd>(&mut self, simd: S, frames: usize) -> Block {
+        let mut block = SILENCE;
+        let tiles = self.0.as_chunks_mut::<LANES>().0.iter_mut().zip(block.as_chunks_mut::<LANES>().0);
         for (tile, out) in tiles.take(frames.div_ceil(LANES)) {
             let mut square = [f32x8::splat(simd, 0.0); LANES];
             for (vector, frame) in square.iter_mut().zip(tile) {
@@ -30,7 +30,7 @@ impl LaneSum {
             }
             sum_each(simd, square).store_array(out);
         }
-        chunk
+        block
     }
 }
 
@@ -44,12 +44,12 @@ pub struct Mixer {
 impl Mixer {
     /// The middle and the side at the full rate. Empties the sums.
     #[inline(always)]
-    pub fn take<S: Simd>(&mut self, simd: S) -> StereoChunk {
+    pub fn take<S: Simd>(&mut self, simd: S) -> StereoBlock {
         let mut sound = [SILENCE; 2];
         for (channel, ladder) in self.ladders.iter_mut().enumerate() {
             let mut levels = [SILENCE; LEVELS];
             for (level, sums) in self.levels.iter_mut().enumerate() {
-                levels[level] = sums[channel].take(simd, CHUNK_FRAMES >> level);
+                levels[level] = sums[channel].take(simd, BLOCK_FRAMES >> level);
             }
             sound[channel] = ladder.process(&levels);
         }
@@ -73,15 +73,15 @@ pub struct Resonators {
     state: [[f32; LANES]; 2],
 }
 
-/// How resonators run through one chunk.
+/// How resonators run through one block.
 #[derive(Clone, Copy)]
 pub struct Run<'a> {
     pub level: usize,
     /// At that level.
-    pub input: Option<&'a Chunk>,
+    pub input: Option<&'a Block>,
     /// Multiplies every pole.
     pub kept: f32,
-    /// The output's gain before the chunk, and at its end.
+    /// The output's gain before the block, and at its end.
     pub gains: [f32; 2],
 }
 
@@ -98,7 +98,7 @@ impl Resonators {
     #[inline(always)]
     pub fn process<S: Simd>(&mut self, simd: S, run: Run, mixer: &mut Mixer) {
         let is_free = run.input.is_none() && run.gains[0] == run.gains[1];
-        match CHUNK_FRAMES >> run.level {
+        match BLOCK_FRAMES >> run.level {
             4 if is_free => self.ring::<S, 4>(simd, run, mixer),
             8 if is_free => self.ring::<S, 8>(simd, run, mixer),
             16 if is_free => self.ring::<S, 16>(simd, run, mixer),
@@ -108,7 +108,7 @@ impl Resonators {
 
     #[inline(always)]
     fn drive<S: Simd>(&mut self, simd: S, run: Run, mixer: &mut Mixer) {
-        let frames = CHUNK_FRAMES >> run.level;
+        let frames = BLOCK_FRAMES >> run.level;
         let [middle, side] = &mut mixer.levels[run.level];
         let ([cos, sin], weight) = (load_rows(simd, &self.pole), load_rows(simd, &self.weight));
         let (cos, sin, pan) = (cos * run.kept, sin * run.kept, load(simd, &self.side));
@@ -128,10 +128,10 @@ impl Resonators {
     }
 
     /// With no input, the real part follows a real recursion of half the cost. That one would drift, so the
-    /// state crosses the chunk in one step, by a power of the pole.
+    /// state crosses the block in one step, by a power of the pole.
     #[inline(always)]
     fn ring<S: Simd, const FRAMES: usize>(&mut self, simd: S, run: Run, mixer: &mut Mixer) {
-        let [middle, side] = &mut mixer.levels[(CHUNK_FRAMES / FRAMES).ilog2() as usize];
+        let [middle, side] = &mut mixer.levels[(BLOCK_FRAMES / FRAMES).ilog2() as usize];
         let ([cos, sin], [re, im]) = (load_rows(simd, &self.pole), load_rows(simd, &self.state));
         let (mut cos, mut sin, pan) = (cos * run.kept, sin * run.kept, load(simd, &self.side));
         let (twice_cos, radius_squared) = (cos + cos, cos.mul_add(cos, sin * sin));
@@ -151,8 +151,8 @@ impl Resonators {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::lanes::Kernel;
-    use crate::with_kernel;
+    use crate::lanes::SimdLevel;
+    use crate::with_simd;
 
     #[test]
     fn ringing_freely_is_being_driven_by_silence() {
@@ -165,13 +165,13 @@ mod tests {
                     (modes.state[lane % 2][lane], modes.side[lane]) = (0.1, 0.1 * lane as f32);
                 }
                 let run = Run { level, input, kept: 0.9998, gains: [0.7; 2] };
-                let chunk = |_| {
-                    with_kernel!(Kernel::detect(), simd => {
+                let block = |_| {
+                    with_simd!(SimdLevel::detect(), simd => {
                         modes.process(simd, run, &mut mixer);
                         mixer.take(simd)
                     })
                 };
-                (0..200).flat_map(chunk).flatten().collect::<Vec<f32>>()
+                (0..200).flat_map(block).flatten().collect::<Vec<f32>>()
             });
             assert!(driven.iter().any(|sample| *sample > 0.1));
             assert!(free.iter().zip(driven).all(|(a, b)| (a - b).abs() < 1e-4), "level {level}");

@@ -1,7 +1,7 @@
 //! Reading a sound at any speed, by a windowed sinc that widens to take out what would alias.
 
-use crate::lanes::{Kernel, LANES};
-use crate::with_kernel;
+use crate::lanes::{LANES, SimdLevel};
+use crate::with_simd;
 use fearless_simd::{f32x8, prelude::*};
 use std::f64::consts::PI;
 
@@ -53,9 +53,16 @@ impl Width {
 
     /// Fills `out` from `samples`, starting at `place` and moving by `speed`. Returns the next place.
     /// A frame that needs samples beyond either end is 0.
-    pub fn read(&self, kernel: Kernel, samples: &[f32], mut place: f64, speed: f64, out: &mut [f32]) -> f64 {
+    pub fn read(
+        &self,
+        simd_level: SimdLevel,
+        samples: &[f32],
+        mut place: f64,
+        speed: f64,
+        out: &mut [f32],
+    ) -> f64 {
         let width = 2 * self.reach;
-        with_kernel!(kernel, simd => {
+        with_simd!(simd_level, simd => {
             for frame in out.iter_mut() {
                 let whole = place as i32;
                 let phase = (place - f64::from(whole)) * self.phases as f64;
@@ -115,9 +122,9 @@ mod tests {
                     continue;
                 }
                 let samples: Vec<f32> = (0..6000).map(|n| (omega * f64::from(n)).sin() as f32).collect();
-                for kernel in [Kernel::detect(), Kernel::Portable] {
+                for simd_level in [SimdLevel::detect(), SimdLevel::Portable] {
                     let mut out = [0.0; 50];
-                    widths.at(speed).read(kernel, &samples, 1000.3, speed, &mut out);
+                    widths.at(speed).read(simd_level, &samples, 1000.3, speed, &mut out);
                     for (frame, sample) in out.into_iter().enumerate() {
                         let expected = gain * (omega * (1000.3 + speed * frame as f64)).sin();
                         assert!(

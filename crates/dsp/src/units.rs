@@ -20,7 +20,7 @@ pub fn hz_to_pitch(hz: f32) -> f32 {
     69.0 + 12.0 * (hz / 440.0).log2()
 }
 
-/// The ratio of frequencies of an interval, within 0.001 cent. Cheap enough for every voice in every chunk.
+/// The ratio of frequencies of an interval, within 0.001 cent. Cheap enough for every voice in every block.
 #[inline(always)]
 pub fn semitones_to_ratio(semitones: f32) -> f32 {
     // Taylor's series for a power of two near zero; the whole octaves go straight into the exponent.

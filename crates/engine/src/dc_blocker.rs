@@ -2,7 +2,7 @@
 
 use pipa_dsp::lanes::Simd;
 use pipa_dsp::one_pole::OnePole;
-use pipa_dsp::{CHUNK_FRAMES, SILENCE, StereoChunk};
+use pipa_dsp::{BLOCK_FRAMES, SILENCE, StereoBlock};
 
 const CUTOFF_HZ: f32 = 10.0;
 
@@ -29,11 +29,11 @@ impl DcBlocker {
     }
 
     #[inline(always)]
-    pub fn process<S: Simd>(&mut self, simd: S, chunk: &mut StereoChunk) {
-        for (side, follower) in chunk.iter_mut().zip(&mut self.followers) {
+    pub fn process<S: Simd>(&mut self, simd: S, block: &mut StereoBlock) {
+        for (side, follower) in block.iter_mut().zip(&mut self.followers) {
             let mut offsets = SILENCE;
             follower.add_to(simd, side, &mut offsets);
-            for frame in 0..CHUNK_FRAMES {
+            for frame in 0..BLOCK_FRAMES {
                 side[frame] = (side[frame] - offsets[frame]) * self.scale;
             }
         }

@@ -18,17 +18,17 @@ use crate::stage::Stage;
 use crate::values::Values;
 use meaning::FINGERS;
 use pipa_dsp::denormals::FlushDenormals;
-use pipa_dsp::lanes::Kernel;
-use pipa_dsp::{CHUNK_FRAMES, SILENCE, StereoChunk};
+use pipa_dsp::lanes::SimdLevel;
+use pipa_dsp::{BLOCK_FRAMES, SILENCE, StereoBlock};
 
-/// How far past the end of a block its events must be known: the rest of the chunk, and one more for the
-/// limiter. If every block is a multiple of [`CHUNK_FRAMES`], that many are enough.
-pub const LOOKAHEAD_FRAMES: usize = 2 * CHUNK_FRAMES - 1;
+/// How far past the end of a block its events must be known: the rest of the block, and one more for the
+/// limiter. If every block is a multiple of [`BLOCK_FRAMES`], that many are enough.
+pub const LOOKAHEAD_FRAMES: usize = 2 * BLOCK_FRAMES - 1;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Options {
     pub rate_hz: u32,
-    pub kernel: Kernel,
+    pub simd_level: SimdLevel,
     /// Leaves out the reverb, as if `reverb.mix` stayed 0.
     pub dry: bool,
 }
@@ -62,10 +62,10 @@ pub struct Engine {
     request: Option<Request>,
     /// The master gain that was set live, until a swap brings another.
     set_gain_db: Option<f32>,
-    /// The first frame of the chunk that is computed next.
-    chunk_start: u64,
-    /// The chunk that is being given out, and how many frames have been in all.
-    output: StereoChunk,
+    /// The first frame of the block that is computed next.
+    block_start: u64,
+    /// The block that is being given out, and how many frames have been in all.
+    output: StereoBlock,
     frame: u64,
     peak: [f32; 2],
     voices_peak: usize,
@@ -91,7 +91,7 @@ impl Engine {
             stale: Scope::default(),
             request: None,
             set_gain_db: None,
-            chunk_start: 0,
+            block_start: 0,
             output: [SILENCE; 2],
             frame: 0,
             peak: [0.0; 2],
@@ -113,14 +113,14 @@ impl Engine {
         self.frame
     }
 
-    /// The end of the chunk that is computed next. Events before this frame are due.
+    /// The end of the block that is computed next. Events before this frame are due.
     pub fn due_before(&self) -> u64 {
-        self.chunk_start + CHUNK_FRAMES as u64
+        self.block_start + BLOCK_FRAMES as u64
     }
 
     /// Overwrites `left` and `right`, of any equal length, with the next frames.
     ///
-    /// `feed` is called before each chunk is computed, and should [`play`](Self::play) every event before
+    /// `feed` is called before each block is computed, and should [`play`](Self::play) every event before
     /// [`due_before`](Self::due_before). A note then starts on exactly its frame of the output, with no
     /// latency to allow for, and the samples do not depend on the lengths of the blocks. The engine runs up
     /// to [`LOOKAHEAD_FRAMES`] ahead of its output, so a live host adds that to its events' frames.
@@ -129,13 +129,13 @@ impl Engine {
         let frames = left.len().min(right.len());
         let mut done = 0;
         while done < frames {
-            // The limiter gives a chunk out when the one after it is known.
-            while self.chunk_start <= self.frame + CHUNK_FRAMES as u64 {
+            // The limiter gives a block out when the one after it is known.
+            while self.block_start <= self.frame + BLOCK_FRAMES as u64 {
                 feed(self);
-                self.compute_chunk();
+                self.compute_block();
             }
-            let from = (self.frame % CHUNK_FRAMES as u64) as usize;
-            let count = (CHUNK_FRAMES - from).min(frames - done);
+            let from = (self.frame % BLOCK_FRAMES as u64) as usize;
+            let count = (BLOCK_FRAMES - from).min(frames - done);
             left[done..][..count].copy_from_slice(&self.output[0][from..][..count]);
             right[done..][..count].copy_from_slice(&self.output[1][from..][..count]);
             done += count;
@@ -143,11 +143,11 @@ impl Engine {
         }
     }
 
-    /// Acts on an event in the chunk that is computed next, from `feed` or between renders. A note starts on
-    /// `frame`, or as near as that chunk allows, so 0 means at once. All else acts from the chunk's start.
+    /// Acts on an event in the block that is computed next, from `feed` or between renders. A note starts on
+    /// `frame`, or as near as that block allows, so 0 means at once. All else acts from the block's start.
     pub fn play(&mut self, frame: u64, event: Event) -> Option<Request> {
         if usize::from(event.source.0) < MAX_SOURCES {
-            let within = frame.saturating_sub(self.chunk_start).min(CHUNK_FRAMES as u64 - 1);
+            let within = frame.saturating_sub(self.block_start).min(BLOCK_FRAMES as u64 - 1);
             self.act(event.source, event.message, within as usize);
         }
         self.request.take()
@@ -347,7 +347,7 @@ impl Engine {
                 devices: &self.devices,
                 master: &self.tuning,
                 tuning: &program.tuning,
-                frame: self.chunk_start,
+                frame: self.block_start,
                 rate_hz: self.options.rate_hz as f32,
                 portamento_s,
             };
@@ -363,7 +363,7 @@ impl Engine {
         });
     }
 
-    fn compute_chunk(&mut self) {
+    fn compute_block(&mut self) {
         if self.sensing != 0 {
             self.watch_sensing();
         }
@@ -373,10 +373,10 @@ impl Engine {
             self.each_notes(|notes, scene| notes.follow_controls(stale, scene));
         }
 
-        let (mut mix, chunk_ms) = ([SILENCE; 2], self.master.chunk_ms());
+        let (mut mix, block_ms) = ([SILENCE; 2], self.master.block_ms());
         let (mut sounding, mut voices, mut stolen, mut failed) = (false, 0, 0, 0);
         self.each_part(|part, _, scene| {
-            if part.render(&mut mix, chunk_ms, scene)
+            if part.render(&mut mix, block_ms, scene)
                 && let Some(player) = &mut part.player
             {
                 sounding = true;
@@ -393,7 +393,7 @@ impl Engine {
         self.master.process(&mut mix, sounding, &self.stage.current.globals);
         self.peak = [0, 1].map(|side| self.peak[side].max(peak(&mix[side])));
         self.output = mix;
-        self.chunk_start += CHUNK_FRAMES as u64;
+        self.block_start += BLOCK_FRAMES as u64;
     }
 }
 

@@ -1,8 +1,8 @@
-//! Gains that change without a step, and measures of a chunk.
+//! Gains that change without a step, and measures of a block.
 
 use crate::params::OFF_DB;
 use pipa_dsp::units::db_to_gain;
-use pipa_dsp::{CHUNK_FRAMES, Chunk, RAMP, StereoChunk};
+use pipa_dsp::{BLOCK_FRAMES, Block, RAMP, StereoBlock};
 
 const LANES: usize = 8;
 
@@ -24,13 +24,13 @@ impl Fader {
         self.now == 0.0 && self.lagging == 0.0
     }
 
-    /// The gain of each frame of the next chunk. An infinite time is a jump.
+    /// The gain of each frame of the next block. An infinite time is a jump.
     #[inline(always)]
-    pub fn next(&mut self, target: f32, elapsed_ms: f32) -> Chunk {
+    pub fn next(&mut self, target: f32, elapsed_ms: f32) -> Block {
         let near = |gain: f32| (gain - target).abs() <= 1e-5 * target.max(0.1);
         if elapsed_ms.is_infinite() || near(self.now) && near(self.lagging) {
             *self = Self { lagging: target, now: target };
-            return [target; CHUNK_FRAMES];
+            return [target; BLOCK_FRAMES];
         }
         let share = elapsed_ms / (elapsed_ms + Self::LAG_MS);
         let start = self.now;
@@ -42,10 +42,10 @@ impl Fader {
 
 /// The greatest magnitude.
 #[inline(always)]
-pub(crate) fn peak(chunk: &Chunk) -> f32 {
+pub(crate) fn peak(block: &Block) -> f32 {
     let greater = |a: f32, b: f32| if a > b { a } else { b };
     let mut lanes = [0.0; LANES];
-    for samples in chunk.as_chunks::<LANES>().0 {
+    for samples in block.as_chunks::<LANES>().0 {
         for (lane, sample) in lanes.iter_mut().zip(samples) {
             *lane = greater(sample.abs(), *lane);
         }
@@ -55,9 +55,9 @@ pub(crate) fn peak(chunk: &Chunk) -> f32 {
 
 /// The sum of squares, which is not a number if any sample is not.
 #[inline(always)]
-pub(crate) fn energy(chunk: &StereoChunk) -> f32 {
+pub(crate) fn energy(block: &StereoBlock) -> f32 {
     let mut lanes = [0.0; LANES];
-    for samples in chunk.as_flattened().as_chunks::<LANES>().0 {
+    for samples in block.as_flattened().as_chunks::<LANES>().0 {
         for (lane, sample) in lanes.iter_mut().zip(samples) {
             *lane += sample * sample;
         }

@@ -1,8 +1,8 @@
-//! A limiter that looks one chunk ahead, and changes no sample while nothing nears the ceiling.
+//! A limiter that looks one block ahead, and changes no sample while nothing nears the ceiling.
 
 use crate::gain::peak;
 use pipa_dsp::units::ease;
-use pipa_dsp::{CHUNK_FRAMES, Chunk, RAMP, SILENCE, StereoChunk};
+use pipa_dsp::{BLOCK_FRAMES, Block, RAMP, SILENCE, StereoBlock};
 use std::f32::consts::TAU;
 
 /// -1 dBFS, less enough for rounding to 16 bits.
@@ -24,9 +24,9 @@ const LEAST_OFFSET: f32 = 1e-6;
 /// A gain that plunges can round to 0, which could neither grow nor be divided by.
 const LEAST_GAIN: f32 = 1e-7;
 
-const EASED: Chunk = {
+const EASED: Block = {
     let (mut eased, mut frame) = (RAMP, 0);
-    while frame < CHUNK_FRAMES {
+    while frame < BLOCK_FRAMES {
         eased[frame] = ease(RAMP[frame]);
         frame += 1;
     }
@@ -34,7 +34,7 @@ const EASED: Chunk = {
 };
 
 pub(crate) struct Limiter {
-    waiting: StereoChunk,
+    waiting: StereoBlock,
     /// The most gain that `waiting` can take.
     allowed: f32,
     gain: f32,
@@ -42,10 +42,10 @@ pub(crate) struct Limiter {
     steady_gain: f32,
     /// The low part of what each side has from the gain's excess over the steady one.
     offsets: [f32; 2],
-    /// The input that would have made those offsets, through the last chunk.
-    corrections: StereoChunk,
+    /// The input that would have made those offsets, through the last block.
+    corrections: StereoBlock,
     /// What has been taken from `waiting`.
-    taken: StereoChunk,
+    taken: StereoBlock,
 }
 
 impl Limiter {
@@ -72,52 +72,52 @@ impl Limiter {
         self.steady_gain < 1.0 || self.offsets.iter().any(|offset| offset.abs() > LEAST_OFFSET)
     }
 
-    /// Replaces `chunk` with the one before it, limited.
+    /// Replaces `block` with the one before it, limited.
     #[inline(always)]
-    pub fn process(&mut self, chunk: &mut StereoChunk, chunk_ms: f32) {
+    pub fn process(&mut self, block: &mut StereoBlock, block_ms: f32) {
         if self.is_correcting() {
             for (sample, correction) in
-                chunk.as_flattened_mut().iter_mut().zip(self.corrections.as_flattened())
+                block.as_flattened_mut().iter_mut().zip(self.corrections.as_flattened())
             {
                 *sample -= correction;
             }
         }
-        let coming = CEILING / peak(&chunk[0]).max(peak(&chunk[1])).max(CEILING);
-        std::mem::swap(chunk, &mut self.waiting);
+        let coming = CEILING / peak(&block[0]).max(peak(&block[1])).max(CEILING);
+        std::mem::swap(block, &mut self.waiting);
         let allowed = std::mem::replace(&mut self.allowed, coming).min(coming);
         let start = self.gain;
         if allowed == 1.0 && !self.is_correcting() {
             return;
         }
 
-        // The gain starts and ends the chunk within what the chunk allows, and moves one way between.
+        // The gain starts and ends the block within what the block allows, and moves one way between.
         if allowed < 1.0 && allowed < start * 1.05 {
             self.hold_ms = HOLD_MS;
         }
-        self.hold_ms = (self.hold_ms - chunk_ms).max(0.0);
+        self.hold_ms = (self.hold_ms - block_ms).max(0.0);
         // Aiming a little high makes the release arrive at exactly 1.
         let rise_per_ms = ((1.01 - start) / RELEASE_MS).min((start + LEAST_GAIN) / GROWTH_MS);
-        let rise = if self.hold_ms > 0.0 { 0.0 } else { rise_per_ms * chunk_ms };
+        let rise = if self.hold_ms > 0.0 { 0.0 } else { rise_per_ms * block_ms };
         self.gain = allowed.min(start + rise);
         let change = self.gain - start;
         let shape = if change < 0.0 { &EASED } else { &RAMP };
-        let (gains, input) = (shape.map(|along| start + change * along), *chunk);
-        for side in chunk.iter_mut() {
-            for frame in 0..CHUNK_FRAMES {
+        let (gains, input) = (shape.map(|along| start + change * along), *block);
+        for side in block.iter_mut() {
+            for frame in 0..BLOCK_FRAMES {
                 side[frame] = (side[frame] * gains[frame]).clamp(-CEILING, CEILING);
             }
         }
-        self.follow_offsets(&input, chunk, &gains, chunk_ms);
+        self.follow_offsets(&input, block, &gains, block_ms);
     }
 
     #[inline(always)]
-    fn follow_offsets(&mut self, input: &StereoChunk, output: &StereoChunk, gains: &Chunk, chunk_ms: f32) {
-        let grown = self.steady_gain * (1.0 + chunk_ms / STEADY_GROWTH_MS);
+    fn follow_offsets(&mut self, input: &StereoBlock, output: &StereoBlock, gains: &Block, block_ms: f32) {
+        let grown = self.steady_gain * (1.0 + block_ms / STEADY_GROWTH_MS);
         self.steady_gain = self.gain.max(LEAST_GAIN).min(grown);
-        let share = TAU * OFFSET_CUTOFF_HZ * chunk_ms / (1000.0 * CHUNK_FRAMES as f32);
+        let share = TAU * OFFSET_CUTOFF_HZ * block_ms / (1000.0 * BLOCK_FRAMES as f32);
         let taken = std::mem::replace(&mut self.taken, self.corrections);
         for side in 0..2 {
-            let mut offsets: Chunk = std::array::from_fn(|frame| {
+            let mut offsets: Block = std::array::from_fn(|frame| {
                 share * (output[side][frame] - self.steady_gain * (input[side][frame] + taken[side][frame]))
             });
             let mut sum = self.offsets[side];

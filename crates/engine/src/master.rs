@@ -7,16 +7,16 @@ use crate::limiter::Limiter;
 use crate::params;
 use crate::reverb::Reverb;
 use crate::values::Values;
-use pipa_dsp::lanes::{Kernel, Simd};
+use pipa_dsp::lanes::{Simd, SimdLevel};
 use pipa_dsp::units::ease;
-use pipa_dsp::{CHUNK_FRAMES, RAMP, SILENCE, StereoChunk, with_kernel};
+use pipa_dsp::{BLOCK_FRAMES, RAMP, SILENCE, StereoBlock, with_simd};
 
 /// -110 dBFS. A tail that stays under this is cut.
 const INAUDIBLE: f32 = 3e-6;
 
 pub(crate) struct Master {
-    chunk_ms: f32,
-    kernel: Kernel,
+    block_ms: f32,
+    simd_level: SimdLevel,
     dc: DcBlocker,
     /// The room has a mode at 0 Hz, which a change of its decay can excite.
     room_dc: DcBlocker,
@@ -30,9 +30,9 @@ pub(crate) struct Master {
     /// MIDI's master volume, as an amplitude.
     pub volume: f32,
     limiter: Limiter,
-    /// How many chunks in a row have had nothing in them.
-    idle_chunks: u8,
-    /// What is left of the last fade, from 1 down, and how much of it a chunk takes.
+    /// How many blocks in a row have had nothing in them.
+    idle_blocks: u8,
+    /// What is left of the last fade, from 1 down, and how much of it a block takes.
     fade: Option<(f32, f32)>,
 }
 
@@ -40,8 +40,8 @@ impl Master {
     pub fn new(options: Options) -> Self {
         let rate_hz = options.rate_hz as f32;
         Self {
-            chunk_ms: 1000.0 * CHUNK_FRAMES as f32 / rate_hz,
-            kernel: options.kernel,
+            block_ms: 1000.0 * BLOCK_FRAMES as f32 / rate_hz,
+            simd_level: options.simd_level,
             dc: DcBlocker::new(rate_hz),
             room_dc: DcBlocker::new(rate_hz),
             reverb: (!options.dry).then(|| Reverb::new(rate_hz)),
@@ -51,23 +51,23 @@ impl Master {
             wet: Fader::default(),
             volume: 1.0,
             limiter: Limiter::new(),
-            idle_chunks: u8::MAX,
+            idle_blocks: u8::MAX,
             fade: None,
         }
     }
 
-    pub fn chunk_ms(&self) -> f32 {
-        self.chunk_ms
+    pub fn block_ms(&self) -> f32 {
+        self.block_ms
     }
 
-    /// The time by which smoothing moves on in a chunk: all the way, if nothing can be heard.
+    /// The time by which smoothing moves on in a block: all the way, if nothing can be heard.
     pub fn smoothing_ms(&self) -> f32 {
-        if self.idle_chunks > 0 { f32::INFINITY } else { self.chunk_ms }
+        if self.idle_blocks > 0 { f32::INFINITY } else { self.block_ms }
     }
 
-    /// The limiter holds one chunk back, so it takes two empty ones to give out an empty one.
+    /// The limiter holds one block back, so it takes two empty ones to give out an empty one.
     pub fn is_idle(&self) -> bool {
-        self.idle_chunks >= 2
+        self.idle_blocks >= 2
     }
 
     pub fn has_faded(&self) -> bool {
@@ -84,31 +84,31 @@ impl Master {
 
     pub fn fade_out(&mut self, seconds: f32) {
         let left = self.fade.map_or(1.0, |(left, _)| left);
-        self.fade = Some((left, self.chunk_ms / (1000.0 * seconds).max(self.chunk_ms)));
+        self.fade = Some((left, self.block_ms / (1000.0 * seconds).max(self.block_ms)));
     }
 
-    /// Turns the parts' sum into the output of one chunk earlier. `sounding` is whether any part added to it.
-    pub fn process(&mut self, chunk: &mut StereoChunk, sounding: bool, globals: &Values) {
-        with_kernel!(self.kernel, simd => self.run(simd, chunk, sounding, globals));
+    /// Turns the parts' sum into the output of one block earlier. `sounding` is whether any part added to it.
+    pub fn process(&mut self, block: &mut StereoBlock, sounding: bool, globals: &Values) {
+        with_simd!(self.simd_level, simd => self.run(simd, block, sounding, globals));
     }
 
     #[inline(always)]
-    fn run<S: Simd>(&mut self, simd: S, chunk: &mut StereoChunk, sounding: bool, globals: &Values) {
+    fn run<S: Simd>(&mut self, simd: S, block: &mut StereoBlock, sounding: bool, globals: &Values) {
         if sounding || self.reverb_left_ms > 0.0 || self.dc.offset() > INAUDIBLE {
-            self.dc.process(simd, chunk);
-            self.mix(simd, chunk, sounding, globals);
-            self.idle_chunks = 0;
+            self.dc.process(simd, block);
+            self.mix(simd, block, sounding, globals);
+            self.idle_blocks = 0;
         } else {
             self.dc.clear();
-            self.idle_chunks = self.idle_chunks.saturating_add(1);
+            self.idle_blocks = self.idle_blocks.saturating_add(1);
         }
-        match self.idle_chunks {
-            0 | 1 => self.limiter.process(chunk, self.chunk_ms),
+        match self.idle_blocks {
+            0 | 1 => self.limiter.process(block, self.block_ms),
             2 => self.limiter = Limiter::new(),
             _ => {}
         }
         if let Some((left, step)) = &mut self.fade {
-            for side in chunk {
+            for side in block {
                 for (sample, along) in side.iter_mut().zip(RAMP) {
                     *sample *= ease((*left - *step * along).max(0.0));
                 }
@@ -118,15 +118,15 @@ impl Master {
     }
 
     #[inline(always)]
-    fn mix<S: Simd>(&mut self, simd: S, chunk: &mut StereoChunk, sounding: bool, globals: &Values) {
+    fn mix<S: Simd>(&mut self, simd: S, block: &mut StereoBlock, sounding: bool, globals: &Values) {
         let elapsed_ms = self.smoothing_ms();
         let gain = level_to_gain(globals.now(params::MASTER_GAIN_DB)) * self.volume;
         let share = if self.reverb.is_some() { globals.now(params::REVERB_MIX) } else { 0.0 };
         let dry = self.dry.next(gain * (1.0 - share * share).sqrt(), elapsed_ms);
         let wet = self.wet.next(if self.hushing { 0.0 } else { gain * share }, elapsed_ms);
-        let room = self.reverberate(simd, chunk, sounding, wet[0], globals);
-        for (side, room) in chunk.iter_mut().zip(&room) {
-            for frame in 0..CHUNK_FRAMES {
+        let room = self.reverberate(simd, block, sounding, wet[0], globals);
+        for (side, room) in block.iter_mut().zip(&room) {
+            for frame in 0..BLOCK_FRAMES {
                 side[frame] = side[frame] * dry[frame] + room[frame] * wet[frame];
             }
         }
@@ -136,11 +136,11 @@ impl Master {
     fn reverberate<S: Simd>(
         &mut self,
         simd: S,
-        input: &StereoChunk,
+        input: &StereoBlock,
         sounding: bool,
         wet: f32,
         globals: &Values,
-    ) -> StereoChunk {
+    ) -> StereoBlock {
         let mut room = [SILENCE; 2];
         let Some(reverb) = &mut self.reverb else { return room };
         let was_running = self.reverb_left_ms > 0.0;
@@ -152,7 +152,7 @@ impl Master {
             self.room_dc.process(simd, &mut room);
             let heard = sounding || wet * peak(&room[0]).max(peak(&room[1])) > INAUDIBLE;
             self.reverb_left_ms =
-                if heard { Reverb::LONGEST_PATH_MS } else { self.reverb_left_ms - self.chunk_ms };
+                if heard { Reverb::LONGEST_PATH_MS } else { self.reverb_left_ms - self.block_ms };
         }
         if was_running && self.reverb_left_ms <= 0.0 {
             reverb.clear();

@@ -326,7 +326,7 @@ impl Notes {
         self.free_ids.push(id);
     }
 
-    /// Each note-on looks at a few older notes, so dead ones never pile up and no chunk has to look at any.
+    /// Each note-on looks at a few older notes, so dead ones never pile up and no block has to look at any.
     fn take_id(&mut self) -> NoteId {
         for _ in 0..self.entries.len().min(4) {
             self.sweep = (self.sweep + 1) % self.entries.len();

@@ -9,10 +9,10 @@ use crate::notes::Notes;
 use crate::params::{self, PART_PARAMS};
 use crate::scene::{Key, Scene, Scope, Stroke};
 use crate::values::Values;
-use pipa_dsp::{SILENCE, StereoChunk};
+use pipa_dsp::{SILENCE, StereoBlock};
 use pipa_instruments::KEYSWITCHES;
 
-/// A chunk with more energy than this, about 60 dB over full scale, comes from a model that has blown up.
+/// A block with more energy than this, about 60 dB over full scale, comes from a model that has blown up.
 /// That is well over the level at which a model ends a single voice.
 const RUNAWAY_ENERGY: f32 = 1e8;
 
@@ -30,7 +30,7 @@ pub(crate) struct Press {
 /// The instrument and all that moves with it from one program to the next.
 pub(crate) struct Player {
     pub notes: Notes,
-    /// Whether it sounded in the last chunk. If not, no change needs smoothing.
+    /// Whether it sounded in the last block. If not, no change needs smoothing.
     awake: bool,
     faders: [Fader; 2],
     /// The device whose CC 10 pans it, and that pan.
@@ -203,31 +203,31 @@ impl Part {
         }
     }
 
-    /// Adds the next chunk to `mix`, unless the part is silent.
-    pub fn render(&mut self, mix: &mut StereoChunk, chunk_ms: f32, scene: &Scene) -> bool {
+    /// Adds the next block to `mix`, unless the part is silent.
+    pub fn render(&mut self, mix: &mut StereoBlock, block_ms: f32, scene: &Scene) -> bool {
         if let Some(player) = self.player.as_mut().filter(|player| player.is_silent()) {
             (player.awake, player.loudness) = (false, 0.0);
             return false;
         }
-        self.catch_up(chunk_ms, scene);
+        self.catch_up(block_ms, scene);
         let Some(player) = &mut self.player else { return false };
-        let mut chunk = [SILENCE; 2];
-        player.notes.instrument.render(&mut chunk);
+        let mut block = [SILENCE; 2];
+        player.notes.instrument.render(&mut block);
 
-        let energy = energy(&chunk);
+        let energy = energy(&block);
         if energy.is_nan() || energy > RUNAWAY_ENERGY {
             player.blown_up += player.notes.instrument.active_voices() as u64;
             player.notes.silence(Scope::ALL);
             return true;
         }
         let level = level_to_gain(self.values.now(params::LEVEL_DB));
-        player.loudness += (energy * level * level - player.loudness) * chunk_ms / 100.0;
+        player.loudness += (energy * level * level - player.loudness) * block_ms / 100.0;
 
         let pan = (self.values.now(params::PAN) + player.panned.map_or(0.0, |(_, pan)| pan)).clamp(-1.0, 1.0);
-        let elapsed_ms = if std::mem::replace(&mut player.awake, true) { chunk_ms } else { f32::INFINITY };
+        let elapsed_ms = if std::mem::replace(&mut player.awake, true) { block_ms } else { f32::INFINITY };
         for (side, power) in [1.0 - pan, 1.0 + pan].into_iter().enumerate() {
             let gains = player.faders[side].next(level * power.sqrt(), elapsed_ms);
-            for ((sum, sample), gain) in mix[side].iter_mut().zip(chunk[side]).zip(gains) {
+            for ((sum, sample), gain) in mix[side].iter_mut().zip(block[side]).zip(gains) {
                 *sum += sample * gain;
             }
         }

@@ -1,12 +1,12 @@
 //! A room: allpass diffusers into a feedback delay network of sixteen lines with a Hadamard matrix, each line
 //! with a loss in proportion to its length (Jot and Chaigne, 1991).
 //!
-//! Every delay is at least a chunk long, so all but the loss filters runs in vectors along time.
+//! Every delay is at least a block long, so all but the loss filters runs in vectors along time.
 
 use fearless_simd::{f32x8, prelude::*};
 use pipa_dsp::lanes::{LANES, Simd, load, transpose};
 use pipa_dsp::units::NEPERS_IN_60_DB;
-use pipa_dsp::{CHUNK_FRAMES, Chunk, SILENCE, StereoChunk};
+use pipa_dsp::{BLOCK_FRAMES, Block, SILENCE, StereoBlock};
 use std::f32::consts::TAU;
 
 const LINES: usize = 16;
@@ -28,7 +28,7 @@ const OUTPUT_ROWS: [usize; 2] = [6, 11];
 /// Where `damping` is defined: at 1 the decay there is six times as fast as in the bass.
 const TREBLE_HZ: f32 = 5000.0;
 
-/// A delay of a fixed length, a chunk at a time.
+/// A delay of a fixed length, a block at a time.
 struct Delay {
     samples: Vec<f32>,
     at: usize,
@@ -37,32 +37,32 @@ struct Delay {
 impl Delay {
     /// Of a prime length, so that no two share their echoes.
     fn new(ms: f32, rate_hz: f32) -> Self {
-        let least = ((ms * rate_hz / 1000.0) as usize).max(CHUNK_FRAMES);
+        let least = ((ms * rate_hz / 1000.0) as usize).max(BLOCK_FRAMES);
         let is_prime = |n: &usize| (2..=n.isqrt()).all(|factor| !n.is_multiple_of(factor));
         Self { samples: vec![0.0; (least..2 * least).find(is_prime).unwrap_or(least)], at: 0 }
     }
 
     #[inline(always)]
-    fn read(&self) -> Chunk {
+    fn read(&self) -> Block {
         let ahead = &self.samples[self.at..];
         ahead.first_chunk().copied().unwrap_or_else(|| {
-            let mut chunk = SILENCE;
-            let (first, rest) = chunk.split_at_mut(ahead.len());
+            let mut block = SILENCE;
+            let (first, rest) = block.split_at_mut(ahead.len());
             first.copy_from_slice(ahead);
             rest.copy_from_slice(&self.samples[..rest.len()]);
-            chunk
+            block
         })
     }
 
     /// Overwrites what [`read`](Self::read) gave, and moves on.
     #[inline(always)]
-    fn write(&mut self, chunk: &Chunk) {
+    fn write(&mut self, block: &Block) {
         let ahead = &mut self.samples[self.at..];
         if let Some(place) = ahead.first_chunk_mut() {
-            *place = *chunk;
-            self.at += CHUNK_FRAMES;
+            *place = *block;
+            self.at += BLOCK_FRAMES;
         } else {
-            let (first, rest) = chunk.split_at(ahead.len());
+            let (first, rest) = block.split_at(ahead.len());
             ahead.copy_from_slice(first);
             self.samples[..rest.len()].copy_from_slice(rest);
             self.at = rest.len();
@@ -130,7 +130,7 @@ impl Reverb {
     }
 
     #[inline(always)]
-    pub fn process<S: Simd>(&mut self, simd: S, input: &StereoChunk) -> StereoChunk {
+    pub fn process<S: Simd>(&mut self, simd: S, input: &StereoBlock) -> StereoBlock {
         let mut diffused = *input;
         for (side, diffusers) in diffused.iter_mut().zip(&mut self.diffusers) {
             side.iter_mut().for_each(|sample| *sample *= self.input_gain);
@@ -165,13 +165,13 @@ impl Reverb {
 
     /// The filters recur along time, so they run with a line in each lane.
     #[inline(always)]
-    fn lose<S: Simd>(&mut self, simd: S, rows: &mut [Chunk; LINES]) {
+    fn lose<S: Simd>(&mut self, simd: S, rows: &mut [Block; LINES]) {
         for (group, rows) in rows.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
             let gains = load(simd, &self.gains.as_chunks().0[group]);
             let poles = load(simd, &self.poles.as_chunks().0[group]);
             let states = &mut self.states.as_chunks_mut().0[group];
             let mut last = load(simd, states);
-            for tile in 0..CHUNK_FRAMES / LANES {
+            for tile in 0..BLOCK_FRAMES / LANES {
                 let mut square = [f32x8::splat(simd, 0.0); LANES];
                 for line in 0..LANES {
                     square[line] = load(simd, &rows[line].as_chunks().0[tile]);
@@ -193,12 +193,12 @@ impl Reverb {
 
 /// Multiplies by the Hadamard matrix, without its scale, as two rounds of four rows at a time.
 #[inline(always)]
-fn hadamard(rows: &mut [Chunk; LINES]) {
+fn hadamard(rows: &mut [Block; LINES]) {
     for (stride, starts) in [(1, [0, 4, 8, 12]), (4, [0, 1, 2, 3])] {
         for start in starts {
             let places = [start, start + stride, start + 2 * stride, start + 3 * stride];
             let Ok([a, b, c, d]) = rows.get_disjoint_mut(places) else { continue };
-            for frame in 0..CHUNK_FRAMES {
+            for frame in 0..BLOCK_FRAMES {
                 let (sum, difference) = (a[frame] + b[frame], a[frame] - b[frame]);
                 let (other_sum, other_difference) = (c[frame] + d[frame], c[frame] - d[frame]);
                 (a[frame], b[frame]) = (sum + other_sum, difference + other_difference);
@@ -211,8 +211,8 @@ fn hadamard(rows: &mut [Chunk; LINES]) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use pipa_dsp::lanes::Kernel;
-    use pipa_dsp::with_kernel;
+    use pipa_dsp::lanes::SimdLevel;
+    use pipa_dsp::with_simd;
 
     /// Both sides' answer to a click in the middle.
     fn response(rate_hz: f32, decay_s: f32, damping: f32) -> [Vec<f32>; 2] {
@@ -222,7 +222,7 @@ mod tests {
         let mut input = [SILENCE; 2];
         (input[0][0], input[1][0]) = (1.0, 1.0);
         while (sides[0].len() as f32) < rate_hz * decay_s {
-            let [left, right] = with_kernel!(Kernel::detect(), simd => reverb.process(simd, &input));
+            let [left, right] = with_simd!(SimdLevel::detect(), simd => reverb.process(simd, &input));
             input = [SILENCE; 2];
             sides[0].extend(left);
             sides[1].extend(right);

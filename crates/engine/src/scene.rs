@@ -15,7 +15,7 @@ pub(crate) struct Scene<'a> {
     pub devices: &'a [Device],
     pub master: &'a MasterTuning,
     pub tuning: &'a Tuning,
-    /// The start of the next chunk.
+    /// The start of the next block.
     pub frame: u64,
     pub rate_hz: f32,
     /// For channels that have had no CC 5.
@@ -79,7 +79,7 @@ pub(crate) struct Stroke {
     /// A finger's distance from that key.
     pub offset_semitones: f32,
     pub velocity: f32,
-    /// Where in the next chunk it falls.
+    /// Where in the next block it falls.
     pub frame: usize,
     /// Whether the part itself asks for one note at a time, and for portamento between joined ones.
     pub mono: bool,

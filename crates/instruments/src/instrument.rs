@@ -1,6 +1,6 @@
 //! What the engine asks of every model. Nothing here allocates, frees, blocks or panics.
 
-use pipa_dsp::StereoChunk;
+use pipa_dsp::StereoBlock;
 
 /// The most notes that one instrument sounds at once.
 pub const MAX_VOICES: usize = 256;
@@ -56,7 +56,7 @@ pub struct Glide {
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Note {
     pub id: NoteId,
-    /// Where in the next chunk the note starts.
+    /// Where in the next block the note starts.
     pub frame: usize,
     /// The device and channel that play it. The same `player` and `key` strike the same string again, and
     /// the earlier note then ends; slides and strums join the notes of one player. All the channels of an
@@ -114,8 +114,8 @@ pub trait Instrument: Send {
     /// sympathetic ones. Comes before the first note, and whenever the tuning changes.
     fn tune(&mut self, pitches: &[f32; 128]);
 
-    /// Overwrites `out` with the next chunk. The caller flushes denormals.
-    fn render(&mut self, out: &mut StereoChunk);
+    /// Overwrites `out` with the next block. The caller flushes denormals.
+    fn render(&mut self, out: &mut StereoBlock);
 
     /// Whether the note can still be heard, or its held key can still make it sound.
     fn is_sounding(&self, id: NoteId) -> bool;

@@ -12,7 +12,7 @@ struct Held {
     switch: usize,
     /// A note was played under it, so it will not latch.
     used: bool,
-    /// Unless it lifts by this chunk, it will not latch either.
+    /// Unless it lifts by this block, it will not latch either.
     tap_ends: u64,
     /// It was tapped, and latches after the older switches have lifted.
     tapped: bool,
@@ -47,15 +47,15 @@ impl<T: Technique> Keyswitches<T> {
     }
 
     /// The newest switch has taken hold of ringing notes, so holding it on is playing under it.
-    pub fn limit_tap(&mut self, last_chunk: u64) {
+    pub fn limit_tap(&mut self, last_block: u64) {
         if let Some(held) = self.held.last_mut() {
-            held.tap_ends = last_chunk;
+            held.tap_ends = last_block;
         }
     }
 
-    pub fn lift(&mut self, switch: usize, chunk: u64) {
+    pub fn lift(&mut self, switch: usize, block: u64) {
         self.held.retain_mut(|held| {
-            held.tapped |= held.switch == switch && !held.used && chunk <= held.tap_ends;
+            held.tapped |= held.switch == switch && !held.used && block <= held.tap_ends;
             held.tapped || held.switch != switch
         });
         while self.held.first().is_some_and(|held| held.tapped) {

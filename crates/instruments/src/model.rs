@@ -7,7 +7,7 @@ use crate::param::Param;
 use crate::piano::{self, Piano};
 use crate::plucked::{Player, Plucked};
 use crate::violin::{self, Violin};
-use pipa_dsp::lanes::Kernel;
+use pipa_dsp::lanes::SimdLevel;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -87,7 +87,7 @@ pub type Sounds = BTreeMap<String, Sound>;
 #[derive(Clone, Copy, Debug)]
 pub struct Setup<'a> {
     pub rate_hz: u32,
-    pub kernel: Kernel,
+    pub simd_level: SimdLevel,
     /// A value for each of the model's parameters, in their order.
     pub values: &'a [f32],
     pub sounds: &'a Sounds,

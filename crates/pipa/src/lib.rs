@@ -44,9 +44,9 @@ impl Synth {
         }
         let preset =
             Loader::new(&Folders::find()).preset(preset).map_err(|error| Error(error.to_string()))?;
-        let kernel = pipa_config::kernel();
-        let program = preset.program(0, rate_hz, kernel, &[]);
-        let options = Options { rate_hz, kernel, dry: false };
+        let simd_level = pipa_config::simd_level();
+        let program = preset.program(0, rate_hz, simd_level, &[]);
+        let options = Options { rate_hz, simd_level, dry: false };
         Ok(Self {
             engine: Box::new(Engine::new(options, program, Controls::new(ControlsSpec::default()))),
             parser: Parser::default(),

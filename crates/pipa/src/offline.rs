@@ -128,10 +128,10 @@ fn to_frames(seconds: f64, rate_hz: u32) -> u64 {
 }
 
 fn engine(players: &Players<'_>, Settings { rate_hz, dry, .. }: Settings) -> Engine {
-    let kernel = pipa_config::kernel();
-    let program = |id: usize, preset: &Preset| preset.program(id as u64, rate_hz, kernel, &[]);
+    let simd_level = pipa_config::simd_level();
+    let program = |id: usize, preset: &Preset| preset.program(id as u64, rate_hz, simd_level, &[]);
     let controls = Controls::new(players.config.controls.clone());
-    let mut engine = Engine::new(Options { rate_hz, kernel, dry }, program(0, players.preset), controls);
+    let mut engine = Engine::new(Options { rate_hz, simd_level, dry }, program(0, players.preset), controls);
     let programs = players.set_list.iter().enumerate().map(|(place, preset)| program(place + 1, preset));
     drop(engine.replace_set_list(SetList::new(programs)));
     if let Some(place) = players.set_list.iter().position(|other| other.reference == players.preset.reference)
@@ -156,7 +156,7 @@ struct Score<'a, I: Iterator> {
 impl<I: Iterator<Item = TimedMessage>> Score<'_, I> {
     fn play_due(&mut self, engine: &mut Engine) {
         let (rate_hz, due_before) = (engine.rate_hz(), engine.due_before());
-        // The rounding of `to_frames`, without its cost in every chunk.
+        // The rounding of `to_frames`, without its cost in every block.
         let is_due = |seconds: f64| seconds * f64::from(rate_hz) < due_before as f64 - 0.5;
         while let Some(timed) = self.messages.next_if(|timed| is_due(timed.seconds)) {
             let frame = to_frames(timed.seconds, rate_hz);

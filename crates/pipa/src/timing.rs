@@ -1,15 +1,15 @@
-//! How long the engine takes over each chunk of a hard passage.
+//! How long the engine takes over each block of a hard passage.
 
 use pipa_config::Preset;
-use pipa_dsp::{CHUNK_FRAMES, SILENCE};
+use pipa_dsp::{BLOCK_FRAMES, SILENCE};
 use pipa_engine::{Controls, ControlsSpec, Engine, Event, Message, Options, Source};
 use std::ops::Range;
 use std::time::Instant;
 
 pub const RATE_HZ: u32 = 48_000;
-const SECOND: usize = RATE_HZ as usize / CHUNK_FRAMES;
+const SECOND: usize = RATE_HZ as usize / BLOCK_FRAMES;
 
-/// Each chunk keeps its best time of these, so that other programs do not count.
+/// Each block keeps its best time of these, so that other programs do not count.
 const RUNS: usize = 3;
 
 /// The keys of one channel.
@@ -25,10 +25,10 @@ enum Action {
     ChangePreset,
 }
 
-/// What is played, and in which chunk.
+/// What is played, and in which block.
 pub struct Passage {
     actions: Vec<(usize, Action)>,
-    /// The chunks that count. It ends with them.
+    /// The blocks that count. It ends with them.
     timed: Range<usize>,
 }
 
@@ -38,12 +38,12 @@ fn note(index: usize, velocity: u8) -> Action {
     Action::Play(Message::NoteOn { channel, key, velocity })
 }
 
-fn strike(chunk: usize, notes: Range<usize>) -> impl Iterator<Item = (usize, Action)> {
-    notes.flat_map(move |index| [(chunk, note(index, 0)), (chunk, note(index, 100))])
+fn strike(block: usize, notes: Range<usize>) -> impl Iterator<Item = (usize, Action)> {
+    notes.flat_map(move |index| [(block, note(index, 0)), (block, note(index, 100))])
 }
 
 impl Passage {
-    /// Holds `held` keys, and strikes `again` of them again in one chunk, which costs more than at rest.
+    /// Holds `held` keys, and strikes `again` of them again in one block, which costs more than at rest.
     pub fn burst(held: usize, again: usize) -> Self {
         Self {
             actions: strike(0, 0..held).chain(strike(SECOND, 0..again)).collect(),
@@ -60,8 +60,8 @@ impl Passage {
     /// The pedal lifts from all the keys of a piano.
     pub fn pedal_lift() -> Self {
         let pedal = |value| Action::Play(Message::Control { channel: 0, controller: SUSTAIN, value });
-        let keys = |chunk, velocity| {
-            PIANO_KEYS.map(move |key| (chunk, Action::Play(Message::NoteOn { channel: 0, key, velocity })))
+        let keys = |block, velocity| {
+            PIANO_KEYS.map(move |key| (block, Action::Play(Message::NoteOn { channel: 0, key, velocity })))
         };
         let actions = [(0, pedal(127))].into_iter().chain(keys(0, 100)).chain(keys(SECOND / 2, 0));
         Self { actions: actions.chain([(SECOND, pedal(0))]).collect(), timed: SECOND..2 * SECOND }
@@ -85,19 +85,21 @@ impl Passage {
 
     /// With the reverb.
     pub fn time(&self, preset: &Preset) -> Timing {
-        let kernel = pipa_config::kernel();
-        let mut timing = Timing { voices: 0, chunk_ns: vec![f64::MAX; self.timed.len()] };
+        let simd_level = pipa_config::simd_level();
+        let mut timing = Timing { voices: 0, block_ns: vec![f64::MAX; self.timed.len()] };
         let [mut left, mut right] = [SILENCE; 2];
         for _ in 0..RUNS {
-            let (options, controls) =
-                (Options { rate_hz: RATE_HZ, kernel, dry: false }, Controls::new(ControlsSpec::default()));
-            let mut engine = Engine::new(options, preset.program(0, RATE_HZ, kernel, &[]), controls);
+            let (options, controls) = (
+                Options { rate_hz: RATE_HZ, simd_level, dry: false },
+                Controls::new(ControlsSpec::default()),
+            );
+            let mut engine = Engine::new(options, preset.program(0, RATE_HZ, simd_level, &[]), controls);
             let changes = self.actions.iter().any(|(_, action)| matches!(action, Action::ChangePreset));
-            let mut next = changes.then(|| rebuilt(preset).program(1, RATE_HZ, kernel, &[]));
+            let mut next = changes.then(|| rebuilt(preset).program(1, RATE_HZ, simd_level, &[]));
             let mut actions = self.actions.iter().peekable();
-            for chunk in 0..self.timed.end {
+            for block in 0..self.timed.end {
                 let start = Instant::now();
-                while let Some((_, action)) = actions.next_if(|(due, _)| *due == chunk) {
+                while let Some((_, action)) = actions.next_if(|(due, _)| *due == block) {
                     match *action {
                         Action::Play(message) => {
                             _ = engine.play(0, Event { source: Source::default(), message })
@@ -106,7 +108,7 @@ impl Passage {
                     }
                 }
                 engine.render(&mut left, &mut right, |_| {});
-                if let Some(best_ns) = chunk.checked_sub(self.timed.start).map(|at| &mut timing.chunk_ns[at])
+                if let Some(best_ns) = block.checked_sub(self.timed.start).map(|at| &mut timing.block_ns[at])
                 {
                     *best_ns = best_ns.min(start.elapsed().as_nanos() as f64);
                 }
@@ -127,18 +129,18 @@ fn rebuilt(preset: &Preset) -> Preset {
 pub struct Timing {
     /// The most that sounded at once.
     pub voices: usize,
-    chunk_ns: Vec<f64>,
+    block_ns: Vec<f64>,
 }
 
 impl Timing {
     /// The mean of each second. 1 is all the time that there is.
     pub fn loads(&self) -> Vec<f64> {
-        self.chunk_ns.chunks(SECOND).map(|chunks| 1e-9 * chunks.iter().sum::<f64>()).collect()
+        self.block_ns.chunks(SECOND).map(|blocks| 1e-9 * blocks.iter().sum::<f64>()).collect()
     }
 
     /// 1 is all the time that a period has.
     pub fn slowest_load(&self, period_frames: usize) -> f64 {
-        let periods = self.chunk_ns.windows(period_frames / CHUNK_FRAMES).map(|chunks| chunks.iter().sum());
+        let periods = self.block_ns.windows(period_frames / BLOCK_FRAMES).map(|blocks| blocks.iter().sum());
         periods.fold(0.0, f64::max) * 1e-9 * f64::from(RATE_HZ) / period_frames as f64
     }
 }

@@ -4,7 +4,7 @@ use super::Fitted;
 use crate::{RATE_HZ, Recording, frames};
 use pipa_config::parse_value;
 use pipa_dsp::denormals::FlushDenormals;
-use pipa_dsp::{CHUNK_FRAMES, SILENCE};
+use pipa_dsp::{BLOCK_FRAMES, SILENCE};
 use pipa_instruments::param::Param;
 use pipa_instruments::{Note, Setup};
 
@@ -56,8 +56,12 @@ impl Fitted {
             text.and_then(|text| parse_value(param, text).ok()).unwrap_or_else(|| self.value(param))
         };
         let values: Vec<f32> = self.model.params().iter().map(value).collect();
-        let setup =
-            Setup { rate_hz: RATE_HZ, kernel: pipa_config::kernel(), values: &values, sounds: &self.sounds };
+        let setup = Setup {
+            rate_hz: RATE_HZ,
+            simd_level: pipa_config::simd_level(),
+            values: &values,
+            sounds: &self.sounds,
+        };
         let mut instrument = self.model.build(&setup);
         let _flushed = FlushDenormals::begin();
         instrument.tune(&std::array::from_fn(|key| key as f32));
@@ -70,9 +74,9 @@ impl Fitted {
         });
         let mut samples = vec![0.0; frames(seconds)];
         let mut sound = [SILENCE; 2];
-        for chunk in samples.chunks_mut(CHUNK_FRAMES) {
+        for block in samples.chunks_mut(BLOCK_FRAMES) {
             instrument.render(&mut sound);
-            for (frame, sample) in chunk.iter_mut().enumerate() {
+            for (frame, sample) in block.iter_mut().enumerate() {
                 *sample = 0.5 * (sound[0][frame] + sound[1][frame]);
             }
         }

@@ -60,7 +60,7 @@ pub fn at_rate(samples: &[f32], from_hz: f32, to_hz: f32, count: usize) -> Vec<f
     let (speed, padding) = (f64::from(from_hz) / f64::from(to_hz), [0.0; MAX_REACH]);
     let padded = [&padding, samples, &padding].concat();
     let mut out = vec![0.0; count];
-    Width::new(speed).read(pipa_dsp::lanes::Kernel::detect(), &padded, MAX_REACH as f64, speed, &mut out);
+    Width::new(speed).read(pipa_dsp::lanes::SimdLevel::detect(), &padded, MAX_REACH as f64, speed, &mut out);
     out
 }
 

@@ -7,11 +7,11 @@ use super::string::PlainString;
 use crate::Measurement;
 use crate::numeric::median;
 use crate::signal::Complex64;
-use pipa_dsp::lanes::Kernel;
+use pipa_dsp::lanes::SimdLevel;
 use pipa_dsp::scattering::adjoint::{Adjoint, Trace};
 use pipa_dsp::scattering::{MAX_DISPERSION, SECTIONS, Weights};
 use pipa_dsp::units::{NEPERS_IN_60_DB, ease};
-use pipa_dsp::{CHUNK_FRAMES, Chunk, SILENCE};
+use pipa_dsp::{BLOCK_FRAMES, Block, SILENCE};
 use pipa_instruments::network::circuit::{Circuit, Progress};
 use pipa_instruments::network::description::{Resonance, TrainedNote, Waveform};
 use std::f32::consts::PI;
@@ -35,7 +35,7 @@ pub struct Learner {
     pub attack: Weight,
     pub dispersion: [Weight; SECTIONS],
     pub shared: [Weight; stage::COUNT],
-    /// Each with its first chunk.
+    /// Each with its first block.
     pub stages: Vec<(usize, [Weight; stage::COUNT])>,
     /// The frequency, the logarithm of the T60, and the two parts of the phasor.
     pub knock: Vec<[Weight; 4]>,
@@ -44,9 +44,9 @@ pub struct Learner {
 /// Room for one pass forwards and back.
 #[derive(Default)]
 pub struct Tape {
-    pub sound: Vec<Chunk>,
+    pub sound: Vec<Block>,
     traces: Vec<Trace>,
-    by_sound: Vec<Chunk>,
+    by_sound: Vec<Block>,
 }
 
 impl Learner {
@@ -103,30 +103,30 @@ impl Learner {
         }
     }
 
-    pub fn seconds(&self, chunks: usize) -> f32 {
-        (chunks * CHUNK_FRAMES) as f32 / self.string.rate_hz
+    pub fn seconds(&self, blocks: usize) -> f32 {
+        (blocks * BLOCK_FRAMES) as f32 / self.string.rate_hz
     }
 
     /// Adds a stage with the weights that the network already has at that time, as far as it may.
-    pub fn add_stage(&mut self, chunk: usize) {
-        let Err(index) = self.stages.binary_search_by_key(&chunk, |stage| stage.0) else { return };
+    pub fn add_stage(&mut self, block: usize) {
+        let Err(index) = self.stages.binary_search_by_key(&block, |stage| stage.0) else { return };
         let (start, before) = &self.stages[index - 1];
-        let mut weights = stage::own(self.f1_hz.recip(), self.seconds(chunk));
+        let mut weights = stage::own(self.f1_hz.recip(), self.seconds(block));
         for (at, weight) in weights.iter_mut().enumerate() {
             let rise = self.stages.get(index).map_or(0.0, |(end, after)| {
-                (after[at].value - before[at].value) * (chunk - start) as f32 / (end - start) as f32
+                (after[at].value - before[at].value) * (block - start) as f32 / (end - start) as f32
             });
             weight.set(before[at].value + rise);
         }
-        self.stages.insert(index, (chunk, weights));
+        self.stages.insert(index, (block, weights));
     }
 
     /// Ends with a stage that loses at least what the recording did on the whole. The last one that was
     /// learned may have met a partial on its way back up, and would hold it for ever.
-    pub fn add_ending(&mut self, chunk: usize) {
+    pub fn add_ending(&mut self, block: usize) {
         if let Some(&(_, mut own)) = self.stages.last() {
             stage::restore_losses(&mut own, &self.shared);
-            self.stages.push((chunk, own));
+            self.stages.push((block, own));
         }
     }
 
@@ -142,9 +142,9 @@ impl Learner {
             right.iter_mut().zip(shape).for_each(|(sum, sample)| *sum += weight.value * sample);
         }
         let left = right.split_off(right.len() / 2);
-        let stage = |(chunk, own): &(usize, [Weight; stage::COUNT])| {
+        let stage = |(block, own): &(usize, [Weight; stage::COUNT])| {
             let values = std::array::from_fn(|at| self.shared[at].value + own[at].value);
-            stage::describe(self.seconds(*chunk), &values, &self.patterns)
+            stage::describe(self.seconds(*block), &values, &self.patterns)
         };
         let resonance = |weights: &[Weight; 4]| {
             let [hz, t60, re, im] = weights.map(|weight| weight.value);
@@ -163,23 +163,29 @@ impl Learner {
         }
     }
 
-    /// One epoch over the first `chunks`: returns the error, and gives each weight its slope.
-    pub fn evaluate(&mut self, kernel: Kernel, target: &Target, chunks: usize, tape: &mut Tape) -> f64 {
+    /// One epoch over the first `blocks`: returns the error, and gives each weight its slope.
+    pub fn evaluate(
+        &mut self,
+        simd_level: SimdLevel,
+        target: &Target,
+        blocks: usize,
+        tape: &mut Tape,
+    ) -> f64 {
         let note = self.note();
         let (circuit, mut progress) = (Circuit::new(&note), Progress::default());
-        tape.sound.resize(chunks, SILENCE);
-        tape.by_sound.resize(chunks, SILENCE);
-        tape.traces.resize(chunks, Trace::default());
+        tape.sound.resize(blocks, SILENCE);
+        tape.by_sound.resize(blocks, SILENCE);
+        tape.traces.resize(blocks, Trace::default());
         circuit.restart(&mut progress);
-        for (chunk, trace) in tape.sound.iter_mut().zip(&mut tape.traces) {
-            circuit.run_by(kernel, &mut progress, chunk, |state, glide, elapsed, out| {
-                trace.record(kernel, state, &circuit.layout, glide, elapsed, out);
+        for (block, trace) in tape.sound.iter_mut().zip(&mut tape.traces) {
+            circuit.run_by(simd_level, &mut progress, block, |state, glide, elapsed, out| {
+                trace.record(simd_level, state, &circuit.layout, glide, elapsed, out);
             });
         }
         let error = target.compare(tape.sound.as_flattened(), tape.by_sound.as_flattened_mut());
         self.unwind_attack(circuit.attack_samples, tape);
-        self.unwind_knock(kernel, &note, &tape.by_sound);
-        self.unwind_string(kernel, &note, &circuit, tape);
+        self.unwind_knock(simd_level, &note, &tape.by_sound);
+        self.unwind_string(simd_level, &note, &circuit, tape);
         error
     }
 
@@ -193,11 +199,11 @@ impl Learner {
         }
     }
 
-    fn unwind_knock(&mut self, kernel: Kernel, note: &TrainedNote, by_sound: &[Chunk]) {
+    fn unwind_knock(&mut self, simd_level: SimdLevel, note: &TrainedNote, by_sound: &[Block]) {
         let rate_hz = f64::from(note.rate_hz);
         for (weights, mode) in self.knock.iter_mut().zip(&note.knock) {
-            let ringing = &by_sound[..mode.chunks(note.rate_hz).min(by_sound.len())];
-            let [plain, timed] = mode.at_rate(note.rate_hz).moments(kernel, ringing);
+            let ringing = &by_sound[..mode.blocks(note.rate_hz).min(by_sound.len())];
+            let [plain, timed] = mode.at_rate(note.rate_hz).moments(simd_level, ringing);
             let turned = Complex64::new(weights[2].value.into(), weights[3].value.into())
                 * Complex64::new(timed[0], timed[1]);
             let nepers = f64::from(NEPERS_IN_60_DB / mode.t60_s) / rate_hz;
@@ -206,24 +212,24 @@ impl Learner {
         }
     }
 
-    fn unwind_string(&mut self, kernel: Kernel, note: &TrainedNote, circuit: &Circuit, tape: &Tape) {
+    fn unwind_string(&mut self, simd_level: SimdLevel, note: &TrainedNote, circuit: &Circuit, tape: &Tape) {
         let (mut adjoint, count) = (Adjoint::default(), circuit.glides.len());
         let mut by_stage = vec![Weights::default(); count];
         for (index, (start, glide)) in circuit.glides.iter().enumerate().rev() {
             let next = (index + 1).min(count - 1);
             let end = if next > index { circuit.glides[next].0 } else { tape.traces.len() };
-            for chunk in (*start..end.min(tape.traces.len())).rev() {
-                let elapsed = (chunk - start) * CHUNK_FRAMES;
+            for block in (*start..end.min(tape.traces.len())).rev() {
+                let elapsed = (block - start) * BLOCK_FRAMES;
                 adjoint.unwind(
-                    kernel,
-                    &tape.traces[chunk],
+                    simd_level,
+                    &tape.traces[block],
                     &circuit.layout,
                     glide,
                     elapsed,
-                    &tape.by_sound[chunk],
+                    &tape.by_sound[block],
                 );
             }
-            let ends = adjoint.end_glide(end.saturating_sub(*start).max(1) * CHUNK_FRAMES);
+            let ends = adjoint.end_glide(end.saturating_sub(*start).max(1) * BLOCK_FRAMES);
             for (stage, by_end) in [index, next].into_iter().zip(ends) {
                 let sums = by_stage[stage].0.as_flattened_mut().iter_mut();
                 sums.zip(by_end.0.as_flattened()).for_each(|(sum, slope)| *sum += slope);

@@ -2,13 +2,13 @@
 
 use super::sarprop::Weight;
 use pipa_dsp::scattering::{JUNCTIONS, SECTIONS, Weights, row};
-use pipa_instruments::network::description::{BLOCKS, Stage, TrainedNote};
+use pipa_instruments::network::description::{GROUPS, Stage, TrainedNote};
 
 const REFLECTION: usize = 0;
-const ABSORPTION: usize = REFLECTION + BLOCKS * JUNCTIONS;
-const LOSS: usize = ABSORPTION + BLOCKS * JUNCTIONS;
-const LOW_PASS: usize = LOSS + BLOCKS;
-const PICKUP: usize = LOW_PASS + BLOCKS;
+const ABSORPTION: usize = REFLECTION + GROUPS * JUNCTIONS;
+const LOSS: usize = ABSORPTION + GROUPS * JUNCTIONS;
+const LOW_PASS: usize = LOSS + GROUPS;
+const PICKUP: usize = LOW_PASS + GROUPS;
 pub const COUNT: usize = PICKUP + 2 * SECTIONS;
 
 /// The greatest reflection, and the greatest of each loss.
@@ -37,13 +37,13 @@ pub const KINDS: [(&str, std::ops::Range<usize>); 5] = [
 
 /// What every stage starts from: an even string. `each_trip` and `low_pass` are for the whole string.
 pub fn shared(each_trip: f32, low_pass: f32, period_s: f32) -> [Weight; COUNT] {
-    let each_junction = each_trip / (2 * BLOCKS * JUNCTIONS) as f32;
+    let each_junction = each_trip / (2 * GROUPS * JUNCTIONS) as f32;
     std::array::from_fn(|index| match index {
         REFLECTION..ABSORPTION => Weight::new(0.0, 0.01 * period_s, LASTING_REFLECTION),
         ABSORPTION..LOSS => Weight::new((0.5 * each_junction).ln(), LOSS_UNIT, 4.0),
         // The floor on this loss is what ends every note.
         LOSS..LOW_PASS => Weight::new((0.5 * each_junction).ln(), LOSS_UNIT, 1.5),
-        LOW_PASS..PICKUP => Weight::new((low_pass / BLOCKS as f32).ln(), LOSS_UNIT, 4.0),
+        LOW_PASS..PICKUP => Weight::new((low_pass / GROUPS as f32).ln(), LOSS_UNIT, 4.0),
         _ => Weight::new(0.0, 0.0, 0.0),
     })
 }
@@ -94,22 +94,22 @@ pub fn describe(start_s: f32, values: &[f32; COUNT], patterns: &Patterns) -> Sta
 /// The error's slope by each of a stage's values, from that by the entries of its matrices.
 pub fn slopes(stage: &Stage, Weights(by): &Weights, patterns: &Patterns) -> [f32; COUNT] {
     let mut slopes = [0.0; COUNT];
-    for block in 0..BLOCKS {
-        let w = 1.0 - stage.loss[block];
+    for group in 0..GROUPS {
+        let w = 1.0 - stage.loss[group];
         for junction in 0..JUNCTIONS {
-            let (k, absorption) = (stage.reflection[block][junction], stage.absorption[block][junction]);
+            let (k, absorption) = (stage.reflection[group][junction], stage.absorption[group][junction]);
             let [through, right, left] =
-                [row::THROUGH, row::RIGHT_BACK, row::LEFT_BACK].map(|r| by[r + junction][block]);
+                [row::THROUGH, row::RIGHT_BACK, row::LEFT_BACK].map(|r| by[r + junction][group]);
             let (kept, cosine) = (1.0 - absorption, (1.0 - k * k).sqrt());
             let by_kept = through * cosine + right * (1.0 + k) + left * (1.0 - k);
-            let at = block * JUNCTIONS + junction;
+            let at = group * JUNCTIONS + junction;
             slopes[REFLECTION + at] = w * kept * (right - left - through * k / cosine);
             slopes[ABSORPTION + at] = -w * by_kept * share_slope(absorption);
-            slopes[LOSS + block] -= (kept * by_kept - right - left) * share_slope(stage.loss[block]);
+            slopes[LOSS + group] -= (kept * by_kept - right - left) * share_slope(stage.loss[group]);
         }
-        let low_pass = stage.low_pass[block];
-        let by_low_pass = by[row::STORED][block] / (2.0 * low_pass.sqrt()) - by[row::DIRECT][block];
-        slopes[LOW_PASS + block] = by_low_pass * share_slope(low_pass);
+        let low_pass = stage.low_pass[group];
+        let by_low_pass = by[row::STORED][group] / (2.0 * low_pass.sqrt()) - by[row::DIRECT][group];
+        slopes[LOW_PASS + group] = by_low_pass * share_slope(low_pass);
     }
     for (slope, pattern) in slopes[PICKUP..].iter_mut().zip(patterns) {
         *slope = pattern.iter().zip(by[row::PICKUP..].as_flattened()).map(|(a, b)| a * b).sum();

@@ -4,7 +4,7 @@ use crate::Measurement;
 use pipa_dsp::scattering::{Layout, MAX_DISPERSION, MAX_LINE, SAMPLES_IN_SECTION, SECTIONS};
 use std::f64::consts::{PI, TAU};
 
-/// Uneven, so that no partial has a node at every block.
+/// Uneven, so that no partial has a node at every group.
 const LINE_SHARES: [f64; SECTIONS] = [0.86, 1.2, 0.78, 1.08, 1.27, 0.88, 1.12, 0.81];
 
 /// The samples in the lines of one rail.
@@ -27,7 +27,7 @@ pub struct PlainString {
 }
 
 impl PlainString {
-    /// Its rate is near `wanted_rate_hz`, or higher if the period would be too short for the blocks.
+    /// Its rate is near `wanted_rate_hz`, or higher if the period would be too short for the groups.
     pub fn fit(measured: &Measurement, wanted_rate_hz: f32) -> Self {
         let period = f64::from(wanted_rate_hz / measured.f1_hz);
         let mut string = Self { lines: [1; SECTIONS], delay: 1.0, rate_hz: wanted_rate_hz };

@@ -2,7 +2,7 @@ use super::learner::{Learner, Tape};
 use super::sarprop::Weight;
 use super::{Method, Training, knock, snr_db, sound, stage, train};
 use crate::{Measurement, RATE, frames};
-use pipa_dsp::lanes::Kernel;
+use pipa_dsp::lanes::SimdLevel;
 use pipa_dsp::random::Random;
 use pipa_dsp::units::ease;
 use std::f32::consts::TAU;
@@ -35,7 +35,7 @@ fn kind(name: impl ToString, weights: impl Fn(&mut Learner) -> Vec<&mut Weight> 
 fn gradients_match_finite_differences() {
     let (samples, measured) = struck(260.0);
     let (mut learner, mut target) = train::start(&samples, &measured);
-    let (chunks, mut random) = (90, Random::new(3, 0));
+    let (blocks, mut random) = (90, Random::new(3, 0));
     learner.add_stage(20);
     learner.add_stage(55);
     learner.knock = knock::find(target.samples(), &learner.string, &measured);
@@ -60,9 +60,9 @@ fn gradients_match_finite_differences() {
             learner.stages[index].1[range.clone()].iter_mut().collect()
         }));
     }
-    for kernel in [Kernel::detect(), Kernel::Portable] {
+    for simd_level in [SimdLevel::detect(), SimdLevel::Portable] {
         let mut tape = Tape::default();
-        learner.evaluate(kernel, &target, chunks, &mut tape);
+        learner.evaluate(simd_level, &target, blocks, &mut tape);
         for (name, weights) in &kinds {
             // Uphill in every weight, by unequal steps, so that no two mistakes can cancel.
             let step =
@@ -78,7 +78,7 @@ fn gradients_match_finite_differences() {
                     .into_iter()
                     .zip(&steps)
                     .for_each(|(weight, step)| weight.value += size * step);
-                moved.evaluate(kernel, &target, chunks, &mut tape)
+                moved.evaluate(simd_level, &target, blocks, &mut tape)
             };
             // Richardson's extrapolation takes out what curvature is left.
             let mut difference = |size: f32| (error_at(size) - error_at(-size)) as f32 / (2.0 * size);

@@ -7,8 +7,8 @@ use super::sarprop::{Method, Optimiser};
 use super::string::PlainString;
 use crate::signal::{high_pass, peak};
 use crate::{Bands, Measurement, RATE, bands, frames};
-use pipa_dsp::CHUNK_FRAMES;
-use pipa_dsp::lanes::Kernel;
+use pipa_dsp::BLOCK_FRAMES;
+use pipa_dsp::lanes::SimdLevel;
 use pipa_instruments::network::circuit::Circuit;
 use pipa_instruments::network::description::TrainedNote;
 
@@ -79,15 +79,15 @@ impl Training {
     ) -> TrainedNote {
         let _flushed = pipa_dsp::denormals::FlushDenormals::begin();
         let (mut learner, mut target) = start(recording, measured);
-        let (kernel, mut tape, mut optimiser) =
-            (Kernel::detect(), Tape::default(), Optimiser::new(self.method));
+        let (simd_level, mut tape, mut optimiser) =
+            (SimdLevel::detect(), Tape::default(), Optimiser::new(self.method));
         let effort = self.effort * (FULL_EFFORT_HZ / learner.string.rate_hz).min(1.0).sqrt();
         let work = |round: &Round| round.seconds * round.epochs;
         let (whole, mut done) = (ROUNDS.iter().map(work).sum::<f32>(), 0.0);
         for round in &ROUNDS {
-            let chunks = ((round.seconds * learner.string.rate_hz) as usize).min(target.samples().len())
-                / CHUNK_FRAMES;
-            let sound = Circuit::new(&learner.note()).sound(kernel, chunks * CHUNK_FRAMES);
+            let blocks = ((round.seconds * learner.string.rate_hz) as usize).min(target.samples().len())
+                / BLOCK_FRAMES;
+            let sound = Circuit::new(&learner.note()).sound(simd_level, blocks * BLOCK_FRAMES);
             let residue: Vec<f32> =
                 target.samples().iter().zip(sound).map(|(wanted, made)| wanted - made).collect();
             if round.adds != Adds::Nothing && self.several_stages {
@@ -101,7 +101,7 @@ impl Training {
             let epochs = (round.epochs * effort).ceil() as usize;
             let mut best = (f64::MAX, learner.clone());
             for _ in 0..epochs {
-                let error = learner.evaluate(kernel, &target, chunks, &mut tape);
+                let error = learner.evaluate(simd_level, &target, blocks, &mut tape);
                 if error < best.0 {
                     best = (error, learner.clone());
                 }
@@ -112,7 +112,7 @@ impl Training {
             learner = best.1;
         }
         if self.several_stages {
-            learner.add_ending(target.samples().len() / CHUNK_FRAMES * 5 / 4);
+            learner.add_ending(target.samples().len() / BLOCK_FRAMES * 5 / 4);
         }
         learner.note()
     }
@@ -148,7 +148,7 @@ fn add_stages(learner: &mut Learner, wanted: &[f32], residue: &[f32]) {
     loop {
         // Late in the note only levels change, and slowly.
         let end = start + if learner.seconds(start) < WAVEFORM_S { shortest } else { start / 8 };
-        let span = start * CHUNK_FRAMES..end * CHUNK_FRAMES;
+        let span = start * BLOCK_FRAMES..end * BLOCK_FRAMES;
         let Some(missed) = residue.get(span.clone()) else { return };
         if energy(missed) > THRESHOLD * energy(&wanted[span]) {
             learner.add_stage(start);
@@ -160,7 +160,7 @@ fn add_stages(learner: &mut Learner, wanted: &[f32], residue: &[f32]) {
 
 /// The first `seconds` of a note at its own pitch, at [`RATE`].
 pub fn sound(note: &TrainedNote, seconds: f32) -> Vec<f32> {
-    let made = Circuit::new(note).sound(Kernel::detect(), ((seconds + 0.01) * note.rate_hz) as usize);
+    let made = Circuit::new(note).sound(SimdLevel::detect(), ((seconds + 0.01) * note.rate_hz) as usize);
     at_rate(&made, note.rate_hz, RATE, frames(seconds))
 }
 

@@ -3,7 +3,7 @@
 //! `PIPA_ROUNDS=N` repeats the search through the parameters with N different seeds.
 
 use pipa_config::{Loader, Preset, Setting, factory, format_value};
-use pipa_dsp::lanes::Kernel;
+use pipa_dsp::lanes::SimdLevel;
 use pipa_dsp::random::Random;
 use pipa_engine::{
     Controls, ControlsSpec, Engine, Event, Message, Meters, Options, ParamKey, Parser, Source,
@@ -63,8 +63,8 @@ struct Performance {
 
 impl Performance {
     fn new(preset: &Preset, rate_hz: u32, dry: bool, case: &str) -> Self {
-        let options = Options { rate_hz, kernel: Kernel::detect(), dry };
-        let program = preset.program(0, rate_hz, options.kernel, &[]);
+        let options = Options { rate_hz, simd_level: SimdLevel::detect(), dry };
+        let program = preset.program(0, rate_hz, options.simd_level, &[]);
         let engine = Engine::new(options, program, Controls::new(ControlsSpec::default()));
         Self {
             engine,

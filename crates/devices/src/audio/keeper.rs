@@ -3,7 +3,7 @@
 use super::stream::{Offer, Shelf, Stream};
 use super::{AUTO, Callback, Card, Channels, Counters, Format, Kind, Refusal, Render, Settings, cards};
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
-use pipa_dsp::CHUNK_FRAMES;
+use pipa_dsp::BLOCK_FRAMES;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread::JoinHandle;
@@ -191,9 +191,9 @@ impl<R: Render> Keeper<R> {
     /// Runs the source into nothing until the next search, so that notes end and commands are obeyed.
     fn wait(&mut self, refusal: Refusal) -> Next {
         self.announce(State::Waiting(refusal));
-        // In whole chunks, so that the next card's periods still fall on the engine's grid.
+        // In whole blocks, so that the next card's periods still fall on the engine's grid.
         let period_frames =
-            (self.rate_hz * TICK.as_millis() as u32 / 1000).next_multiple_of(CHUNK_FRAMES as u32);
+            (self.rate_hz * TICK.as_millis() as u32 / 1000).next_multiple_of(BLOCK_FRAMES as u32);
         let format = Format {
             sample: cpal::SampleFormat::F32,
             channel_count: 1,

@@ -25,7 +25,7 @@ struct State {
     noise: Row,
     heard: Row,
     peak: Row,
-    /// The bow has no force before this step of the chunk.
+    /// The bow has no force before this step of the block.
     onset: Row,
     seeds: [u32; LANES],
     grip: Grip,
@@ -44,10 +44,10 @@ pub struct Bank {
 }
 
 impl Bank {
-    pub fn new(max_period: usize, chunk_steps: usize) -> Self {
+    pub fn new(max_period: usize, block_steps: usize) -> Self {
         let mut bank = Self {
             to_finger: FingerLines::new(max_period),
-            to_bridge: BridgeLines::new(max_period / 2 + 1, chunk_steps),
+            to_bridge: BridgeLines::new(max_period / 2 + 1, block_steps),
             steering: Steering::default(),
             state: State::default(),
             plucks: [None; LANES],
@@ -123,7 +123,7 @@ impl Bank {
             };
             self.send(simd, plan, &at_bridge, &noises, sums);
         }
-        self.to_bridge.end_chunk(bridge_delays.reduce_max());
+        self.to_bridge.end_block(bridge_delays.reduce_max());
         (self.state.onset, self.any_pluck) = (Row::default(), false);
     }
 

@@ -121,10 +121,10 @@ impl FingerLines {
 }
 
 /// To the bridge and back, which may take a single step. The lanes are interleaved, so that one store writes
-/// a step of them all. Each chunk goes to the same place, after what is still needed of those before.
+/// a step of them all. Each block goes to the same place, after what is still needed of those before.
 pub struct BridgeLines {
     rows: Box<[Row]>,
-    /// Where a chunk starts.
+    /// Where a block starts.
     start: usize,
 }
 
@@ -135,16 +135,16 @@ pub struct BridgeTile<'a> {
 }
 
 impl BridgeLines {
-    pub fn new(max_delay: usize, chunk_steps: usize) -> Self {
+    pub fn new(max_delay: usize, block_steps: usize) -> Self {
         let start = max_delay + 2;
-        Self { rows: vec![Row([AT_REST; LANES]); start + chunk_steps].into(), start }
+        Self { rows: vec![Row([AT_REST; LANES]); start + block_steps].into(), start }
     }
 
     pub fn max_delay(&self) -> f32 {
         (self.start - 2) as f32
     }
 
-    /// The rows that a chunk reads from before its start, if it begins with this delay. No delay grows as
+    /// The rows that a block reads from before its start, if it begins with this delay. No delay grows as
     /// fast as time passes.
     fn needed(&self, delay: f32) -> usize {
         (delay as usize).saturating_add(2).min(self.start)
@@ -156,7 +156,7 @@ impl BridgeLines {
     }
 
     #[inline(always)]
-    pub fn end_chunk(&mut self, longest_delay: f32) {
+    pub fn end_block(&mut self, longest_delay: f32) {
         let needed = self.needed(longest_delay);
         self.rows.copy_within(self.rows.len() - needed.., self.start - needed);
     }

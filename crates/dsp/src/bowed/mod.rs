@@ -14,7 +14,7 @@ mod tests;
 
 use crate::fir::{Fir, low_pass};
 use crate::lanes::{LANES, Simd, transpose};
-use crate::{CHUNK_FRAMES, StereoChunk};
+use crate::{BLOCK_FRAMES, StereoBlock};
 use bank::Bank;
 use fearless_simd::{f32x8, prelude::*};
 use line::Row;
@@ -67,7 +67,7 @@ pub struct Pluck {
 /// How a string begins.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Onset {
-    /// Of the next chunk.
+    /// Of the next block.
     pub frame: usize,
     pub noise_seed: u32,
     pub pluck: Option<Pluck>,
@@ -103,7 +103,7 @@ impl BowedStrings {
     /// `max_period` is in steps. The bow may lie up to half of it from the bridge.
     pub fn new(count: usize, max_period: f32, rosin: &Rosin, rate_hz: u32) -> Self {
         let steps_per_frame = Self::steps_per_frame(rate_hz);
-        let (step_rate_hz, steps) = (rate_hz as f32 * steps_per_frame as f32, steps_per_frame * CHUNK_FRAMES);
+        let (step_rate_hz, steps) = (rate_hz as f32 * steps_per_frame as f32, steps_per_frame * BLOCK_FRAMES);
         let taps = match steps_per_frame {
             1 => vec![1.0],
             factor => low_pass(16 * factor, 0.45 / factor as f32),
@@ -131,10 +131,10 @@ impl BowedStrings {
         self.remains = [self.remains[0] + last[0], self.remains[1] + last[1]];
     }
 
-    /// The string reaches `controls` after this many chunks, and stays there.
+    /// The string reaches `controls` after this many blocks, and stays there.
     #[inline(always)]
-    pub fn steer(&mut self, index: usize, controls: &Controls, chunks: u8) {
-        self.banks[index / LANES].steering.steer(index % LANES, controls, chunks);
+    pub fn steer(&mut self, index: usize, controls: &Controls, blocks: u8) {
+        self.banks[index / LANES].steering.steer(index % LANES, controls, blocks);
     }
 
     /// The finger that stops the string becomes the second, and the first is set down at `delay` with no
@@ -153,9 +153,9 @@ impl BowedStrings {
         self.banks[index / LANES].take_peak(index % LANES)
     }
 
-    /// Overwrites `out` with the middle and the side of the next chunk.
+    /// Overwrites `out` with the middle and the side of the next block.
     #[inline(always)]
-    pub fn process<S: Simd>(&mut self, simd: S, out: &mut StereoChunk) {
+    pub fn process<S: Simd>(&mut self, simd: S, out: &mut StereoBlock) {
         self.sums.fill(Row::default());
         for bank in &mut self.banks {
             bank.process(simd, &self.rosin, &mut self.plans, self.sums.as_chunks_mut().0);

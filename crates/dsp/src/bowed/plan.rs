@@ -7,18 +7,18 @@ use super::{MIN_BRIDGE_DELAY, TILE};
 use crate::lanes::{LANES, Simd};
 use fearless_simd::{f32x8, i32x8, prelude::*};
 
-/// What all the tiles of a bank's chunk are planned from.
+/// What all the tiles of a bank's block are planned from.
 pub struct Brief<'a> {
     pub curve: &'a Curve,
     pub ramps: &'a Ramps,
     pub to_finger: &'a FingerLines,
     pub to_bridge: &'a BridgeLines,
-    /// The bow has no force before this step of the chunk.
+    /// The bow has no force before this step of the block.
     pub onsets: &'a Row,
     pub two_fingers: bool,
 }
 
-/// The controls of one tile, as the steps need them. A chunk's are all worked out first, so that no step
+/// The controls of one tile, as the steps need them. A block's are all worked out first, so that no step
 /// waits for them.
 #[derive(Clone, Copy, Default)]
 pub struct Plan {

@@ -25,10 +25,10 @@ const MAX_GLIDE: f32 = 0.08;
 pub struct Steering {
     now: [Row; CONTROLS],
     next: [Row; CONTROLS],
-    chunks_to_go: Row,
+    blocks_to_go: Row,
 }
 
-/// The controls at the start of a chunk, and what each tile adds to them.
+/// The controls at the start of a block, and what each tile adds to them.
 #[derive(Default)]
 pub struct Ramps {
     from: [Row; CONTROLS],
@@ -47,8 +47,8 @@ impl Steering {
     }
 
     #[inline(always)]
-    pub fn steer(&mut self, lane: usize, controls: &Controls, chunks: u8) {
-        self.chunks_to_go.0[lane] = chunks.into();
+    pub fn steer(&mut self, lane: usize, controls: &Controls, blocks: u8) {
+        self.blocks_to_go.0[lane] = blocks.into();
         let Controls { finger_delays: [first, second], levels: [middle, side], .. } = *controls;
         let Controls { bow_speed, bow_force, bridge_delay, second_finger, gain, pole, untwist, hiss, .. } =
             *controls;
@@ -77,7 +77,7 @@ impl Steering {
         (self.now[first].0[lane], self.now[SECOND].0[lane]) = (delay, 1.0);
     }
 
-    /// Moves on by a chunk of this many tiles. The delays stay within what the lines can give.
+    /// Moves on by a block of this many tiles. The delays stay within what the lines can give.
     #[inline(always)]
     pub fn advance<S: Simd>(
         &mut self,
@@ -95,9 +95,9 @@ impl Steering {
                 *row = row.load(simd).max(min).min(max).into();
             }
         }
-        let chunks = self.chunks_to_go.load(simd).max(1.0);
-        self.chunks_to_go = (chunks - 1.0).into();
-        let (share, max_move) = (f32x8::splat(simd, 1.0) / chunks, MAX_GLIDE * (tiles * TILE) as f32);
+        let blocks = self.blocks_to_go.load(simd).max(1.0);
+        self.blocks_to_go = (blocks - 1.0).into();
+        let (share, max_move) = (f32x8::splat(simd, 1.0) / blocks, MAX_GLIDE * (tiles * TILE) as f32);
         let mut ramps = Ramps::default();
         for control in 0..CONTROLS {
             let now = self.now[control].load(simd);

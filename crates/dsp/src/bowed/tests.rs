@@ -1,8 +1,8 @@
 use super::*;
 use crate::SILENCE;
-use crate::lanes::Kernel;
+use crate::lanes::SimdLevel;
 use crate::random::Random;
-use crate::with_kernel;
+use crate::with_simd;
 
 const ROSIN: Rosin = Rosin {
     static_friction: 0.8,
@@ -24,26 +24,26 @@ fn controls(period: f32, position: f32) -> Controls {
     }
 }
 
-fn next(strings: &mut BowedStrings, kernel: Kernel) -> [f32; CHUNK_FRAMES] {
+fn next(strings: &mut BowedStrings, simd_level: SimdLevel) -> [f32; BLOCK_FRAMES] {
     let mut out = [SILENCE; 2];
-    with_kernel!(kernel, simd => strings.process(simd, &mut out));
+    with_simd!(simd_level, simd => strings.process(simd, &mut out));
     out[0]
 }
 
 /// Helmholtz's sawtooth at the bridge is as high as the bow's speed over its position.
 #[test]
 fn every_kernel_and_lane_draws_the_sawtooth_of_helmholtz() {
-    for (kernel, index, position) in [(Kernel::detect(), 0, 0.08), (Kernel::Portable, 13, 0.13)] {
+    for (simd_level, index, position) in [(SimdLevel::detect(), 0, 0.08), (SimdLevel::Portable, 13, 0.13)] {
         let mut strings = BowedStrings::new(16, 500.0, &ROSIN, 96_000);
         let mut bowing = Controls { pole: 0.5, ..controls(200.3, position) };
         strings.start(index, &bowing, &Onset::default());
         let (mut early_slips, mut low, mut high) = (0, f32::MAX, f32::MIN);
-        for chunk in 0..1200 {
-            let risen = (chunk as f32 / 50.0).min(1.0);
+        for block in 0..1200 {
+            let risen = (block as f32 / 50.0).min(1.0);
             (bowing.bow_speed, bowing.bow_force) = (0.3 * risen, 0.27 * (0.5 + 0.5 * risen) / position);
             strings.steer(index, &bowing, 1);
-            let sound = next(&mut strings, kernel);
-            if chunk < 600 {
+            let sound = next(&mut strings, simd_level);
+            if block < 600 {
                 early_slips = strings.slips(index).count;
             } else {
                 (low, high) = sound.iter().fold((low, high), |(low, high), &x| (low.min(x), high.max(x)));
@@ -65,11 +65,11 @@ fn a_string_sounds_alike_whatever_its_lane_has_played_and_its_neighbours_play() 
             let unheard =
                 Controls { bow_speed: 1.0, bow_force: 9.0, levels: [0.0; 2], ..controls(150.0, position) };
             [2, 3].into_iter().for_each(|index| strings.start(index, &unheard, &Onset::default()));
-            (0..21).for_each(|_| _ = next(&mut strings, Kernel::detect()));
+            (0..21).for_each(|_| _ = next(&mut strings, SimdLevel::detect()));
         }
         strings.start(3, &bowing, &Onset::default());
         strings.steer(3, &Controls { bridge_delay: 40.0, ..bowing }, 12);
-        (0..40).flat_map(|_| next(&mut strings, Kernel::detect())).collect::<Vec<f32>>()
+        (0..40).flat_map(|_| next(&mut strings, SimdLevel::detect())).collect::<Vec<f32>>()
     };
     let alone = play(None);
     assert!(alone.iter().any(|sample| sample.abs() > 0.2));
@@ -86,7 +86,7 @@ fn no_gliding_of_the_fingers_feeds_a_lossless_string() {
         let mut wild = controls(300.0 + 400.0 * random.signed(), 0.25 + 0.25 * random.signed());
         (wild.gain, wild.second_finger) = (1.0, random.signed().max(0.0));
         strings.steer(0, &wild, 1);
-        next(&mut strings, Kernel::detect());
+        next(&mut strings, SimdLevel::detect());
         peak = peak.max(strings.take_peak(0));
     }
     assert!((0.9..1.001).contains(&peak), "{peak}");

@@ -4,31 +4,31 @@ use super::layout::{Place, Routes};
 use super::{
     Glide, JUNCTIONS, Layout, Row, SECTIONS, State, Weights, cell, filtered, load, row, scatter, store,
 };
-use crate::lanes::{Kernel, Simd};
-use crate::{CHUNK_FRAMES, Chunk, with_kernel};
+use crate::lanes::{Simd, SimdLevel};
+use crate::{BLOCK_FRAMES, Block, with_simd};
 use fearless_simd::{f32x8, prelude::*};
 
-/// Enough of one chunk to work the rest out again, which is quicker than fetching it from memory.
+/// Enough of one block to work the rest out again, which is quicker than fetching it from memory.
 #[derive(Clone, Copy, Default)]
 #[repr(align(32))]
 pub struct Trace {
     cells: [Row; cell::COUNT],
-    entering: [[Row; 2]; CHUNK_FRAMES],
+    entering: [[Row; 2]; BLOCK_FRAMES],
 }
 
 impl Trace {
     /// As [`State::run`].
     pub fn record(
         &mut self,
-        kernel: Kernel,
+        simd_level: SimdLevel,
         state: &mut State,
         layout: &Layout,
         glide: &Glide,
         elapsed: usize,
-        out: &mut Chunk,
+        out: &mut Block,
     ) {
         self.cells = state.cells;
-        with_kernel!(kernel, simd => state.run_with(
+        with_simd!(simd_level, simd => state.run_with(
             simd,
             layout,
             glide,
@@ -40,7 +40,7 @@ impl Trace {
     }
 }
 
-/// The error's slope by each wave, from the last chunk back to the first, and by the weights on the way.
+/// The error's slope by each wave, from the last block back to the first, and by the weights on the way.
 #[derive(Default)]
 pub struct Adjoint {
     state: State,
@@ -51,17 +51,17 @@ pub struct Adjoint {
 }
 
 impl Adjoint {
-    /// Goes back over the chunk in `trace`, given the error's slope by each of its frames.
+    /// Goes back over the block in `trace`, given the error's slope by each of its frames.
     pub fn unwind(
         &mut self,
-        kernel: Kernel,
+        simd_level: SimdLevel,
         trace: &Trace,
         layout: &Layout,
         glide: &Glide,
         elapsed: usize,
-        by_output: &Chunk,
+        by_output: &Block,
     ) {
-        with_kernel!(kernel, simd => self.unwind_with(simd, trace, layout, glide, elapsed, by_output));
+        with_simd!(simd_level, simd => self.unwind_with(simd, trace, layout, glide, elapsed, by_output));
     }
 
     /// The slopes by the weights at both ends of the glide of `samples` that has just been unwound.
@@ -74,7 +74,7 @@ impl Adjoint {
         [from, to]
     }
 
-    /// Once every chunk has been unwound.
+    /// Once every block has been unwound.
     pub fn by_waveform(&self, layout: &Layout) -> Vec<f32> {
         let State { ring, cells, end } = &self.state;
         let slope = |place| match place {
@@ -99,21 +99,21 @@ impl Adjoint {
         layout: &Layout,
         glide: &Glide,
         elapsed: usize,
-        by_output: &Chunk,
+        by_output: &Block,
     ) {
         let mut time = f32x8::splat(simd, elapsed as f32);
         let mut cells = load(simd, &trace.cells);
-        let mut history = [cells; CHUNK_FRAMES];
+        let mut history = [cells; BLOCK_FRAMES];
         for (before, entering) in history.iter_mut().zip(&trace.entering) {
             *before = cells;
             scatter(layout, glide, time, load(simd, entering), &mut cells);
             time += 1.0;
         }
-        // Summed apart from the earlier chunks, to keep their precision.
+        // Summed apart from the earlier blocks, to keep their precision.
         let zero = f32x8::splat(simd, 0.0);
         let mut sums = Sums { start: [zero; row::COUNT], slope: [zero; row::COUNT], allpass: [zero; 2] };
         let (mut by_cells, mut end) = (load(simd, &self.state.cells), self.state.end);
-        for frame in (0..CHUNK_FRAMES).rev() {
+        for frame in (0..BLOCK_FRAMES).rev() {
             time -= 1.0;
             let sample = Sample { layout, glide, time, entering: load(simd, &trace.entering[frame]) };
             let by_leaving = layout.returns.read(simd, &self.state.ring, end);

@@ -1,4 +1,4 @@
-//! A string as two rails of delay lines with blocks of scattering junctions between them: the recurrent
+//! A string as two rails of delay lines with groups of scattering junctions between them: the recurrent
 //! network of Liang, Su and Lin, figures 4 and 6.
 //!
 //! Each vector lane is one section of the string. A wave that goes right meets the section's line, an allpass,
@@ -13,8 +13,8 @@ mod layout;
 #[cfg(test)]
 mod tests;
 
-use crate::lanes::{Kernel, LANES, Simd, transpose};
-use crate::{CHUNK_FRAMES, Chunk, with_kernel};
+use crate::lanes::{LANES, Simd, SimdLevel, transpose};
+use crate::{BLOCK_FRAMES, Block, with_simd};
 use fearless_simd::{f32x8, prelude::*};
 use layout::{RING, Routes};
 
@@ -22,7 +22,7 @@ pub use layout::{Layout, MAX_DISPERSION, MAX_LINE, SAMPLES_IN_SECTION};
 
 pub const SECTIONS: usize = LANES;
 
-/// In each block.
+/// In each group.
 pub const JUNCTIONS: usize = 3;
 
 /// A value for each section.
@@ -137,9 +137,16 @@ impl Default for State {
 }
 
 impl State {
-    /// Makes the next chunk, which starts `elapsed` samples into the glide.
-    pub fn run(&mut self, kernel: Kernel, layout: &Layout, glide: &Glide, elapsed: usize, out: &mut Chunk) {
-        with_kernel!(kernel, simd => self.run_with(simd, layout, glide, elapsed, out, |_, _| ()));
+    /// Makes the next block, which starts `elapsed` samples into the glide.
+    pub fn run(
+        &mut self,
+        simd_level: SimdLevel,
+        layout: &Layout,
+        glide: &Glide,
+        elapsed: usize,
+        out: &mut Block,
+    ) {
+        with_simd!(simd_level, simd => self.run_with(simd, layout, glide, elapsed, out, |_, _| ()));
     }
 
     /// `note` is told what enters the sections in each frame.
@@ -150,12 +157,12 @@ impl State {
         layout: &Layout,
         glide: &Glide,
         elapsed: usize,
-        out: &mut Chunk,
+        out: &mut Block,
         mut note: impl FnMut(usize, [f32x8<S>; 2]),
     ) {
         let mut cells = load(simd, &self.cells);
         let mut time = f32x8::splat(simd, elapsed as f32);
-        let mut heard = [time; CHUNK_FRAMES];
+        let mut heard = [time; BLOCK_FRAMES];
         let mut end = self.end;
         for (frame, heard) in heard.iter_mut().enumerate() {
             let entering = layout.routes.read(simd, &self.ring, end);

@@ -23,15 +23,15 @@ fn no_sequence_of_weights_adds_energy() {
         let mut state = layout.start((0..).map(|_| random.signed()));
         let (first, mut out) = (layout.energy(&state), SILENCE);
         let mut last = first;
-        for chunk in 0..1500 {
+        for block in 0..1500 {
             let from = wild_weights(&mut random, spread);
             // Jumps lose nothing, and are what makes the printed network blow up.
-            let to = if chunk < 1000 { from } else { wild_weights(&mut random, spread) };
-            state.run(Kernel::detect(), &layout, &Glide::new(&from, &to, CHUNK_FRAMES), 0, &mut out);
+            let to = if block < 1000 { from } else { wild_weights(&mut random, spread) };
+            state.run(SimdLevel::detect(), &layout, &Glide::new(&from, &to, BLOCK_FRAMES), 0, &mut out);
             let energy = layout.energy(&state);
             // Denormal numbers round coarsely.
-            assert!(energy <= last + 1e-60, "{last} became {energy} in chunk {chunk}, spread {spread}");
-            assert!(chunk != 999 || energy > 0.5 * first, "a lossless string kept {}", energy / first);
+            assert!(energy <= last + 1e-60, "{last} became {energy} in block {block}, spread {spread}");
+            assert!(block != 999 || energy > 0.5 * first, "a lossless string kept {}", energy / first);
             last = energy;
         }
     }
@@ -44,10 +44,10 @@ fn a_plain_string_repeats_in_the_length_of_its_two_rails_on_every_kernel() {
     let waveform: Vec<f32> = (0..2 * layout.rail_len()).map(|_| random.signed()).collect();
     let mut weights = Weights::plain();
     weights.0[row::PICKUP][0] = 1.0;
-    for kernel in [Kernel::detect(), Kernel::Portable] {
+    for simd_level in [SimdLevel::detect(), SimdLevel::Portable] {
         let (mut state, mut sound) = (layout.start(waveform.iter().copied()), [SILENCE; 8]);
-        for chunk in &mut sound {
-            state.run(kernel, &layout, &Glide::new(&weights, &weights, 1), 0, chunk);
+        for block in &mut sound {
+            state.run(simd_level, &layout, &Glide::new(&weights, &weights, 1), 0, block);
         }
         let sound = sound.as_flattened();
         assert_eq!(sound[..3], [waveform[2], waveform[1], waveform[0]]);

@@ -11,7 +11,7 @@ use super::steering::{OLDER_TAPS, Plan, Steering, TURN};
 use super::{Contact, Tail};
 use crate::lanes::{LANES, Row, Simd, add_scaled, store_rows, transpose_halves};
 use crate::slots::Slots;
-use crate::{CHUNK_FRAMES, Chunk, RAMP, SILENCE};
+use crate::{BLOCK_FRAMES, Block, RAMP, SILENCE};
 use fearless_simd::{f32x4, f32x8, prelude::*};
 
 #[derive(Clone, Copy, Default)]
@@ -21,14 +21,14 @@ struct Outlet {
     next_level: f32,
 }
 
-/// Where a chunk waits between the steps of its work. All the banks share one.
+/// Where a block waits between the steps of its work. All the banks share one.
 #[derive(Default)]
 #[repr(align(64))]
 pub struct Workbench {
     /// Each lane's frames.
-    read: [[[f32; LANES]; CHUNK_FRAMES / LANES]; LANES],
+    read: [[[f32; LANES]; BLOCK_FRAMES / LANES]; LANES],
     /// Each frame's lanes.
-    frames: [Row; CHUNK_FRAMES],
+    frames: [Row; BLOCK_FRAMES],
 }
 
 #[repr(C)]
@@ -43,7 +43,7 @@ pub struct Bank {
     outlets: [Outlet; LANES],
     filters: EightLoops,
     steering: Steering,
-    inputs: [Chunk; LANES],
+    inputs: [Block; LANES],
     contacts: [Contact; LANES / 2],
 }
 
@@ -149,8 +149,8 @@ impl Bank {
     }
 
     #[inline(always)]
-    pub fn drive(&mut self, lane: usize, input: &Chunk, gain: f32) {
-        for frame in 0..CHUNK_FRAMES {
+    pub fn drive(&mut self, lane: usize, input: &Block, gain: f32) {
+        for frame in 0..BLOCK_FRAMES {
             self.inputs[lane][frame] = input[frame] * gain;
         }
         self.driven |= 1 << lane;
@@ -158,7 +158,7 @@ impl Bank {
 
     #[inline(always)]
     pub fn last_frames(&self, lane: usize) -> &[f32] {
-        self.lines.run(lane, 0, CHUNK_FRAMES + 1, CHUNK_FRAMES + 1)
+        self.lines.run(lane, 0, BLOCK_FRAMES + 1, BLOCK_FRAMES + 1)
     }
 
     #[inline(always)]
@@ -194,7 +194,7 @@ impl Bank {
         simd: S,
         interpolator: &Interpolator,
         bench: &mut Workbench,
-        buses: &mut [Chunk],
+        buses: &mut [Block],
     ) {
         if std::mem::take(&mut self.is_steered) || self.plan.moving != 0 {
             let (plan, ages, reach) = self.steering.plan(simd, interpolator);
@@ -207,7 +207,7 @@ impl Bank {
         if self.plan.alone != 0 {
             before = Some(self.filters.clone());
         }
-        if usize::from(self.plan.lead) >= CHUNK_FRAMES {
+        if usize::from(self.plan.lead) >= BLOCK_FRAMES {
             self.run::<S, 4>(simd, interpolator, 0, usual, bench, buses);
         } else if usize::from(self.plan.lead) >= 2 * LANES {
             for half in 0..2 {
@@ -233,7 +233,7 @@ impl Bank {
         Reader { steering: &self.steering, lines: &self.lines, lane }
     }
 
-    /// Takes every lane through `TILES` vectors of frames, from this chunk's frame `first`, and mixes the
+    /// Takes every lane through `TILES` vectors of frames, from this block's frame `first`, and mixes the
     /// `usual` ones. Halves of vectors change places as they are loaded, which costs no shuffle.
     #[inline(always)]
     fn run<S: Simd, const TILES: usize>(
@@ -243,7 +243,7 @@ impl Bank {
         first: usize,
         usual: u8,
         Workbench { read, frames }: &mut Workbench,
-        buses: &mut [Chunk],
+        buses: &mut [Block],
     ) {
         for lane in 0..LANES {
             self.reader(lane).still::<S, TILES>(simd, first, &mut read[lane]);
@@ -331,7 +331,7 @@ impl Bank {
     }
 
     #[inline(always)]
-    fn mix_fading<S: Simd>(&mut self, simd: S, lane: usize, buses: &mut [Chunk]) {
+    fn mix_fading<S: Simd>(&mut self, simd: S, lane: usize, buses: &mut [Block]) {
         let (Outlet { bus, level, next_level }, made) = (self.outlets[lane], self.lines.room(lane));
         self.outlets[lane].level = next_level;
         let Some(bus) = buses.get_mut(bus as usize) else { return };

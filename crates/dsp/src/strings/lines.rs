@@ -6,30 +6,30 @@
 
 use crate::lanes::{LANES, Simd, load};
 use crate::prefetch::prefetch;
-use crate::{CHUNK_FRAMES, Chunk};
+use crate::{BLOCK_FRAMES, Block};
 use fearless_simd::prelude::*;
 use std::ops::Range;
 
 const CACHE_LINE_FRAMES: usize = 16;
 
 /// The frames that are repeated, and so the longest run.
-pub const GUARD: usize = CHUNK_FRAMES + CACHE_LINE_FRAMES;
+pub const GUARD: usize = BLOCK_FRAMES + CACHE_LINE_FRAMES;
 
 /// Shorter rings would spend more on the repeat than they save.
-const MIN_LENGTH: usize = 4 * CHUNK_FRAMES;
+const MIN_LENGTH: usize = 4 * BLOCK_FRAMES;
 
-/// The frames that one chunk is read from.
-pub type Window = [f32; CHUNK_FRAMES + LANES];
+/// The frames that one block is read from.
+pub type Window = [f32; BLOCK_FRAMES + LANES];
 
 #[repr(C)]
 pub struct Lines {
-    /// In `samples`, where each line begins, and each window of the next chunk.
+    /// In `samples`, where each line begins, and each window of the next block.
     origins: [u32; LANES],
     windows: [u32; LANES],
     /// Of each window's first sample.
     ages: [u32; LANES],
     samples: Box<[f32]>,
-    /// In whole chunks: where the next one goes, the length of the lap before, and the least for this lap.
+    /// In whole blocks: where the next one goes, the length of the lap before, and the least for this lap.
     end: usize,
     length: usize,
     needed: usize,
@@ -59,14 +59,14 @@ impl Lines {
         self.origins[lane] as usize
     }
 
-    /// In a line, where the sample lies that has this `age` at the chunk's `frame`.
+    /// In a line, where the sample lies that has this `age` at the block's `frame`.
     #[inline(always)]
     fn place(&self, frame: usize, age: usize) -> usize {
         let now = GUARD + self.end + frame;
         if age > now { now + self.length - age } else { now - age }
     }
 
-    /// At most [`GUARD`] frames, from the one that has this `age` at the chunk's `frame`.
+    /// At most [`GUARD`] frames, from the one that has this `age` at the block's `frame`.
     #[inline(always)]
     pub fn run(&self, lane: usize, frame: usize, age: usize, frames: usize) -> &[f32] {
         let start = self.origin(lane) + self.place(frame, age);
@@ -99,14 +99,14 @@ impl Lines {
         }
     }
 
-    /// Where the next chunk goes.
+    /// Where the next block goes.
     #[inline(always)]
-    pub fn room(&mut self, lane: usize) -> &mut Chunk {
+    pub fn room(&mut self, lane: usize) -> &mut Block {
         let start = self.origin(lane) + GUARD + self.end as u32 as usize;
-        self.samples[start..start + CHUNK_FRAMES].as_mut_array().expect("the range is a chunk long")
+        self.samples[start..start + BLOCK_FRAMES].as_mut_array().expect("the range is a block long")
     }
 
-    /// What the next chunk will read and write.
+    /// What the next block will read and write.
     #[inline(always)]
     pub fn prefetch(&self) {
         let samples = self.samples.as_ptr();
@@ -207,10 +207,10 @@ impl Lines {
         self.length = self.needed;
     }
 
-    /// After a chunk is written.
+    /// After a block is written.
     #[inline(always)]
     pub fn advance(&mut self) {
-        self.end += CHUNK_FRAMES;
+        self.end += BLOCK_FRAMES;
         if self.end >= self.needed {
             for lane in 0..LANES {
                 let line = self.origin(lane);
@@ -223,8 +223,8 @@ impl Lines {
     }
 }
 
-/// Writing a chunk leaves a sample of this age to be read in it.
+/// Writing a block leaves a sample of this age to be read in it.
 #[inline(always)]
 fn length_for(age: usize) -> usize {
-    age.next_multiple_of(CHUNK_FRAMES).max(MIN_LENGTH)
+    age.next_multiple_of(BLOCK_FRAMES).max(MIN_LENGTH)
 }

@@ -14,8 +14,8 @@ mod steering;
 #[cfg(test)]
 mod tests;
 
-use crate::lanes::{Kernel, LANES, Simd};
-use crate::{CHUNK_FRAMES, Chunk, with_kernel};
+use crate::lanes::{LANES, Simd, SimdLevel};
+use crate::{BLOCK_FRAMES, Block, with_simd};
 use bank::{Bank, Workbench};
 use interpolator::Interpolator;
 use seating::Seating;
@@ -27,7 +27,7 @@ pub use filters::Filters;
 pub const MIN_DELAY: f32 = 3.0;
 
 /// The frames over which a loop that is cut short fades.
-pub const TAIL_FRAMES: usize = 2 * CHUNK_FRAMES;
+pub const TAIL_FRAMES: usize = 2 * BLOCK_FRAMES;
 
 pub type Tail = [f32; TAIL_FRAMES];
 
@@ -41,7 +41,7 @@ pub struct Contact {
     pub mutual: bool,
 }
 
-/// Loops, by their number. Changes take effect over the next chunk, with no step.
+/// Loops, by their number. Changes take effect over the next block, with no step.
 pub struct Strings {
     banks: Vec<Bank>,
     interpolator: Interpolator,
@@ -109,9 +109,9 @@ impl Strings {
         self.banks[bank].set_contact(lane, contact);
     }
 
-    /// What the next chunk adds to the loop.
+    /// What the next block adds to the loop.
     #[inline(always)]
-    pub fn drive(&mut self, index: usize, input: &Chunk, gain: f32) {
+    pub fn drive(&mut self, index: usize, input: &Block, gain: f32) {
         let (bank, lane) = self.seating.find(index);
         self.banks[bank].drive(lane, input, gain);
     }
@@ -123,7 +123,7 @@ impl Strings {
         self.banks[bank].peak(lane)
     }
 
-    /// The chunk that was just made, after the frame before it, and before its level.
+    /// The block that was just made, after the frame before it, and before its level.
     #[inline(always)]
     pub fn last_frames(&self, index: usize) -> &[f32] {
         let (bank, lane) = self.seating.find(index);
@@ -132,24 +132,24 @@ impl Strings {
 
     /// Multiplies the loop's motion by `kept`, at once. Returns the rest as it would have gone on sounding,
     /// driven by `input`; fading that out hides the step.
-    pub fn cut(&mut self, kernel: Kernel, index: usize, kept: f32, input: &Tail) -> Tail {
+    pub fn cut(&mut self, simd_level: SimdLevel, index: usize, kept: f32, input: &Tail) -> Tail {
         let (bank, lane) = self.seating.find(index);
-        with_kernel!(kernel, simd => self.banks[bank].cut(simd, lane, kept, input))
+        with_simd!(simd_level, simd => self.banks[bank].cut(simd, lane, kept, input))
     }
 
-    /// Adds the next chunk of each loop to its bus.
+    /// Adds the next block of each loop to its bus.
     #[inline(always)]
-    pub fn process<S: Simd>(&mut self, simd: S, buses: &mut [Chunk]) {
-        self.process_on(Kernel::of(simd), buses);
+    pub fn process<S: Simd>(&mut self, simd: S, buses: &mut [Block]) {
+        self.process_on(SimdLevel::of(simd), buses);
     }
 
     #[inline(never)]
-    fn process_on(&mut self, kernel: Kernel, buses: &mut [Chunk]) {
-        with_kernel!(kernel, simd => self.run_banks(simd, buses));
+    fn process_on(&mut self, simd_level: SimdLevel, buses: &mut [Block]) {
+        with_simd!(simd_level, simd => self.run_banks(simd, buses));
     }
 
     #[inline(always)]
-    fn run_banks<S: Simd>(&mut self, simd: S, buses: &mut [Chunk]) {
+    fn run_banks<S: Simd>(&mut self, simd: S, buses: &mut [Block]) {
         self.seating.gather(&mut self.banks, &mut self.spare_line);
         let mut banks = self.banks.iter_mut().filter(|bank| bank.is_running()).peekable();
         while let Some(bank) = banks.next() {

@@ -6,7 +6,7 @@ use super::lines::{Lines, Window};
 use super::steering::{Points, Steering};
 use super::{MIN_DELAY, TAIL_FRAMES, Tail};
 use crate::lanes::{LANES, Simd, load};
-use crate::{CHUNK_FRAMES, RAMP};
+use crate::{BLOCK_FRAMES, RAMP};
 use fearless_simd::{f32x8, prelude::*};
 
 #[derive(Clone, Copy)]
@@ -17,7 +17,7 @@ pub struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    /// The `TILES` vectors from this chunk's frame `first`, as if the delay were where it will end.
+    /// The `TILES` vectors from this block's frame `first`, as if the delay were where it will end.
     #[inline(always)]
     pub fn still<S: Simd, const TILES: usize>(self, simd: S, first: usize, frames: &mut [[f32; LANES]]) {
         let tiles: [_; TILES] = self.at(simd, &self.steering.to, self.lines.window(self.lane), first);
@@ -38,7 +38,7 @@ impl Reader<'_> {
         }
     }
 
-    /// This chunk's `frame`, with taps of its own.
+    /// This block's `frame`, with taps of its own.
     #[inline(always)]
     pub fn racing<S: Simd>(self, simd: S, interpolator: &Interpolator, frame: usize) -> f32 {
         let (Steering { from, to, filter_gain, .. }, lane, time) = (self.steering, self.lane, RAMP[frame]);
@@ -50,7 +50,7 @@ impl Reader<'_> {
         dot(&taps, samples) * (gain * filter_gain[lane])
     }
 
-    /// This chunk's `frame` alone, while the delay is still.
+    /// This block's `frame` alone, while the delay is still.
     #[inline(always)]
     pub fn one(self, frame: usize) -> f32 {
         dot(&self.taps(), self.lines.run(self.lane, frame, self.steering.to.age(self.lane), TAPS))
@@ -59,15 +59,15 @@ impl Reader<'_> {
     /// How the loop would go on, if its delay stayed as it is.
     #[inline(always)]
     pub fn run_ahead<S: Simd>(self, simd: S, mut filters: OneLoop, input: &Tail) -> Tail {
-        const COPIED: usize = TAIL_FRAMES + CHUNK_FRAMES;
+        const COPIED: usize = TAIL_FRAMES + BLOCK_FRAMES;
         let (to, lane) = (&self.steering.to, self.lane);
         // The gain that keeps a bend's energy would make a loop grow at a fixed delay.
         let (mut taps, scale) = (self.taps(), to.gain[lane].max(1.0).recip());
         taps.iter_mut().for_each(|tap| *tap *= scale);
         let (age, mut line) = (to.age(lane), [0.0; COPIED + TAIL_FRAMES]);
         let end = age.min(COPIED);
-        for first in (0..end).step_by(CHUNK_FRAMES) {
-            line[first..][..CHUNK_FRAMES].copy_from_slice(self.lines.run(lane, 0, age - first, CHUNK_FRAMES));
+        for first in (0..end).step_by(BLOCK_FRAMES) {
+            line[first..][..BLOCK_FRAMES].copy_from_slice(self.lines.run(lane, 0, age - first, BLOCK_FRAMES));
         }
         if age < LANES + TAPS {
             for frame in 0..TAIL_FRAMES {

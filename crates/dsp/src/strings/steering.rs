@@ -1,12 +1,12 @@
-//! Where the eight lines of a bank are read, and how that moves from chunk to chunk.
+//! Where the eight lines of a bank are read, and how that moves from block to block.
 
 use super::interpolator::{Interpolator, REACH, TAPS};
-use crate::CHUNK_FRAMES;
+use crate::BLOCK_FRAMES;
 use crate::lanes::{Fallback, LANES, Row, Simd};
 use fearless_simd::{f32x8, i32x8, prelude::*};
 
-/// In samples a chunk. The reader then keeps between half and one and a half times the writer's speed.
-const MAX_SLOPE: f32 = CHUNK_FRAMES as f32 / 2.0;
+/// In samples a block. The reader then keeps between half and one and a half times the writer's speed.
+const MAX_SLOPE: f32 = BLOCK_FRAMES as f32 / 2.0;
 
 /// Up to this slope, fading from one set of taps to the next is as good as new taps in every frame.
 const DRIFT_SLOPE: f32 = 0.75;
@@ -14,15 +14,15 @@ const DRIFT_SLOPE: f32 = 0.75;
 /// Kept beyond the delay: the interpolator's older taps, and the little that a drifting reader looks back.
 pub const OLDER_TAPS: usize = 5;
 
-/// How far a racing delay may go beyond its ends in one chunk.
+/// How far a racing delay may go beyond its ends in one block.
 pub const TURN: usize = MAX_SLOPE as usize / 4 + 1;
 
 const NEWER_TAPS: usize = TAPS - REACH - 1;
 
-/// A shorter delay reads what the same chunk writes, or would after a little vibrato.
-pub const SHORT_DELAY: f32 = (CHUNK_FRAMES + NEWER_TAPS + 2) as f32;
+/// A shorter delay reads what the same block writes, or would after a little vibrato.
+pub const SHORT_DELAY: f32 = (BLOCK_FRAMES + NEWER_TAPS + 2) as f32;
 
-/// Where and how strongly the lines are read, at the border between two chunks.
+/// Where and how strongly the lines are read, at the border between two blocks.
 #[derive(Clone, Copy, Default)]
 #[repr(C, align(32))]
 pub struct Points {
@@ -30,7 +30,7 @@ pub struct Points {
     pub taps: [Row; TAPS],
     pub delay: Row,
     pub gain: Row,
-    /// In samples a chunk.
+    /// In samples a block.
     pub slope: Row,
 }
 
@@ -45,7 +45,7 @@ impl Points {
 #[derive(Clone, Default)]
 #[repr(C)]
 pub struct Steering {
-    /// At the end of this chunk, and at its start.
+    /// At the end of this block, and at its start.
     pub to: Points,
     pub from: Points,
     /// The delay passes between successive aims on a quadratic spline, so its slope never jumps.
@@ -55,7 +55,7 @@ pub struct Steering {
     pub filter_gain: Row,
 }
 
-/// What the next chunk takes. Each `u8` has a bit for each lane.
+/// What the next block takes. Each `u8` has a bit for each lane.
 #[derive(Clone, Copy, Default)]
 pub struct Plan {
     pub moving: u8,
@@ -125,7 +125,7 @@ impl Steering {
         self.to.delay.iter().fold(false, |any, &delay| any | (delay < SHORT_DELAY))
     }
 
-    /// Moves on by a chunk. Also returns the age of each lane's oldest tap, and the oldest that any may read.
+    /// Moves on by a block. Also returns the age of each lane's oldest tap, and the oldest that any may read.
     #[inline(always)]
     pub fn plan<S: Simd>(&mut self, simd: S, interpolator: &Interpolator) -> (Plan, [u32; LANES], usize) {
         self.from = self.to;
@@ -135,7 +135,7 @@ impl Steering {
         let aim = slope.abs().simd_lt(MAX_SLOPE).select(target, earlier_aim + slope);
         let delay = (earlier_aim + aim) * 0.5;
         // A reader that speeds up packs the wave into fewer samples, and would lose the energy of the rest.
-        let speed = slope.mul_add(-1.0 / CHUNK_FRAMES as f32, 1.0);
+        let speed = slope.mul_add(-1.0 / BLOCK_FRAMES as f32, 1.0);
         let gain = speed.sqrt() * f32x8::load_array_ref(simd, &self.target_gain);
         let whole: i32x8<S> = delay.to_int();
         let fraction = delay - whole.to_float::<f32x8<S>>();
@@ -151,7 +151,7 @@ impl Steering {
         let moving = steepest.simd_gt(0.0) | gain.simd_ne(f32x8::load_array_ref(simd, &self.from.gain));
         let racing = steepest.simd_gt(DRIFT_SLOPE);
         let (least, splat) =
-            (delay.min(earlier_delay) - NEWER_TAPS as f32, f32x8::splat(simd, CHUNK_FRAMES as f32));
+            (delay.min(earlier_delay) - NEWER_TAPS as f32, f32x8::splat(simd, BLOCK_FRAMES as f32));
         let lead = racing.select(least - TURN as f32, least);
         let alone = lead.simd_lt(LANES as f32);
         let plan = Plan {

@@ -1,8 +1,8 @@
 use super::design::{Design, Dispersion, Loss};
 use super::*;
-use crate::lanes::Kernel;
+use crate::lanes::SimdLevel;
 use crate::random::Random;
-use crate::{SILENCE, with_kernel};
+use crate::{SILENCE, with_simd};
 use std::f64::consts::TAU;
 
 fn plucked(design: &Design, period: f32, order: u8) -> Strings {
@@ -14,11 +14,11 @@ fn plucked(design: &Design, period: f32, order: u8) -> Strings {
     strings
 }
 
-fn run(strings: &mut Strings, kernel: Kernel, chunks: usize) -> Vec<f32> {
+fn run(strings: &mut Strings, simd_level: SimdLevel, blocks: usize) -> Vec<f32> {
     let mut sound = Vec::new();
-    for _ in 0..chunks {
+    for _ in 0..blocks {
         let mut buses = [SILENCE];
-        with_kernel!(kernel, simd => strings.process(simd, &mut buses));
+        with_simd!(simd_level, simd => strings.process(simd, &mut buses));
         sound.extend(buses[0]);
     }
     sound
@@ -50,7 +50,7 @@ fn loops_of_every_length_are_in_tune() {
     for period in [9.3, 14.5, 16.72, 33.0, 38.9, 41.2, 217.7, 1500.4] {
         for order in [3, 5] {
             let design = Design::new(period, &Loss::new(0.999, 0.98, 0.03), Dispersion(period / 20.0));
-            let sound = run(&mut plucked(&design, period, order), Kernel::detect(), period as usize * 2);
+            let sound = run(&mut plucked(&design, period, order), SimdLevel::detect(), period as usize * 2);
             let cents = 1200.0 * (frequency(&sound, 1.0 / f64::from(period)) * f64::from(period)).log2();
             assert!(cents.abs() < if period < 10.0 { 1.0 } else { 0.2 }, "{cents} cents at {period}");
         }
@@ -62,7 +62,7 @@ fn partials_are_stretched_as_a_stiff_strings_are() {
     for (period, b) in [(436.4, 6e-5), (291.3, 1.3e-4), (218.2, 2e-5), (109.1, 8e-5)] {
         let loss = Loss::new(0.999, 0.96, 0.035);
         let design = Design::new(period, &loss, Dispersion::fit(b, period, &loss, 0.21));
-        let sound = run(&mut plucked(&design, period, 5), Kernel::detect(), period as usize);
+        let sound = run(&mut plucked(&design, period, 5), SimdLevel::detect(), period as usize);
         for k in (2..=20).map(f64::from) {
             let b = f64::from(b);
             let expected = k * ((1.0 + b * k * k) / (1.0 + b)).sqrt() / f64::from(period);
@@ -74,33 +74,33 @@ fn partials_are_stretched_as_a_stiff_strings_are() {
 
 #[test]
 fn a_short_loop_in_the_bank_does_not_change_its_neighbour() {
-    let alone = run(&mut plucked(&lossless(), 200.3, 5), Kernel::detect(), 100);
+    let alone = run(&mut plucked(&lossless(), 200.3, 5), SimdLevel::detect(), 100);
     for neighbour_delay in [4.0, 15.0] {
         let mut strings = plucked(&lossless(), 200.3, 5);
         strings.start(1, &lossless().filters, neighbour_delay, 0, 0.0);
-        strings.drive(1, &[1.0; CHUNK_FRAMES], 1.0);
-        assert_eq!(run(&mut strings, Kernel::detect(), 100), alone);
+        strings.drive(1, &[1.0; BLOCK_FRAMES], 1.0);
+        assert_eq!(run(&mut strings, SimdLevel::detect(), 100), alone);
     }
 }
 
 #[test]
 fn a_bend_keeps_the_energy_on_the_string() {
-    for (period, chunks) in [(100, 600), (400, 600), (100, 12), (400, 20)] {
+    for (period, blocks) in [(100, 600), (400, 600), (100, 12), (400, 20)] {
         let mut strings = Strings::new(1, 3000.0, 5);
         strings.start(0, &lossless().filters, 196.0, 0, 1.0);
-        for chunk in 0..25 {
+        for block in 0..25 {
             let sine =
-                std::array::from_fn(|n| ((chunk * CHUNK_FRAMES + n) as f64 * TAU / 100.0).sin() as f32);
+                std::array::from_fn(|n| ((block * BLOCK_FRAMES + n) as f64 * TAU / 100.0).sin() as f32);
             strings.drive(0, &sine, 1.0);
-            run(&mut strings, Kernel::detect(), 1);
+            run(&mut strings, SimdLevel::detect(), 1);
         }
         let energy = |sound: &[f32]| sound.iter().map(|x| x * x).sum::<f32>();
-        let before = energy(&run(&mut strings, Kernel::detect(), 20)[..200]);
-        for chunk in 1..=chunks {
-            strings.steer(0, 196.0 + (period as f32 - 200.0) * chunk as f32 / chunks as f32, 1.0);
-            run(&mut strings, Kernel::detect(), 1);
+        let before = energy(&run(&mut strings, SimdLevel::detect(), 20)[..200]);
+        for block in 1..=blocks {
+            strings.steer(0, 196.0 + (period as f32 - 200.0) * block as f32 / blocks as f32, 1.0);
+            run(&mut strings, SimdLevel::detect(), 1);
         }
-        let after = energy(&run(&mut strings, Kernel::detect(), 40)[800..800 + period]);
+        let after = energy(&run(&mut strings, SimdLevel::detect(), 40)[800..800 + period]);
         assert!((10.0 * (after / before).log10()).abs() < 0.3, "{before} became {after} at {period}");
     }
 }
@@ -110,10 +110,10 @@ fn a_cut_and_its_tail_add_up_to_the_uncut_loop() {
     for period in [9.5, 60.2, 74.9, 140.7] {
         let [mut whole, mut cut] = [(); 2].map(|()| plucked(&lossless(), period, 5));
         for strings in [&mut whole, &mut cut] {
-            run(strings, Kernel::detect(), period as usize / CHUNK_FRAMES + 27);
+            run(strings, SimdLevel::detect(), period as usize / BLOCK_FRAMES + 27);
         }
-        let tail = cut.cut(Kernel::detect(), 0, 0.25, &[0.0; TAIL_FRAMES]);
-        let (whole, cut) = (run(&mut whole, Kernel::detect(), 4), run(&mut cut, Kernel::detect(), 4));
+        let tail = cut.cut(SimdLevel::detect(), 0, 0.25, &[0.0; TAIL_FRAMES]);
+        let (whole, cut) = (run(&mut whole, SimdLevel::detect(), 4), run(&mut cut, SimdLevel::detect(), 4));
         assert!(whole.iter().any(|x| x.abs() > 0.01));
         assert!((0..TAIL_FRAMES).all(|n| (whole[n] - cut[n] - tail[n]).abs() < 1e-5), "{period}");
     }
@@ -122,14 +122,18 @@ fn a_cut_and_its_tail_add_up_to_the_uncut_loop() {
 #[test]
 fn wild_steering_stays_bounded_and_alike_on_both_kernels() {
     for seed in 0..40 {
-        let [vector, portable] = [Kernel::detect(), Kernel::Portable].map(|kernel| {
+        let [vector, portable] = [SimdLevel::detect(), SimdLevel::Portable].map(|simd_level| {
             let mut random = Random::new(seed, 0);
             let design = Design::new(100.0, &Loss::new(0.999, 0.9, 0.03), Dispersion(3.0));
             let mut strings = plucked(&design, 100.0, 5);
             let mut sound = Vec::new();
             for _ in 0..100 {
                 strings.steer(0, 60.0 * (random.signed() * (1 + seed % 7) as f32).exp2(), 1.0);
-                sound.extend(run(&mut strings, kernel, 1 + (random.next_u64() % (1 + seed * 8)) as usize));
+                sound.extend(run(
+                    &mut strings,
+                    simd_level,
+                    1 + (random.next_u64() % (1 + seed * 8)) as usize,
+                ));
             }
             sound
         });
@@ -139,32 +143,32 @@ fn wild_steering_stays_bounded_and_alike_on_both_kernels() {
 }
 
 /// Each pair has a period of its own and a bus of its own. Those that `stay` are steered, the rest are stopped.
-fn thinned_choir(stays: impl Fn(usize) -> bool, others_start: bool) -> (Vec<Chunk>, usize) {
+fn thinned_choir(stays: impl Fn(usize) -> bool, others_start: bool) -> (Vec<Block>, usize) {
     const PAIRS: usize = 32;
     let period = |pair: usize| 9.0 * 1.17_f32.powi((pair * 13 % PAIRS) as i32);
     let (mut strings, mut sound) = (Strings::new(2 * PAIRS, 3000.0, 5), Vec::new());
     for index in (0..2 * PAIRS).filter(|index| others_start || stays(index / 2)) {
         strings.start(index, &lossless().filters, period(index / 2) + (index % 2) as f32, index / 2, 1.0);
     }
-    for chunk in 0..200 {
-        let mut random = Random::new(chunk as u64, 0);
+    for block in 0..200 {
+        let mut random = Random::new(block as u64, 0);
         let noise = std::array::from_fn(|_| random.signed());
         for index in 0..2 * PAIRS {
             let pair = index / 2;
             if stays(pair) {
                 strings.drive(index, &noise, 0.1);
-                strings.steer(index, period(pair) * (1.0 + chunk as f32 / 200.0), 0.99);
-                strings.set_level(index, 1.0 - chunk as f32 / 400.0);
+                strings.steer(index, period(pair) * (1.0 + block as f32 / 200.0), 0.99);
+                strings.set_level(index, 1.0 - block as f32 / 400.0);
                 strings.set_contact(
                     index & !1,
                     (pair > 15).then_some(Contact { gap: 0.1, bounce: 0.5, mutual: true }),
                 );
-            } else if others_start && chunk == 30 + 3 * pair {
+            } else if others_start && block == 30 + 3 * pair {
                 strings.stop(index);
             }
         }
         let mut buses = [SILENCE; PAIRS];
-        with_kernel!(Kernel::detect(), simd => strings.process(simd, &mut buses));
+        with_simd!(SimdLevel::detect(), simd => strings.process(simd, &mut buses));
         sound.extend(buses);
     }
     (sound, strings.banks.iter().filter(|bank| bank.is_running()).count())

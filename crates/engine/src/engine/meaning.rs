@@ -27,10 +27,10 @@ impl Engine {
         &mut self.devices[usize::from(source.0)]
     }
 
-    /// `frame` is a place in the next chunk.
+    /// `frame` is a place in the next block.
     pub(super) fn act(&mut self, source: Source, message: Message, frame: usize) {
         let key = |channel: u8, number: u8| Key { source, channel: channel & 15, number: number & 0x7F };
-        let now = self.chunk_start;
+        let now = self.block_start;
         if message == Message::ActiveSensing || self.device(source).sensed_at.is_some() {
             self.device(source).sensed_at = Some(now);
             self.sensing |= 1 << source.0;
@@ -214,7 +214,7 @@ impl Engine {
 
     /// Passes a controller through the mappings. True if one takes it.
     fn map_controller(&mut self, source: Source, channel: u8, controller: u8, value: u8) -> bool {
-        let (now, soon_frames) = (self.chunk_start, u64::from(self.options.rate_hz) / 50);
+        let (now, soon_frames) = (self.block_start, u64::from(self.options.rate_hz) / 50);
         let state = self.device(source).channel_mut(channel);
         let high = state.pair(controller, now, soon_frames);
         let whole = high.unwrap_or(controller);
@@ -306,7 +306,7 @@ impl Engine {
             let source = unchecked.trailing_zeros();
             unchecked &= unchecked - 1;
             let sensed_at = &mut self.devices[source as usize].sensed_at;
-            if sensed_at.take_if(|frame| self.chunk_start - *frame > timeout_frames).is_some() {
+            if sensed_at.take_if(|frame| self.block_start - *frame > timeout_frames).is_some() {
                 self.release(1 << source);
             }
             if self.devices[source as usize].sensed_at.is_none() {

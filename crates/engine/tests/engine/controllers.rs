@@ -164,7 +164,7 @@ fn cc_84_names_where_one_note_glides_from_and_takes_over_that_key_if_it_is_held(
 }
 
 #[test]
-fn notes_are_told_only_of_changes_and_only_once_a_chunk() {
+fn notes_are_told_only_of_changes_and_only_once_a_block() {
     let (mut rig, probe) = rig();
     rig.send("90 3C 64 3E 64 91 40 64");
     rig.run(0.1);

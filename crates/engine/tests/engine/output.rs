@@ -1,7 +1,7 @@
 use crate::probe::LEVEL;
 use crate::rig::*;
-use pipa_dsp::CHUNK_FRAMES;
-use pipa_dsp::lanes::Kernel;
+use pipa_dsp::BLOCK_FRAMES;
+use pipa_dsp::lanes::SimdLevel;
 use pipa_engine::*;
 
 /// -1 dBFS.
@@ -24,7 +24,7 @@ fn a_note_starts_on_its_frame() {
 
 #[test]
 fn events_are_needed_no_further_ahead_than_is_stated() {
-    for (block, stated) in [(1, LOOKAHEAD_FRAMES), (37, LOOKAHEAD_FRAMES), (64, CHUNK_FRAMES)] {
+    for (block, stated) in [(1, LOOKAHEAD_FRAMES), (37, LOOKAHEAD_FRAMES), (64, BLOCK_FRAMES)] {
         let (mut rig, _) = rig();
         let (mut left, mut right, mut furthest) = (vec![0.0; block], vec![0.0; block], 0);
         for end in (1..100).map(|blocks| blocks * block) {
@@ -171,20 +171,20 @@ fn dry_is_the_same_as_no_reverb_in_the_mix() {
 
 #[test]
 fn every_kernel_and_rate_gives_the_same_room() {
-    let play = |rate_hz, kernel| {
+    let play = |rate_hz, simd_level| {
         let (mut rig, _) = wet_rig();
         let program = Program::new(ProgramSpec::new(vec![part().0]));
-        let options = Options { rate_hz, kernel, dry: false };
+        let options = Options { rate_hz, simd_level, dry: false };
         rig.engine = Engine::new(options, program, Controls::new(ControlsSpec::default()));
         rig.send("90 3C 7F 3C 00");
         rig.run(0.5)
     };
     for rate_hz in [8000, 44_100, 192_000] {
-        let portable = play(rate_hz, Kernel::Portable);
+        let portable = play(rate_hz, SimdLevel::Portable);
         assert!((1e-5..0.1).contains(&peak(&portable[RATE / 3..])));
         // Only the vector kernels fuse their multiply-adds, so they round differently.
         let apart: Vec<f32> =
-            portable.iter().zip(play(rate_hz, Kernel::detect())).map(|(a, b)| a - b).collect();
+            portable.iter().zip(play(rate_hz, SimdLevel::detect())).map(|(a, b)| a - b).collect();
         assert!(peak(&apart) < 1e-5 * peak(&portable), "{} at {rate_hz} Hz", peak(&apart));
     }
 }

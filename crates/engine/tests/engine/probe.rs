@@ -1,7 +1,7 @@
 //! An instrument of sine waves that shows what it has been told, and checks the engine's side of the contract.
 
 use pipa_dsp::units::pitch_to_hz;
-use pipa_dsp::{SILENCE, StereoChunk};
+use pipa_dsp::{SILENCE, StereoBlock};
 use pipa_instruments::param::{Param, Range};
 use pipa_instruments::{Expression, Instrument, MAX_NOTES, Note, NoteId};
 use std::f32::consts::TAU;
@@ -162,7 +162,7 @@ impl Instrument for Probe {
         self.state().pitches = Some(*pitches);
     }
 
-    fn render(&mut self, out: &mut StereoChunk) {
+    fn render(&mut self, out: &mut StereoBlock) {
         let mut state = self.state();
         state.renders += 1;
         let mut sum = SILENCE.map(|_| state.offset);

@@ -2,7 +2,7 @@
 
 use crate::probe::{self, Probe, RATE_HZ};
 use assert_no_alloc::assert_no_alloc;
-use pipa_dsp::lanes::Kernel;
+use pipa_dsp::lanes::SimdLevel;
 use pipa_engine::*;
 use std::f64::consts::TAU;
 
@@ -52,7 +52,7 @@ pub fn wet_rig() -> (Rig, Probe) {
 
 impl Rig {
     pub fn new(spec: ProgramSpec, controls: ControlsSpec, dry: bool) -> Self {
-        let options = Options { rate_hz: RATE_HZ, kernel: Kernel::detect(), dry };
+        let options = Options { rate_hz: RATE_HZ, simd_level: SimdLevel::detect(), dry };
         let engine = Engine::new(options, Program::new(spec), Controls::new(controls));
         Self { engine, requests: Vec::with_capacity(1024), parsers: vec![Parser::default(); 4] }
     }
@@ -61,7 +61,7 @@ impl Rig {
         assert_no_alloc(|| call(&mut self.engine))
     }
 
-    /// Plays bytes from a source, and then one chunk.
+    /// Plays bytes from a source, and then one block.
     pub fn bytes_from(&mut self, source: u8, bytes: &[u8]) -> [Vec<f32>; 2] {
         assert_no_alloc(|| {
             self.parsers[usize::from(source)].feed(bytes, |message| {
@@ -79,7 +79,7 @@ impl Rig {
         self.send_from(0, text);
     }
 
-    /// Plays a message, and no chunk.
+    /// Plays a message, and no block.
     pub fn message(&mut self, source: u8, message: Message) {
         let request = self.call(|engine| engine.play(0, Event { source: Source(source), message }));
         self.requests.extend(request);

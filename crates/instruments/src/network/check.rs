@@ -1,6 +1,6 @@
 //! The limits of a description. The network is passive whatever it says; these bound its level and its cost.
 
-use super::description::{BLOCKS, Network, Resonance, Stage, TrainedNote};
+use super::description::{GROUPS, Network, Resonance, Stage, TrainedNote};
 use crate::model::{Checked, Place};
 use pipa_dsp::scattering::{Layout, MAX_DISPERSION, MAX_LINE};
 
@@ -64,9 +64,9 @@ fn check_note(note: &TrainedNote, at: &Place) -> Checked {
 }
 
 fn check_stage(stage: &Stage, at: &Place) -> Checked {
-    for block in 0..BLOCKS {
-        all_within(&at.key("reflection").key(block), &stage.reflection[block], -1.0, 1.0)?;
-        all_within(&at.key("absorption").key(block), &stage.absorption[block], 0.0, 1.0)?;
+    for group in 0..GROUPS {
+        all_within(&at.key("reflection").key(group), &stage.reflection[group], -1.0, 1.0)?;
+        all_within(&at.key("absorption").key(group), &stage.absorption[group], 0.0, 1.0)?;
     }
     all_within(&at.key("loss"), &stage.loss, 0.0, 1.0)?;
     all_within(&at.key("low_pass"), &stage.low_pass, 0.0, 0.5)?;

@@ -5,7 +5,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// The last section of the string has no junctions.
-pub const BLOCKS: usize = SECTIONS - 1;
+pub const GROUPS: usize = SECTIONS - 1;
 
 /// Recurrent networks of scattering junctions, each trained on a recorded note.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -75,13 +75,13 @@ pub struct Stage {
     /// 0 for the first, and then at least 0.02 after the one before.
     pub start_s: f32,
     /// What each junction of each block sends back, from -1 to 1.
-    pub reflection: [[f32; JUNCTIONS]; BLOCKS],
+    pub reflection: [[f32; JUNCTIONS]; GROUPS],
     /// What each junction takes from the string's motion there, from 0 to 1.
-    pub absorption: [[f32; JUNCTIONS]; BLOCKS],
+    pub absorption: [[f32; JUNCTIONS]; GROUPS],
     /// What every junction of a block takes from each wave, from 0 to 1.
-    pub loss: [f32; BLOCKS],
+    pub loss: [f32; GROUPS],
     /// How much each block dulls the wave, from 0 to 0.5.
-    pub low_pass: [f32; BLOCKS],
+    pub low_pass: [f32; GROUPS],
     /// How much is heard of the wave at the end of each line: going right, then going left.
     pub pickups: [[f32; SECTIONS]; 2],
 }

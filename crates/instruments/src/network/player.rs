@@ -9,7 +9,7 @@ use crate::{Expression, Instrument, Note, NoteId, Setup};
 use pipa_dsp::random::Random;
 use pipa_dsp::sinc::Widths;
 use pipa_dsp::units::{ease, hz_to_pitch};
-use pipa_dsp::{CHUNK_FRAMES, RAMP, SILENCE, StereoChunk};
+use pipa_dsp::{BLOCK_FRAMES, RAMP, SILENCE, StereoBlock};
 
 /// A voice that is cut short fades over this time.
 const FADE_S: f32 = 0.003;
@@ -35,7 +35,7 @@ const SILENT: f32 = 1e-6;
 struct Fading {
     voice: Voice,
     stream: Box<Stream>,
-    chunks_left: usize,
+    blocks_left: usize,
 }
 
 pub struct Player {
@@ -46,9 +46,9 @@ pub struct Player {
     /// A ring, in which `next_fading` has faded longest.
     fading: Vec<Fading>,
     next_fading: usize,
-    fade_chunks: usize,
+    fade_blocks: usize,
     /// Until the last of them is over.
-    fade_chunks_left: usize,
+    fade_blocks_left: usize,
     offsets: [f32; 2],
     strokes: u64,
 }
@@ -57,31 +57,31 @@ impl Player {
     pub fn new(network: &Network, setup: &Setup) -> Self {
         let (values, rate_hz) = (Values::new(setup.values), setup.rate_hz as f32);
         let pool = Pool::new(values[P::Voices] as usize);
-        let chunk_s = CHUNK_FRAMES as f32 / rate_hz;
+        let block_s = BLOCK_FRAMES as f32 / rate_hz;
         let trained = |note: &TrainedNote| Trained {
             circuit: Circuit::new(note),
             pitch: hz_to_pitch(note.f1_hz),
             period: note.rate_hz / note.f1_hz,
             velocity: f32::from(note.velocity) / 127.0,
         };
-        let at_rest = |_| Fading { voice: Voice::default(), stream: Box::new(Stream::new()), chunks_left: 0 };
+        let at_rest = |_| Fading { voice: Voice::default(), stream: Box::new(Stream::new()), blocks_left: 0 };
         Self {
             rig: Rig {
-                kernel: setup.kernel,
+                simd_level: setup.simd_level,
                 rate_hz,
                 trained: network.notes.iter().map(trained).collect(),
                 widths: Widths::default(),
                 values,
                 level_db: network.level_db,
-                follow: 1.0 - (-chunk_s / FOLLOW_S).exp(),
+                follow: 1.0 - (-block_s / FOLLOW_S).exp(),
             },
             voices: vec![Voice::default(); pool.capacity()],
             streams: (0..pool.capacity()).map(|_| Box::new(Stream::new())).collect(),
             fading: (0..pool.capacity().max(MIN_FADING)).map(at_rest).collect(),
             pool,
             next_fading: 0,
-            fade_chunks: (FADE_S / chunk_s).ceil().max(2.0) as usize,
-            fade_chunks_left: 0,
+            fade_blocks: (FADE_S / block_s).ceil().max(2.0) as usize,
+            fade_blocks_left: 0,
             offsets: [0.0; 2],
             strokes: 0,
         }
@@ -116,31 +116,31 @@ impl Player {
         if self.voices[slot].has_sounded() {
             let fading = &mut self.fading[self.next_fading];
             std::mem::swap(&mut fading.stream, &mut self.streams[slot]);
-            (fading.voice, fading.chunks_left) = (self.voices[slot].clone(), self.fade_chunks);
+            (fading.voice, fading.blocks_left) = (self.voices[slot].clone(), self.fade_blocks);
             self.next_fading = (self.next_fading + 1) % self.fading.len();
-            self.fade_chunks_left = self.fade_chunks;
+            self.fade_blocks_left = self.fade_blocks;
         }
         self.pool.free(slot);
     }
 
-    fn fade(&mut self, out: &mut StereoChunk) {
-        self.fade_chunks_left -= 1;
-        for fading in self.fading.iter_mut().filter(|fading| fading.chunks_left > 0) {
+    fn fade(&mut self, out: &mut StereoBlock) {
+        self.fade_blocks_left -= 1;
+        for fading in self.fading.iter_mut().filter(|fading| fading.blocks_left > 0) {
             let mut sound = [SILENCE; 2];
             fading.voice.render(&self.rig, &mut fading.stream, &mut sound);
             for (sums, samples) in out.iter_mut().zip(sound) {
-                for frame in 0..CHUNK_FRAMES {
-                    let left = (fading.chunks_left as f32 - RAMP[frame]) / self.fade_chunks as f32;
+                for frame in 0..BLOCK_FRAMES {
+                    let left = (fading.blocks_left as f32 - RAMP[frame]) / self.fade_blocks as f32;
                     sums[frame] += samples[frame] * ease(left);
                 }
             }
-            fading.chunks_left -= 1;
+            fading.blocks_left -= 1;
         }
     }
 
-    fn remove_offsets(&mut self, out: &mut StereoChunk) {
+    fn remove_offsets(&mut self, out: &mut StereoBlock) {
         let step = std::f32::consts::TAU * OFFSET_HZ / self.rig.rate_hz;
-        for frame in 0..CHUNK_FRAMES {
+        for frame in 0..BLOCK_FRAMES {
             for (channel, offset) in out.iter_mut().zip(&mut self.offsets) {
                 channel[frame] -= *offset;
                 *offset += step * channel[frame];
@@ -218,12 +218,12 @@ impl Instrument for Player {
 
     fn tune(&mut self, _pitches: &[f32; 128]) {}
 
-    fn render(&mut self, out: &mut StereoChunk) {
+    fn render(&mut self, out: &mut StereoBlock) {
         *out = [SILENCE; 2];
         if self.is_silent() {
             return;
         }
-        if self.fade_chunks_left > 0 {
+        if self.fade_blocks_left > 0 {
             self.fade(out);
         }
         for slot in self.pool.used() {
@@ -240,7 +240,7 @@ impl Instrument for Player {
 
     fn is_silent(&self) -> bool {
         self.pool.count() == 0
-            && self.fade_chunks_left == 0
+            && self.fade_blocks_left == 0
             && self.offsets.iter().all(|offset| offset.abs() < SILENT)
     }
 

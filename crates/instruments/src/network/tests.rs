@@ -2,7 +2,7 @@ use super::circuit::Circuit;
 use super::description::{Network, Resonance, Stage, TrainedNote, Waveform};
 use crate::{Expression, Model, Note, NoteId, Setup, Sounds};
 use pipa_dsp::SILENCE;
-use pipa_dsp::lanes::Kernel;
+use pipa_dsp::lanes::SimdLevel;
 use pipa_dsp::random::Random;
 
 /// The most stages there may be, with any weights that a file may have and no more loss than `loss`.
@@ -43,7 +43,7 @@ fn no_file_is_ever_louder_than_its_waveform_allows() {
         let note = wild(&mut random, spread, loss);
         assert_eq!(model(note.clone()).check(), Ok(()));
         // The waveform and the pickups are each a vector no longer than 1.
-        let sound = Circuit::new(&note).sound(Kernel::detect(), 30 * 8000);
+        let sound = Circuit::new(&note).sound(SimdLevel::detect(), 30 * 8000);
         assert!(sound.iter().all(|sample| sample.abs() <= 1.0), "spread {spread}, loss {loss}");
         assert!(sound.iter().any(|sample| sample.abs() > 0.01));
     }
@@ -53,7 +53,8 @@ fn no_file_is_ever_louder_than_its_waveform_allows() {
 fn any_pitch_and_bend_at_any_rate_stay_bounded_and_end() {
     let mut random = Random::new(5, 0);
     for rate_hz in [8000, 192_000] {
-        let setup = Setup { rate_hz, kernel: Kernel::detect(), values: &[3.0, 0.0], sounds: &Sounds::new() };
+        let setup =
+            Setup { rate_hz, simd_level: SimdLevel::detect(), values: &[3.0, 0.0], sounds: &Sounds::new() };
         let (mut player, mut out) = (model(wild(&mut random, 0.01, 0.0)).build(&setup), [SILENCE; 2]);
         for step in 0..400_u16 {
             let (id, pitch, frame) =

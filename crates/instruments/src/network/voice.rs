@@ -3,11 +3,11 @@
 use super::circuit::{Circuit, Progress};
 use super::params::{P, Values};
 use crate::Note;
-use pipa_dsp::lanes::Kernel;
+use pipa_dsp::lanes::SimdLevel;
 use pipa_dsp::random::Random;
 use pipa_dsp::sinc::{MAX_REACH, Widths};
 use pipa_dsp::units::{NEPERS_IN_60_DB, db_to_gain, ease, pitch_to_hz, semitones_to_ratio};
-use pipa_dsp::{CHUNK_FRAMES, Chunk, RAMP, SILENCE, StereoChunk};
+use pipa_dsp::{BLOCK_FRAMES, Block, RAMP, SILENCE, StereoBlock};
 use std::f32::consts::TAU;
 
 /// In samples of the network for each frame. Only a note far above the keyboard could need more.
@@ -45,17 +45,17 @@ impl Trained {
 
 /// What all the voices share.
 pub struct Rig {
-    pub kernel: Kernel,
+    pub simd_level: SimdLevel,
     pub rate_hz: f32,
     pub trained: Vec<Trained>,
     pub widths: Widths,
     pub values: Values,
     pub level_db: f32,
-    /// The share of a step in a control that is followed in one chunk.
+    /// The share of a step in a control that is followed in one block.
     pub follow: f32,
 }
 
-/// What glides through a chunk.
+/// What glides through a block.
 #[derive(Clone, Copy, Default)]
 struct Mix {
     gains: [f32; 2],
@@ -85,19 +85,19 @@ impl Stream {
 
     fn read(&mut self, rig: &Rig, circuit: &Circuit, speed: f64, out: &mut [f32]) {
         let width = rig.widths.at(speed);
-        for frames in out.chunks_mut(((MAX_REACH as f64 / speed) as usize).clamp(1, CHUNK_FRAMES)) {
+        for frames in out.chunks_mut(((MAX_REACH as f64 / speed) as usize).clamp(1, BLOCK_FRAMES)) {
             let ahead = (speed * frames.len() as f64) as usize + width.reach() + 2;
-            if self.place as usize + ahead + CHUNK_FRAMES > BUFFER {
+            if self.place as usize + ahead + BLOCK_FRAMES > BUFFER {
                 let spent = self.place as usize - MAX_REACH;
                 self.samples.copy_within(spent..self.made, 0);
                 (self.made, self.place) = (self.made - spent, self.place - spent as f64);
             }
             while self.made < self.place as usize + ahead {
-                let Some(chunk) = self.samples[self.made..].first_chunk_mut() else { return };
-                circuit.run(rig.kernel, &mut self.progress, chunk);
-                self.made += CHUNK_FRAMES;
+                let Some(block) = self.samples[self.made..].first_chunk_mut() else { return };
+                circuit.run(rig.simd_level, &mut self.progress, block);
+                self.made += BLOCK_FRAMES;
             }
-            self.place = width.read(rig.kernel, &self.samples[..self.made], self.place, speed, frames);
+            self.place = width.read(rig.simd_level, &self.samples[..self.made], self.place, speed, frames);
         }
     }
 }
@@ -123,7 +123,7 @@ pub struct Voice {
     level: f32,
     hardness: f32,
     pan: f32,
-    /// `None` until the first chunk.
+    /// `None` until the first block.
     mix: Option<Mix>,
     bass: f32,
     bass_step: f32,
@@ -181,20 +181,20 @@ impl Voice {
         self.level * self.peaks[0].max(self.peaks[1]) * if self.held { 4.0 } else { 1.0 }
     }
 
-    /// Adds the next chunk to `out`. Returns whether the note still sounds.
-    pub fn render(&mut self, rig: &Rig, stream: &mut Stream, out: &mut StereoChunk) -> bool {
-        let chunk_s = CHUNK_FRAMES as f32 / rig.rate_hz;
+    /// Adds the next block to `out`. Returns whether the note still sounds.
+    pub fn render(&mut self, rig: &Rig, stream: &mut Stream, out: &mut StereoBlock) -> bool {
+        let block_s = BLOCK_FRAMES as f32 / rig.rate_hz;
         let trained = &rig.trained[self.trained];
-        let speed = trained.period * self.next_hz(rig, chunk_s) / rig.rate_hz;
+        let speed = trained.period * self.next_hz(rig, block_s) / rig.rate_hz;
         self.cost = trained.cost_at(self.note.pitch + self.bend_semitones);
         let mut sound = SILENCE;
-        let first = std::mem::take(&mut self.note.frame).min(CHUNK_FRAMES);
+        let first = std::mem::take(&mut self.note.frame).min(BLOCK_FRAMES);
         if speed > 0.0 {
             stream.read(rig, &trained.circuit, speed.min(MAX_SPEED).into(), &mut sound[first..]);
         }
-        self.listen(&sound, chunk_s);
+        self.listen(&sound, block_s);
 
-        let to = self.next_mix(rig, chunk_s);
+        let to = self.next_mix(rig, block_s);
         let from = self.mix.replace(to).unwrap_or(to);
         if from.treble != 0.0 || to.treble != 0.0 {
             let kept = 1.0 - self.bass_step;
@@ -204,33 +204,33 @@ impl Voice {
             }
         }
         for (channel, (from, to)) in out.iter_mut().zip(from.gains.into_iter().zip(to.gains)) {
-            for frame in 0..CHUNK_FRAMES {
+            for frame in 0..BLOCK_FRAMES {
                 channel[frame] += sound[frame] * (from + RAMP[frame] * (to - from));
             }
         }
         self.level * self.peaks[0].max(self.peaks[1]) > SILENT
     }
 
-    fn next_hz(&mut self, rig: &Rig, chunk_s: f32) -> f32 {
+    fn next_hz(&mut self, rig: &Rig, block_s: f32) -> f32 {
         let (values, expression) = (&rig.values, &self.note.expression);
         let amount =
             values[P::Vibrato] + expression.vibrato + values[P::VibratoPressure] * expression.pressure;
         self.vibrato += rig.follow * (amount.min(1.0) * values[P::VibratoDepth] / 200.0 - self.vibrato);
         self.bend_semitones += rig.follow * (expression.bend_semitones - self.bend_semitones);
-        self.glided_s += chunk_s;
+        self.glided_s += block_s;
         let mut pitch = self.pitch() + self.bend_semitones;
         if self.vibrato > 1e-5 {
-            self.vibrato_turns = (self.vibrato_turns + values[P::VibratoRate] * chunk_s).fract();
+            self.vibrato_turns = (self.vibrato_turns + values[P::VibratoRate] * block_s).fract();
             pitch += self.vibrato * (TAU * self.vibrato_turns).sin();
         }
         440.0 * semitones_to_ratio(pitch - 69.0)
     }
 
-    fn next_mix(&mut self, rig: &Rig, chunk_s: f32) -> Mix {
+    fn next_mix(&mut self, rig: &Rig, block_s: f32) -> Mix {
         let (values, expression) = (&rig.values, &self.note.expression);
         // The network is linear, so a loss on every path is the same as this gain after it.
         if self.damper > 0.0 {
-            self.level *= (-NEPERS_IN_60_DB * chunk_s * self.damper * self.damper / values[P::Release]).exp();
+            self.level *= (-NEPERS_IN_60_DB * block_s * self.damper * self.damper / values[P::Release]).exp();
         }
         self.expression_gain += rig.follow * (expression.gain - self.expression_gain);
         self.timbre += rig.follow * (expression.timbre - self.timbre);
@@ -239,12 +239,12 @@ impl Voice {
         Mix { gains: [gain * (1.0 - side), gain * (1.0 + side)], treble }
     }
 
-    fn listen(&mut self, sound: &Chunk, chunk_s: f32) {
+    fn listen(&mut self, sound: &Block, block_s: f32) {
         // Magnitudes order as their bits do, and whole numbers compare in vectors.
         let bits =
             sound.iter().fold(self.peaks[1].to_bits(), |peak, sample| sample.abs().to_bits().max(peak));
         self.peaks[1] = f32::from_bits(bits);
-        self.listened_s += chunk_s;
+        self.listened_s += block_s;
         if self.listened_s > LISTEN_S {
             (self.peaks, self.listened_s) = ([self.peaks[1], 0.0], 0.0);
         }

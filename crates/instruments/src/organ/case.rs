@@ -4,7 +4,7 @@
 //! channels alone, so that their sum, as on a single loudspeaker, has no comb in it.
 
 use pipa_dsp::units::db_to_gain;
-use pipa_dsp::{CHUNK_FRAMES, Chunk, RAMP, StereoChunk};
+use pipa_dsp::{BLOCK_FRAMES, Block, RAMP, StereoBlock};
 use std::f32::consts::TAU;
 
 /// For a pipe at the end of the row, the far channel swaps `DELAYED` of its sound for one `DELAY_S` old, and
@@ -25,18 +25,18 @@ pub struct Setting {
 }
 
 pub struct Case {
-    /// The difference of the channels: its past, and then the present chunk.
+    /// The difference of the channels: its past, and then the present block.
     sides: Vec<f32>,
     shutter_smoothing: f32,
     basses: [f32; 2],
-    /// Of the last chunk, with its gains for the bass, for the treble and for the difference.
+    /// Of the last block, with its gains for the bass, for the treble and for the difference.
     last: Option<(Setting, [f32; 3])>,
 }
 
 impl Case {
     pub fn new(rate_hz: f32) -> Self {
         Self {
-            sides: vec![0.0; (DELAY_S * rate_hz).round() as usize + CHUNK_FRAMES],
+            sides: vec![0.0; (DELAY_S * rate_hz).round() as usize + BLOCK_FRAMES],
             shutter_smoothing: 1.0 - (-TAU * SHUTTER_HZ / rate_hz).exp(),
             basses: [0.0; 2],
             last: None,
@@ -49,7 +49,7 @@ impl Case {
     }
 
     #[inline(always)]
-    pub fn radiate(&mut self, mut buses: [Chunk; 2], setting: Setting, [left, right]: &mut StereoChunk) {
+    pub fn radiate(&mut self, mut buses: [Block; 2], setting: Setting, [left, right]: &mut StereoBlock) {
         let gains = match self.last {
             Some((last, gains)) if last == setting => gains,
             _ => {
@@ -61,7 +61,7 @@ impl Case {
         let from = self.last.replace((setting, gains)).map_or(gains, |(_, gains)| gains);
         let gain = |which: usize, frame: usize| from[which] + RAMP[frame] * (gains[which] - from[which]);
         if from[1] < 1.0 || gains[1] < 1.0 {
-            for frame in 0..CHUNK_FRAMES {
+            for frame in 0..BLOCK_FRAMES {
                 for (bus, bass) in buses.iter_mut().zip(&mut self.basses) {
                     *bass += self.shutter_smoothing * (bus[frame] - *bass);
                     bus[frame] = gain(0, frame) * *bass + gain(1, frame) * (bus[frame] - *bass);
@@ -69,10 +69,10 @@ impl Case {
             }
         }
         let [mid, side] = buses;
-        let delay = self.sides.len() - CHUNK_FRAMES;
-        self.sides.copy_within(CHUNK_FRAMES.., 0);
+        let delay = self.sides.len() - BLOCK_FRAMES;
+        self.sides.copy_within(BLOCK_FRAMES.., 0);
         self.sides[delay..].copy_from_slice(&side);
-        for (frame, earlier) in self.sides[..CHUNK_FRAMES].iter().enumerate() {
+        for (frame, earlier) in self.sides[..BLOCK_FRAMES].iter().enumerate() {
             let difference = gain(2, frame) * ((LEVEL + DELAYED) * side[frame] - DELAYED * earlier);
             (left[frame], right[frame]) = (mid[frame] - difference, mid[frame] + difference);
         }

@@ -6,7 +6,7 @@ use super::pipe::{Conditions, SoundingPipe, Speech, Supply};
 use super::wind::Winds;
 use pipa_dsp::lanes::{LANES, Simd};
 use pipa_dsp::slots::Slots;
-use pipa_dsp::{Chunk, SILENCE};
+use pipa_dsp::{Block, SILENCE};
 
 const WORD: usize = u64::BITS as usize;
 
@@ -109,7 +109,7 @@ impl Chest {
         designs: &[Design],
         conditions: &Conditions,
         [wind, chiff]: [f32; 2],
-        buses: &mut [Chunk; 2],
+        buses: &mut [Block; 2],
     ) {
         let (mut noises, mut blown_bank) = ([SILENCE; LANES], None);
         for (word, used) in self.used.iter_mut().enumerate() {

@@ -3,7 +3,7 @@
 use super::description::{Partial, Pipe, Rank, Resonator};
 use super::partials::{PartialsDesign, ROLL_OFF_CYCLES};
 use super::wind::WindDesign;
-use pipa_dsp::CHUNK_FRAMES;
+use pipa_dsp::BLOCK_FRAMES;
 use pipa_dsp::units::{db_to_gain, pitch_to_hz};
 use std::f32::consts::SQRT_2;
 
@@ -31,28 +31,28 @@ pub struct Design {
 impl Design {
     pub fn new(rank: &Rank, note: usize, rate_hz: f32) -> Self {
         let (pipe, hz) = (rank.pipe_at(note as f32), pitch_to_hz(note as f32));
-        let chunk_ms = 1000.0 * CHUNK_FRAMES as f32 / rate_hz;
+        let block_ms = 1000.0 * BLOCK_FRAMES as f32 / rate_hz;
         let whole_db = whole_db(&pipe);
         let mut partials = PartialsDesign::default();
         let below_top = (HIGHEST_HZ.min(ROLL_OFF_CYCLES.1 * rate_hz) / hz) as usize;
         for (index, partial) in pipe.partials.iter().enumerate().take(below_top) {
             let Partial { db, delay_ms, attack_ms, damping, burst, release_ms } = *partial;
             partials.amplitude[index] = SQRT_2 * db_to_gain(db - whole_db) * sign(index);
-            partials.delay_chunks[index] = delay_ms / chunk_ms;
-            partials.half_step[index] = 0.5 * chunk_ms / attack_ms;
+            partials.delay_blocks[index] = delay_ms / block_ms;
+            partials.half_step[index] = 0.5 * block_ms / attack_ms;
             partials.friction[index] = 2.0 * damping;
             partials.lead[index] = 2.0 * damping * burst;
-            partials.release_step[index] = CONSTANTS_IN_60_DB * chunk_ms / release_ms;
+            partials.release_step[index] = CONSTANTS_IN_60_DB * block_ms / release_ms;
             if db - whole_db > FAINTEST_DB {
                 partials.count = index + 1;
                 let slowest_ms = attack_ms * (2.0 * damping).max(1.0 / damping);
                 let settled_ms = delay_ms + slowest_ms * (7.0 + burst.ln_1p());
-                partials.settled_chunks = partials.settled_chunks.max(settled_ms / chunk_ms);
+                partials.settled_blocks = partials.settled_blocks.max(settled_ms / block_ms);
             }
         }
         Self {
             partials,
-            wind: WindDesign::new(&pipe, hz / rate_hz, chunk_ms),
+            wind: WindDesign::new(&pipe, hz / rate_hz, block_ms),
             level: db_to_gain(pipe.level_db),
         }
     }

@@ -6,23 +6,23 @@
 use fearless_simd::{f32x8, prelude::*};
 use pipa_dsp::elementary::sin_cos;
 use pipa_dsp::lanes::LANES;
-use pipa_dsp::{CHUNK_FRAMES, Chunk, RAMP};
+use pipa_dsp::{BLOCK_FRAMES, Block, RAMP};
 
-pub const TILES: usize = CHUNK_FRAMES / LANES;
+pub const TILES: usize = BLOCK_FRAMES / LANES;
 
-/// A chunk, in vectors.
+/// A block, in vectors.
 pub type Tiles<S> = [f32x8<S>; TILES];
 
 #[inline(always)]
-pub fn tiles<S: Simd>(simd: S, chunk: &Chunk) -> Tiles<S> {
+pub fn tiles<S: Simd>(simd: S, block: &Block) -> Tiles<S> {
     let mut tiles = [f32x8::splat(simd, 0.0); TILES];
-    for (tile, frames) in tiles.iter_mut().zip(chunk.as_chunks::<LANES>().0) {
+    for (tile, frames) in tiles.iter_mut().zip(block.as_chunks::<LANES>().0) {
         *tile = f32x8::load_array_ref(simd, frames);
     }
     tiles
 }
 
-/// The fundamental through one chunk.
+/// The fundamental through one block.
 pub struct Fundamental<S: Simd> {
     simd: S,
     sine: Tiles<S>,
@@ -30,13 +30,13 @@ pub struct Fundamental<S: Simd> {
 }
 
 impl<S: Simd> Fundamental<S> {
-    /// `before` is the phase of the frame before the chunk, and `step` that of a frame. Both are in cycles.
+    /// `before` is the phase of the frame before the block, and `step` that of a frame. Both are in cycles.
     #[inline(always)]
     pub fn new(simd: S, before: f32, step: f32) -> Self {
         let ramp = tiles(simd, &RAMP);
         let (mut sine, mut twice_cosine) = (ramp, ramp);
         for tile in 0..TILES {
-            let (sin, cos) = sin_cos(ramp[tile].mul_add(step * CHUNK_FRAMES as f32, before));
+            let (sin, cos) = sin_cos(ramp[tile].mul_add(step * BLOCK_FRAMES as f32, before));
             (sine[tile], twice_cosine[tile]) = (sin, cos + cos);
         }
         Self { simd, sine, twice_cosine }
@@ -53,7 +53,7 @@ impl<S: Simd> Fundamental<S> {
         self.finish(last)
     }
 
-    /// Each amplitude moves evenly by its change in the course of the chunk.
+    /// Each amplitude moves evenly by its change in the course of the block.
     #[inline(always)]
     pub fn moving(&self, amplitudes: &[f32], changes: &[f32]) -> Tiles<S> {
         let (zero, ramp) = ([f32x8::splat(self.simd, 0.0); TILES], tiles(self.simd, &RAMP));

@@ -1,6 +1,6 @@
 //! A pipe's partials and their envelope filters, eight to a vector: Bank and others, section 2.3.
 //!
-//! The filters take one step a chunk, by the trapezoidal rule, which is stable whatever the step.
+//! The filters take one step a block, by the trapezoidal rule, which is stable whatever the step.
 
 use super::description::Pipe;
 use super::harmonics::{Fundamental, Tiles};
@@ -29,17 +29,17 @@ const NUMBERS: Each = {
 #[repr(C, align(32))]
 pub struct PartialsDesign {
     pub amplitude: Each,
-    pub delay_chunks: Each,
-    /// Half a chunk, over the attack's time constant.
+    pub delay_blocks: Each,
+    /// Half a block, over the attack's time constant.
     pub half_step: Each,
     pub friction: Each,
     /// How much of the filter's speed is heard beside its position.
     pub lead: Each,
-    /// A chunk, over the release's time constant.
+    /// A block, over the release's time constant.
     pub release_step: Each,
     pub count: usize,
     /// When every attack is over.
-    pub settled_chunks: f32,
+    pub settled_blocks: f32,
 }
 
 #[derive(Clone, Default)]
@@ -51,17 +51,17 @@ pub struct Partials {
     speed: Each,
     /// The outputs of the release's two poles.
     tail: [Each; 2],
-    /// The envelope at the end of the last chunk, and what was heard of it.
+    /// The envelope at the end of the last block, and what was heard of it.
     envelope: Each,
     heard: Each,
     count: usize,
-    /// In the design's chunks, which pass at `pace`.
+    /// In the design's blocks, which pass at `pace`.
     age: f32,
     pace: f32,
     /// The release's pace, while it has anything left.
     tail_pace: Option<f32>,
     is_released: bool,
-    /// Whether the last chunk left a partial weakened or out for being too high.
+    /// Whether the last block left a partial weakened or out for being too high.
     was_cut: bool,
 }
 
@@ -82,14 +82,14 @@ impl Partials {
         (self.tail_pace, self.was_cut) = (None, false);
     }
 
-    /// Each level strays by `spread` times its entry of `strays`. The attack begins after `wait_chunks`, and
+    /// Each level strays by `spread` times its entry of `strays`. The attack begins after `wait_blocks`, and
     /// takes over from what is left of a release.
     #[inline(always)]
     pub fn start(
         &mut self,
         design: &PartialsDesign,
         pace: f32,
-        wait_chunks: f32,
+        wait_blocks: f32,
         strays: &Each,
         spread: f32,
     ) {
@@ -97,7 +97,7 @@ impl Partials {
             *steady = amplitude * (1.0 + spread * stray);
         }
         (self.position, self.speed) = Default::default();
-        (self.count, self.age, self.pace) = (design.count, -wait_chunks * pace, pace);
+        (self.count, self.age, self.pace) = (design.count, -wait_blocks * pace, pace);
         self.is_released = false;
     }
 
@@ -110,13 +110,13 @@ impl Partials {
         self.count == 0
     }
 
-    /// The next chunk. `before` and `step` are as for [`Fundamental::new`].
+    /// The next block. `before` and `step` are as for [`Fundamental::new`].
     #[inline(always)]
     pub fn render<S: Simd>(&mut self, simd: S, design: &PartialsDesign, before: f32, step: f32) -> Tiles<S> {
         let mut count = self.count.min(Pipe::MAX_PARTIALS);
         let is_cut = count as f32 * step > ROLL_OFF_CYCLES.0;
         let was_cut = std::mem::replace(&mut self.was_cut, is_cut);
-        if self.age > design.settled_chunks + 2.0 * self.pace
+        if self.age > design.settled_blocks + 2.0 * self.pace
             && !(self.tail_pace.is_some() || is_cut || was_cut)
         {
             return Fundamental::new(simd, before, step).steady(&self.heard[..count]);
@@ -160,11 +160,11 @@ impl Partials {
     #[inline(always)]
     fn rise<S: Simd>(&mut self, simd: S, design: &PartialsDesign, group: usize) -> f32x8<S> {
         let begun =
-            (f32x8::splat(simd, self.age) - load(simd, &design.delay_chunks, group)) * self.pace.recip();
+            (f32x8::splat(simd, self.age) - load(simd, &design.delay_blocks, group)) * self.pace.recip();
         let input = begun.max(0.0).min(1.0);
         let (position, speed) = (load(simd, &self.position, group), load(simd, &self.speed, group));
         let friction = load(simd, &design.friction, group);
-        // A longer step would make the filter's faster pole swing from chunk to chunk.
+        // A longer step would make the filter's faster pole swing from block to block.
         let half_step = (load(simd, &design.half_step, group) * self.pace).min(0.5);
         let mean_speed =
             half_step.mul_add(input - position, speed) / half_step.mul_add(half_step + friction, 1.0);

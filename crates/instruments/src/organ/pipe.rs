@@ -5,7 +5,7 @@ use super::harmonics::{TILES, tiles};
 use super::partials::Partials;
 use fearless_simd::{f32x8, prelude::*};
 use pipa_dsp::lanes::LANES;
-use pipa_dsp::{CHUNK_FRAMES, Chunk, RAMP};
+use pipa_dsp::{BLOCK_FRAMES, Block, RAMP};
 use std::f32::consts::{LN_2, TAU};
 
 /// The fraction of a frequency that is one cent.
@@ -25,7 +25,7 @@ const FADE_S: f32 = 0.004;
 /// -80 dB.
 const NOISE_DIED_AWAY: f32 = 1e-4;
 
-/// What a key gives all its pipes in one chunk.
+/// What a key gives all its pipes in one block.
 #[derive(Clone, Copy, Default)]
 pub struct Supply {
     /// The frequency at 8 feet, in cycles a frame.
@@ -33,7 +33,7 @@ pub struct Supply {
     pub gain: f32,
 }
 
-/// What is the same for every pipe in one chunk.
+/// What is the same for every pipe in one block.
 pub struct Conditions {
     smoothing: f32,
     fade_step: f32,
@@ -43,11 +43,11 @@ pub struct Conditions {
 }
 
 impl Conditions {
-    pub fn new(chunk_s: f32) -> Self {
-        let waver_smoothing = TAU * WAVER_HZ * chunk_s;
+    pub fn new(block_s: f32) -> Self {
+        let waver_smoothing = TAU * WAVER_HZ * block_s;
         Self {
-            smoothing: 1.0 - (-chunk_s / LEVEL_SMOOTHING_S).exp(),
-            fade_step: chunk_s / FADE_S,
+            smoothing: 1.0 - (-block_s / LEVEL_SMOOTHING_S).exp(),
+            fade_step: block_s / FADE_S,
             waver_smoothing,
             // Two such poles leave a quarter of their coefficient of the power, and uniform noise has a third.
             waver_gain: (12.0 / waver_smoothing).sqrt() * 2.0 / CYCLE,
@@ -69,7 +69,7 @@ pub struct Speech {
     pub drawn: f32,
     /// From -1 (left) to 1 (right).
     pub place: f32,
-    /// Of the next chunk, before the key went down.
+    /// Of the next block, before the key went down.
     pub silent_frames: usize,
     pub phase: u32,
     pub random: u32,
@@ -84,7 +84,7 @@ pub struct SoundingPipe {
     pub has_sounded: bool,
     drawn: f32,
     fade: f32,
-    /// At the end of the last chunk.
+    /// At the end of the last block.
     gain: f32,
     noise: f32,
     noise_kept: f32,
@@ -115,15 +115,15 @@ impl SoundingPipe {
         }
     }
 
-    /// Adds the next chunk to the sum of the channels and to their difference. Returns whether it goes on.
+    /// Adds the next block to the sum of the channels and to their difference. Returns whether it goes on.
     #[inline(always)]
     pub fn render<S: Simd>(
         &mut self,
         simd: S,
         design: &Design,
         conditions: &Conditions,
-        noise: &Chunk,
-        [mid, side]: &mut [Chunk; 2],
+        noise: &Block,
+        [mid, side]: &mut [Block; 2],
     ) -> bool {
         let speech = &mut self.speech;
         speech.random = speech.random.wrapping_mul(747_796_405).wrapping_add(2_891_336_453);
@@ -134,7 +134,7 @@ impl SoundingPipe {
 
         let step = (self.supply.cycles * speech.ratio * (1.0 + WAVER_CENTS * CENT * waver)).min(0.5);
         let before = speech.phase.cast_signed() as f32 / CYCLE;
-        speech.phase = speech.phase.wrapping_add(((step * CYCLE) as u32).wrapping_mul(CHUNK_FRAMES as u32));
+        speech.phase = speech.phase.wrapping_add(((step * CYCLE) as u32).wrapping_mul(BLOCK_FRAMES as u32));
         let tone = self.partials.render(simd, &design.partials, before, step);
 
         self.drawn += conditions.smoothing * (speech.drawn - self.drawn);
@@ -151,7 +151,7 @@ impl SoundingPipe {
             }
         } else {
             for tile in &mut gains {
-                let begun = tile.mul_add(CHUNK_FRAMES as f32, -(speech.silent_frames as f32));
+                let begun = tile.mul_add(BLOCK_FRAMES as f32, -(speech.silent_frames as f32));
                 *tile = begun.max(0.0).min(1.0) * gain;
             }
         }

@@ -9,10 +9,10 @@ use super::pipe::{CENT, CYCLE, Conditions, Speech, Supply};
 use super::temperament;
 use crate::pool::Pool;
 use crate::{Expression, Instrument, Note, NoteId, Setup};
-use pipa_dsp::lanes::{Kernel, Simd};
+use pipa_dsp::lanes::{Simd, SimdLevel};
 use pipa_dsp::random::Random;
 use pipa_dsp::units::{db_to_gain, semitones_to_ratio};
-use pipa_dsp::{CHUNK_FRAMES, SILENCE, StereoChunk, with_kernel};
+use pipa_dsp::{BLOCK_FRAMES, SILENCE, StereoBlock, with_simd};
 use std::f32::consts::TAU;
 
 /// The most that a pipe is out of tune, and that one sounding differs from the next, at `humanize` 1.
@@ -52,10 +52,10 @@ struct Voice {
     bend_semitones: f32,
     gain: f32,
     tremulant: f32,
-    /// What is left of a portamento, and how much of it passes in a chunk.
+    /// What is left of a portamento, and how much of it passes in a block.
     glide_semitones: f32,
     glide_step: f32,
-    age_chunks: u32,
+    age_blocks: u32,
     is_lifted: bool,
     is_released: bool,
 }
@@ -63,14 +63,14 @@ struct Voice {
 impl Voice {
     /// The lifted keys go first, and of equals the oldest.
     fn worth(&self) -> f32 {
-        f32::from(!self.is_lifted) + 1.0 / (2.0 + self.age_chunks as f32)
+        f32::from(!self.is_lifted) + 1.0 / (2.0 + self.age_blocks as f32)
     }
 }
 
 pub struct Player {
-    kernel: Kernel,
+    simd_level: SimdLevel,
     rate_hz: f32,
-    chunk_s: f32,
+    block_s: f32,
     smoothing: f32,
     values: Values,
     designs: Vec<Design>,
@@ -92,7 +92,7 @@ pub struct Player {
 impl Player {
     pub fn new(organ: &Organ, setup: &Setup) -> Self {
         let (rate_hz, values) = (setup.rate_hz as f32, Values::new(setup.values));
-        let chunk_s = CHUNK_FRAMES as f32 / rate_hz;
+        let block_s = BLOCK_FRAMES as f32 / rate_hz;
         let designs =
             organ.ranks.iter().flat_map(|rank| (0..NOTES).map(|note| Design::new(rank, note, rate_hz)));
         let rows = organ.stops.iter().enumerate().flat_map(|(stop, given)| {
@@ -108,17 +108,17 @@ impl Player {
         let (rows, pool) = (rows.collect::<Vec<_>>(), Pool::new(values.whole(P::Voices)));
         let mut random = Random::new(0, 0);
         Self {
-            kernel: setup.kernel,
+            simd_level: setup.simd_level,
             rate_hz,
-            chunk_s,
-            smoothing: 1.0 - (-chunk_s / EXPRESSION_SMOOTHING_S).exp(),
+            block_s,
+            smoothing: 1.0 - (-block_s / EXPRESSION_SMOOTHING_S).exp(),
             designs: designs.collect(),
             temperament: temperament::offsets(values.whole(P::Temperament)),
             strays: (0..STRAYS + Pipe::MAX_PARTIALS).map(|_| random.signed()).collect(),
             stops: Stops::new(organ, setup.values),
             voices: vec![Voice::default(); pool.capacity()],
             chest: Chest::new(pool.capacity(), rows.len()),
-            conditions: Conditions::new(chunk_s),
+            conditions: Conditions::new(block_s),
             case: Case::new(rate_hz),
             tremulant_cycles: 0.0,
             soundings: 0,
@@ -129,9 +129,9 @@ impl Player {
         }
     }
 
-    /// Makes a row's pipe speak for a voice, from `frame` of the next chunk.
+    /// Makes a row's pipe speak for a voice, from `frame` of the next block.
     fn open(&mut self, slot: usize, row: usize, frame: usize) {
-        with_kernel!(self.kernel, _simd => self.open_in_vectors(slot, row, frame));
+        with_simd!(self.simd_level, _simd => self.open_in_vectors(slot, row, frame));
     }
 
     #[inline(always)]
@@ -156,9 +156,9 @@ impl Player {
         };
         let Some(strays) = self.strays[(second >> 32) as usize % STRAYS..].first_chunk() else { return };
         let (pipe, winds) = self.chest.pipe_and_winds(place);
-        let (design, wait_chunks) = (&self.designs[pipe.speech.design], frame as f32 / CHUNK_FRAMES as f32);
+        let (design, wait_blocks) = (&self.designs[pipe.speech.design], frame as f32 / BLOCK_FRAMES as f32);
         let wind_left = pipe.blow(self.stops.drawn(self.rows[row].stop));
-        pipe.partials.start(&design.partials, pace, wait_chunks, strays, PARTIAL_SPREAD * humanize);
+        pipe.partials.start(&design.partials, pace, wait_blocks, strays, PARTIAL_SPREAD * humanize);
         winds.start(place, &design.wind, [pace, chiff, wind_left], second as u32);
     }
 
@@ -246,11 +246,11 @@ impl Player {
         }
     }
 
-    /// Works out what each key gives its pipes in the next chunk, and closes the pallets of lifted keys.
+    /// Works out what each key gives its pipes in the next block, and closes the pallets of lifted keys.
     #[inline(always)]
     fn supply(&mut self) {
         let values = &self.values;
-        self.tremulant_cycles += values[P::TremulantRate] * self.chunk_s;
+        self.tremulant_cycles += values[P::TremulantRate] * self.block_s;
         self.tremulant_cycles -= f32::from(self.tremulant_cycles >= 1.0);
         let swing = 0.5 * (TAU * self.tremulant_cycles).sin();
         // Six decibels double a level, as twelve semitones do a frequency.
@@ -261,12 +261,12 @@ impl Player {
             let voice = &mut self.voices[slot];
             let Expression { bend_semitones, gain, vibrato, .. } = voice.note.expression;
             let bend_semitones = bend_semitones + self.temperament[usize::from(voice.note.key % 12)];
-            let smoothing = if voice.age_chunks == 0 { 1.0 } else { self.smoothing };
+            let smoothing = if voice.age_blocks == 0 { 1.0 } else { self.smoothing };
             voice.bend_semitones += smoothing * (bend_semitones - voice.bend_semitones);
             voice.gain += smoothing * (gain - voice.gain);
             voice.tremulant += smoothing * ((vibrato + tremulant).min(1.0) - voice.tremulant);
             voice.glide_semitones -= voice.glide_semitones.min(voice.glide_step).max(-voice.glide_step);
-            voice.age_chunks = voice.age_chunks.saturating_add(1);
+            voice.age_blocks = voice.age_blocks.saturating_add(1);
 
             let moved = voice.bend_semitones + voice.glide_semitones + voice.tremulant * pitch_swing;
             let shaken =
@@ -280,7 +280,7 @@ impl Player {
                 self.pool.free(slot);
             } else if voice.is_lifted
                 && !voice.is_released
-                && voice.age_chunks as f32 * self.chunk_s > SHORTEST_S
+                && voice.age_blocks as f32 * self.block_s > SHORTEST_S
             {
                 voice.is_released = true;
                 rows.for_each(|row| self.release(slot, row));
@@ -289,11 +289,11 @@ impl Player {
     }
 
     #[inline(always)]
-    fn render_with<S: Simd>(&mut self, simd: S, out: &mut StereoChunk) {
+    fn render_with<S: Simd>(&mut self, simd: S, out: &mut StereoBlock) {
         self.supply();
         let (values, mut buses) = (&self.values, [SILENCE; 2]);
         self.conditions.humanize = values[P::Humanize];
-        self.tail_s = if self.chest.is_empty() { self.tail_s - self.chunk_s } else { TAIL_S };
+        self.tail_s = if self.chest.is_empty() { self.tail_s - self.block_s } else { TAIL_S };
         let noise = [values[P::Wind], values[P::Chiff]];
         self.chest.render(simd, &self.designs, &self.conditions, noise, &mut buses);
         let setting =
@@ -315,7 +315,7 @@ impl Instrument for Player {
         let (glide_semitones, glide_step) = match note.glide.filter(|glide| glide.seconds > 0.0) {
             Some(glide) => {
                 let semitones = glide.from_pitch - note.pitch;
-                (semitones, semitones.abs() * (self.chunk_s / glide.seconds).min(1.0))
+                (semitones, semitones.abs() * (self.block_s / glide.seconds).min(1.0))
             }
             None => (0.0, 0.0),
         };
@@ -373,12 +373,12 @@ impl Instrument for Player {
 
     fn tune(&mut self, _pitches: &[f32; 128]) {}
 
-    fn render(&mut self, out: &mut StereoChunk) {
+    fn render(&mut self, out: &mut StereoBlock) {
         if self.is_silent() {
             *out = [SILENCE; 2];
             return;
         }
-        with_kernel!(self.kernel, simd => self.render_with(simd, out));
+        with_simd!(self.simd_level, simd => self.render_with(simd, out));
     }
 
     fn is_sounding(&self, id: NoteId) -> bool {

@@ -3,23 +3,23 @@ use super::harmonics::Fundamental;
 use crate::{Expression, Model, Note, NoteId, Setup, Sounds};
 use fearless_simd::prelude::*;
 use pipa_dsp::denormals::FlushDenormals;
-use pipa_dsp::lanes::Kernel;
+use pipa_dsp::lanes::SimdLevel;
 use pipa_dsp::random::Random;
 use pipa_dsp::strings::Strings;
 use pipa_dsp::strings::design::{Design, Dispersion, Loss};
-use pipa_dsp::{CHUNK_FRAMES, SILENCE, with_kernel};
+use pipa_dsp::{BLOCK_FRAMES, SILENCE, with_simd};
 use std::f64::consts::TAU;
 
 /// Bank and others, section 4.1: the same decaying partials from the strings' waveguide, from a bank of
 /// resonators (eq. 29), and from the organ's sines under envelopes (eq. 22).
 #[test]
 fn a_waveguide_a_bank_of_resonators_and_enveloped_sines_make_the_same_sound() {
-    const PERIOD: usize = 3 * CHUNK_FRAMES;
-    const CHUNKS: usize = 600;
+    const PERIOD: usize = 3 * BLOCK_FRAMES;
+    const BLOCKS: usize = 600;
     let (amplitudes, reflection) = ([0.3, -0.2, 0.15, 0.0, 0.08, -0.05, 0.03_f32], 0.98_f32);
     let radius = f64::from(reflection).powf(1.0 / PERIOD as f64);
 
-    let mut resonators = vec![0.0; CHUNKS * CHUNK_FRAMES];
+    let mut resonators = vec![0.0; BLOCKS * BLOCK_FRAMES];
     for (amplitude, number) in amplitudes.into_iter().zip(1..) {
         let angle = TAU * f64::from(number) / PERIOD as f64;
         let (mut last, mut earlier) = (f64::from(amplitude) * radius * angle.sin(), 0.0);
@@ -34,14 +34,14 @@ fn a_waveguide_a_bank_of_resonators_and_enveloped_sines_make_the_same_sound() {
     let mut strings = Strings::new(1, 200.0, 3);
     strings.start(0, &design.filters, PERIOD as f32 - design.lag, 0, 1.0);
     let (mut waveguide, mut sines) = (Vec::new(), Vec::<f32>::new());
-    for (index, chunk) in resonators.as_chunks::<CHUNK_FRAMES>().0.iter().enumerate() {
-        let first = index * CHUNK_FRAMES;
-        strings.drive(0, chunk, f32::from(first < PERIOD));
+    for (index, block) in resonators.as_chunks::<BLOCK_FRAMES>().0.iter().enumerate() {
+        let first = index * BLOCK_FRAMES;
+        strings.drive(0, block, f32::from(first < PERIOD));
         let [from, to] =
-            [first, first + CHUNK_FRAMES].map(|at| amplitudes.map(|a| a * radius.powi(at as i32) as f32));
+            [first, first + BLOCK_FRAMES].map(|at| amplitudes.map(|a| a * radius.powi(at as i32) as f32));
         let changes: Vec<f32> = to.iter().zip(from).map(|(to, from)| to - from).collect();
         let mut buses = [SILENCE];
-        with_kernel!(Kernel::detect(), simd => {
+        with_simd!(SimdLevel::detect(), simd => {
             strings.process(simd, &mut buses);
             let fundamental = Fundamental::new(simd, (first % PERIOD) as f32 / PERIOD as f32, 1.0 / PERIOD as f32);
             sines.extend(fundamental.moving(&from, &changes).iter().flat_map(|tile| tile.to_array()));
@@ -110,8 +110,8 @@ fn whatever_passes_the_check_stays_bounded_and_falls_silent() {
         };
         let values: Vec<f32> = (0..params.len()).map(|index| value(random, index)).collect();
         let rate_hz = if seed % 8 == 0 { 192_000 } else { 8000 };
-        let kernel = if seed % 8 == 1 { Kernel::Portable } else { Kernel::detect() };
-        let mut organ = model.build(&Setup { rate_hz, kernel, values: &values, sounds: &Sounds::new() });
+        let simd_level = if seed % 8 == 1 { SimdLevel::Portable } else { SimdLevel::detect() };
+        let mut organ = model.build(&Setup { rate_hz, simd_level, values: &values, sounds: &Sounds::new() });
         let mut sound = [SILENCE; 2];
         for _ in 0..3000 {
             let (id, key) = (NoteId(random.next_u64() as u16 % 16), extreme(random, 0.0, 127.0));
@@ -134,7 +134,7 @@ fn whatever_passes_the_check_stays_bounded_and_falls_silent() {
         if rate_hz > 8000 {
             organ.silence_all();
         }
-        (0..45 * 8000 / CHUNK_FRAMES).for_each(|_| organ.render(&mut sound));
+        (0..45 * 8000 / BLOCK_FRAMES).for_each(|_| organ.render(&mut sound));
         assert!(organ.is_silent(), "seed {seed}");
     }
 }

@@ -1,14 +1,14 @@
 //! The noise of eight pipes at once, a pipe to a lane: Bank and others, section 2.3.
 //!
 //! Each resonator is a state-variable filter, which stays exact in single precision at any frequency. The
-//! resonators of a pipe share its white noise, but each takes it with a new random sign in every chunk. That
+//! resonators of a pipe share its white noise, but each takes it with a new random sign in every block. That
 //! makes their inputs unrelated, so their powers add and leave no notches between them.
 
 use super::description::Pipe;
 use fearless_simd::{f32x8, prelude::*, u32x8};
 use pipa_dsp::lanes::{LANES, Row, load, transpose};
 use pipa_dsp::units::db_to_gain;
-use pipa_dsp::{CHUNK_FRAMES, Chunk};
+use pipa_dsp::{BLOCK_FRAMES, Block};
 use std::f64::consts::{PI, TAU};
 
 const RESONATORS: usize = Pipe::MAX_RESONATORS;
@@ -37,13 +37,13 @@ struct Tuning<T> {
 pub struct WindDesign {
     resonators: [Tuning<f32>; RESONATORS],
     cutoff: f32,
-    /// A chunk over the time constants of the wind and of the chiff.
+    /// A block over the time constants of the wind and of the chiff.
     steps: [f32; 2],
 }
 
 impl WindDesign {
     /// `cycles` is the fundamental, in cycles a frame.
-    pub fn new(pipe: &Pipe, cycles: f32, chunk_ms: f32) -> Self {
+    pub fn new(pipe: &Pipe, cycles: f32, block_ms: f32) -> Self {
         let cutoff = (2.0 * (PI as f32 * (Pipe::NOISE_CUTOFF * cycles).min(0.5)).sin()).min(0.9);
         // Undoes the gain that this form of high-pass has in its pass band.
         let trim = f64::from(1.0 - 0.25 * cutoff * cutoff - 0.5 * cutoff * CUTOFF_FRICTION);
@@ -64,7 +64,7 @@ impl WindDesign {
                 };
             }
         }
-        Self { resonators, cutoff, steps: [pipe.wind_ms, pipe.chiff_ms].map(|ms| chunk_ms / ms) }
+        Self { resonators, cutoff, steps: [pipe.wind_ms, pipe.chiff_ms].map(|ms| block_ms / ms) }
     }
 }
 
@@ -119,9 +119,9 @@ impl Winds {
         (self.cutoff[lane], self.random[lane]) = (design.cutoff, seed);
     }
 
-    /// A chunk for each lane.
+    /// A block for each lane.
     #[inline(always)]
-    pub fn render<S: Simd>(&mut self, simd: S, wind: f32, chiff: f32, rows: &mut [Chunk; LANES]) {
+    pub fn render<S: Simd>(&mut self, simd: S, wind: f32, chiff: f32, rows: &mut [Block; LANES]) {
         let zero = f32x8::splat(simd, 0.0);
         let (bump, fall) = self.pulses[0].next(simd);
         let wind = (bump + fall).mul_add(-wind, wind);
@@ -129,7 +129,7 @@ impl Winds {
 
         // The congruential generator of Numerical Recipes, of which only the top bits matter.
         let mut random = u32x8::load_array_ref(simd, &self.random);
-        let mut white = [zero; CHUNK_FRAMES];
+        let mut white = [zero; BLOCK_FRAMES];
         for frame in &mut white {
             random = random * 1_664_525 + 1_013_904_223;
             *frame = random.cast_signed().to_float();
@@ -137,7 +137,7 @@ impl Winds {
         random = random * 1_664_525 + 1_013_904_223;
         random.store_array(&mut self.random);
 
-        let mut sums = [zero; CHUNK_FRAMES];
+        let mut sums = [zero; BLOCK_FRAMES];
         let groups = self.resonators.as_chunks::<TOGETHER>().0.iter();
         for (tunings, states) in groups.zip(self.states.as_chunks_mut::<TOGETHER>().0) {
             let [mut gain, mut low, mut band] = [[zero; TOGETHER]; 3];

@@ -8,13 +8,13 @@ use fearless_simd::{f32x8, prelude::*};
 use pipa_dsp::lanes::{LANES, Row, load, load_rows, store_rows, transpose};
 use pipa_dsp::resonators::{LaneSum, Mixer};
 use pipa_dsp::slots::Slots;
-use pipa_dsp::{CHUNK_FRAMES, Chunk};
+use pipa_dsp::{BLOCK_FRAMES, Block};
 
-/// For each longest step, the shortest that crosses a chunk in as few.
-const EVEN_STEPS: [usize; CHUNK_FRAMES + 1] = {
-    let (mut steps, mut longest) = ([1; CHUNK_FRAMES + 1], 1);
-    while longest <= CHUNK_FRAMES {
-        steps[longest] = CHUNK_FRAMES.div_ceil(CHUNK_FRAMES.div_ceil(longest));
+/// For each longest step, the shortest that crosses a block in as few.
+const EVEN_STEPS: [usize; BLOCK_FRAMES + 1] = {
+    let (mut steps, mut longest) = ([1; BLOCK_FRAMES + 1], 1);
+    while longest <= BLOCK_FRAMES {
+        steps[longest] = BLOCK_FRAMES.div_ceil(BLOCK_FRAMES.div_ceil(longest));
         longest += 1;
     }
     steps
@@ -33,18 +33,18 @@ pub struct Bank {
 pub struct Bridge {
     pub mixer: Mixer,
     pub told: LaneSum,
-    /// What was told in the chunk before.
-    pub heard: Chunk,
+    /// What was told in the block before.
+    pub heard: Block,
 }
 
 /// What the banks work in, one after another.
 #[derive(Default)]
 #[repr(C, align(32))]
 pub struct Workspace {
-    frames: [Row; CHUNK_FRAMES],
-    force_rows: [Row; CHUNK_FRAMES],
-    /// Of each lane's hammer in the last chunk, if any was thrown.
-    pub forces: [Chunk; LANES],
+    frames: [Row; BLOCK_FRAMES],
+    force_rows: [Row; BLOCK_FRAMES],
+    /// Of each lane's hammer in the last block, if any was thrown.
+    pub forces: [Block; LANES],
 }
 
 impl Bank {
@@ -67,10 +67,10 @@ impl Bank {
         self.ringing.set(lane, false);
     }
 
-    /// A loop that is shorter than a chunk takes the whole bank round in several steps.
+    /// A loop that is shorter than a block takes the whole bank round in several steps.
     #[inline(always)]
     pub fn process<S: Simd>(&mut self, simd: S, bridge: &mut Bridge, work: &mut Workspace) {
-        let (mut step, mut echoes) = (CHUNK_FRAMES, [1.0; LANES]);
+        let (mut step, mut echoes) = (BLOCK_FRAMES, [1.0; LANES]);
         for wire in &mut self.wires {
             step = step.min(wire.plan());
         }
@@ -81,8 +81,8 @@ impl Bank {
         }
         let step = EVEN_STEPS[step];
         let (mut first, is_moving) = (0, self.filters.is_moving(simd));
-        while first < CHUNK_FRAMES {
-            let count = step.min(CHUNK_FRAMES - first);
+        while first < BLOCK_FRAMES {
+            let count = step.min(BLOCK_FRAMES - first);
             if is_struck {
                 let contacts = each(
                     &mut self.wires,
@@ -110,7 +110,7 @@ impl Bank {
             self.filters.arrive();
         }
         if is_struck {
-            out_of_lanes(simd, &work.force_rows, CHUNK_FRAMES, work.forces.each_mut());
+            out_of_lanes(simd, &work.force_rows, BLOCK_FRAMES, work.forces.each_mut());
         }
     }
 }
@@ -124,11 +124,11 @@ fn each<'a, T>(wires: &'a mut [Wire; LANES], get: impl Fn(usize, &'a mut Wire) -
 
 /// The first `count` frames, and whatever else fills the last square.
 #[inline(always)]
-fn into_lanes<S: Simd>(simd: S, chunks: [&Chunk; LANES], count: usize, frames: &mut [Row; CHUNK_FRAMES]) {
+fn into_lanes<S: Simd>(simd: S, blocks: [&Block; LANES], count: usize, frames: &mut [Row; BLOCK_FRAMES]) {
     for (tile, square) in frames.as_chunks_mut().0.iter_mut().enumerate().take(count.div_ceil(LANES)) {
         let mut rows = [f32x8::splat(simd, 0.0); LANES];
-        for (row, chunk) in rows.iter_mut().zip(chunks) {
-            *row = load(simd, &chunk.as_chunks().0[tile]);
+        for (row, block) in rows.iter_mut().zip(blocks) {
+            *row = load(simd, &block.as_chunks().0[tile]);
         }
         store_rows(transpose(simd, rows), square);
     }
@@ -137,13 +137,13 @@ fn into_lanes<S: Simd>(simd: S, chunks: [&Chunk; LANES], count: usize, frames: &
 #[inline(always)]
 fn out_of_lanes<S: Simd>(
     simd: S,
-    frames: &[Row; CHUNK_FRAMES],
+    frames: &[Row; BLOCK_FRAMES],
     count: usize,
-    mut chunks: [&mut Chunk; LANES],
+    mut blocks: [&mut Block; LANES],
 ) {
     for (tile, square) in frames.as_chunks().0.iter().enumerate().take(count.div_ceil(LANES)) {
-        for (row, chunk) in transpose(simd, load_rows(simd, square)).into_iter().zip(&mut chunks) {
-            row.store_array(&mut chunk.as_chunks_mut().0[tile]);
+        for (row, block) in transpose(simd, load_rows(simd, square)).into_iter().zip(&mut blocks) {
+            row.store_array(&mut block.as_chunks_mut().0[tile]);
         }
     }
 }

@@ -12,7 +12,7 @@ use pipa_dsp::octaves::{Down, level_for};
 use pipa_dsp::random::Random;
 use pipa_dsp::resonators::{Mixer, Resonators, Run};
 use pipa_dsp::units::{NEPERS_IN_60_DB, db_to_gain, ease};
-use pipa_dsp::{CHUNK_FRAMES, Chunk, RAMP, SILENCE, StereoChunk};
+use pipa_dsp::{BLOCK_FRAMES, Block, RAMP, SILENCE, StereoBlock};
 use std::f32::consts::TAU;
 
 const SPLIT_HZ: f32 = 1350.0;
@@ -31,8 +31,8 @@ const RING_SIDE: f32 = 0.9;
 const SILENT: f32 = 1e-6;
 const QUIET_S: f32 = 0.05;
 
-/// The chunks in which anything that is cut short fades.
-pub const FADE_CHUNKS: u8 = 6;
+/// The blocks in which anything that is cut short fades.
+pub const FADE_BLOCKS: u8 = 6;
 
 /// Filters that follow a curve, and the gain that goes with them.
 struct Response {
@@ -70,11 +70,11 @@ impl Response {
 }
 
 pub struct Board {
-    /// The hammers' forces in this chunk.
-    pub knocks: Chunk,
+    /// The hammers' forces in this block.
+    pub knocks: Block,
     response: Response,
     knock_response: Response,
-    /// Chunks since a hammer last knocked.
+    /// Blocks since a hammer last knocked.
     since_knock: u32,
     ring_gain: f32,
     down: Down,
@@ -88,8 +88,8 @@ pub struct Board {
     /// Falls from 1 to 0 while `is_fading`, and otherwise climbs back.
     presence: f32,
     is_fading: bool,
-    quiet_chunks: u32,
-    enough_quiet_chunks: u32,
+    quiet_blocks: u32,
+    enough_quiet_blocks: u32,
 }
 
 impl Board {
@@ -98,7 +98,7 @@ impl Board {
         let low_rate_hz = rate_hz / (1 << level) as f32;
         let mut modes = low_modes(THUD_MODES, THUD_SHARE, low_rate_hz, |hz| t60_at(hz) / THUD_SPEED);
         modes.extend(low_modes(RING_MODES, 1.0 - THUD_SHARE, low_rate_hz, t60_at));
-        let enough_quiet_chunks = (QUIET_S * rate_hz) as u32 / CHUNK_FRAMES as u32;
+        let enough_quiet_blocks = (QUIET_S * rate_hz) as u32 / BLOCK_FRAMES as u32;
         Self {
             knocks: SILENCE,
             response: Response::new(&board.response_db, rate_hz),
@@ -115,8 +115,8 @@ impl Board {
             width,
             presence: 1.0,
             is_fading: false,
-            quiet_chunks: enough_quiet_chunks,
-            enough_quiet_chunks,
+            quiet_blocks: enough_quiet_blocks,
+            enough_quiet_blocks,
         }
     }
 
@@ -126,7 +126,7 @@ impl Board {
     }
 
     pub fn is_silent(&self) -> bool {
-        self.quiet_chunks >= self.enough_quiet_chunks && !self.is_fading
+        self.quiet_blocks >= self.enough_quiet_blocks && !self.is_fading
     }
 
     /// Starts to fade all that rings, or stops doing so.
@@ -139,7 +139,7 @@ impl Board {
         let is_over = self.is_fading && self.presence == 0.0;
         if is_over {
             self.clear();
-            (self.is_fading, self.presence, self.quiet_chunks) = (false, 1.0, self.enough_quiet_chunks);
+            (self.is_fading, self.presence, self.quiet_blocks) = (false, 1.0, self.enough_quiet_blocks);
         }
         is_over
     }
@@ -157,11 +157,11 @@ impl Board {
 
     /// Takes the middle and the side of the strings, and the knocks.
     #[inline(always)]
-    pub fn radiate<S: Simd>(&mut self, simd: S, mut sound: StereoChunk, width: f32, out: &mut StereoChunk) {
+    pub fn radiate<S: Simd>(&mut self, simd: S, mut sound: StereoBlock, width: f32, out: &mut StereoBlock) {
         self.response.filters.process(simd, &mut sound, self.response.gain);
         let mut drive = [std::mem::replace(&mut self.knocks, SILENCE), SILENCE];
         self.since_knock = if drive[0] == SILENCE { self.since_knock.saturating_add(1) } else { 0 };
-        if self.since_knock < 16 * self.enough_quiet_chunks {
+        if self.since_knock < 16 * self.enough_quiet_blocks {
             self.knock_response.filters.process(simd, &mut drive, self.knock_response.gain);
         }
         for (sum, sample) in drive[0].iter_mut().zip(sound[0]) {
@@ -178,18 +178,18 @@ impl Board {
         let thud = self.thud.process(simd, &drive[0]);
         let ring = self.ring.process(simd, &thud[0]);
         for (channel, gain) in [1.0, RING_SIDE].into_iter().enumerate() {
-            for frame in 0..CHUNK_FRAMES {
+            for frame in 0..BLOCK_FRAMES {
                 let highs = THUD_SHARE.sqrt() * thud[channel][frame]
                     + (1.0 - THUD_SHARE).sqrt() * ring[channel][frame];
                 sound[channel][frame] += gain * (lows[channel][frame] + highs);
             }
         }
 
-        let loudest = sound[0][0].abs() + sound[1][0].abs() + sound[0][CHUNK_FRAMES - 1].abs();
-        self.quiet_chunks = if loudest < SILENT { self.quiet_chunks.saturating_add(1) } else { 0 };
+        let loudest = sound[0][0].abs() + sound[1][0].abs() + sound[0][BLOCK_FRAMES - 1].abs();
+        self.quiet_blocks = if loudest < SILENT { self.quiet_blocks.saturating_add(1) } else { 0 };
         if self.is_fading || self.presence < 1.0 {
-            // A chunk slower than the strings, so that they have stopped when it ends.
-            let step = if self.is_fading { -1.0 } else { 1.0 } / (f32::from(FADE_CHUNKS) + 0.5);
+            // A block slower than the strings, so that they have stopped when it ends.
+            let step = if self.is_fading { -1.0 } else { 1.0 } / (f32::from(FADE_BLOCKS) + 0.5);
             for samples in &mut sound {
                 for (sample, ramp) in samples.iter_mut().zip(RAMP) {
                     *sample *= ease(self.presence + ramp * step);
@@ -197,7 +197,7 @@ impl Board {
             }
             self.presence = (self.presence + step).clamp(0.0, 1.0);
         }
-        for frame in 0..CHUNK_FRAMES {
+        for frame in 0..BLOCK_FRAMES {
             let side = sound[1][frame] * (self.width + RAMP[frame] * (width - self.width));
             (out[0][frame], out[1][frame]) = (sound[0][frame] - side, sound[0][frame] + side);
         }

@@ -4,7 +4,7 @@ use fearless_simd::{f32x8, prelude::*};
 use pipa_dsp::lanes::{LANES, load};
 use pipa_dsp::line::Line;
 use pipa_dsp::units::NEPERS_IN_60_DB;
-use pipa_dsp::{CHUNK_FRAMES, Chunk, SILENCE, StereoChunk};
+use pipa_dsp::{BLOCK_FRAMES, Block, SILENCE, StereoBlock};
 use std::f32::consts::TAU;
 
 /// The lines' lengths against the longest. No two are in a simple ratio.
@@ -31,7 +31,7 @@ pub struct Diffuser {
 impl Diffuser {
     pub fn new(rate_hz: f32, longest_s: f32, t60_at: impl Fn(f32) -> f32) -> Self {
         let tap_spacing = (rate_hz / 40_000.0).max(1.0) as usize;
-        let longest = (longest_s * rate_hz).max(CHUNK_FRAMES as f32 / LENGTHS[0] + 1.0);
+        let longest = (longest_s * rate_hz).max(BLOCK_FRAMES as f32 / LENGTHS[0] + 1.0);
         let power_kept =
             |frames: f32, hz: f32| (-2.0 * NEPERS_IN_60_DB * frames / rate_hz / t60_at(hz)).exp();
         let paths = LENGTHS.map(|length| {
@@ -43,7 +43,7 @@ impl Diffuser {
             let slope = ((low - high) / (low * far - high * near).max(1e-12)).clamp(0.0, 0.5);
             let second = 0.5 - (0.25 - 0.5 * slope).sqrt();
             let gain = (low / (1.0 - slope * near)).min(low.sqrt()).sqrt();
-            let mut line = Line::new(2 * (delay + CHUNK_FRAMES));
+            let mut line = Line::new(2 * (delay + BLOCK_FRAMES));
             line.clear(delay + tap_spacing);
             Path { line, delay, gains: [1.0 - second, second].map(|share| share * gain / 8_f32.sqrt()) }
         });
@@ -57,8 +57,8 @@ impl Diffuser {
 
     /// Returns two answers that are unlike each other.
     #[inline(always)]
-    pub fn process<S: Simd>(&mut self, simd: S, input: &Chunk) -> StereoChunk {
-        let mut tiles = [[f32x8::splat(simd, 0.0); 8]; CHUNK_FRAMES / LANES];
+    pub fn process<S: Simd>(&mut self, simd: S, input: &Block) -> StereoBlock {
+        let mut tiles = [[f32x8::splat(simd, 0.0); 8]; BLOCK_FRAMES / LANES];
         for (index, path) in self.paths.iter_mut().enumerate() {
             path.line.make_room(path.delay + self.tap_spacing);
             let first = path.line.behind(path.delay).as_chunks().0;
@@ -75,7 +75,7 @@ impl Diffuser {
             waves[5].store_array(&mut answers[1].as_chunks_mut().0[tile]);
         }
         for (index, path) in self.paths.iter_mut().enumerate() {
-            let (room, gain) = (path.line.append(CHUNK_FRAMES).as_chunks_mut().0, SIGNS[index] * self.gain);
+            let (room, gain) = (path.line.append(BLOCK_FRAMES).as_chunks_mut().0, SIGNS[index] * self.gain);
             for (tile, waves) in tiles.iter().enumerate() {
                 load(simd, &input.as_chunks().0[tile])
                     .mul_add(gain, waves[index])

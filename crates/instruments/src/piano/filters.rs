@@ -6,13 +6,13 @@ use super::bank::Bridge;
 use super::dispersion::{Dispersion, MAX_SECTIONS};
 use super::loss::{Loss, POLES};
 use fearless_simd::{f32x8, prelude::*};
-use pipa_dsp::CHUNK_FRAMES;
+use pipa_dsp::BLOCK_FRAMES;
 use pipa_dsp::lanes::{LANES, Row, load, load_rows, store_rows};
 
 /// The section of a lane that needs fewer than its neighbours. Its output is exactly its input.
 const PASSING: [f32; 2] = [0.0, 1.0];
 
-/// A value for each lane that moves evenly through a chunk, from `now` to `next`.
+/// A value for each lane that moves evenly through a block, from `now` to `next`.
 #[derive(Default)]
 pub struct Ramp {
     pub now: Row,
@@ -24,11 +24,11 @@ impl Ramp {
         (self.now[lane], self.next[lane]) = (value, value);
     }
 
-    /// The value before this chunk's frame `first`, and its step.
+    /// The value before this block's frame `first`, and its step.
     #[inline(always)]
     fn from<S: Simd>(&self, simd: S, first: usize) -> (f32x8<S>, f32x8<S>) {
         let now = load(simd, &self.now);
-        let step = (load(simd, &self.next) - now) * (1.0 / CHUNK_FRAMES as f32);
+        let step = (load(simd, &self.next) - now) * (1.0 / BLOCK_FRAMES as f32);
         (step.mul_add(first as i32 as f32, now), step)
     }
 }
@@ -112,13 +112,13 @@ impl Filters {
         is_moving
     }
 
-    /// Ends a chunk's ramps.
+    /// Ends a block's ramps.
     #[inline(always)]
     pub fn arrive(&mut self) {
         self.ramps().into_iter().for_each(|ramp| ramp.now = ramp.next);
     }
 
-    /// Filters `frames` in place, from this chunk's frame `first`.
+    /// Filters `frames` in place, from this block's frame `first`.
     #[inline(always)]
     pub fn process<S: Simd>(
         &mut self,
@@ -163,7 +163,7 @@ impl Filters {
         let (side_gain, tells) = (gain * load(simd, &self.side), load(simd, &self.tells));
         let (mut state, mut energy) = (load_rows(simd, &self.tuner_state), load(simd, &self.energy));
         let [middle, side] = &mut bridge.mixer.levels[0];
-        for (at, frame) in (first..CHUNK_FRAMES).zip(frames) {
+        for (at, frame) in (first..BLOCK_FRAMES).zip(frames) {
             let output = tune(load(simd, frame), tuner, &mut state, &mut energy);
             (output * kept).store_array(frame);
             middle.add(at, output, gain);
@@ -189,7 +189,7 @@ impl Filters {
             (self.kept.from(simd, first), self.gain.from(simd, first));
         let (pan, tells) = (load(simd, &self.side), load(simd, &self.tells));
         let [middle, side] = &mut bridge.mixer.levels[0];
-        for (at, frame) in (first..CHUNK_FRAMES).zip(frames) {
+        for (at, frame) in (first..BLOCK_FRAMES).zip(frames) {
             let output = load(simd, frame);
             (kept, gain) = (kept + kept_step, gain + gain_step);
             (output * kept).store_array(frame);

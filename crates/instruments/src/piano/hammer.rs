@@ -5,7 +5,7 @@
 //! tangent, where the paper takes the force of the step before, so that no felt is too hard for any rate.
 
 use fearless_simd::{f32x8, prelude::*};
-use pipa_dsp::CHUNK_FRAMES;
+use pipa_dsp::BLOCK_FRAMES;
 use pipa_dsp::elementary::power;
 use pipa_dsp::lanes::{LANES, Row, load};
 use pipa_dsp::slots::Slots;
@@ -29,7 +29,7 @@ const LONGEST_S: f32 = 0.025;
 /// Its fourth power is still a normal number.
 const LEAST_COMPRESSION_MM: f32 = 1e-8;
 
-type Window<'a> = &'a [Cell<f32>; CHUNK_FRAMES + 1];
+type Window<'a> = &'a [Cell<f32>; BLOCK_FRAMES + 1];
 
 /// Where a hammer meets a waveguide of force waves.
 ///
@@ -44,11 +44,11 @@ pub struct Contact<'a> {
 }
 
 impl<'a> Contact<'a> {
-    /// `line` starts with the next sample to leave, and holds a chunk and a frame beyond `echo_frames`.
+    /// `line` starts with the next sample to leave, and holds a block and a frame beyond `echo_frames`.
     #[inline(always)]
     pub fn new(line: &'a mut [f32], echo_frames: f32) -> Self {
         let (line, whole) = (Cell::from_mut(line).as_slice_of_cells(), echo_frames as u16);
-        let window = |first: usize| line[first..].first_chunk().expect("a line has room for two chunks");
+        let window = |first: usize| line[first..].first_chunk().expect("a line has room for two blocks");
         Self { leaving: window(0), arriving: window(whole.into()), fraction: echo_frames - f32::from(whole) }
     }
 }
@@ -128,7 +128,7 @@ impl Hammers {
         let fading = -(LONGEST_S * self.rate_hz).recip();
         // The sample between the two weights, which stays out of memory so that no frame waits for a store.
         let mut passing = f32x8::from_fn(simd, |lane| contacts[lane].arriving[0].get());
-        let frames = forces.len().min(CHUNK_FRAMES);
+        let frames = forces.len().min(BLOCK_FRAMES);
         for (frame, row) in forces[..frames].iter_mut().enumerate() {
             let leaving = f32x8::from_fn(simd, |lane| contacts[lane].leaving[frame].get());
             let arriving = f32x8::from_fn(simd, |lane| contacts[lane].arriving[frame + 1].get());

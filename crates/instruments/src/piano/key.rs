@@ -1,7 +1,7 @@
 //! One key's strings: their tuning, their damper and their level.
 
 use super::bank::Bank;
-use super::board::FADE_CHUNKS;
+use super::board::FADE_BLOCKS;
 use super::holders::Holders;
 use super::params::P;
 use super::scale::{Design, Scale};
@@ -9,7 +9,7 @@ use super::stroke::Stroke;
 use super::unison::{Tuning, Unison};
 use super::wire::{LEAST_DELAY, LEAST_GLIDING_DELAY};
 use pipa_dsp::units::{approach, ease, pitch_to_hz};
-use pipa_dsp::{CHUNK_FRAMES, with_kernel};
+use pipa_dsp::{BLOCK_FRAMES, with_simd};
 use std::f32::consts::TAU;
 
 /// The least that the tuning allpass delays, in frames. Near 1 it bends the partials least.
@@ -106,7 +106,7 @@ impl Key {
         let tuner = (half_turns[0].sin() / half_turns[1].sin()) as f32;
         let ratio = angle as f32 / design.angle;
         self.tuning = Tuning { delay: delay as f32, tuner, ratio, decay_factor, loss_factor };
-        with_kernel!(scale.kernel, simd => self.unison.tune(simd, &design.unison, &self.tuning, scale.values[P::Detune]));
+        with_simd!(scale.simd_level, simd => self.unison.tune(simd, &design.unison, &self.tuning, scale.values[P::Detune]));
         bank.filters.set_loss(self.lane, &loss);
     }
 
@@ -128,7 +128,7 @@ impl Key {
         let echo_frames = (stroke.position * self.period_frames(scale)).min(most).max(1.0);
         bank.hammers.throw(self.lane, stroke.felt, stroke.speed_m_per_s, echo_frames, frame);
         let (design, delay) = (&self.design(scale).unison, self.tuning.delay);
-        with_kernel!(scale.kernel, simd => self.unison.strike(simd, design, delay, echo_frames, stroke.aftersound));
+        with_simd!(scale.simd_level, simd => self.unison.strike(simd, design, delay, echo_frames, stroke.aftersound));
         // The key has lifted the damper before the hammer arrives.
         (self.pressure, self.gain, self.release) = (self.damping, self.wanted_gain, 1.0);
         (self.fading, self.strength, self.power) = (0, self.strength.max(stroke.speed_m_per_s), None);
@@ -151,10 +151,10 @@ impl Key {
         self.kept * (1.0 - CONTACT_DECAY / scale.rate_hz)
     }
 
-    /// Moves the pitch, the damper and the gain on by a chunk. Returns whether any has yet to arrive.
+    /// Moves the pitch, the damper and the gain on by a block. Returns whether any has yet to arrive.
     pub fn advance(&mut self, scale: &Scale, bank: &mut Bank) -> bool {
-        let chunk_s = CHUNK_FRAMES as f32 / scale.rate_hz;
-        let share = |seconds: f32| chunk_s / (seconds + chunk_s);
+        let block_s = BLOCK_FRAMES as f32 / scale.rate_hz;
+        let share = |seconds: f32| block_s / (seconds + block_s);
         let (wire, filters, lane) = (&mut bank.wires[self.lane], &mut bank.filters, self.lane);
 
         // A glide that is quicker than one round trip would squeeze only a part of the wave.
@@ -162,7 +162,7 @@ impl Key {
         let (before, mut delay, Tuning { delay: wanted, tuner, .. }) =
             (wire.delay(), wire.delay(), self.tuning);
         let is_gliding = before != wanted || filters.tuner.now[lane] != tuner;
-        let most = 0.5 * CHUNK_FRAMES as f32;
+        let most = 0.5 * BLOCK_FRAMES as f32;
         wire.glide_to(if before.min(wanted) < LEAST_GLIDING_DELAY as f32 {
             wanted
         } else {
@@ -177,7 +177,7 @@ impl Key {
 
         approach(&mut self.gain, self.wanted_gain, share(GAIN_S), 1e-5);
         let fade =
-            if self.fading > 0 { ease(f32::from(self.fading - 1) / f32::from(FADE_CHUNKS)) } else { 1.0 };
+            if self.fading > 0 { ease(f32::from(self.fading - 1) / f32::from(FADE_BLOCKS)) } else { 1.0 };
         filters.gain.next[lane] = self.gain * fade * self.design(scale).gain;
         is_gliding || self.pressure != self.damping || self.gain != self.wanted_gain || self.fading > 0
     }

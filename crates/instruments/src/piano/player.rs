@@ -13,7 +13,7 @@ use super::stroke::Stroke;
 use crate::{Expression, Instrument, MAX_NOTES, Note, NoteId, Setup};
 use pipa_dsp::lanes::{LANES, Simd, add_scaled};
 use pipa_dsp::slots::Slots;
-use pipa_dsp::{CHUNK_FRAMES, SILENCE, StereoChunk, with_kernel};
+use pipa_dsp::{BLOCK_FRAMES, SILENCE, StereoBlock, with_simd};
 
 const KEYS: usize = 128;
 
@@ -58,8 +58,8 @@ pub struct Player {
     roles_are_stale: bool,
     /// Those of `ringing` that answer others now.
     answering: Places,
-    window_chunks: usize,
-    /// The chunk of the window, which is also the bank whose levels are measured in it.
+    window_blocks: usize,
+    /// The block of the window, which is also the bank whose levels are measured in it.
     turn: usize,
     strokes: u64,
     stolen: u64,
@@ -68,7 +68,13 @@ pub struct Player {
 
 impl Player {
     pub fn new(piano: &Piano, setup: &Setup) -> Self {
-        Self::tuned(Scale::new(piano, Values::new(setup.values), setup.rate_hz as f32, setup.kernel, PITCHES))
+        Self::tuned(Scale::new(
+            piano,
+            Values::new(setup.values),
+            setup.rate_hz as f32,
+            setup.simd_level,
+            PITCHES,
+        ))
     }
 
     pub(super) fn tuned(scale: Scale) -> Self {
@@ -96,7 +102,7 @@ impl Player {
             next_to_tune: Places::NONE,
             roles_are_stale: false,
             answering: Places::NONE,
-            window_chunks: (WINDOW_S * scale.rate_hz) as usize / CHUNK_FRAMES,
+            window_blocks: (WINDOW_S * scale.rate_hz) as usize / BLOCK_FRAMES,
             turn: 0,
             strokes: 0,
             stolen: 0,
@@ -113,7 +119,7 @@ impl Player {
     }
 
     #[inline(always)]
-    fn render_with<S: Simd>(&mut self, simd: S, out: &mut StereoChunk) {
+    fn render_with<S: Simd>(&mut self, simd: S, out: &mut StereoBlock) {
         for (bank, keys) in self.banks.iter_mut().zip(self.keys.as_chunks_mut::<LANES>().0) {
             if bank.ringing.is_empty() {
                 continue;
@@ -136,7 +142,7 @@ impl Player {
                 bank.hammers.catch_rebounds();
             }
         }
-        self.bridge.heard = self.bridge.told.take(simd, CHUNK_FRAMES);
+        self.bridge.heard = self.bridge.told.take(simd, BLOCK_FRAMES);
         let strings = self.bridge.mixer.take(simd);
         self.board.radiate(simd, strings, self.scale.values[P::Width], out);
     }
@@ -260,13 +266,13 @@ impl Instrument for Player {
         Places::ALL.for_each(|place| self.follow_holders(place));
     }
 
-    fn render(&mut self, out: &mut StereoChunk) {
+    fn render(&mut self, out: &mut StereoBlock) {
         if self.is_silent() {
             *out = [SILENCE; 2];
             return;
         }
         self.advance();
-        with_kernel!(self.scale.kernel, simd => self.render_with(simd, out));
+        with_simd!(self.scale.simd_level, simd => self.render_with(simd, out));
         self.retire();
         if self.board.end_fade() {
             self.bridge.mixer.clear();

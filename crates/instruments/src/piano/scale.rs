@@ -6,7 +6,7 @@ use super::hammer::Felt;
 use super::loss::{Loss, Wanted};
 use super::params::{P, Values};
 use super::unison::UnisonDesign;
-use pipa_dsp::lanes::Kernel;
+use pipa_dsp::lanes::SimdLevel;
 use pipa_dsp::units::{NEPERS_IN_60_DB, db_to_gain, pitch_to_hz};
 use std::f64::consts::TAU;
 use std::ops::RangeInclusive;
@@ -98,7 +98,7 @@ pub struct Scale {
     pub piano: Piano,
     pub values: Values,
     pub rate_hz: f32,
-    pub kernel: Kernel,
+    pub simd_level: SimdLevel,
     /// One for each semitone, in rising order.
     pub designs: Vec<Design>,
 }
@@ -108,11 +108,11 @@ impl Scale {
         piano: &Piano,
         values: Values,
         rate_hz: f32,
-        kernel: Kernel,
+        simd_level: SimdLevel,
         pitches: RangeInclusive<u8>,
     ) -> Self {
         let designs = pitches.map(|semitone| Design::new(piano, &values, rate_hz, semitone)).collect();
-        Self { piano: piano.clone(), values, rate_hz, kernel, designs }
+        Self { piano: piano.clone(), values, rate_hz, simd_level, designs }
     }
 
     /// The place in `designs` of the string that is nearest to `pitch`, and the semitones that raise

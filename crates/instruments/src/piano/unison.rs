@@ -11,7 +11,7 @@ use pipa_dsp::octaves::{latency_frames, level_for};
 use pipa_dsp::random::Random;
 use pipa_dsp::resonators::{Mixer, Resonators, Run};
 use pipa_dsp::units::db_to_gain;
-use pipa_dsp::{CHUNK_FRAMES, Chunk};
+use pipa_dsp::{BLOCK_FRAMES, Block};
 use std::f32::consts::TAU;
 
 const GROUPS: usize = 3;
@@ -201,7 +201,7 @@ impl Unison {
     pub fn drive<S: Simd>(
         &mut self,
         simd: S,
-        force: &mut Chunk,
+        force: &mut Block,
         kept: f32,
         gains: [f32; 2],
         mixer: &mut Mixer,
@@ -211,7 +211,7 @@ impl Unison {
             let (group, level) = (&mut self.groups[index], self.levels[index]);
             // A hammer's force is smooth, so plain sums alias little (section 3.2.3).
             while reached < level {
-                let sums: [f32; CHUNK_FRAMES / 2] =
+                let sums: [f32; BLOCK_FRAMES / 2] =
                     std::array::from_fn(|at| force[2 * at] + force[2 * at + 1]);
                 force[..sums.len()].copy_from_slice(&sums);
                 reached += 1;

@@ -2,7 +2,7 @@
 
 use super::hammer::Contact;
 use pipa_dsp::line::Line;
-use pipa_dsp::{CHUNK_FRAMES, Chunk, SILENCE};
+use pipa_dsp::{BLOCK_FRAMES, Block, SILENCE};
 
 /// The hammer needs three taps.
 pub const LEAST_DELAY: usize = 3;
@@ -12,18 +12,18 @@ pub const LEAST_GLIDING_DELAY: usize = 6;
 
 pub struct Wire {
     line: Line,
-    /// At the start and at the end of the next chunk. A whole number of frames, unless the pitch is moving.
+    /// At the start and at the end of the next block. A whole number of frames, unless the pitch is moving.
     delays: [f32; 2],
     /// How far back the newest sample that the reader needs lies, and the oldest.
     reach: usize,
     span: usize,
     is_still: bool,
-    interpolated: Chunk,
+    interpolated: Block,
 }
 
 impl Wire {
     pub fn new(max_delay: usize) -> Self {
-        let line = Line::new(max_delay.max(CHUNK_FRAMES));
+        let line = Line::new(max_delay.max(BLOCK_FRAMES));
         let mut wire =
             Self { line, delays: [0.0; 2], reach: 0, span: 0, is_still: true, interpolated: SILENCE };
         wire.stop();
@@ -37,14 +37,14 @@ impl Wire {
 
     /// It stays in its lane, silent, and long enough not to shorten its neighbours' steps.
     pub fn stop(&mut self) {
-        self.start(CHUNK_FRAMES as f32);
+        self.start(BLOCK_FRAMES as f32);
     }
 
     pub fn delay(&self) -> f32 {
         self.delays[1]
     }
 
-    /// Sets the delay for the end of the next chunk. It may grow by at most a frame in two. The glide goes
+    /// Sets the delay for the end of the next block. It may grow by at most a frame in two. The glide goes
     /// on until this is given the same delay twice.
     pub fn glide_to(&mut self, delay: f32) {
         let before = self.delay();
@@ -62,7 +62,7 @@ impl Wire {
         self.reach = if self.is_still { whole } else { whole - 3 };
     }
 
-    /// Readies the next chunk, and returns how many frames can be read before any must be written.
+    /// Readies the next block, and returns how many frames can be read before any must be written.
     #[inline(always)]
     pub fn plan(&mut self) -> usize {
         self.line.make_room(self.span);
@@ -81,9 +81,9 @@ impl Wire {
         Contact::new(&mut self.line.samples[self.line.end - self.reach..], echo_frames)
     }
 
-    /// Starts with `frames` from this chunk's frame `first`. The rest means nothing.
+    /// Starts with `frames` from this block's frame `first`. The rest means nothing.
     #[inline(always)]
-    pub fn read(&mut self, first: usize, frames: usize) -> &Chunk {
+    pub fn read(&mut self, first: usize, frames: usize) -> &Block {
         if self.is_still {
             return self.line.behind(self.reach);
         }
@@ -94,7 +94,7 @@ impl Wire {
     /// By Lagrange's cubic. At rest the tuning allpass takes the fraction instead, because it loses nothing.
     #[inline(never)]
     fn interpolate(&mut self, first: usize, frames: usize) {
-        let slope = (self.delays[1] - self.delays[0]) / CHUNK_FRAMES as f32;
+        let slope = (self.delays[1] - self.delays[0]) / BLOCK_FRAMES as f32;
         for (frame, sample) in self.interpolated[..frames].iter_mut().enumerate() {
             let delay = self.delays[0] + slope * (first + frame + 1) as f32;
             let whole = delay as i32;
@@ -108,7 +108,7 @@ impl Wire {
 
     /// The place for the next `frames`, which the caller must overwrite.
     #[inline(always)]
-    pub fn append(&mut self, frames: usize) -> &mut Chunk {
+    pub fn append(&mut self, frames: usize) -> &mut Block {
         self.line.append(frames)
     }
 }

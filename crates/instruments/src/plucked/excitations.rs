@@ -7,7 +7,7 @@ use crate::Setup;
 use pipa_dsp::lanes::{Simd, add_scaled};
 use pipa_dsp::spectrum::Spectra;
 use pipa_dsp::units::pitch_to_hz;
-use pipa_dsp::{CHUNK_FRAMES, Chunk};
+use pipa_dsp::{BLOCK_FRAMES, Block};
 use std::f32::consts::TAU;
 
 const PITCHES: usize = 128;
@@ -15,7 +15,7 @@ const PITCHES: usize = 128;
 /// Loudness is reckoned from this many partials.
 const PARTIALS: usize = 40;
 
-/// A sound with silence on both sides, so that any chunk which touches it is one slice.
+/// A sound with silence on both sides, so that any block which touches it is one slice.
 pub struct Clip(Vec<f32>);
 
 impl Clip {
@@ -32,26 +32,26 @@ impl Clip {
         for (from_end, sample) in samples.iter_mut().rev().take(fade_frames).enumerate() {
             *sample *= pipa_dsp::units::ease(from_end as f32 / fade_frames as f32);
         }
-        Self([&[0.0; CHUNK_FRAMES], &samples[..], &[0.0; CHUNK_FRAMES]].concat())
+        Self([&[0.0; BLOCK_FRAMES], &samples[..], &[0.0; BLOCK_FRAMES]].concat())
     }
 
     pub fn frames(&self) -> i32 {
-        (self.0.len() - 2 * CHUNK_FRAMES) as i32
+        (self.0.len() - 2 * BLOCK_FRAMES) as i32
     }
 
-    /// Adds the chunk that begins at the sound's frame `start`.
+    /// Adds the block that begins at the sound's frame `start`.
     #[inline(always)]
-    pub fn add_to<S: Simd>(&self, simd: S, out: &mut Chunk, start: i32, gain: f32) {
-        let padded_start = usize::try_from(start + CHUNK_FRAMES as i32).ok();
-        if let Some(chunk) = padded_start.and_then(|start| self.0.get(start..start + CHUNK_FRAMES)) {
-            add_scaled(simd, out, chunk, gain);
+    pub fn add_to<S: Simd>(&self, simd: S, out: &mut Block, start: i32, gain: f32) {
+        let padded_start = usize::try_from(start + BLOCK_FRAMES as i32).ok();
+        if let Some(block) = padded_start.and_then(|start| self.0.get(start..start + BLOCK_FRAMES)) {
+            add_scaled(simd, out, block, gain);
         }
     }
 
     /// Between frames, by Catmull and Rom's cubic.
     #[inline(always)]
     pub fn at(&self, frame: f32) -> f32 {
-        let place = (frame + (CHUNK_FRAMES - 1) as f32).max(0.0);
+        let place = (frame + (BLOCK_FRAMES - 1) as f32).max(0.0);
         let (whole, t) = (place as usize, place - (place as usize) as f32);
         let Some(&[a, b, c, d]) = self.0.get(whole..whole + 4) else { return 0.0 };
         b + 0.5 * t * (c - a + t * (2.0 * a - 5.0 * b + 4.0 * c - d + t * (3.0 * (b - c) + d - a)))

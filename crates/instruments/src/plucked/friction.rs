@@ -6,7 +6,7 @@ use super::rig::Rig;
 use pipa_dsp::random::Random;
 use pipa_dsp::units::approach;
 use pipa_dsp::units::semitones_to_ratio;
-use pipa_dsp::{Chunk, RAMP};
+use pipa_dsp::{Block, RAMP};
 use std::f32::consts::{LN_2, TAU};
 
 /// The finger ticks once on each turn of the winding.
@@ -42,7 +42,7 @@ impl Friction {
     /// The finger has reached `pitch`, at `fret`.
     pub fn follow(&mut self, rig: &Rig, pitch: f32, fret: f32) {
         let m_per_semitone = rig.length_m * semitones_to_ratio(-fret.max(0.0)) * LN_2 / 12.0;
-        let m_per_s = (pitch - self.pitch).abs() * m_per_semitone / rig.chunk_s;
+        let m_per_s = (pitch - self.pitch).abs() * m_per_semitone / rig.block_s;
         approach(&mut self.m_per_s, m_per_s.min(3.0), 0.3 * rig.smoothing, 1e-4);
         self.pitch = pitch;
     }
@@ -53,7 +53,7 @@ impl Friction {
     }
 
     /// `grip` falls from 1 to 0 as the finger lifts.
-    pub fn add_to(&mut self, rig: &Rig, grip: f32, out: &mut Chunk) {
+    pub fn add_to(&mut self, rig: &Rig, grip: f32, out: &mut Block) {
         let gain = grip * LEVEL * rig.values[P::Friction] * self.level * self.m_per_s
             / (self.m_per_s + BRISK_M_PER_S);
         let step = (self.m_per_s * TURNS_PER_M / rig.rate_hz).min(0.25);

@@ -56,7 +56,7 @@ pub struct LeftHand {
     /// Where the finger is, and where it is going.
     pub finger: f32,
     goal: f32,
-    semitones_per_chunk: f32,
+    semitones_per_block: f32,
     /// Whether the string speaks only at whole frets from the goal.
     fretted: bool,
     bend: Option<Bend>,
@@ -89,8 +89,8 @@ impl LeftHand {
     }
 
     /// Lets any bend go, and takes the finger to `goal` in `seconds`.
-    pub fn slide(&mut self, goal: f32, seconds: f32, fretted: bool, chunk_s: f32) {
-        self.semitones_per_chunk = (goal - self.finger).abs() * chunk_s / seconds.max(1e-6);
+    pub fn slide(&mut self, goal: f32, seconds: f32, fretted: bool, block_s: f32) {
+        self.semitones_per_block = (goal - self.finger).abs() * block_s / seconds.max(1e-6);
         (self.goal, self.fretted, self.bend, self.bent) = (goal, fretted, None, 0.0);
     }
 
@@ -102,12 +102,12 @@ impl LeftHand {
         self.finger != self.goal
     }
 
-    /// Moves on by a chunk, and returns whether the pitch may still change.
+    /// Moves on by a block, and returns whether the pitch may still change.
     #[inline(always)]
     pub fn advance(&mut self, rig: &Rig, wheel_semitones: f32, vibrato_amount: f32) -> bool {
         let gesturing = self.is_sliding() || self.bend.is_some() || self.slap_semitones != 0.0;
         if gesturing {
-            self.gesture(rig.chunk_s);
+            self.gesture(rig.block_s);
         }
         let target = self.stop_pitch + self.bent + self.slap_semitones + wheel_semitones;
         let [first, second] = &mut self.smoothed;
@@ -122,7 +122,7 @@ impl LeftHand {
             approach(&mut self.vibrato_amount, vibrato_amount, 0.2 * rig.smoothing, 1e-3);
         }
         if self.vibrato_amount > 0.0 {
-            self.vibrato_phase += rig.values[P::VibratoRate] * rig.chunk_s;
+            self.vibrato_phase += rig.values[P::VibratoRate] * rig.block_s;
             self.vibrato_phase -= if self.vibrato_phase >= 1.0 { 1.0 } else { 0.0 };
             // A finger behind a fret can only tighten the string.
             let swing =
@@ -132,16 +132,16 @@ impl LeftHand {
         gesturing || gliding || self.vibrato_amount > 0.0
     }
 
-    fn gesture(&mut self, chunk_s: f32) {
-        let step = self.semitones_per_chunk;
+    fn gesture(&mut self, block_s: f32) {
+        let step = self.semitones_per_block;
         self.finger = self.goal.max(self.finger - step).min(self.finger + step);
         let to_go = self.goal - self.finger;
         self.stop_pitch = self.goal - if self.fretted { to_go.round() } else { to_go };
         if let Some(bend) = &mut self.bend {
-            bend.elapsed_s += chunk_s;
+            bend.elapsed_s += block_s;
             self.bent = bend.semitones();
             self.bend = self.bend.filter(|bend| !bend.is_over());
         }
-        approach(&mut self.slap_semitones, 0.0, chunk_s / SLAP_SETTLES_S, NEAR);
+        approach(&mut self.slap_semitones, 0.0, block_s / SLAP_SETTLES_S, NEAR);
     }
 }

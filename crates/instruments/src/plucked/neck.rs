@@ -81,7 +81,7 @@ impl Player {
         let voice = &self.voices[slot];
         let is_in_chord = voice.held
             && voice.note.key != note.key
-            && voice.age_chunks(&self.rig) * self.rig.chunk_s < CHORD_S;
+            && voice.age_blocks(&self.rig) * self.rig.block_s < CHORD_S;
         let is_free = |&other: &usize| on(other).is_none() && self.has_fret(other, voice.note.pitch);
         if let Some(other) = (0..self.rig.strings.len()).find(is_free).filter(|_| is_in_chord) {
             // It keeps the tone of the string that it was struck on.
@@ -104,7 +104,7 @@ impl Player {
             }
             // The oldest of the held notes gives way first.
             Some(voice) if voice.held && voice.leader.is_none() => {
-                100.0 + 1000.0 / (1.0 + voice.age_chunks(&self.rig))
+                100.0 + 1000.0 / (1.0 + voice.age_blocks(&self.rig))
             }
             Some(voice) if voice.damper < 0.5 => 3.0,
             _ => 0.0,

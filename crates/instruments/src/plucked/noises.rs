@@ -6,7 +6,7 @@ use crate::Setup;
 use pipa_dsp::lanes::Simd;
 use pipa_dsp::spectrum::Spectra;
 use pipa_dsp::units::db_to_gain;
-use pipa_dsp::{CHUNK_FRAMES, Chunk};
+use pipa_dsp::{BLOCK_FRAMES, Block};
 
 const MAX_AT_ONCE: usize = 64;
 
@@ -18,7 +18,7 @@ pub enum Kind {
 
 struct Sounding {
     kind: Kind,
-    /// Of the next chunk's start, in the clip.
+    /// Of the next block's start, in the clip.
     frame: f32,
     speed: f32,
     gain: f32,
@@ -38,7 +38,7 @@ impl Noises {
         Self { clips, sounding: Vec::with_capacity(MAX_AT_ONCE) }
     }
 
-    /// It starts at `frame` of the next chunk.
+    /// It starts at `frame` of the next block.
     pub fn start(&mut self, kind: Kind, gain: f32, speed: f32, frame: usize) {
         let Some((_, level)) = self.clips[kind as usize].as_ref().filter(|_| gain != 0.0) else { return };
         let noise = Sounding { kind, frame: -(frame as f32) * speed, speed, gain: gain * level };
@@ -61,7 +61,7 @@ impl Noises {
     }
 
     #[inline(always)]
-    pub fn add_to<S: Simd>(&mut self, simd: S, out: &mut Chunk) {
+    pub fn add_to<S: Simd>(&mut self, simd: S, out: &mut Block) {
         let mut index = 0;
         while let Some(noise) = self.sounding.get_mut(index) {
             let Some((clip, _)) =
@@ -77,7 +77,7 @@ impl Noises {
                     *sum += noise.gain * clip.at(noise.frame + frame as f32 * noise.speed);
                 }
             }
-            noise.frame += CHUNK_FRAMES as f32 * noise.speed;
+            noise.frame += BLOCK_FRAMES as f32 * noise.speed;
             index += 1;
         }
     }

@@ -11,7 +11,7 @@ use super::string::Touch;
 use super::stroke::Pluck;
 use super::voice::Rattle;
 use crate::{Instrument, Note};
-use pipa_dsp::CHUNK_FRAMES;
+use pipa_dsp::BLOCK_FRAMES;
 use pipa_dsp::units::db_to_gain;
 
 /// The decay of a string that the thumbnail stops as it is plucked.
@@ -49,7 +49,7 @@ impl Player {
         self.keyswitches.note_played();
         let hands = self.keyswitches.technique();
         let note =
-            &Note { pitch: self.rig.playable(note.pitch), frame: note.frame.min(CHUNK_FRAMES - 1), ..*note };
+            &Note { pitch: self.rig.playable(note.pitch), frame: note.frame.min(BLOCK_FRAMES - 1), ..*note };
         if hands.right == Right::Noise && self.is_tap(note) {
             // The note that this one follows in mono mode will get no release of its own.
             if let Some(earlier) = note.glide.and_then(|glide| glide.legato_from) {
@@ -116,7 +116,7 @@ impl Player {
         let start_pitch = glide.map_or(note.pitch, |glide| self.rig.reachable(glide.from_pitch));
         let mut left = LeftHand::new(start_pitch, note.expression.bend_semitones, bend, slap_semitones);
         if let Some(glide) = glide {
-            left.slide(note.pitch, glide.seconds, false, self.rig.chunk_s);
+            left.slide(note.pitch, glide.seconds, false, self.rig.block_s);
         }
         if bend.is_some() {
             self.sympathy.linger(&mut self.rig, string, left.pitch);
@@ -146,7 +146,7 @@ impl Player {
         (voice.note, voice.string, voice.touch, voice.rattle, voice.left) =
             (*note, string, touch, rattle, left);
         (voice.held, voice.damper, voice.leader, voice.waiting) = (true, 0.0, None, false);
-        (voice.moving, voice.first_chunk) = (true, self.rig.chunks);
+        (voice.moving, voice.first_block) = (true, self.rig.blocks);
         match ringing {
             // The stroke is due at once, so the nail has no time to lie on the string first.
             Some(_) => voice.cut(&mut self.rig, kept),
@@ -189,7 +189,7 @@ impl Player {
         }
         let overlaps = |&slot: &usize| {
             let voice = &self.voices[slot];
-            let is_older = voice.age_chunks(&self.rig) * self.rig.chunk_s > CHORD_S;
+            let is_older = voice.age_blocks(&self.rig) * self.rig.block_s > CHORD_S;
             voice.held && voice.leader.is_none() && voice.note.player == note.player && is_older
         };
         let distance = |&slot: &usize| self.voices[slot].left.frets_to(note.pitch);
@@ -213,12 +213,12 @@ impl Player {
                 Pluck { force, level: rig.level(force), position: 0.3, hardness: 0.3, is_harmonic: false };
             voice.excite(rig, &pluck, note.frame);
         }
-        voice.left.slide(note.pitch, seconds, fretted, rig.chunk_s);
+        voice.left.slide(note.pitch, seconds, fretted, rig.block_s);
         if let Some(params) = hands.bend() {
             voice.left.start_bend(Bend::new(&rig.values, params, 0.0));
         }
-        (voice.note, voice.held, voice.damper, voice.moving, voice.first_chunk) =
-            (*note, true, 0.0, true, self.rig.chunks);
+        (voice.note, voice.held, voice.damper, voice.moving, voice.first_block) =
+            (*note, true, 0.0, true, self.rig.blocks);
         self.pool.assign(slot, note.key, Some(note.id));
         self.each_follower(slot, |follower| {
             (follower.held, follower.damper, follower.moving) = (true, 0.0, true)

@@ -16,7 +16,7 @@ use crate::tuning::open_pitch;
 use crate::{Expression, Instrument, Note, NoteId, Setup};
 use pipa_dsp::lanes::{Fallback, Simd};
 use pipa_dsp::strings::TAIL_FRAMES;
-use pipa_dsp::{CHUNK_FRAMES, SILENCE, StereoChunk, with_kernel};
+use pipa_dsp::{BLOCK_FRAMES, SILENCE, StereoBlock, with_simd};
 
 /// A keyswitch that takes hold of ringing notes latches only if it lifts within this time.
 const TAP_S: f32 = 0.4;
@@ -125,7 +125,7 @@ impl Player {
                 continue;
             }
             if let Some(params) = hands.bend().filter(|_| may_bend) {
-                let age_s = (voice.age_chunks(&self.rig) * self.rig.chunk_s).max(f32::MIN_POSITIVE);
+                let age_s = (voice.age_blocks(&self.rig) * self.rig.block_s).max(f32::MIN_POSITIVE);
                 if voice.left.start_bend(Bend::new(&self.rig.values, params, age_s)) {
                     self.sympathy.linger(&mut self.rig, voice.string, voice.left.pitch);
                     (voice.moving, took_hold) = (true, true);
@@ -139,7 +139,7 @@ impl Player {
     }
 
     #[inline(always)]
-    fn render_with<S: Simd>(&mut self, simd: S, out: &mut StereoChunk) {
+    fn render_with<S: Simd>(&mut self, simd: S, out: &mut StereoBlock) {
         if self.rig.follow_stiffness() | std::mem::take(&mut self.stale) {
             self.pool
                 .used()
@@ -148,7 +148,7 @@ impl Player {
         }
         self.advance_strum();
         let used = self.pool.used();
-        for slot in used & self.voices.due(self.rig.chunks) {
+        for slot in used & self.voices.due(self.rig.blocks) {
             let voice = &mut self.voices[slot];
             self.undamped.set(slot, voice.damper < 0.5);
             if voice.advance(simd, &mut self.rig) || (!voice.has_run_away() && self.still_leads(slot)) {
@@ -174,7 +174,7 @@ impl Player {
         }
         rig.noises.add_to(simd, &mut rig.board.direct);
         rig.board.radiate(simd, rig.values[P::Width], out);
-        rig.chunks += 1;
+        rig.blocks += 1;
     }
 
     fn still_leads(&self, leader: usize) -> bool {
@@ -231,8 +231,8 @@ impl Instrument for Player {
         self.pool.used().for_each(|slot| self.end(slot));
         self.sympathy.silence(&mut self.rig);
         let mut noises = [0.0; TAIL_FRAMES];
-        for chunk in noises.as_chunks_mut::<CHUNK_FRAMES>().0 {
-            self.rig.noises.add_to(Fallback::new(), chunk);
+        for block in noises.as_chunks_mut::<BLOCK_FRAMES>().0 {
+            self.rig.noises.add_to(Fallback::new(), block);
         }
         self.rig.noises.clear();
         self.rig.board.fade(None, &noises);
@@ -251,10 +251,10 @@ impl Instrument for Player {
         if down {
             self.keyswitches.press(switch);
         } else {
-            self.keyswitches.lift(switch, self.rig.chunks);
+            self.keyswitches.lift(switch, self.rig.blocks);
         }
         if self.change_hands(down && Hands::default().with(switch).bend().is_some()) && down {
-            self.keyswitches.limit_tap(self.rig.chunks + (TAP_S / self.rig.chunk_s) as u64);
+            self.keyswitches.limit_tap(self.rig.blocks + (TAP_S / self.rig.block_s) as u64);
         }
     }
 
@@ -281,12 +281,12 @@ impl Instrument for Player {
         self.stale = true;
     }
 
-    fn render(&mut self, out: &mut StereoChunk) {
+    fn render(&mut self, out: &mut StereoBlock) {
         if self.is_silent() {
             *out = [SILENCE; 2];
             return;
         }
-        with_kernel!(self.rig.kernel, simd => self.render_with(simd, out));
+        with_simd!(self.rig.simd_level, simd => self.render_with(simd, out));
     }
 
     fn is_sounding(&self, id: NoteId) -> bool {
@@ -317,7 +317,7 @@ impl Instrument for Player {
 mod tests {
     use super::*;
     use crate::{RUNAWAY_PEAK, Sound};
-    use pipa_dsp::lanes::Kernel;
+    use pipa_dsp::lanes::SimdLevel;
 
     #[test]
     fn a_string_that_runs_away_is_ended_alone_and_counted() {
@@ -327,7 +327,8 @@ mod tests {
         let click = Sound { rate_hz: 48_000, samples: vec![1.0, -1.0] };
         let sounds = pipa.sound_files().into_iter().map(|name| (name.into(), click.clone())).collect();
         let values: Vec<f32> = pipa.params().iter().map(|param| param.default).collect();
-        let setup = Setup { rate_hz: 48_000, kernel: Kernel::detect(), values: &values, sounds: &sounds };
+        let setup =
+            Setup { rate_hz: 48_000, simd_level: SimdLevel::detect(), values: &values, sounds: &sounds };
         for fault in [8.0 * RUNAWAY_PEAK, f32::NAN] {
             let (mut player, mut out) = (Player::new(&pipa, &setup), [SILENCE; 2]);
             for (id, key) in [(0, 50), (1, 57)] {
@@ -342,7 +343,7 @@ mod tests {
             // Until then the stroke drives the loop.
             (0..100).for_each(|_| player.render(&mut out));
             let slot = player.pool.slot(NoteId(0)).unwrap();
-            player.rig.loops.drive(slot * LOOPS_PER_VOICE, &[fault; CHUNK_FRAMES], 1.0);
+            player.rig.loops.drive(slot * LOOPS_PER_VOICE, &[fault; BLOCK_FRAMES], 1.0);
             (0..300).for_each(|_| player.render(&mut out));
             assert_eq!([0, 1].map(|id| player.is_sounding(NoteId(id))), [false, true], "{fault}");
             assert_eq!(player.failed_voices(), 1);

@@ -7,8 +7,8 @@ use super::params::{P, Values, open_notes};
 use super::soundboard::Soundboard;
 use super::string::{Plane, StringModel};
 use crate::Setup;
-use pipa_dsp::CHUNK_FRAMES;
-use pipa_dsp::lanes::Kernel;
+use pipa_dsp::BLOCK_FRAMES;
+use pipa_dsp::lanes::SimdLevel;
 use pipa_dsp::random::Random;
 use pipa_dsp::spectrum::Spectra;
 use pipa_dsp::strings::Strings;
@@ -25,10 +25,10 @@ const SMOOTHING_S: f32 = 0.003;
 pub const INAUDIBLE: f32 = 1e-5;
 
 pub struct Rig {
-    pub kernel: Kernel,
+    pub simd_level: SimdLevel,
     pub rate_hz: f32,
-    pub chunk_s: f32,
-    /// The share of the way to its target that a smoothed value goes in a chunk.
+    pub block_s: f32,
+    /// The share of the way to its target that a smoothed value goes in a block.
     pub smoothing: f32,
     pub values: Values,
     /// Follows its parameter slowly, since a jump in the allpasses would click.
@@ -47,24 +47,24 @@ pub struct Rig {
     highest_pitch: f32,
     level_db: f32,
     /// Rendered so far.
-    pub chunks: u64,
+    pub blocks: u64,
     draws: u64,
 }
 
 impl Rig {
     pub fn new(instrument: &Plucked, setup: &Setup, values: Values, loop_count: usize) -> Self {
         let rate_hz = setup.rate_hz as f32;
-        let chunk_s = CHUNK_FRAMES as f32 / rate_hz;
+        let block_s = BLOCK_FRAMES as f32 / rate_hz;
         let mut spectra = Spectra::default();
         let mut board = Soundboard::new(instrument, rate_hz, values[P::Width]);
         let excitations = Excitations::new(instrument, setup, &board, &mut spectra);
         board.resize(values[P::BodySize]);
         let string = |(spec, open_note)| StringModel::new(instrument, spec, open_note, rate_hz);
         Self {
-            kernel: setup.kernel,
+            simd_level: setup.simd_level,
             rate_hz,
-            chunk_s,
-            smoothing: 1.0 - (-chunk_s / SMOOTHING_S).exp(),
+            block_s,
+            smoothing: 1.0 - (-block_s / SMOOTHING_S).exp(),
             stiffness: values[P::Stiffness],
             strings: instrument
                 .strings
@@ -89,7 +89,7 @@ impl Rig {
             beating_allowance: instrument.polarisation.beating_allowance(),
             highest_pitch: hz_to_pitch(rate_hz / MIN_PERIOD),
             level_db: instrument.level_db,
-            chunks: 0,
+            blocks: 0,
             draws: 0,
         }
     }

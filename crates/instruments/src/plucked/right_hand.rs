@@ -5,7 +5,7 @@ use super::params::P;
 use super::rig::Rig;
 use super::stroke::Pluck;
 use crate::Expression;
-use pipa_dsp::CHUNK_FRAMES;
+use pipa_dsp::BLOCK_FRAMES;
 use pipa_dsp::random::Random;
 
 /// How long a nail lies on a ringing string before it plucks.
@@ -32,7 +32,7 @@ pub struct RightHand {
     /// Whether a single stroke is the thumb's.
     pub back: bool,
     pub repeat: Option<Repeat>,
-    /// Until the next stroke, from the start of the next chunk.
+    /// Until the next stroke, from the start of the next block.
     pub due_frames: Option<u32>,
     /// Strings that are swept together have the same stream, and so stay together.
     pub timing: Random,
@@ -40,10 +40,10 @@ pub struct RightHand {
 }
 
 impl RightHand {
-    /// Whether the nail is on the string in the next chunk. It has left by the chunk of its stroke.
+    /// Whether the nail is on the string in the next block. It has left by the block of its stroke.
     #[inline(always)]
     pub fn is_touching(&self, rig: &Rig) -> bool {
-        let leaves = 2 * CHUNK_FRAMES as u32;
+        let leaves = 2 * BLOCK_FRAMES as u32;
         self.due_frames.is_some_and(|due| (leaves..leaves + rig.frames(CONTACT_S)).contains(&due))
     }
 
@@ -63,7 +63,7 @@ impl RightHand {
         (rig.fingers[index], back)
     }
 
-    /// Makes the stroke that is due at `frame` of the next chunk, and plans the one after it.
+    /// Makes the stroke that is due at `frame` of the next block, and plans the one after it.
     pub fn strike(&mut self, rig: &mut Rig, expression: &Expression, frame: u32) -> Pluck {
         let (finger, back) = self.finger(rig);
         let mut random = rig.random();
@@ -90,7 +90,7 @@ impl RightHand {
                 Repeat::Roll => (values[P::RollRate], 1.0),
             };
             let unsteadiness = 1.0 + 0.05 * values[P::Humanize] * self.timing.signed();
-            frame + rig.frames(wait * unsteadiness / (rate_hz * (1.0 + 0.3 * urge))).max(CHUNK_FRAMES as u32)
+            frame + rig.frames(wait * unsteadiness / (rate_hz * (1.0 + 0.3 * urge))).max(BLOCK_FRAMES as u32)
         });
         pluck
     }

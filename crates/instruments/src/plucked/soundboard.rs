@@ -5,7 +5,7 @@ use pipa_dsp::cascade::{Cascade, Section};
 use pipa_dsp::lanes::{Simd, add_scaled};
 use pipa_dsp::strings::{TAIL_FRAMES, Tail};
 use pipa_dsp::units::ease;
-use pipa_dsp::{CHUNK_FRAMES, Chunk, RAMP, SILENCE, StereoChunk};
+use pipa_dsp::{BLOCK_FRAMES, Block, RAMP, SILENCE, StereoBlock};
 
 /// Each string has a bus for each plane of its notes, and one for what it answers in sympathy.
 pub const BUSES_PER_STRING: usize = 3;
@@ -14,8 +14,8 @@ pub const SYMPATHY_BUS: usize = 2;
 /// -120 dB.
 const SILENT: f32 = 1e-6;
 
-/// The body has died away after this many silent chunks, which outlast a half wave of any resonance.
-const QUIET_CHUNKS: u32 = 64;
+/// The body has died away after this many silent blocks, which outlast a half wave of any resonance.
+const QUIET_BLOCKS: u32 = 64;
 
 const FADE: Tail = {
     let (mut fade, mut frame) = ([0.0; TAIL_FRAMES], 0);
@@ -27,9 +27,9 @@ const FADE: Tail = {
 };
 
 pub struct Soundboard {
-    pub buses: Vec<Chunk>,
+    pub buses: Vec<Block>,
     /// Goes to the middle of the image.
-    pub direct: Chunk,
+    pub direct: Block,
     sides: Vec<f32>,
     width: f32,
     body: Cascade,
@@ -37,7 +37,7 @@ pub struct Soundboard {
     /// Middle and side of the strings that were cut short, fading out.
     tails: [Tail; 2],
     tail_frames: usize,
-    quiet_chunks: u32,
+    quiet_blocks: u32,
 }
 
 impl Soundboard {
@@ -55,7 +55,7 @@ impl Soundboard {
             body,
             tails: [[0.0; TAIL_FRAMES]; 2],
             tail_frames: 0,
-            quiet_chunks: QUIET_CHUNKS,
+            quiet_blocks: QUIET_BLOCKS,
         }
     }
 
@@ -68,7 +68,7 @@ impl Soundboard {
         self.body.shift(size.recip());
     }
 
-    /// Fades `tail` out from the start of the next chunk. With no bus it is in the middle.
+    /// Fades `tail` out from the start of the next block. With no bus it is in the middle.
     #[inline(always)]
     pub fn fade(&mut self, bus: Option<usize>, tail: &Tail) {
         let side = bus.map_or(0.0, |bus| self.sides[bus]);
@@ -81,12 +81,12 @@ impl Soundboard {
     }
 
     pub fn is_silent(&self) -> bool {
-        self.tail_frames == 0 && self.quiet_chunks >= QUIET_CHUNKS
+        self.tail_frames == 0 && self.quiet_blocks >= QUIET_BLOCKS
     }
 
     /// Takes what the buses hold, and empties them.
     #[inline(always)]
-    pub fn radiate<S: Simd>(&mut self, simd: S, width: f32, out: &mut StereoChunk) {
+    pub fn radiate<S: Simd>(&mut self, simd: S, width: f32, out: &mut StereoBlock) {
         let mut sound = [std::mem::replace(&mut self.direct, SILENCE), SILENCE];
         for (bus, side) in self.buses.iter_mut().zip(&self.sides) {
             add_scaled(simd, &mut sound[0], bus, 1.0);
@@ -94,21 +94,21 @@ impl Soundboard {
             *bus = SILENCE;
         }
         if self.tail_frames > 0 {
-            self.tail_frames -= CHUNK_FRAMES;
+            self.tail_frames -= BLOCK_FRAMES;
             for (channel, tail) in sound.iter_mut().zip(&mut self.tails) {
                 channel.iter_mut().zip(&*tail).for_each(|(sum, sample)| *sum += sample);
-                tail.copy_within(CHUNK_FRAMES.., 0);
-                tail[TAIL_FRAMES - CHUNK_FRAMES..].fill(0.0);
+                tail.copy_within(BLOCK_FRAMES.., 0);
+                tail[TAIL_FRAMES - BLOCK_FRAMES..].fill(0.0);
             }
         }
         self.body.process(simd, &mut sound, self.body_gain);
-        let last = sound[0][CHUNK_FRAMES - 1].abs() + sound[1][CHUNK_FRAMES - 1].abs();
-        self.quiet_chunks = if last < SILENT { self.quiet_chunks.saturating_add(1) } else { 0 };
+        let last = sound[0][BLOCK_FRAMES - 1].abs() + sound[1][BLOCK_FRAMES - 1].abs();
+        self.quiet_blocks = if last < SILENT { self.quiet_blocks.saturating_add(1) } else { 0 };
         if !last.is_finite() {
             self.body.clear();
             sound = [SILENCE; 2];
         }
-        for frame in 0..CHUNK_FRAMES {
+        for frame in 0..BLOCK_FRAMES {
             let side = sound[1][frame] * (self.width + RAMP[frame] * (width - self.width));
             (out[0][frame], out[1][frame]) = (sound[0][frame] - side, sound[0][frame] + side);
         }

@@ -6,7 +6,7 @@ use super::rig::Rig;
 use pipa_dsp::lanes::Simd;
 use pipa_dsp::one_pole::OnePole;
 use pipa_dsp::units::{db_to_gain, pitch_to_hz};
-use pipa_dsp::{CHUNK_FRAMES, Chunk, SILENCE};
+use pipa_dsp::{BLOCK_FRAMES, Block, SILENCE};
 use std::f32::consts::TAU;
 
 /// How much of an ordinary stroke is heard in a harmonic, against its second partial.
@@ -49,7 +49,7 @@ impl Flageolet {
         Self { period, frames: period * periods, partials }
     }
 
-    fn add_to(&self, out: &mut Chunk, start: i32) {
+    fn add_to(&self, out: &mut Block, start: i32) {
         for (frame, sum) in (start..).map(|frame| frame as f32).zip(out) {
             if frame > 0.0 && frame < self.frames {
                 let (sine, cosine) = (TAU * frame / self.period).sin_cos();
@@ -66,7 +66,7 @@ impl Flageolet {
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Stroke {
-    /// Of the next chunk's start, counted from the stroke's.
+    /// Of the next block's start, counted from the stroke's.
     frame: i32,
     frames: i32,
     shares: [Share; 2],
@@ -77,7 +77,7 @@ pub struct Stroke {
 }
 
 impl Stroke {
-    /// It starts at `frame` of the next chunk.
+    /// It starts at `frame` of the next block.
     pub fn new(rig: &Rig, string: usize, pitch: f32, pluck: &Pluck, frame: usize) -> Self {
         let model = &rig.strings[string];
         let (flageolet, level) = if pluck.is_harmonic {
@@ -115,7 +115,7 @@ impl Stroke {
     }
 
     #[inline(always)]
-    pub fn add_to<S: Simd>(&mut self, simd: S, out: &mut Chunk, excitations: &Excitations) {
+    pub fn add_to<S: Simd>(&mut self, simd: S, out: &mut Block, excitations: &Excitations) {
         let mut combed = SILENCE;
         for share in self.shares {
             for (delay, weight) in self.comb {
@@ -131,6 +131,6 @@ impl Stroke {
         if self.flageolet.frames > self.frame.max(0) as f32 {
             self.flageolet.add_to(out, self.frame);
         }
-        self.frame += CHUNK_FRAMES as i32;
+        self.frame += BLOCK_FRAMES as i32;
     }
 }

@@ -7,7 +7,7 @@ use super::params::P;
 use super::player::Player;
 use super::right_hand::{CONTACT_S, Repeat};
 use crate::{Expression, Note};
-use pipa_dsp::CHUNK_FRAMES;
+use pipa_dsp::BLOCK_FRAMES;
 
 /// From one string to the next, under one finger of a wheel.
 const CROSSING_S: f32 = 0.004;
@@ -20,7 +20,7 @@ const MAX_STRUMMED: usize = 32;
 
 #[derive(Clone, Copy, Default)]
 pub struct Strum {
-    /// The player whose chord is being gathered, and the frames left to wait from the next chunk's start.
+    /// The player whose chord is being gathered, and the frames left to wait from the next block's start.
     gathering: Option<(u16, u32)>,
     /// The player of the last sweep, the frame until which a late key joins it, and that of its last stroke.
     sweeping: Option<(u16, u64, u64)>,
@@ -128,7 +128,7 @@ impl Player {
             (voice.right.repeat, voice.moving) = (repeat, true);
         });
         if before.is_none() {
-            let contact = self.rig.frames(CONTACT_S) + 2 * CHUNK_FRAMES as u32;
+            let contact = self.rig.frames(CONTACT_S) + 2 * BLOCK_FRAMES as u32;
             self.voices[slot].right.due_frames.get_or_insert(contact);
             self.spread(slot);
         }
@@ -137,7 +137,7 @@ impl Player {
 
     pub(super) fn join_strum(&mut self, slot: usize) {
         let Note { player, frame, .. } = self.voices[slot].note;
-        let now = self.rig.chunks * CHUNK_FRAMES as u64;
+        let now = self.rig.blocks * BLOCK_FRAMES as u64;
         let joins = |&(by, until, _): &(u16, u64, u64)| self.are_one_hand(by, player) && now <= until;
         if let Some((_, until, last)) = self.strum.sweeping.filter(joins) {
             // A late key is the end of the sweep that is under way.
@@ -158,14 +158,14 @@ impl Player {
     #[inline(always)]
     pub(super) fn advance_strum(&mut self) {
         if let Some((player, frames)) = self.strum.gathering.take() {
-            match frames.checked_sub(CHUNK_FRAMES as u32) {
+            match frames.checked_sub(BLOCK_FRAMES as u32) {
                 Some(left) => self.strum.gathering = Some((player, left)),
                 None => self.sweep(player, frames),
             }
         }
     }
 
-    /// Plans one stroke across the player's notes and the open strings, from `frame` of the next chunk.
+    /// Plans one stroke across the player's notes and the open strings, from `frame` of the next block.
     fn sweep(&mut self, player: u16, frame: u32) {
         let is_new = |&slot: &usize| self.voices[slot].waiting && self.is_fingered(slot, player);
         let Some(leader) = self.pool.used().find(is_new) else { return };
@@ -190,7 +190,7 @@ impl Player {
                 count += 1;
             }
         }
-        let (back, now) = (self.next_is_back(P::StrumDirection), self.rig.chunks * CHUNK_FRAMES as u64);
+        let (back, now) = (self.next_is_back(P::StrumDirection), self.rig.blocks * BLOCK_FRAMES as u64);
         slots[..count]
             .sort_unstable_by(|a, b| if back { by_pitch(self, b, a) } else { by_pitch(self, a, b) });
         let (force, gap) =

@@ -7,14 +7,14 @@ use super::params::P;
 use super::rig::{INAUDIBLE, Rig};
 use super::soundboard::{BUSES_PER_STRING, SYMPATHY_BUS};
 use super::string::{Plane, Touch};
-use super::voices::CHUNKS_BETWEEN_SCANS;
+use super::voices::BLOCKS_BETWEEN_SCANS;
 use crate::RUNAWAY_PEAK;
 use pipa_dsp::lanes::{Simd, add_scaled};
 use pipa_dsp::strings::TAIL_FRAMES;
 use pipa_dsp::strings::design::Design;
 use pipa_dsp::units::approach;
 use pipa_dsp::units::db_to_gain;
-use pipa_dsp::{Chunk, SILENCE};
+use pipa_dsp::{Block, SILENCE};
 
 pub const LOOPS_PER_STRING: usize = 2;
 
@@ -50,8 +50,8 @@ pub struct Sympathy {
     coupling: f32,
     /// The open strings, then the lingering pitches.
     resonators: Vec<Resonator>,
-    /// Each string's last chunk.
-    bridge: Vec<Chunk>,
+    /// Each string's last block.
+    bridge: Vec<Block>,
 }
 
 impl Sympathy {
@@ -94,7 +94,7 @@ impl Sympathy {
 
     fn cut(&mut self, rig: &mut Rig, index: usize) {
         if std::mem::take(&mut self.resonators[index].running) {
-            let tail = rig.loops.cut(rig.kernel, self.first_loop + index, 0.0, &[0.0; TAIL_FRAMES]);
+            let tail = rig.loops.cut(rig.simd_level, self.first_loop + index, 0.0, &[0.0; TAIL_FRAMES]);
             rig.board.fade(Some(self.bus(index)), &tail);
             rig.loops.stop(self.first_loop + index);
         }
@@ -146,7 +146,7 @@ impl Sympathy {
                 add_scaled(simd, &mut input, &self.bridge[index], -1.0);
             }
             rig.loops.drive(place, &input, resonator.feed * self.coupling * amount);
-            if rig.chunks.is_multiple_of(CHUNKS_BETWEEN_SCANS as u64) {
+            if rig.blocks.is_multiple_of(BLOCKS_BETWEEN_SCANS as u64) {
                 let peak = rig.loops.peak(place);
                 if peak > RUNAWAY_PEAK || (peak < INAUDIBLE && !is_fed) {
                     resonator.running = false;
@@ -158,7 +158,7 @@ impl Sympathy {
 
     /// After they have run.
     #[inline(always)]
-    pub fn listen<S: Simd>(&mut self, simd: S, buses: &[Chunk]) {
+    pub fn listen<S: Simd>(&mut self, simd: S, buses: &[Block]) {
         for (string, heard) in self.bridge.iter_mut().enumerate() {
             *heard = buses[string * BUSES_PER_STRING];
             add_scaled(simd, heard, &buses[string * BUSES_PER_STRING + 1], 1.0);

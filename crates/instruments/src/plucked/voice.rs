@@ -9,7 +9,7 @@ use super::right_hand::{CONTACT_S, RightHand};
 use super::soundboard::BUSES_PER_STRING;
 use super::string::{Plane, Touch};
 use super::stroke::{Pluck, Stroke};
-use super::voices::CHUNKS_BETWEEN_SCANS;
+use super::voices::BLOCKS_BETWEEN_SCANS;
 use crate::Note;
 use crate::RUNAWAY_PEAK;
 use pipa_dsp::lanes::{Simd, add_scaled};
@@ -17,12 +17,12 @@ use pipa_dsp::strings::design::Design;
 use pipa_dsp::strings::{Contact, TAIL_FRAMES};
 use pipa_dsp::units::approach;
 use pipa_dsp::units::{db_to_gain, semitones_to_ratio};
-use pipa_dsp::{CHUNK_FRAMES, Chunk, SILENCE, with_kernel};
+use pipa_dsp::{BLOCK_FRAMES, Block, SILENCE, with_simd};
 use std::f32::consts::TAU;
 
 pub const LOOPS_PER_VOICE: usize = 2;
 
-/// The filters follow the pitch by this much a chunk, since a greater step would click.
+/// The filters follow the pitch by this much a block, since a greater step would click.
 const REDESIGN_STEP_SEMITONES: f32 = 0.05;
 
 /// While the pitch moves within this of the filters' own, only the line follows it.
@@ -64,7 +64,7 @@ pub struct Voice {
     /// A stroke may still be going in.
     is_driven: bool,
     /// When its note began.
-    pub first_chunk: u64,
+    pub first_block: u64,
     /// From 0, ringing, to 1.
     pub damper: f32,
     pub string: usize,
@@ -180,17 +180,17 @@ impl Voice {
 
     /// Leaves `kept` of the string's motion, and fades the rest. With nothing kept the voice is over.
     pub fn cut(&mut self, rig: &mut Rig, kept: f32) {
-        with_kernel!(rig.kernel, simd => {
+        with_simd!(rig.simd_level, simd => {
             let mut strokes = [0.0; TAIL_FRAMES];
             if kept == 0.0 {
-                for chunk in strokes.as_chunks_mut::<CHUNK_FRAMES>().0 {
-                    self.add_strokes(simd, rig, chunk);
+                for block in strokes.as_chunks_mut::<BLOCK_FRAMES>().0 {
+                    self.add_strokes(simd, rig, block);
                 }
             }
             for plane in 0..LOOPS_PER_VOICE {
                 let mut input = [0.0; TAIL_FRAMES];
                 add_scaled(simd, &mut input, &strokes, self.shares[plane]);
-                let tail = rig.loops.cut(rig.kernel, self.loop_index(plane), kept, &input);
+                let tail = rig.loops.cut(rig.simd_level, self.loop_index(plane), kept, &input);
                 rig.board.fade(Some(self.string * BUSES_PER_STRING + plane), &tail);
             }
         });
@@ -200,7 +200,7 @@ impl Voice {
         (0..LOOPS_PER_VOICE).for_each(|plane| rig.loops.stop(self.loop_index(plane)));
     }
 
-    /// Sends a stroke into the string at `frame` of the next chunk.
+    /// Sends a stroke into the string at `frame` of the next block.
     pub fn excite(&mut self, rig: &Rig, pluck: &Pluck, frame: usize) {
         let older = usize::from(self.strokes[1].frames_left() < self.strokes[0].frames_left());
         self.strokes[older] = Stroke::new(rig, self.string, rig.reachable(self.left.pitch), pluck, frame);
@@ -223,15 +223,15 @@ impl Voice {
         rig.noises.start(Kind::Slap, level * snap, speed, frame as usize);
     }
 
-    pub fn age_chunks(&self, rig: &Rig) -> f32 {
-        (rig.chunks - self.first_chunk) as i64 as f32
+    pub fn age_blocks(&self, rig: &Rig) -> f32 {
+        (rig.blocks - self.first_block) as i64 as f32
     }
 
     /// What would be lost by stealing it.
     pub fn worth(&self, rig: &Rig) -> f32 {
         let is_due = self.waiting || self.right.due_frames.is_some();
         let loudness = if is_due { 1.0 } else { self.peak } * (1.05 - self.damper);
-        loudness * if self.held { 4.0 } else { 1.0 } / (1.0 + 1e-3 * self.age_chunks(rig))
+        loudness * if self.held { 4.0 } else { 1.0 } / (1.0 + 1e-3 * self.age_blocks(rig))
     }
 
     #[inline(always)]
@@ -239,18 +239,18 @@ impl Voice {
         self.moving | self.is_driven | self.right.due_frames.is_some()
     }
 
-    /// Prepares the loops for a chunk. Returns false once there is nothing left to hear.
+    /// Prepares the loops for a block. Returns false once there is nothing left to hear.
     #[inline(always)]
     pub fn advance<S: Simd>(&mut self, simd: S, rig: &mut Rig) -> bool {
         if self.is_played() {
             self.play(simd, rig);
         }
-        if rig.chunks as usize % CHUNKS_BETWEEN_SCANS != self.slot % CHUNKS_BETWEEN_SCANS {
+        if rig.blocks as usize % BLOCKS_BETWEEN_SCANS != self.slot % BLOCKS_BETWEEN_SCANS {
             return true;
         }
         self.peak = rig.loops.peak(self.loop_index(0)) + rig.loops.peak(self.loop_index(1));
         // A note that has yet to gather its strength must not be the first to be stolen.
-        if self.age_chunks(rig) < CHUNKS_BETWEEN_SCANS as f32 {
+        if self.age_blocks(rig) < BLOCKS_BETWEEN_SCANS as f32 {
             self.peak = self.peak.max(1.0);
         }
         let is_due = self.is_driven || self.waiting || self.right.due_frames.is_some();
@@ -263,11 +263,11 @@ impl Voice {
         if self.moving || touching {
             self.steer(rig, touching);
         }
-        if let Some(frame) = self.right.due_frames.filter(|&due| due < CHUNK_FRAMES as u32) {
+        if let Some(frame) = self.right.due_frames.filter(|&due| due < BLOCK_FRAMES as u32) {
             self.strike(rig, frame);
         }
         if let Some(due) = &mut self.right.due_frames {
-            *due -= CHUNK_FRAMES as u32;
+            *due -= BLOCK_FRAMES as u32;
         }
         if !self.is_driven && !self.friction.is_heard() {
             return;
@@ -287,7 +287,7 @@ impl Voice {
     }
 
     #[inline(always)]
-    fn add_strokes<S: Simd>(&mut self, simd: S, rig: &Rig, input: &mut Chunk) -> bool {
+    fn add_strokes<S: Simd>(&mut self, simd: S, rig: &Rig, input: &mut Block) -> bool {
         let mut any = false;
         for stroke in &mut self.strokes {
             if stroke.frames_left() > 0 {
@@ -363,7 +363,7 @@ impl Voice {
     /// The gap follows the swing, because the hand keeps the string against what it strikes.
     fn collide(&self, rig: &mut Rig) -> bool {
         let swing = rig.loops.peak(self.loop_index(0));
-        let lifted = self.age_chunks(rig) * rig.chunk_s / SLAP_RATTLES_S;
+        let lifted = self.age_blocks(rig) * rig.block_s / SLAP_RATTLES_S;
         let contact = match self.rattle {
             Rattle::Twist(_) => Some(Contact { gap: 0.2 * swing, bounce: 0.98, mutual: true }),
             _ if lifted < 1.0 => {

@@ -5,7 +5,7 @@ use crate::pool::Slots;
 use std::ops::{Index, IndexMut};
 
 /// The loudness of each voice is looked at this seldom, in turn.
-pub const CHUNKS_BETWEEN_SCANS: usize = 64;
+pub const BLOCKS_BETWEEN_SCANS: usize = 64;
 
 pub struct Voices {
     all: Vec<Voice>,
@@ -20,9 +20,9 @@ impl Voices {
 
     /// Those that are stirred, or whose turn it is to be scanned.
     #[inline(always)]
-    pub fn due(&self, chunk: u64) -> Slots {
+    pub fn due(&self, block: u64) -> Slots {
         let mut due = self.stirred;
-        for slot in (chunk as usize % CHUNKS_BETWEEN_SCANS..self.all.len()).step_by(CHUNKS_BETWEEN_SCANS) {
+        for slot in (block as usize % BLOCKS_BETWEEN_SCANS..self.all.len()).step_by(BLOCKS_BETWEEN_SCANS) {
             due.set(slot, true);
         }
         due

@@ -4,7 +4,7 @@ use pipa_dsp::lanes::Simd;
 use pipa_dsp::multirate::Multirate;
 use pipa_dsp::spectrum::Spectra;
 use pipa_dsp::units::{db_to_gain, ease};
-use pipa_dsp::{CHUNK_FRAMES, StereoChunk};
+use pipa_dsp::{BLOCK_FRAMES, StereoBlock};
 
 /// The length of its impulse response, which parts resonances some 25 Hz apart.
 const RINGS_S: f32 = 0.04;
@@ -12,9 +12,9 @@ const RINGS_S: f32 = 0.04;
 pub struct Body {
     /// For the middle and the side of the image.
     filter: Multirate,
-    /// The chunks that it rings for, with the strings that were cut short, and how many of them are left.
-    chunks: usize,
-    chunks_left: usize,
+    /// The blocks that it rings for, with the strings that were cut short, and how many of them are left.
+    blocks: usize,
+    blocks_left: usize,
 }
 
 impl Body {
@@ -36,18 +36,18 @@ impl Body {
         for (index, sample) in impulse.iter_mut().enumerate() {
             *sample *= ease(2.0 * (1.0 - index as f32 / length as f32));
         }
-        let chunks = (2 * length + 1024).div_ceil(CHUNK_FRAMES);
-        Self { filter: Multirate::new(&impulse), chunks, chunks_left: 0 }
+        let blocks = (2 * length + 1024).div_ceil(BLOCK_FRAMES);
+        Self { filter: Multirate::new(&impulse), blocks, blocks_left: 0 }
     }
 
     pub fn is_silent(&self) -> bool {
-        self.chunks_left == 0
+        self.blocks_left == 0
     }
 
     /// From the middle and the side at the bridge to the left and the right in the air.
     #[inline(always)]
-    pub fn radiate<S: Simd>(&mut self, simd: S, is_driven: bool, sound: &mut StereoChunk) {
-        self.chunks_left = if is_driven { self.chunks } else { self.chunks_left.saturating_sub(1) };
+    pub fn radiate<S: Simd>(&mut self, simd: S, is_driven: bool, sound: &mut StereoBlock) {
+        self.blocks_left = if is_driven { self.blocks } else { self.blocks_left.saturating_sub(1) };
         self.filter.process(simd, sound);
         let [middles, sides] = sound;
         for (middle, side) in middles.iter_mut().zip(sides) {

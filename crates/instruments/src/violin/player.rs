@@ -12,11 +12,11 @@ use crate::keyswitches::{Keyswitches, Technique};
 use crate::pool::Pool;
 use crate::tuning::open_pitch;
 use crate::{Expression, Instrument, Note, NoteId, Setup};
-use pipa_dsp::lanes::{Kernel, Simd};
-use pipa_dsp::{SILENCE, StereoChunk, with_kernel};
+use pipa_dsp::lanes::{Simd, SimdLevel};
+use pipa_dsp::{SILENCE, StereoBlock, with_simd};
 
 pub struct Player {
-    kernel: Kernel,
+    simd_level: SimdLevel,
     pub(super) rig: Rig,
     pub(super) pool: Pool,
     pub(super) voices: Vec<Voice>,
@@ -34,7 +34,7 @@ impl Player {
         let (pool, mut keyswitches) = (Pool::new(rig.values.whole(P::Voices)), Keyswitches::new());
         keyswitches.latch(Style::default().with(rig.values.whole(P::Technique)));
         Self {
-            kernel: setup.kernel,
+            simd_level: setup.simd_level,
             voices: vec![Voice::default(); pool.capacity()],
             pool,
             covered: Covered::new(),
@@ -52,9 +52,9 @@ impl Player {
     }
 
     #[inline(always)]
-    fn render_with<S: Simd>(&mut self, simd: S, out: &mut StereoChunk) {
-        self.since_release_s += self.rig.chunk_s;
-        if let Some(note) = self.covered.wait(self.rig.chunk_s, self.rig.values[P::Overlap] / 1000.0) {
+    fn render_with<S: Simd>(&mut self, simd: S, out: &mut StereoBlock) {
+        self.since_release_s += self.rig.block_s;
+        if let Some(note) = self.covered.wait(self.rig.block_s, self.rig.values[P::Overlap] / 1000.0) {
             self.sound_covered(&note);
         }
         let mut stopped_strings = 0;
@@ -145,12 +145,12 @@ impl Instrument for Player {
         }
     }
 
-    fn render(&mut self, out: &mut StereoChunk) {
+    fn render(&mut self, out: &mut StereoBlock) {
         if self.is_silent() {
             *out = [SILENCE; 2];
             return;
         }
-        with_kernel!(self.kernel, simd => self.render_with(simd, out));
+        with_simd!(self.simd_level, simd => self.render_with(simd, out));
     }
 
     fn is_sounding(&self, id: NoteId) -> bool {

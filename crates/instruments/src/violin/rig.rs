@@ -3,7 +3,7 @@
 use super::description::Violin;
 use super::params::{P, Values};
 use crate::Setup;
-use pipa_dsp::CHUNK_FRAMES;
+use pipa_dsp::BLOCK_FRAMES;
 use pipa_dsp::bowed::{BowedStrings, MIN_FINGER_DELAY, Rosin};
 use pipa_dsp::random::Random;
 use pipa_dsp::units::{NEPERS_IN_60_DB, db_to_gain, hz_to_pitch, semitones_to_ratio};
@@ -47,7 +47,7 @@ impl StringModel {
 /// The time from one setting of a voice's controls to the next.
 #[derive(Clone, Copy)]
 pub struct Tick {
-    pub chunks: u8,
+    pub blocks: u8,
     pub seconds: f32,
     pub steps: f32,
     /// The share of the way to its target that a smoothed value goes in it.
@@ -59,8 +59,8 @@ pub struct Rig {
     pub strings: Vec<StringModel>,
     pub lanes: BowedStrings,
     pub step_s: f32,
-    pub chunk_s: f32,
-    pub chunk_steps: f32,
+    pub block_s: f32,
+    pub block_steps: f32,
     /// For a voice whose controls change fast, for one that has settled, and for one that is left alone.
     pub short_tick: Tick,
     pub long_tick: Tick,
@@ -107,22 +107,22 @@ impl Rig {
             roughness: bow.roughness,
             noise_corner_hz: bow.noise_corner_hz,
         };
-        let chunk_s = CHUNK_FRAMES as f32 / setup.rate_hz as f32;
-        let chunk_steps = (steps_per_frame * CHUNK_FRAMES) as f32;
-        let tick = |chunks: u8| {
-            let (seconds, steps) = (f32::from(chunks) * chunk_s, f32::from(chunks) * chunk_steps);
-            Tick { chunks, seconds, steps, smoothing: 1.0 - (-seconds / SMOOTHING_S).exp() }
+        let block_s = BLOCK_FRAMES as f32 / setup.rate_hz as f32;
+        let block_steps = (steps_per_frame * BLOCK_FRAMES) as f32;
+        let tick = |blocks: u8| {
+            let (seconds, steps) = (f32::from(blocks) * block_s, f32::from(blocks) * block_steps);
+            Tick { blocks, seconds, steps, smoothing: 1.0 - (-seconds / SMOOTHING_S).exp() }
         };
         Self {
             strings: strings.collect(),
             lanes: BowedStrings::new(values.whole(P::Voices), max_period, &rosin, setup.rate_hz),
             values,
             step_s: step_rate_hz.recip(),
-            chunk_s,
-            chunk_steps,
+            block_s,
+            block_steps,
             short_tick: tick(1),
-            long_tick: tick(((LONG_TICK_S / chunk_s) as u8).max(1)),
-            calm_tick: tick(((2.0 * LONG_TICK_S / chunk_s) as u8).max(1)),
+            long_tick: tick(((LONG_TICK_S / block_s) as u8).max(1)),
+            calm_tick: tick(((2.0 * LONG_TICK_S / block_s) as u8).max(1)),
             finger_nepers: violin.finger.loss_db * NEPERS_IN_60_DB / 60.0,
             finger_rounding: rounding(violin.finger.rounding_us),
             hair_rounding: rounding(bow.rounding_us),

@@ -7,7 +7,7 @@ use pipa_dsp::lanes::Simd;
 use pipa_dsp::strings::Strings;
 use pipa_dsp::strings::design::{Design, Dispersion, Loss, MIN_PERIOD};
 use pipa_dsp::units::{db_to_gain, pitch_to_hz};
-use pipa_dsp::{Chunk, SILENCE};
+use pipa_dsp::{Block, SILENCE};
 
 /// High partials ring this many times shorter than low ones, above `CORNER_HZ`.
 const HIGH_LOSS_RATIO: f32 = 8.0;
@@ -19,7 +19,7 @@ const STOPPED_GAIN: f32 = 0.7;
 /// A tuning moves an open string by less than this, in ratio of periods.
 const RETUNING_RATIO: f32 = 1.2;
 
-const CHUNKS_BETWEEN_SCANS: u32 = 64;
+const BLOCKS_BETWEEN_SCANS: u32 = 64;
 
 #[derive(Clone, Copy, Default)]
 struct Resonator {
@@ -35,9 +35,9 @@ pub struct Sympathy {
     rate_hz: f32,
     coupling: f32,
     running: bool,
-    /// The loops fade in the next chunk, and then stop.
+    /// The loops fade in the next block, and then stop.
     ending: bool,
-    chunks: u32,
+    blocks: u32,
 }
 
 impl Sympathy {
@@ -51,7 +51,7 @@ impl Sympathy {
             coupling: db_to_gain(violin.sympathy_db),
             running: false,
             ending: false,
-            chunks: 0,
+            blocks: 0,
         }
     }
 
@@ -80,19 +80,19 @@ impl Sympathy {
 
     /// Adds the answer to `bridge`. `stopped` has a bit for each string that is being played.
     #[inline(always)]
-    pub fn answer<S: Simd>(&mut self, simd: S, rig: &Rig, is_played: bool, stopped: u8, bridge: &mut Chunk) {
+    pub fn answer<S: Simd>(&mut self, simd: S, rig: &Rig, is_played: bool, stopped: u8, bridge: &mut Block) {
         let (amount, count) = (rig.values[P::Sympathy], self.resonators.len());
         if !self.running {
             if !is_played || amount == 0.0 {
                 return;
             }
             (0..count).for_each(|index| self.tune(rig, index));
-            (self.running, self.chunks) = (true, 0);
+            (self.running, self.blocks) = (true, 0);
         }
-        self.chunks = self.chunks.wrapping_add(1);
+        self.blocks = self.blocks.wrapping_add(1);
         self.ending |= amount == 0.0
             || (!is_played
-                && self.chunks.is_multiple_of(CHUNKS_BETWEEN_SCANS)
+                && self.blocks.is_multiple_of(BLOCKS_BETWEEN_SCANS)
                 && (0..count).all(|index| self.loops.peak(index) * amount < INAUDIBLE));
         for index in 0..count {
             if self.resonators[index].pitch != rig.strings[index].open_pitch {

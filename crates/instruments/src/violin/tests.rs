@@ -8,7 +8,7 @@ use crate::model::Place;
 use crate::{Expression, Glide, Instrument, Note, NoteId, Setup, Sounds};
 use pipa_dsp::SILENCE;
 use pipa_dsp::denormals::FlushDenormals;
-use pipa_dsp::lanes::Kernel;
+use pipa_dsp::lanes::SimdLevel;
 use pipa_dsp::random::Random;
 use pipa_dsp::units::pitch_to_hz;
 
@@ -21,7 +21,10 @@ fn factory() -> Violin {
 fn build(violin: &Violin, rate_hz: u32, set: &[(P, f32)]) -> Player {
     let mut values: Vec<f32> = violin.params().iter().map(|param| param.default).collect();
     set.iter().for_each(|&(param, value)| values[param as usize] = value);
-    Player::new(violin, &Setup { rate_hz, kernel: Kernel::detect(), values: &values, sounds: &Sounds::new() })
+    Player::new(
+        violin,
+        &Setup { rate_hz, simd_level: SimdLevel::detect(), values: &values, sounds: &Sounds::new() },
+    )
 }
 
 fn note(id: usize, key: u8, velocity: u8) -> Note {
@@ -29,7 +32,7 @@ fn note(id: usize, key: u8, velocity: u8) -> Note {
     Note { id, player: id.0, key, pitch: key.into(), velocity, ..Note::default() }
 }
 
-/// The slips of one voice: when each chunk's last one came, and how many the chunk had.
+/// The slips of one voice: when each block's last one came, and how many the block had.
 #[derive(Clone, Default)]
 struct Slips(Vec<(f64, f64)>);
 
@@ -55,20 +58,20 @@ impl Slips {
 /// Of the first `voices` slots, with time from now. Also returns the time that it took.
 fn listen(player: &mut Player, voices: usize, seconds: f32) -> (Vec<Slips>, f64) {
     let (_flush, mut heard) = (FlushDenormals::begin(), vec![Slips::default(); voices]);
-    let (chunks, chunk_s) = ((seconds / player.rig.chunk_s) as usize, f64::from(player.rig.chunk_s));
+    let (blocks, block_s) = ((seconds / player.rig.block_s) as usize, f64::from(player.rig.block_s));
     let mut counts: Vec<u32> = (0..voices).map(|lane| player.rig.lanes.slips(lane).count).collect();
-    for chunk in 1..=chunks {
+    for block in 1..=blocks {
         player.render(&mut [SILENCE; 2]);
         for (lane, heard) in heard.iter_mut().enumerate() {
             let slips = player.rig.lanes.slips(lane);
             let count = slips.count - std::mem::replace(&mut counts[lane], slips.count);
             if count > 0 {
-                let at_s = chunk as f64 * chunk_s - f64::from(slips.steps_since * player.rig.step_s);
+                let at_s = block as f64 * block_s - f64::from(slips.steps_since * player.rig.step_s);
                 heard.0.push((at_s, count.into()));
             }
         }
     }
-    (heard, chunks as f64 * chunk_s)
+    (heard, blocks as f64 * block_s)
 }
 
 fn every_key(rate_hz: u32, velocity: u8, set: &[(P, f32)], seconds: f32) -> (Vec<(u8, Slips)>, f64) {

@@ -1,4 +1,4 @@
-//! One string under the bow and the fingers, a chunk at a time.
+//! One string under the bow and the fingers, a block at a time.
 
 use super::bow::{Bow, Target};
 use super::ear::Ear;
@@ -78,7 +78,7 @@ pub struct Voice {
     harmonic: bool,
     changes_finger: bool,
     /// Until the controls are next set.
-    idle_chunks: u8,
+    idle_blocks: u8,
     random: Random,
     waver: [f32; 3],
     waver_aims: [f32; 3],
@@ -113,7 +113,7 @@ impl Voice {
         if let Some(glide) = glide {
             self.left.shift(pitch, glide.seconds);
         }
-        // A copy looks ahead, so that the string begins where the first chunk will take it.
+        // A copy looks ahead, so that the string begins where the first block will take it.
         let controls = Controls {
             bow_speed: 0.0,
             bow_force: 0.0,
@@ -137,7 +137,7 @@ impl Voice {
 
     /// The bow goes on to another string.
     pub fn leave(&mut self) {
-        (self.key_is_down, self.damper, self.left_behind, self.idle_chunks) = (false, 1.0, true, 0);
+        (self.key_is_down, self.damper, self.left_behind, self.idle_blocks) = (false, 1.0, true, 0);
         self.stroke.lift();
     }
 
@@ -162,7 +162,7 @@ impl Voice {
 
     fn take(&mut self, rig: &Rig, note: &Note, string: usize) {
         (self.note, self.string, self.calm_s) = (*note, string, 0.0);
-        (self.key_is_down, self.damper, self.age_s, self.idle_chunks) = (true, 0.0, 0.0, 0);
+        (self.key_is_down, self.damper, self.age_s, self.idle_blocks) = (true, 0.0, 0.0, 0);
         self.bow.set_velocity(note.velocity * (1.0 - 0.3 * note.soft), note.pitch, rig);
     }
 
@@ -187,15 +187,15 @@ impl Voice {
     /// Returns whether the voice still sounds.
     #[inline(always)]
     pub fn advance(&mut self, rig: &mut Rig, lane: usize) -> bool {
-        self.age_s += rig.chunk_s;
-        self.ear.wait(rig.chunk_steps);
-        if self.idle_chunks > 0 {
-            self.idle_chunks -= 1;
+        self.age_s += rig.block_s;
+        self.ear.wait(rig.block_steps);
+        if self.idle_blocks > 0 {
+            self.idle_blocks -= 1;
             return true;
         }
         let tick = self.next_tick(rig);
         self.calm_s += tick.seconds;
-        self.idle_chunks = tick.chunks - 1;
+        self.idle_blocks = tick.blocks - 1;
         self.review_in_s -= tick.seconds;
         if self.review_in_s < 0.0 && !self.review(rig, lane) {
             return false;
@@ -208,7 +208,7 @@ impl Voice {
         if std::mem::take(&mut self.changes_finger) {
             rig.lanes.change_finger(lane, controls.finger_delays[0]);
         }
-        rig.lanes.steer(lane, &controls, tick.chunks);
+        rig.lanes.steer(lane, &controls, tick.blocks);
         true
     }
 

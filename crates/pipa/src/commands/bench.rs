@@ -64,12 +64,12 @@ pub fn run(args: Args) -> anyhow::Result<()> {
             period_frames,
         });
     }
-    let kernel = pipa_config::kernel().name();
+    let simd_level = pipa_config::simd_level().name();
     if args.json {
-        return say!("{}", serde_json::json!({ "kernel": kernel, "rate_hz": RATE_HZ, "presets": all }));
+        return say!("{}", serde_json::json!({ "kernel": simd_level, "rate_hz": RATE_HZ, "presets": all }));
     }
     say!(
-        "{USUAL_NOTES} notes struck at once each second, with the reverb, at {RATE_HZ} Hz on the {kernel} kernel:"
+        "{USUAL_NOTES} notes struck at once each second, with the reverb, at {RATE_HZ} Hz on the {simd_level} kernel:"
     )?;
     for Figures { preset, voices, ns_per_voice_sample, slowest_period_load, polyphony, period_frames } in all
     {

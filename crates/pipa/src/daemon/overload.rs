@@ -5,7 +5,7 @@ use pipa_devices::audio::Work;
 /// The share of the time that the engine may take. The rest is for waking up, and for fading voices.
 const MAX_LOAD: f32 = 0.8;
 
-/// The load is judged over at least this many frames, because the engine works in chunks.
+/// The load is judged over at least this many frames, because the engine works in blocks.
 const WINDOW_FRAMES: usize = 64;
 
 /// The load of so few is not the voices' fault, and a tune is worth more than a clean silence.

@@ -7,7 +7,7 @@ use super::tap::Tap;
 use pipa_config::Config;
 use pipa_devices::audio::{Period, Render, Work};
 use pipa_devices::{Arrival, Inbox};
-use pipa_dsp::CHUNK_FRAMES;
+use pipa_dsp::BLOCK_FRAMES;
 use pipa_engine::{
     Controls, DeviceName, Engine, Event, LOOKAHEAD_FRAMES, MAX_SOURCES, Meters, ParamKey, Program, Reading,
     Request, SetList, Source,
@@ -19,7 +19,7 @@ use ringbuf::{HeapCons, HeapProd};
 pub const MAX_TAPS: usize = 4;
 
 /// A flood waits in its ring rather than make a period late.
-const MAX_EVENTS_A_CHUNK: usize = 64;
+const MAX_EVENTS_A_BLOCK: usize = 64;
 const MAX_COMMANDS_AT_ONCE: usize = 16;
 
 /// How fast the level meter falls, in nepers a second: 20 dB in half a second.
@@ -196,7 +196,7 @@ impl Player {
         engine.shed(surplus);
         let start = engine.frame() + lookahead_frames(engine.frame() as usize | period.frames) as u64;
         engine.render(left, right, |engine| {
-            for _ in 0..MAX_EVENTS_A_CHUNK {
+            for _ in 0..MAX_EVENTS_A_BLOCK {
                 let Some((time_ns, source)) = inbox.peek() else { return };
                 let frame = start.saturating_add_signed(period.frame_of(time_ns));
                 if frame >= engine.due_before() {
@@ -234,7 +234,7 @@ impl Player {
 
 /// How far the engine runs ahead of its output, when that is cut at multiples of `frames`.
 pub fn lookahead_frames(frames: usize) -> usize {
-    if frames.is_multiple_of(CHUNK_FRAMES) { CHUNK_FRAMES } else { LOOKAHEAD_FRAMES }
+    if frames.is_multiple_of(BLOCK_FRAMES) { BLOCK_FRAMES } else { LOOKAHEAD_FRAMES }
 }
 
 impl Render for Player {

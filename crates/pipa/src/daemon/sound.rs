@@ -4,7 +4,7 @@ use super::link::{Link, link};
 use super::player::{Command, Player};
 use super::shelf::{Loaded, MASTER_GAIN, Shelf};
 use anyhow::bail;
-use pipa_config::{Bundle, Config, Origin, Preset, Setting, format_value, kernel};
+use pipa_config::{Bundle, Config, Origin, Preset, Setting, format_value, simd_level};
 use pipa_devices::Inbox;
 use pipa_engine::{Controls, ControlsSpec, Engine, Mapping, Options, ParamKey, SetList};
 use std::thread::JoinHandle;
@@ -23,7 +23,7 @@ struct Listed {
 impl Listed {
     fn build(&self, rate_hz: u32) -> Box<SetList> {
         let build =
-            |(loaded, id): (&Loaded, u64)| loaded.under(&self.config).program(id, rate_hz, kernel(), &[]);
+            |(loaded, id): (&Loaded, u64)| loaded.under(&self.config).program(id, rate_hz, simd_level(), &[]);
         SetList::new(self.presets.iter().zip(self.first_id..).map(build))
     }
 
@@ -306,7 +306,7 @@ impl Sound {
     /// Hands over `playing`. Its parts that are among `fingerprints` ring on instead of being built.
     fn swap(&mut self, fingerprints: &[u64]) {
         let fingerprints = if std::mem::take(&mut self.plays_from_list) { &[] } else { fingerprints };
-        let program = self.playing.program(OUTSIDE_THE_LIST, self.rate_hz, kernel(), fingerprints);
+        let program = self.playing.program(OUTSIDE_THE_LIST, self.rate_hz, simd_level(), fingerprints);
         self.find_place();
         self.link.send(Command::Swap { program, place: self.place, steps: self.steps });
     }
@@ -336,6 +336,6 @@ fn controls(shelf: &Shelf) -> Box<Controls> {
 }
 
 fn engine(preset: &Preset, shelf: &Shelf, rate_hz: u32) -> Box<Engine> {
-    let program = preset.program(OUTSIDE_THE_LIST, rate_hz, kernel(), &[]);
-    Box::new(Engine::new(Options { rate_hz, kernel: kernel(), dry: false }, program, controls(shelf)))
+    let program = preset.program(OUTSIDE_THE_LIST, rate_hz, simd_level(), &[]);
+    Box::new(Engine::new(Options { rate_hz, simd_level: simd_level(), dry: false }, program, controls(shelf)))
 }

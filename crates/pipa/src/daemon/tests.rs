@@ -125,7 +125,7 @@ fn the_audio_callback_never_allocates_or_frees() {
         sound.set("voices", &key.to_string()).unwrap();
         sound.set("reverb.mix", "0.5").unwrap();
     }
-    let program = sound.playing.program(0, 48_000, pipa_config::kernel(), &[]);
+    let program = sound.playing.program(0, 48_000, pipa_config::simd_level(), &[]);
     sound.link.send(Command::Swap { program, place: None, steps: u64::MAX });
     until(&mut sound, |sound| sound.link.refused);
     sound.learn(Mapping::new(Control::Cc(30), Target::Param("reverb.mix".into())));

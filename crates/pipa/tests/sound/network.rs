@@ -2,7 +2,7 @@
 
 use crate::measure::{cents, hz};
 use crate::take::Take;
-use pipa_dsp::lanes::Kernel;
+use pipa_dsp::lanes::SimdLevel;
 
 fn network() -> Take {
     Take::new("pipa-network").set("humanize", 0)
@@ -25,7 +25,7 @@ fn the_rate_and_the_kernel_leave_the_waveform_alone() {
     let usual = network().note(61).play(0.5);
     let mut doubled = network().rate(96_000).note(61).play(0.5);
     doubled.samples = doubled.samples.into_iter().step_by(2).collect();
-    let portable = network().kernel(Kernel::Portable).note(61).play(0.5);
+    let portable = network().simd_level(SimdLevel::Portable).note(61).play(0.5);
     for other in [doubled, portable] {
         assert!(usual.minus(&other).rms_db() < usual.rms_db() - 45.0);
     }

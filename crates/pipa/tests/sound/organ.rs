@@ -2,7 +2,7 @@
 
 use crate::measure::{Sound, cents, hz};
 use crate::take::Take;
-use pipa_dsp::lanes::Kernel;
+use pipa_dsp::lanes::SimdLevel;
 
 const RANKS: [&str; 3] = ["organ-bourdon", "organ-principal", "organ-flute"];
 
@@ -114,14 +114,14 @@ fn a_repeated_key_speaks_again_in_the_same_pipe() {
 
 #[test]
 fn a_flood_of_stolen_keys_leaves_the_last_ones_whole() {
-    // With every stop drawn, twelve keys in each chunk are more than can fade.
+    // With every stop drawn, twelve keys in each block are more than can fade.
     let others =
         ["bourdon", "flute", "principal_16", "flute_4", "nazard"].map(|stop| format!("stops.{stop}"));
     let full = others.iter().fold(pure("organ-plenum"), |take, stop| take.set(stop, 1)).set("voices", 12);
     let play = |keys: std::ops::Range<u8>| {
-        let chunk_s = |key: u8| f64::from(key / 12) * 32.0 / 48_000.0;
+        let block_s = |key: u8| f64::from(key / 12) * 32.0 / 48_000.0;
         let take =
-            keys.fold(full.clone().set("master.gain_db", -20), |take, key| take.down(chunk_s(key), key, 100));
+            keys.fold(full.clone().set("master.gain_db", -20), |take, key| take.down(block_s(key), key, 100));
         take.play(2.5).between(2.0, 2.5)
     };
     let (flooded, plain) = (play(12..84), play(72..84));
@@ -175,7 +175,7 @@ fn nothing_folds_back_from_above_the_nyquist_frequency() {
 fn every_rate_and_kernel_gives_the_same_sound() {
     let take = || chord(Take::new("organ-plenum"));
     let usual = take().play(1.0);
-    assert!(take().kernel(Kernel::Portable).play(1.0).minus(&usual).rms_db() < usual.rms_db() - 70.0);
+    assert!(take().simd_level(SimdLevel::Portable).play(1.0).minus(&usual).rms_db() < usual.rms_db() - 70.0);
     let levels_db = |rate_hz| {
         let tone = pure("organ-flute").rate(rate_hz).note(55).play(3.0);
         let noise = steady("organ-flute").rate(rate_hz).note(55).play(3.0).minus(&tone);

@@ -2,7 +2,7 @@
 
 use crate::measure::{Sound, cents, hz};
 use crate::take::Take;
-use pipa_dsp::lanes::Kernel;
+use pipa_dsp::lanes::SimdLevel;
 
 const RATES_HZ: [u32; 3] = [44_100, 48_000, 96_000];
 
@@ -215,7 +215,7 @@ fn all_256_voices_at_full_force_stay_under_the_ceiling() {
 fn the_kernels_agree() {
     let take = every_key_twice(Take::new("pipa").set("master.gain_db", -30))
         .midi(0.1, &[0xE0, 0, 127, 0xB1, 1, 127]);
-    let (vector, portable) = (take.clone().play(0.3), take.kernel(Kernel::Portable).play(0.3));
+    let (vector, portable) = (take.clone().play(0.3), take.simd_level(SimdLevel::Portable).play(0.3));
     assert!(vector.minus(&portable).peak_db() < vector.peak_db() - 60.0);
 }
 

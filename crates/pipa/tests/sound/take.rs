@@ -2,7 +2,7 @@
 
 use crate::measure::Sound;
 use pipa_config::{Loader, Preset};
-use pipa_dsp::lanes::Kernel;
+use pipa_dsp::lanes::SimdLevel;
 use pipa_engine::{
     Controls, ControlsSpec, Engine, Event, Message, Meters, Options, ParamKey, Parser, Source,
 };
@@ -20,7 +20,7 @@ enum Action {
 pub struct Take {
     preset: Preset,
     rate_hz: u32,
-    kernel: Kernel,
+    simd_level: SimdLevel,
     actions: Vec<(f64, Action)>,
 }
 
@@ -35,7 +35,7 @@ impl Take {
     /// `preset` is a factory name or a path.
     pub fn new(preset: &str) -> Self {
         let preset = Loader::factory().preset(preset).unwrap();
-        Self { preset, rate_hz: 48_000, kernel: Kernel::detect(), actions: Vec::new() }
+        Self { preset, rate_hz: 48_000, simd_level: SimdLevel::detect(), actions: Vec::new() }
     }
 
     /// With `sympathy` and `humanize` at 0, for pitch and decay.
@@ -52,8 +52,8 @@ impl Take {
         Self { rate_hz, ..self }
     }
 
-    pub fn kernel(self, kernel: Kernel) -> Self {
-        Self { kernel, ..self }
+    pub fn simd_level(self, simd_level: SimdLevel) -> Self {
+        Self { simd_level, ..self }
     }
 
     pub fn midi(mut self, seconds: f64, bytes: &[u8]) -> Self {
@@ -85,12 +85,12 @@ impl Take {
     }
 
     pub fn stereo(mut self, seconds: f64) -> Played {
-        let Self { rate_hz, kernel, .. } = self;
+        let Self { rate_hz, simd_level, .. } = self;
         self.actions.sort_by(|a, b| a.0.total_cmp(&b.0));
         let frame = |seconds: f64| (seconds * f64::from(rate_hz)).round() as u64;
-        let program = self.preset.program(0, rate_hz, kernel, &[]);
+        let program = self.preset.program(0, rate_hz, simd_level, &[]);
         let controls = Controls::new(ControlsSpec::default());
-        let mut engine = Engine::new(Options { rate_hz, kernel, dry: true }, program, controls);
+        let mut engine = Engine::new(Options { rate_hz, simd_level, dry: true }, program, controls);
         let (mut left, mut right) = (vec![0.0; frame(seconds) as usize], vec![0.0; frame(seconds) as usize]);
         let mut actions = self.actions.iter().peekable();
         assert_no_alloc::assert_no_alloc(|| {

@@ -2,7 +2,7 @@
 
 use crate::measure::{Sound, cents, hz};
 use crate::take::Take;
-use pipa_dsp::lanes::Kernel;
+use pipa_dsp::lanes::SimdLevel;
 
 const FLAUTATO: u8 = 25;
 const MARTELE: u8 = 26;
@@ -31,13 +31,13 @@ fn level_of(sound: &Sound, key: u8, from_s: f64, to_s: f64) -> f64 {
 
 #[test]
 fn notes_are_in_tune_at_every_rate_and_on_every_kernel() {
-    for (rate_hz, kernel) in [8000, 22_050, 44_100, 192_000]
-        .map(|rate_hz| (rate_hz, Kernel::detect()))
+    for (rate_hz, simd_level) in [8000, 22_050, 44_100, 192_000]
+        .map(|rate_hz| (rate_hz, SimdLevel::detect()))
         .into_iter()
-        .chain([(48_000, Kernel::Portable)])
+        .chain([(48_000, SimdLevel::Portable)])
     {
         for key in [55, 68, 83, 100] {
-            let sound = Take::new("violin").rate(rate_hz).kernel(kernel).note(key).play(0.5);
+            let sound = Take::new("violin").rate(rate_hz).simd_level(simd_level).note(key).play(0.5);
             let off = sound.between(0.15, 0.5).spectrum().cents_from(key);
             assert!(off.abs() < 5.0, "{key} at {rate_hz} Hz: {off} cents");
         }

@@ -2,15 +2,15 @@
 
 use super::{Player, key_at};
 use crate::RUNAWAY_PEAK;
-use crate::piano::board::FADE_CHUNKS;
-use pipa_dsp::CHUNK_FRAMES;
+use crate::piano::board::FADE_BLOCKS;
+use pipa_dsp::BLOCK_FRAMES;
 use pipa_dsp::lanes::LANES;
 
 /// -100 dB, as a mean square.
 const SILENT_POWER: f32 = 1e-10;
 
-/// Tuning a key takes thousands of instructions, so a change to all of them is spread over chunks.
-const TUNED_IN_A_CHUNK: usize = 6;
+/// Tuning a key takes thousands of instructions, so a change to all of them is spread over blocks.
+const TUNED_IN_A_BLOCK: usize = 6;
 
 impl Player {
     pub(super) fn tune_key(&mut self, place: usize) {
@@ -72,7 +72,7 @@ impl Player {
         let key = &mut self.keys[place];
         key.holders.retain(|_| false);
         if self.ringing.has(place) && key.fading == 0 {
-            (key.fading, key.strength) = (FADE_CHUNKS, 0.0);
+            (key.fading, key.strength) = (FADE_BLOCKS, 0.0);
         }
         self.struck.set(place, false);
         self.follow_holders(place);
@@ -104,7 +104,7 @@ impl Player {
         if (self.next_to_tune & self.out_of_tune).is_empty() {
             self.next_to_tune = self.out_of_tune;
         }
-        for place in (self.next_to_tune & self.out_of_tune).take(TUNED_IN_A_CHUNK) {
+        for place in (self.next_to_tune & self.out_of_tune).take(TUNED_IN_A_BLOCK) {
             self.next_to_tune.set(place, false);
             self.tune_key(place);
             self.roles_are_stale |= self.out_of_tune.is_empty();
@@ -128,10 +128,10 @@ impl Player {
                 _ => self.keys[place].fading -= 1,
             }
         }
-        self.turn = (self.turn + 1) % self.window_chunks.max(self.banks.len());
+        self.turn = (self.turn + 1) % self.window_blocks.max(self.banks.len());
         let Some(bank) = self.banks.get_mut(self.turn) else { return };
         let (energies, frames) =
-            (std::mem::take(&mut bank.filters.energy), (self.window_chunks * CHUNK_FRAMES) as f32);
+            (std::mem::take(&mut bank.filters.energy), (self.window_blocks * BLOCK_FRAMES) as f32);
         let thrown = bank.hammers.thrown;
         for lane in bank.ringing {
             let place = self.turn * LANES + lane;

@@ -11,8 +11,8 @@ use super::scale::{PITCHES, Scale};
 use crate::{Instrument, Note, NoteId};
 use assert_no_alloc::assert_no_alloc;
 use pipa_dsp::denormals::FlushDenormals;
-use pipa_dsp::lanes::Kernel;
-use pipa_dsp::{CHUNK_FRAMES, SILENCE};
+use pipa_dsp::lanes::SimdLevel;
+use pipa_dsp::{BLOCK_FRAMES, SILENCE};
 use std::f64::consts::TAU;
 
 #[global_allocator]
@@ -44,7 +44,7 @@ struct Rig {
 
 impl Rig {
     fn new(set: &[(P, f32)]) -> Self {
-        Self::with(Scale::new(&factory(), values(set), RATE, Kernel::detect(), PITCHES))
+        Self::with(Scale::new(&factory(), values(set), RATE, SimdLevel::detect(), PITCHES))
     }
 
     fn with(scale: Scale) -> Self {
@@ -66,10 +66,10 @@ impl Rig {
     /// The middle of the next `seconds`.
     fn hear(&mut self, seconds: f32) -> Vec<f32> {
         let _flushed = FlushDenormals::begin();
-        let (mut sound, mut chunk) = (Vec::new(), [SILENCE; 2]);
-        for _ in 0..((seconds * self.rate_hz) as usize).div_ceil(CHUNK_FRAMES) {
-            assert_no_alloc(|| self.player.render(&mut chunk));
-            sound.extend(chunk[0].iter().zip(&chunk[1]).map(|(left, right)| 0.5 * (left + right)));
+        let (mut sound, mut block) = (Vec::new(), [SILENCE; 2]);
+        for _ in 0..((seconds * self.rate_hz) as usize).div_ceil(BLOCK_FRAMES) {
+            assert_no_alloc(|| self.player.render(&mut block));
+            sound.extend(block[0].iter().zip(&block[1]).map(|(left, right)| 0.5 * (left + right)));
         }
         sound
     }
@@ -86,7 +86,7 @@ impl Rig {
 fn bare(piano: &mut Piano, set: &[(P, f32)]) -> Rig {
     piano.soundboard.ring_db = -120.0;
     let set = [&ALONE[..], &[(P::Knock, 0.0)], set].concat();
-    Rig::with(Scale::new(piano, values(&set), RATE, Kernel::detect(), PITCHES))
+    Rig::with(Scale::new(piano, values(&set), RATE, SimdLevel::detect(), PITCHES))
 }
 
 fn note(key: u8, velocity: u8) -> Note {

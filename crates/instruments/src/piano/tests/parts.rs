@@ -7,18 +7,18 @@ use crate::piano::loss::{Loss, Wanted};
 use crate::piano::scale::Design;
 use crate::piano::stroke::Stroke;
 use pipa_dsp::lanes::LANES;
-use pipa_dsp::with_kernel;
+use pipa_dsp::with_simd;
 
 /// The force in each frame, on a string with no loss or dispersion.
 fn strike_ideal_string(felt: Felt, speed: f32, period: usize, position: f32, rate_hz: f32) -> Vec<f32> {
     let (echo, mut hammers) = ((position * period as f32).max(1.0), Hammers::new(rate_hz));
     hammers.throw(0, felt, speed, echo, 0);
-    let (mut line, mut forces) = (vec![0.0; period + 2 * CHUNK_FRAMES], Vec::new());
+    let (mut line, mut forces) = (vec![0.0; period + 2 * BLOCK_FRAMES], Vec::new());
     while !hammers.thrown.is_empty() {
-        let (oldest, mut force, mut idle) = (forces.len(), [[0.0; LANES]], [0.0; 2 * CHUNK_FRAMES]);
+        let (oldest, mut force, mut idle) = (forces.len(), [[0.0; LANES]], [0.0; 2 * BLOCK_FRAMES]);
         let mut contacts = [Contact::new(&mut idle, 1.0); LANES];
         contacts[0] = Contact::new(&mut line[oldest..], echo);
-        with_kernel!(Kernel::detect(), simd => hammers.strike(simd, &contacts, &mut force));
+        with_simd!(SimdLevel::detect(), simd => hammers.strike(simd, &contacts, &mut force));
         hammers.catch_rebounds();
         line.insert(oldest + period, line[oldest]);
         forces.push(force[0][0]);

@@ -8,8 +8,8 @@ use pipa_dsp::random::Random;
 
 #[test]
 fn the_vector_and_the_portable_kernel_agree() {
-    let [fast, portable] = [Kernel::detect(), Kernel::Portable].map(|kernel| {
-        let mut rig = Rig::with(Scale::new(&factory(), values(&[]), RATE, kernel, PITCHES));
+    let [fast, portable] = [SimdLevel::detect(), SimdLevel::Portable].map(|simd_level| {
+        let mut rig = Rig::with(Scale::new(&factory(), values(&[]), RATE, simd_level, PITCHES));
         rig.player.sustain(0.0);
         rig.press(24, 100).press(61, 90).press(107, 120).hear(0.15)
     });
@@ -27,7 +27,7 @@ fn keys_that_share_a_vector_sound_as_they_do_alone() {
             // The lower key, which has more sections, joins while the higher one's hammer is at work.
             for ((key, is_pressed), seconds) in keys.into_iter().zip(pressed).rev().zip([0.0005, 0.2]) {
                 if is_pressed {
-                    rig.player.note_on(&Note { frame: usize::from(key) % CHUNK_FRAMES, ..note(key, 110) });
+                    rig.player.note_on(&Note { frame: usize::from(key) % BLOCK_FRAMES, ..note(key, 110) });
                 }
                 sound.extend(rig.hear(seconds));
             }
@@ -64,7 +64,7 @@ fn a_string_is_retired_soon_after_it_falls_silent_and_never_before() {
 #[test]
 fn a_note_is_as_loud_at_every_usual_rate() {
     let levels = [44_100.0, 48_000.0, 96_000.0].map(|rate_hz| {
-        let mut rig = Rig::with(Scale::new(&factory(), values(&[]), rate_hz, Kernel::detect(), PITCHES));
+        let mut rig = Rig::with(Scale::new(&factory(), values(&[]), rate_hz, SimdLevel::detect(), PITCHES));
         [21, 40, 60, 80, 95, 108].map(|key| level_db(&rig.hush().press(key, 100).hear(0.3)))
     });
     for other in [levels[0], levels[2]] {
@@ -125,7 +125,7 @@ fn no_file_setting_or_playing_makes_the_sound_grow_or_break() {
         let piano = if seed < 6 { factory() } else { wild_piano(&mut random) };
         let rate_hz = [8000.0, 11_025.0, 22_050.0, 48_000.0, 8000.0, 192_000.0][seed as usize % 6];
         let set = [(P::Stiffness, [1.0, 8.0, 0.0, 8.0][seed as usize % 4])];
-        let mut rig = Rig::with(Scale::new(&piano, values(&set), rate_hz, Kernel::detect(), PITCHES));
+        let mut rig = Rig::with(Scale::new(&piano, values(&set), rate_hz, SimdLevel::detect(), PITCHES));
         for _ in 0..400 {
             let (choice, key, amount) =
                 (random.next_u64() % 16, (random.next_u64() % 128) as u8, random.signed());
@@ -133,7 +133,7 @@ fn no_file_setting_or_playing_makes_the_sound_grow_or_break() {
             let expression =
                 Expression { bend_semitones: 96.0 * amount.powi(3), timbre: amount, ..Expression::default() };
             assert_no_alloc(|| match choice {
-                0..=4 => player.note_on(&Note { frame: usize::from(key) % CHUNK_FRAMES, ..note(key, 127) }),
+                0..=4 => player.note_on(&Note { frame: usize::from(key) % BLOCK_FRAMES, ..note(key, 127) }),
                 5 => player.note_on(&Note { expression, velocity: amount.max(0.0), ..note(key, 0) }),
                 6..=9 => player.express(id, &expression),
                 10 => player.damp(id, amount.abs()),

@@ -1,11 +1,11 @@
 //! The user's say in the choice of vector instructions.
 
-use pipa_dsp::lanes::Kernel;
+use pipa_dsp::lanes::SimdLevel;
 
 /// The fastest kernel that this CPU can run, unless `PIPA_KERNEL=portable` turns the vector path off.
-pub fn kernel() -> Kernel {
+pub fn simd_level() -> SimdLevel {
     match std::env::var_os("PIPA_KERNEL") {
-        Some(name) if name.eq_ignore_ascii_case("portable") => Kernel::Portable,
-        _ => Kernel::detect(),
+        Some(name) if name.eq_ignore_ascii_case("portable") => SimdLevel::Portable,
+        _ => SimdLevel::detect(),
     }
 }
