@@ -10,7 +10,7 @@ mod protocol;
 use pipa_config::Recording;
 use pipa_engine::Message;
 use pipa_fuzz::{accepted, file};
-use pipa_gestures::Ensemble;
+use pipa_gestures::Recognizer;
 use protocol::Request;
 
 fn check(_sensor: &str, message: Message) {
@@ -30,10 +30,10 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     }
 
     let Some(recording) = accepted(Recording::parse(file(), bytes.to_vec())) else { return };
-    let mut ensemble = Ensemble::new(&recording.sensors);
+    let mut recognizer = Recognizer::new(&recording.sensors);
     for reading in recording.readings() {
         assert!(reading.time_s <= recording.seconds());
-        ensemble.hear(&reading, &mut check);
+        recognizer.process(&reading, &mut check);
     }
-    ensemble.lift_pedals(&mut check);
+    recognizer.release_switches(&mut check);
 });

@@ -20,7 +20,7 @@ const LOOK: Duration = Duration::from_micros(50);
 fn main() -> Result<(), Box<dyn Error>> {
     let Some(folder) = Machine::folder_of_this_process() else {
         let machine = Machine::new()?;
-        let status = machine.host(&mut Command::new(std::env::current_exe()?)).status()?;
+        let status = machine.attach(&mut Command::new(std::env::current_exe()?)).status()?;
         return if status.success() { Ok(()) } else { Err(status.to_string().into()) };
     };
     // The simulator's threads inherit this, and so stand in for the kernel.

@@ -51,7 +51,7 @@ impl fmt::Display for Kind {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Place {
+pub enum Connection {
     I2c {
         bus: u8,
         address: u8,
@@ -60,7 +60,7 @@ pub enum Place {
     Pin(u8),
 }
 
-impl fmt::Display for Place {
+impl fmt::Display for Connection {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::I2c { bus, address } => write!(f, "bus {bus}, address {address:#04x}"),
@@ -73,7 +73,7 @@ impl fmt::Display for Place {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Chip {
     pub kind: Kind,
-    pub place: Place,
+    pub connection: Connection,
     /// These four are a Trill's.
     pub prescaler: u8,
     pub threshold: u8,
@@ -85,10 +85,10 @@ pub struct Chip {
 }
 
 impl Chip {
-    /// At its usual place, with the settings that its maker's library sends.
+    /// At its usual connection, with the settings that its maker's library sends.
     pub fn new(kind: Kind) -> Self {
-        let at = |address| Place::I2c { bus: 1, address };
-        let (place, prescaler, threshold) = match kind {
+        let at = |address| Connection::I2c { bus: 1, address };
+        let (connection, prescaler, threshold) = match kind {
             Kind::TrillFlex => (at(0x48), 4, 123),
             Kind::TrillBar => (at(0x20), 2, 40),
             Kind::TrillSquare => (at(0x28), 1, 40),
@@ -96,10 +96,10 @@ impl Chip {
             Kind::TrillRing => (at(0x38), 2, 40),
             Kind::TrillHex => (at(0x40), 1, 40),
             Kind::Ads1115 => (at(0x48), 0, 0),
-            Kind::Button => (Place::Pin(0), 0, 0),
+            Kind::Button => (Connection::Pin(0), 0, 0),
         };
         let reads_pads = kind == Kind::TrillCraft;
-        Self { kind, place, prescaler, threshold, reads_pads, baseline_after_s: 120.0, inputs: 1 }
+        Self { kind, connection, prescaler, threshold, reads_pads, baseline_after_s: 120.0, inputs: 1 }
     }
 
     /// How many touches a reading can hold.

@@ -125,13 +125,13 @@ impl Values {
         self.all.iter_mut().for_each(|value| value.send(None, out));
     }
 
-    pub fn begin_lesson(&mut self) {
+    pub fn begin_learn(&mut self) {
         self.landings = 0;
         self.all.iter_mut().for_each(|value| value.span = None);
     }
 
     /// The value that has clearly moved in this lesson, and how clearly.
-    pub fn taught(&self, wants_switch: bool) -> Option<(f32, SensorId)> {
+    pub fn learned_value(&self, wants_switch: bool) -> Option<(f32, SensorId)> {
         let clearness = |value: &Value| match value.what {
             What::Touch if wants_switch => Some(self.landings as f32),
             What::Force if !wants_switch => Some(self.landings as f32 / TEACHING_TAPS as f32),

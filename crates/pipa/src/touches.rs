@@ -2,7 +2,7 @@
 
 use pipa_config::Recording;
 use pipa_engine::{DeviceName, Event, Message, Source};
-use pipa_gestures::{Ensemble, Sensor};
+use pipa_gestures::{Recognizer, Sensor};
 
 #[derive(Default)]
 pub struct Touches {
@@ -31,17 +31,17 @@ impl Touches {
             found.unwrap_or(recorded).clone()
         };
         let sensors: Vec<Sensor> = recording.sensors.iter().map(choose).collect();
-        let mut ensemble = Ensemble::new(&sensors);
+        let mut recognizer = Recognizer::new(&sensors);
         let mut events = Vec::new();
         let mut add = |seconds, name: &str, message| {
             let number = sensors.iter().take_while(|sensor| sensor.name != name).count();
             events.push((seconds, Event { source: Source(1 + number as u8), message }));
         };
         for reading in recording.readings() {
-            ensemble.hear(&reading, &mut |name, message| add(reading.time_s, name, message));
+            recognizer.process(&reading, &mut |name, message| add(reading.time_s, name, message));
         }
         let seconds = recording.seconds();
-        ensemble.lift_pedals(&mut |name, message| add(seconds, name, message));
+        recognizer.release_switches(&mut |name, message| add(seconds, name, message));
         Self { events, seconds, names: sensors.iter().map(|sensor| DeviceName::new(&sensor.name)).collect() }
     }
 

@@ -13,7 +13,7 @@ const BYTE_NS: u64 = 22_500;
 
 /// It lasts until it is mended, but for a single NACK.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Damage {
+pub enum InjectedFault {
     /// The chip has no power, and so starts afresh when it is mended.
     Unplugged,
     OneNack,
@@ -33,7 +33,7 @@ enum Chip {
 
 struct Socket {
     chip: Chip,
-    damage: Option<Damage>,
+    damage: Option<InjectedFault>,
 }
 
 #[derive(Default)]
@@ -57,7 +57,7 @@ pub(crate) enum Failure {
 
 impl Bus {
     /// Its time passes only in transfers and in [`DelayNs`], which then does not sleep.
-    pub fn with_own_time() -> Self {
+    pub fn with_virtual_time() -> Self {
         Self(Arc::new(Mutex::new(Wires { time_ns: Some(0), ..Wires::default() })))
     }
 
@@ -99,10 +99,10 @@ impl Bus {
     }
 
     /// `None` mends it.
-    pub fn damage(&self, address: u8, damage: Option<Damage>) {
+    pub fn inject_fault(&self, address: u8, damage: Option<InjectedFault>) {
         let mut wires = self.wires();
         let socket = wires.sockets.get_mut(&address).expect("a chip is at this address");
-        if std::mem::replace(&mut socket.damage, damage) == Some(Damage::Unplugged) {
+        if std::mem::replace(&mut socket.damage, damage) == Some(InjectedFault::Unplugged) {
             match &mut socket.chip {
                 Chip::Trill(trill) => trill.power_on(),
                 Chip::Ads1115(converter) => converter.power_on(),
@@ -112,7 +112,12 @@ impl Bus {
 
     /// Returns how many bytes went through.
     pub(crate) fn transfer(&self, address: u8, operation: &mut Operation<'_>) -> Result<usize, Failure> {
-        while self.wires().sockets.get(&address).is_some_and(|socket| socket.damage == Some(Damage::Hangs)) {
+        while self
+            .wires()
+            .sockets
+            .get(&address)
+            .is_some_and(|socket| socket.damage == Some(InjectedFault::Hangs))
+        {
             std::thread::sleep(Duration::from_millis(2));
         }
         let mut wires = self.wires();
@@ -139,10 +144,10 @@ impl Wires {
 impl Socket {
     fn transfer(&mut self, now_ns: u64, operation: &mut Operation<'_>) -> Result<usize, Failure> {
         let damage = self.damage;
-        self.damage = damage.filter(|damage| *damage != Damage::OneNack);
+        self.damage = damage.filter(|damage| *damage != InjectedFault::OneNack);
         let is_acknowledged = match (damage, &mut self.chip, &mut *operation) {
-            (Some(Damage::Unplugged | Damage::OneNack), ..) => false,
-            (Some(Damage::TimesOut), ..) => return Err(Failure::Timeout),
+            (Some(InjectedFault::Unplugged | InjectedFault::OneNack), ..) => false,
+            (Some(InjectedFault::TimesOut), ..) => return Err(Failure::Timeout),
             (_, Chip::Trill(trill), Operation::Write(bytes)) => trill.write(now_ns, bytes),
             (_, Chip::Trill(trill), Operation::Read(bytes)) => trill.read(now_ns, bytes),
             (_, Chip::Ads1115(converter), Operation::Write(bytes)) => converter.write(now_ns, bytes),
@@ -151,9 +156,9 @@ impl Socket {
         match (operation, damage) {
             _ if !is_acknowledged => Err(Failure::Nack),
             (Operation::Write(bytes), _) => Ok(bytes.len()),
-            (Operation::Read(bytes), Some(Damage::ShortReads)) => Ok(bytes.len() / 2),
+            (Operation::Read(bytes), Some(InjectedFault::ShortReads)) => Ok(bytes.len() / 2),
             (Operation::Read(bytes), damage) => {
-                if let Some(Damage::Reads(byte)) = damage {
+                if let Some(InjectedFault::Reads(byte)) = damage {
                     bytes.fill(byte);
                 }
                 Ok(bytes.len())

@@ -9,6 +9,6 @@ mod machine;
 mod trill;
 
 pub use ads1115::Ads1115;
-pub use bus::{Bus, Damage};
+pub use bus::{Bus, InjectedFault};
 pub use machine::Machine;
 pub use trill::{Finger, Model, Trill, centroids, pads_under};

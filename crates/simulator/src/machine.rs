@@ -46,7 +46,7 @@ impl Machine {
     }
 
     /// Has the program run on this machine.
-    pub fn host<'a>(&self, program: &'a mut Command) -> &'a mut Command {
+    pub fn attach<'a>(&self, program: &'a mut Command) -> &'a mut Command {
         program.env("LD_PRELOAD", self.path("shim.so")).env("PIPA_SIMULATED", self.folder.path())
     }
 

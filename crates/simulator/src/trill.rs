@@ -52,7 +52,7 @@ pub struct Trill {
     /// The most that noise adds to a pad, or takes from it, in counts.
     pub noise: f32,
     /// Every command that it has run, with its two bytes of arguments.
-    pub obeyed: Vec<[u8; 3]>,
+    pub command_log: Vec<[u8; 3]>,
     /// The reads of the payload or the status.
     pub frames_read: u64,
     random: Random,
@@ -109,7 +109,7 @@ impl Trill {
             firmware,
             fingers: Vec::new(),
             noise: 0.0,
-            obeyed: Vec::new(),
+            command_log: Vec::new(),
             frames_read: 0,
             random,
             state,
@@ -204,7 +204,7 @@ impl Trill {
         if command == 0 || command == ACK {
             return;
         }
-        self.obeyed.push([command, first, second]);
+        self.command_log.push([command, first, second]);
         let is_new = self.firmware == 3;
         match command {
             0x01 => self.state.mode = first,

@@ -23,9 +23,9 @@ struct InstrumentFile {
     model: Model,
 }
 
-pub struct Folder(PathBuf);
+pub struct OutputFolder(PathBuf);
 
-impl Folder {
+impl OutputFolder {
     /// Refuses at once a place where a fit could not be written, or would replace files that no fit wrote.
     pub fn new(path: &Path) -> Result<Self> {
         if path.ancestors().find(|place| place.exists()).is_some_and(|place| !place.is_dir()) {

@@ -1,7 +1,7 @@
-//! From recorded notes to an instrument. A model is one module here, and one line of [`METHODS`].
+//! From recorded notes to an instrument. A model is one module here, and one line of [`FITTERS`].
 
+mod dataset;
 mod folder;
-mod gather;
 mod network;
 mod piano;
 mod pipes;
@@ -10,9 +10,9 @@ mod report;
 mod string;
 mod tidy;
 
-pub use folder::Folder;
-pub use gather::{Inputs, Material};
-pub use playback::Stroke;
+pub use dataset::{Dataset, Inputs};
+pub use folder::OutputFolder;
+pub use playback::NoteOn;
 pub use report::{Report, Row};
 
 use crate::{Error, Recording, Result, parallel};
@@ -22,39 +22,45 @@ use serde_json::Value;
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-pub static METHODS: &[Method] = &[
-    Method {
+pub static FITTERS: &[Fitter] = &[
+    Fitter {
         name: "string",
         help: "Plucked or struck strings",
         seconds: 1.5,
-        extras: true,
+        uses_extras: true,
         fit: string::fit,
     },
-    Method {
+    Fitter {
         name: "network",
         help: "A recurrent network, trained on each note",
         seconds: 1.5,
-        extras: false,
+        uses_extras: false,
         fit: network::fit,
     },
-    Method {
+    Fitter {
         name: "piano",
         help: "A piano's 88 keys, from any number of them",
         seconds: 1.5,
-        extras: false,
+        uses_extras: false,
         fit: piano::fit,
     },
-    Method { name: "pipes", help: "A rank of organ pipes", seconds: 0.9, extras: false, fit: pipes::fit },
+    Fitter {
+        name: "pipes",
+        help: "A rank of organ pipes",
+        seconds: 0.9,
+        uses_extras: false,
+        fit: pipes::fit,
+    },
 ];
 
 /// One choice of `--model`.
-pub struct Method {
+pub struct Fitter {
     pub name: &'static str,
     pub help: &'static str,
     /// How much of each note the report compares.
     pub seconds: f32,
     /// Whether it uses a base, a knock and notes in other techniques.
-    pub extras: bool,
+    pub uses_extras: bool,
     pub fit: fn(&Job) -> Result<Fitted>,
 }
 
@@ -123,15 +129,15 @@ impl Fitted {
     }
 }
 
-impl Method {
-    /// Fits the material, and then plays each of its notes back to see how near it came.
+impl Fitter {
+    /// Fits the dataset, and then plays each of its notes back to see how near it came.
     pub fn run(
         &self,
-        material: &Material,
+        dataset: &Dataset,
         base: Option<&Fitted>,
         progress: Progress,
     ) -> Result<(Fitted, Report)> {
-        let Material { notes, techniques, knock, .. } = material;
+        let Dataset { notes, techniques, knock, .. } = dataset;
         if notes.is_empty() {
             return Err(Error::new(
                 "there is no note to fit; `pipa analyze FILE` shows what a recording holds",
@@ -149,12 +155,12 @@ impl Method {
             // The lowest keys may be notes of this instrument.
             fitted.set.insert("keyswitch.base".into(), "off".into());
         }
-        if !self.extras {
+        if !self.uses_extras {
             let unused =
                 techniques.iter().map(|note| note.label.as_str()).chain(knock.as_ref().map(|_| "The knock"));
             fitted.remarks.extend(unused.map(|what| format!("{what} is of no use to this model.")));
         }
-        let report = Report::new(self, material, &fitted, progress);
+        let report = Report::new(self, dataset, &fitted, progress);
         Ok((fitted, report))
     }
 }

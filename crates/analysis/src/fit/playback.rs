@@ -10,7 +10,7 @@ use pipa_instruments::{Note, Setup};
 
 /// A key, held down.
 #[derive(Clone, Copy, Debug)]
-pub struct Stroke {
+pub struct NoteOn {
     pub key: u8,
     pub velocity: u8,
     /// From 1. Without it the instrument chooses.
@@ -18,7 +18,7 @@ pub struct Stroke {
     pub technique: Option<&'static str>,
 }
 
-impl Stroke {
+impl NoteOn {
     pub fn new(key: u8, velocity: u8) -> Self {
         Self { key, velocity, string: None, technique: None }
     }
@@ -43,7 +43,7 @@ impl Fitted {
     }
 
     /// Mono at [`RATE_HZ`], in equal temperament, with no reverb and no humanizing.
-    pub fn play(&self, stroke: Stroke, seconds: f32) -> Vec<f32> {
+    pub fn play(&self, stroke: NoteOn, seconds: f32) -> Vec<f32> {
         let value = |param: &Param| {
             let text = match &*param.name {
                 "humanize" => Some("0"),

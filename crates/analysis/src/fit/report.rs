@@ -1,6 +1,6 @@
 //! How near a fitted instrument comes to each of its recordings.
 
-use super::{Fitted, Material, Method, Progress, Stroke, stage};
+use super::{Dataset, Fitted, Fitter, NoteOn, Progress, stage};
 use crate::bands::as_recorded;
 use crate::input::note_name;
 use crate::numeric::{mean, median};
@@ -34,13 +34,13 @@ pub struct Row {
 }
 
 impl Report {
-    pub(super) fn new(method: &Method, material: &Material, fitted: &Fitted, progress: Progress) -> Self {
-        let notes: Vec<(usize, &Recording)> = material.notes.iter().enumerate().collect();
+    pub(super) fn new(fitter: &Fitter, dataset: &Dataset, fitted: &Fitted, progress: Progress) -> Self {
+        let notes: Vec<(usize, &Recording)> = dataset.notes.iter().enumerate().collect();
         let shown = notes.len().min(MAX_PICTURED);
         let is_shown = |index| (0..shown).any(|step| step * (notes.len() - 1) / (shown - 1).max(1) == index);
         let compared = stage(progress, "Playing back", &notes, |&(index, note)| {
-            let played = as_recorded(fitted.play(Stroke::of(note), PICTURED_S.max(method.seconds) + 0.2));
-            let seconds = method.seconds.min(note.seconds());
+            let played = as_recorded(fitted.play(NoteOn::of(note), PICTURED_S.max(fitter.seconds) + 0.2));
+            let seconds = fitter.seconds.min(note.seconds());
             let error_db =
                 Bands::new(&note.samples, seconds).distance(&Bands::new(&played, seconds), note.hz);
             let pair = is_shown(index).then(|| {
@@ -61,8 +61,8 @@ impl Report {
                 "The recordings are at A = {hz:.1} Hz. The preset plays at 440 Hz until you set tuning.a4_hz."
             ));
         }
-        remarks.extend(material.notes.iter().filter_map(|note| Some(format!("{}.", note.remark.as_ref()?))));
-        remarks.extend(material.faults.iter().map(|fault| format!("Left out: {fault}.")));
+        remarks.extend(dataset.notes.iter().filter_map(|note| Some(format!("{}.", note.remark.as_ref()?))));
+        remarks.extend(dataset.errors.iter().map(|fault| format!("Left out: {fault}.")));
         Self { rows, remarks, pictured: pairs.into_iter().flatten().collect() }
     }
 

@@ -13,7 +13,7 @@ const CURE: &str = "export it again as a WAV, FLAC or AIFF file";
 
 /// A whole recording: mono at its own rate, with no offset, rumble or hum.
 #[derive(Clone, Debug)]
-pub struct Take {
+pub struct AudioFile {
     pub file: PathBuf,
     pub rate_hz: u32,
     pub samples: Vec<f32>,
@@ -21,7 +21,7 @@ pub struct Take {
     pub(super) clipped: Vec<usize>,
 }
 
-impl Take {
+impl AudioFile {
     /// The file's contents tell its kind, whatever its name.
     pub fn read(file: &Path) -> Result<Self> {
         let bytes = pipa_config::read_file(file, Audio::MAX_MEGABYTES)?;

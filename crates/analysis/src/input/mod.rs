@@ -6,7 +6,7 @@ mod names;
 mod onsets;
 mod room;
 
-pub use decode::Take;
+pub use decode::AudioFile;
 pub use names::{Hints, Role, note_name, parse_note};
 pub use room::Room;
 
@@ -123,13 +123,13 @@ fn add_folder(folder: &Path, depth: usize, files: &mut Vec<Result<PathBuf>>) {
 
 /// Each note of a file, or its fault. There is at least one of either. `key` overrules the name and the sound.
 pub fn notes(file: &Path, key: Option<u8>, room: Option<&Room>) -> Vec<Result<Recording>> {
-    match Take::read(file) {
+    match AudioFile::read(file) {
         Ok(take) => take.notes(key, room),
         Err(error) => vec![Err(error)],
     }
 }
 
-impl Take {
+impl AudioFile {
     /// As [`notes`].
     pub fn notes(&self, key: Option<u8>, room: Option<&Room>) -> Vec<Result<Recording>> {
         let spans = match self.sounds() {

@@ -1,6 +1,6 @@
 //! The room's steady noise, taken out of a note by spectral subtraction.
 
-use super::Take;
+use super::AudioFile;
 use crate::numeric::{mean, median};
 use crate::signal::{hann, peak, resample, spectrum_at, waveform};
 use crate::{Error, RATE_HZ, Result};
@@ -21,13 +21,13 @@ pub struct Room(Vec<f32>);
 
 impl Room {
     /// From a recording of the room alone, at the same gain as the notes.
-    pub fn new(take: &Take) -> Result<Self> {
+    pub fn new(take: &AudioFile) -> Result<Self> {
         let fault = "this is too short to tell the room's noise; record a second or more";
         Self::of(&take.samples, take.rate_hz).ok_or_else(|| Error::in_file(&take.file, fault))
     }
 
     /// From the quiet before a take's first sound, if there is enough of it.
-    pub fn before(take: &Take) -> Option<Self> {
+    pub fn before(take: &AudioFile) -> Option<Self> {
         let onset = take.sounds().ok()?[0].start;
         // A bow or a pipe may swell for some time before its onset.
         let quiet = &take.samples[..onset.saturating_sub(take.rate_hz as usize / 20)];

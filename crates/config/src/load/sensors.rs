@@ -7,7 +7,7 @@ use crate::formats::sensor::{Play, Read, SensorEntry};
 use crate::formats::values::WordOr;
 use crate::json::Document;
 use pipa_engine::Control;
-use pipa_gestures::{Calibration, Chip, Kind, Neck, Place, Role, Scale, Sensor};
+use pipa_gestures::{Calibration, Chip, Connection, Kind, Neck, Role, Scale, Sensor};
 
 pub(crate) const MAX_SENSORS: usize = 32;
 const MAX_NAME_LETTERS: usize = 32;
@@ -48,13 +48,13 @@ pub(super) fn resolve(
         sensors.push(sensor.map_err(|fault| located(index, fault))?);
     }
     for (index, sensor) in sensors.iter().enumerate() {
-        let checked = check_place(sensor.chip.place, &sensors[..index], &sensors);
+        let checked = check_connection(sensor.chip.connection, &sensors[..index], &sensors);
         checked.and_then(|()| check_strings(sensor, &sensors)).map_err(|fault| located(index, fault))?;
         // From here on each can be learned and saved by its name.
         sensor.value_names().iter().for_each(|name| _ = sensor_control(name));
     }
     if let Some(pin) = led_pin {
-        check_place(Place::Pin(pin), &sensors, &sensors)
+        check_connection(Connection::Pin(pin), &sensors, &sensors)
             .map_err(|(_, message)| document.fault("/led_pin", message))?;
     }
     Ok(sensors)
@@ -135,19 +135,19 @@ fn chip(entry: &SensorEntry) -> Result<Chip, Fault> {
     only_if(kind == Kind::Ads1115, "an ADS1115", written!(entry: inputs))?;
     only_if(kind == Kind::Button, "a button", written!(entry: pin))?;
     only_if(kind != Kind::Button, "a sensor on I2C", written!(entry: bus, address))?;
-    let place = match usual.place {
-        Place::I2c { bus, address } => Place::I2c {
+    let connection = match usual.connection {
+        Connection::I2c { bus, address } => Connection::I2c {
             bus: entry.bus.map_or(bus, |bus| bus.0 as u8),
             address: entry.address.map_or(address, |address| address.0 as u8),
         },
-        Place::Pin(_) => {
+        Connection::Pin(_) => {
             let missing = || ("pin", "a button needs its GPIO number; add one, such as \"pin\": 17".into());
-            Place::Pin(entry.pin.ok_or_else(missing)?.0 as u8)
+            Connection::Pin(entry.pin.ok_or_else(missing)?.0 as u8)
         }
     };
     Ok(Chip {
         kind,
-        place,
+        connection,
         prescaler: entry.prescaler.map_or(usual.prescaler, |prescaler| prescaler.0 as u8),
         threshold: entry.threshold.map_or(usual.threshold, |threshold| threshold.0 as u8),
         reads_pads: entry.read.map_or(usual.reads_pads, |read| read == Read::Pads),
@@ -265,18 +265,19 @@ fn named_scale(name: &str) -> Result<Scale, Fault> {
     }
 }
 
-fn check_place(place: Place, earlier: &[Sensor], all: &[Sensor]) -> Result<(), Fault> {
-    let uses_bus_1 = all.iter().any(|sensor| matches!(sensor.chip.place, Place::I2c { bus: 1, .. }));
-    match (place, earlier.iter().find(|other| other.chip.place == place)) {
-        (Place::I2c { .. }, Some(other)) => {
+fn check_connection(connection: Connection, earlier: &[Sensor], all: &[Sensor]) -> Result<(), Fault> {
+    let uses_bus_1 =
+        all.iter().any(|sensor| matches!(sensor.chip.connection, Connection::I2c { bus: 1, .. }));
+    match (connection, earlier.iter().find(|other| other.chip.connection == connection)) {
+        (Connection::I2c { .. }, Some(other)) => {
             let cure = "move one with its address pads or its ADDR pin, and write its new \"address\"";
-            Err(("address", format!("{} is at {place} already; {cure}", other.name)))
+            Err(("address", format!("{} is at {connection} already; {cure}", other.name)))
         }
-        (Place::Pin(_), Some(other)) => {
-            Err(("pin", format!("{} has {place} already; use another pin", other.name)))
+        (Connection::Pin(_), Some(other)) => {
+            Err(("pin", format!("{} has {connection} already; use another pin", other.name)))
         }
-        (Place::Pin(pin), None) if uses_bus_1 && I2C_PINS.contains(&pin) => {
-            Err(("pin", format!("{place} carries I2C; use another pin, such as 17")))
+        (Connection::Pin(pin), None) if uses_bus_1 && I2C_PINS.contains(&pin) => {
+            Err(("pin", format!("{connection} carries I2C; use another pin, such as 17")))
         }
         _ => Ok(()),
     }

@@ -27,7 +27,7 @@ fn every_key_of_version_1_is_read() {
         (config.midi.inputs.clone(), &config.midi.ignore),
         (Some(vec!["Keys".into()]), &vec!["DAW".into()])
     );
-    assert_eq!(config.sensors[0].chip.place.to_string(), "bus 1, address 0x48");
+    assert_eq!(config.sensors[0].chip.connection.to_string(), "bus 1, address 0x48");
     let device = &config.controls.devices[0];
     assert_eq!(
         (device.mpe_lower, device.bend_semitones, &device.velocity_curve),

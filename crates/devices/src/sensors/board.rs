@@ -7,7 +7,7 @@ use super::{Driver, Fault, Port};
 use embedded_hal::delay::DelayNs;
 use embedded_hal::digital::OutputPin;
 use embedded_hal::i2c::{ErrorKind, ErrorType, I2c, NoAcknowledgeSource, Operation};
-use pipa_gestures::{Chip, Kind, Place};
+use pipa_gestures::{Chip, Connection, Kind};
 use rppal::{gpio, i2c};
 use std::io;
 use std::time::Duration;
@@ -17,11 +17,11 @@ const TRANSFER_TIMEOUT_MS: u32 = 50;
 
 /// Opens a chip's bus or pin, and sets the chip up.
 pub(super) fn open(chip: Chip) -> Result<Box<dyn Driver>, Fault> {
-    match chip.place {
-        Place::I2c { bus, address } => {
+    match chip.connection {
+        Connection::I2c { bus, address } => {
             set_up(Port { bus: Bus::open(bus, address)?, delay: Sleep, address }, chip)
         }
-        Place::Pin(number) => {
+        Connection::Pin(number) => {
             let pin = pin(number)?.into_input_pullup();
             // The pull-up takes a moment to charge a long cable.
             Sleep.delay_ms(1);

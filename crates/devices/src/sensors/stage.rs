@@ -5,7 +5,7 @@ use super::reader::lock;
 use crate::{Feed, Inputs, now_ns};
 use crossbeam_channel::{Receiver, Sender, TrySendError};
 use pipa_engine::{Message, SensorId};
-use pipa_gestures::{Ensemble, Reading, Sensor};
+use pipa_gestures::{Reading, Recognizer, Sensor};
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
@@ -20,7 +20,7 @@ pub struct Stage {
 }
 
 struct Shared {
-    ensemble: Ensemble,
+    recognizer: Recognizer,
     feeds: Feeds,
     listeners: Vec<Sender<Reading>>,
 }
@@ -50,7 +50,7 @@ impl Feeds {
 
 impl Shared {
     fn hear(&mut self, reading: &Reading) {
-        if self.ensemble.hear(reading, &mut |name, message| self.feeds.send(name, message)) {
+        if self.recognizer.process(reading, &mut |name, message| self.feeds.send(name, message)) {
             self.feeds.of(&reading.sensor);
         }
         let is_there = |listener: &Sender<Reading>| {
@@ -64,7 +64,7 @@ impl Stage {
     pub fn new(inputs: Inputs) -> Self {
         let feeds = Feeds { inputs, open: BTreeMap::new() };
         let shared =
-            Arc::new(Mutex::new(Shared { ensemble: Ensemble::default(), feeds, listeners: Vec::new() }));
+            Arc::new(Mutex::new(Shared { recognizer: Recognizer::default(), feeds, listeners: Vec::new() }));
         let heard = shared.clone();
         Self { station: Station::new(move |reading| lock(&heard).hear(reading)), sensors: Vec::new(), shared }
     }
@@ -74,8 +74,8 @@ impl Stage {
         if self.sensors != sensors {
             self.sensors = sensors.to_vec();
             self.station.follow(sensors);
-            let Shared { ensemble, feeds, .. } = &mut *lock(&self.shared);
-            ensemble.change(sensors, &mut |name, message| feeds.send(name, message));
+            let Shared { recognizer, feeds, .. } = &mut *lock(&self.shared);
+            recognizer.set_sensors(sensors, &mut |name, message| feeds.send(name, message));
         }
     }
 
@@ -86,12 +86,12 @@ impl Stage {
         readings
     }
 
-    /// See [`Ensemble::begin_lesson`].
+    /// See [`Recognizer::begin_learn`].
     pub fn begin_lesson(&self) {
-        lock(&self.shared).ensemble.begin_lesson();
+        lock(&self.shared).recognizer.begin_learn();
     }
 
     pub fn taught(&self, wants_switch: bool) -> Option<SensorId> {
-        lock(&self.shared).ensemble.taught(wants_switch)
+        lock(&self.shared).recognizer.learned_value(wants_switch)
     }
 }

@@ -21,8 +21,8 @@ pub struct Health {
 impl Health {
     /// The sensor, its fault and the cure.
     pub fn trouble(&self) -> Option<String> {
-        let Chip { kind, place, .. } = self.chip;
-        self.fault.as_ref().map(|fault| format!("sensor {} ({kind} at {place}): {fault}", self.name))
+        let Chip { kind, connection, .. } = self.chip;
+        self.fault.as_ref().map(|fault| format!("sensor {} ({kind} at {connection}): {fault}", self.name))
     }
 }
 
@@ -68,7 +68,7 @@ impl Station {
     fn start(&mut self, sensor: &Sensor) {
         let reader = Arc::new(Reader::new(&sensor.name, sensor.chip, self.sink.clone()));
         let mut earlier = lock(&self.readers).clone();
-        earlier.retain(|other| other.chip.place == sensor.chip.place);
+        earlier.retain(|other| other.chip.connection == sensor.chip.connection);
         lock(&self.readers).push(reader.clone());
 
         let (own, open) = (reader.clone(), self.open.clone());

@@ -1,8 +1,8 @@
-//! An ensemble under a player's hands, and the notes that it makes.
+//! An recognizer under a player's hands, and the notes that it makes.
 
 use pipa_dsp::random::Random;
 use pipa_engine::{Message, SensorId};
-use pipa_gestures::{Chip, Ensemble, Kind, Neck, Reading, Role, Sensor, Touch};
+use pipa_gestures::{Chip, Kind, Neck, Reading, Recognizer, Role, Sensor, Touch};
 use pipa_simulator::{centroids, pads_under};
 use std::collections::HashMap;
 
@@ -32,7 +32,7 @@ pub struct Note {
 }
 
 pub struct Rig {
-    pub ensemble: Ensemble,
+    pub recognizer: Recognizer,
     sensors: Vec<Sensor>,
     pub notes: Vec<Note>,
     values: HashMap<SensorId, f32>,
@@ -52,7 +52,7 @@ pub fn strip(name: &str, change: impl FnOnce(&mut Neck)) -> Sensor {
 impl Rig {
     pub fn new(sensors: &[Sensor]) -> Self {
         Self {
-            ensemble: Ensemble::new(sensors),
+            recognizer: Recognizer::new(sensors),
             sensors: sensors.to_vec(),
             notes: Vec::new(),
             values: HashMap::new(),
@@ -69,7 +69,7 @@ impl Rig {
 
     pub fn change(&mut self, sensors: &[Sensor]) {
         let mut sent = Vec::new();
-        self.ensemble.change(sensors, &mut |name, message| sent.push((name.to_owned(), message)));
+        self.recognizer.set_sensors(sensors, &mut |name, message| sent.push((name.to_owned(), message)));
         self.sensors = sensors.to_vec();
         sent.into_iter().for_each(|(name, message)| self.take(&name, message));
     }
@@ -80,7 +80,7 @@ impl Rig {
             Reading::new(self.time_s, &self.sensors[sensor].name, self.sensors[sensor].chip.kind);
         fill(&mut reading);
         let mut sent = Vec::new();
-        self.ensemble.hear(&reading, &mut |name, message| sent.push((name.to_owned(), message)));
+        self.recognizer.process(&reading, &mut |name, message| sent.push((name.to_owned(), message)));
         sent.into_iter().for_each(|(name, message)| self.take(&name, message));
     }
 

@@ -2,7 +2,7 @@
 
 use crate::rig::{Rig, assert_near};
 use pipa_engine::SensorId;
-use pipa_gestures::{Chip, Kind, Reading, Sensor, Touch, measure};
+use pipa_gestures::{Chip, Kind, Reading, Sensor, Touch, calibrate};
 use std::f32::consts::TAU;
 
 #[test]
@@ -58,9 +58,9 @@ fn a_lesson_picks_the_gesture_that_is_meant() {
         rig.noise = 10.0;
         rig.play(0.5, |time_s| vec![(time_s, 0.8)]);
         rig.hold(0.1, &[]);
-        rig.ensemble.begin_lesson();
+        rig.recognizer.begin_learn();
         rig.play(1.0, gesture);
-        assert_eq!(rig.ensemble.taught(wants_switch), name.map(SensorId::named), "{name:?}");
+        assert_eq!(rig.recognizer.learned_value(wants_switch), name.map(SensorId::named), "{name:?}");
     }
 }
 
@@ -82,12 +82,12 @@ fn a_calibration_takes_the_longest_slide_and_clears_the_noise() {
     ];
     let moved = slide.map(|touch| reading(touch, if touch.is_some() { 0.3 } else { 0.6 }));
     let at_rest = [reading(None, 0.62), reading(Some((0.4, 0.1)), 0.58)];
-    assert_eq!((measure::ends(&moved), measure::ends(&at_rest)), (Some([0.9, 0.1]), None));
+    assert_eq!((calibrate::ends(&moved), calibrate::ends(&at_rest)), (Some([0.9, 0.1]), None));
     assert_eq!(
-        (measure::sizes(&at_rest, &moved), measure::sizes(&at_rest, &at_rest)),
+        (calibrate::sizes(&at_rest, &moved), calibrate::sizes(&at_rest, &at_rest)),
         (Some([0.15, 0.8]), None)
     );
-    let [rest, full] = measure::level(&at_rest, &moved, 0).unwrap();
+    let [rest, full] = calibrate::level(&at_rest, &moved, 0).unwrap();
     assert_near(rest, 0.58, 1e-4);
-    assert_eq!((full, measure::level(&at_rest, &moved, 1)), (0.3, None));
+    assert_eq!((full, calibrate::level(&at_rest, &moved, 1)), (0.3, None));
 }

@@ -2,7 +2,7 @@
 
 use crate::output::{Closed, say};
 use anyhow::ensure;
-use pipa_analysis::input::Take;
+use pipa_analysis::input::AudioFile;
 use pipa_config::{Folders, Loader, printable};
 use std::path::{Path, PathBuf};
 
@@ -28,7 +28,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     for subject in &subjects {
         let checked = match presets.iter().find(|name| subject.as_os_str().eq_ignore_ascii_case(name)) {
             Some(name) => loader.preset(name).map(|_| "preset"),
-            None if is_flac_or_aiff(subject) => Take::read(subject).map(|_| "recording"),
+            None if is_flac_or_aiff(subject) => AudioFile::read(subject).map(|_| "recording"),
             None => loader.check(subject),
         };
         match checked {

@@ -4,7 +4,7 @@ use crate::output::say;
 use anyhow::ensure;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use pipa_analysis::fit::{Fitted, Folder, Inputs, METHODS, Material, Method};
+use pipa_analysis::fit::{Dataset, FITTERS, Fitted, Fitter, Inputs, OutputFolder};
 use pipa_config::{Folders, Loader, Preset};
 use std::path::PathBuf;
 
@@ -14,8 +14,8 @@ pub struct Args {
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
     /// The kind of instrument
-    #[arg(long, value_name = "MODEL", value_parser = methods())]
-    model: &'static Method,
+    #[arg(long, value_name = "MODEL", value_parser = fitters())]
+    model: &'static Fitter,
     /// The folder for preset.json, all that it needs, and the report
     #[arg(short, long, value_name = "DIR")]
     output: PathBuf,
@@ -33,16 +33,20 @@ pub struct Args {
     knock: Option<PathBuf>,
 }
 
-fn methods() -> impl TypedValueParser<Value = &'static Method> {
-    let names = METHODS.iter().map(|method| PossibleValue::new(method.name).help(method.help));
+fn fitters() -> impl TypedValueParser<Value = &'static Fitter> {
+    let names = FITTERS.iter().map(|fitter| PossibleValue::new(fitter.name).help(fitter.help));
     PossibleValuesParser::new(names)
-        .try_map(|name| METHODS.iter().find(|method| method.name == name).ok_or("no such model"))
+        .try_map(|name| FITTERS.iter().find(|fitter| fitter.name == name).ok_or("no such model"))
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
-    let method = args.model;
-    ensure!(method.extras || args.base.is_none(), "--model {} takes no --base; leave it out", method.name);
-    let folder = Folder::new(&args.output)?;
+    let fitter = args.model;
+    ensure!(
+        fitter.uses_extras || args.base.is_none(),
+        "--model {} takes no --base; leave it out",
+        fitter.name
+    );
+    let folder = OutputFolder::new(&args.output)?;
     let base = args.base.map(|name| Loader::new(&Folders::find()).preset(&name)).transpose()?;
     let heritage = base.as_ref().map(Preset::heritage).unwrap_or_default();
     let base = base.as_ref().map(Fitted::of_preset).transpose()?;
@@ -58,9 +62,9 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         bar.set_position(done as u64);
     };
     let inputs = Inputs { paths: args.files, key: args.note, noise: args.noise, knock: args.knock };
-    let material = Material::gather(&inputs, &progress)?;
-    bar.suspend(|| material.faults.iter().for_each(|fault| tracing::warn!("{fault}")));
-    let (fitted, report) = method.run(&material, base.as_ref(), &progress)?;
+    let dataset = Dataset::load(&inputs, &progress)?;
+    bar.suspend(|| dataset.errors.iter().for_each(|fault| tracing::warn!("{fault}")));
+    let (fitted, report) = fitter.run(&dataset, base.as_ref(), &progress)?;
     bar.finish_and_clear();
 
     folder.write(&fitted, &report, heritage)?;

@@ -12,7 +12,7 @@ impl Daemon {
     pub(super) fn sensor_statuses(&self) -> Vec<SensorStatus> {
         let status = |health: Health| SensorStatus {
             kind: health.chip.kind,
-            place: health.chip.place.to_string(),
+            place: health.chip.connection.to_string(),
             reading: health.is_reading,
             error: health.trouble(),
             name: health.name,

@@ -2,7 +2,7 @@
 
 use crate::ear;
 use crate::rig::{Process, RATE_HZ, Rig, eventually};
-use pipa_simulator::{Bus, Damage, Finger, Machine, Model, Trill};
+use pipa_simulator::{Bus, Finger, InjectedFault, Machine, Model, Trill};
 use rustix::process::Signal;
 use serde_json::{Value, json};
 use std::fs::{self, File};
@@ -37,7 +37,7 @@ impl Bench {
     /// `pipa sensors` with these words. Its log goes to `said`.
     fn command(&self, words: &str) -> Command {
         let mut command = self.rig.pipa(&format!("sensors {words} --config pipa.json --socket pipa.sock"));
-        self.machine.host(&mut command).stderr(File::create(self.rig.path("said")).unwrap());
+        self.machine.attach(&mut command).stderr(File::create(self.rig.path("said")).unwrap());
         command
     }
 
@@ -60,7 +60,8 @@ impl Bench {
     }
 
     fn start(&self) -> Process {
-        let daemon = self.rig.launch(self.machine.host(&mut self.rig.daemon("--device plain --period 512")));
+        let daemon =
+            self.rig.launch(self.machine.attach(&mut self.rig.daemon("--device plain --period 512")));
         self.await_sensors();
         daemon
     }
@@ -145,7 +146,7 @@ fn a_touch_is_a_note_a_slide_a_glide_and_a_pulled_cable_silence() {
     assert!(keys.windows(2).all(|pair| pair[1] > pair[0] - 0.2), "{keys:?}");
     assert_eq!(bench.rig.ask(json!({ "command": "keep" }))["notes"], 1, "the slide has no new stroke");
 
-    bench.bus.damage(FLEX, Some(Damage::Unplugged));
+    bench.bus.inject_fault(FLEX, Some(InjectedFault::Unplugged));
     let status =
         bench.rig.await_status("the loss is seen", |status| status["sensors"][0]["reading"] == false);
     assert!(bench.await_silence() < 2.0);
@@ -163,7 +164,7 @@ fn a_touch_is_a_note_a_slide_a_glide_and_a_pulled_cable_silence() {
     );
 
     bench.bus.trill(FLEX, |trill| trill.fingers.clear());
-    bench.bus.damage(FLEX, None);
+    bench.bus.inject_fault(FLEX, None);
     bench.await_sensors();
     bench.touch(&[(0.5, 0.8)], 5);
     bench.touch(&[], 5);
@@ -184,7 +185,7 @@ fn an_edit_takes_effect_live_and_a_new_baseline_ends_a_ghost() {
     assert!(bench.command("calibrate --baseline").output().unwrap().status.success(), "{}", bench.said());
     assert!(bench.await_silence() < 2.0);
     let set_ups =
-        bench.bus.trill(FLEX, |trill| trill.obeyed.iter().filter(|command| command[0] == 3).count());
+        bench.bus.trill(FLEX, |trill| trill.command_log.iter().filter(|command| command[0] == 3).count());
     assert_eq!(set_ups, 1, "neither the edit nor the command has set the chip up again");
 }
 
@@ -197,7 +198,7 @@ fn watch_draws_what_the_daemon_reads_and_goes_on_without_it() {
     assert!(lines.any(|line| line.starts_with("  [------------------O------------------] 0.500  size [###")));
     bench.touch(&[], 3);
     let obeyed =
-        || bench.bus.trill(FLEX, |trill| trill.obeyed.iter().filter(|command| command[0] == 6).count());
+        || bench.bus.trill(FLEX, |trill| trill.command_log.iter().filter(|command| command[0] == 6).count());
     assert_eq!(obeyed(), 1);
 
     assert!(daemon.end(Signal::TERM).success());
@@ -258,7 +259,7 @@ fn a_converter_on_another_bus_bends_a_keyboard_and_a_footswitch_holds_it() {
     other_bus.ads1115(0x48, |converter| converter.volts[0] = 1.65);
     bench.await_note(62.0);
 
-    other_bus.damage(0x48, Some(Damage::Unplugged));
+    other_bus.inject_fault(0x48, Some(InjectedFault::Unplugged));
     bench.await_note(60.0);
     bench.machine.ground_pins(0).unwrap();
     bench.await_silence();
@@ -327,8 +328,10 @@ fn each_fault_of_the_machine_or_the_wiring_says_its_cure() {
 
     bench.configure(ONE_STRIP);
     let (_watch, mut lines) = bench.follow("watch");
-    for (damage, words) in [(Damage::ShortReads, "cut short"), (Damage::TimesOut, "the bus is hung")] {
-        bench.bus.damage(FLEX, Some(damage));
+    for (damage, words) in
+        [(InjectedFault::ShortReads, "cut short"), (InjectedFault::TimesOut, "the bus is hung")]
+    {
+        bench.bus.inject_fault(FLEX, Some(damage));
         assert!(lines.any(|line| line.contains(words)), "{words}");
     }
     bench.bus.add_ads1115(FLEX);

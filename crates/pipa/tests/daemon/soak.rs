@@ -111,7 +111,7 @@ fn soak(length: Duration, round_length: Duration) -> Outcome {
     let mut clock = rig.start_clock();
     rig.restart_jackd_in_real_time(&mut clock);
     let options = format!("--device paced --period {PERIOD_FRAMES} --midi flood");
-    let mut daemon = rig.launch(machine.host(&mut rig.daemon(&options)));
+    let mut daemon = rig.launch(machine.attach(&mut rig.daemon(&options)));
     let status = await_rest(&rig, &mut clock);
 
     let (began, mut outcome) =

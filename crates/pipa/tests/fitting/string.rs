@@ -2,7 +2,7 @@
 
 use crate::tone::{RATE_HZ, Tone, in_a_room, scaled, silence, with_noise};
 use crate::{Studio, assert_near, number, partial};
-use pipa_analysis::fit::{Fitted, Stroke};
+use pipa_analysis::fit::{Fitted, NoteOn};
 use pipa_analysis::signal::{mean_square, peak};
 use pipa_config::wav::Audio;
 use pipa_dsp::random::Random;
@@ -203,7 +203,7 @@ fn no_figures_in_the_registers_make_a_note_grow() {
         fitted.set.insert("sympathy".into(), 0.into());
         fitted.sounds.insert("a".into(), Sound { rate_hz: RATE_HZ, samples: vec![1.0, -0.5, 0.0, 0.0] });
         let key = pick(&[12.0, 37.0, 70.0, 127.0]) as u8;
-        let played = fitted.play(Stroke::new(key, 127), 1.0);
+        let played = fitted.play(NoteOn::new(key, 127), 1.0);
         let (early, late) = played.split_at(played.len() / 2);
         assert!(mean_square(late) <= 1.2 * mean_square(early), "key {key} of {model}");
     }

@@ -3,7 +3,7 @@
 use crate::take::Take;
 use pipa_analysis::Bands;
 use pipa_analysis::bands::as_recorded;
-use pipa_analysis::fit::{Fitted, Inputs, Job, METHODS, Material, Stroke};
+use pipa_analysis::fit::{Dataset, FITTERS, Fitted, Inputs, Job, NoteOn};
 use pipa_config::Loader;
 use pipa_config::wav::{SampleFormat, WavWriter};
 use pipa_dsp::random::Random;
@@ -27,9 +27,9 @@ fn fit(preset: &str, strokes: &[(u8, u8)], seconds: f64, hiss: f32) -> Fitted {
     }
     let progress = &|_: &str, _, _| ();
     let inputs = Inputs { paths: vec![folder.path().into()], ..Inputs::default() };
-    let notes = Material::gather(&inputs, progress).unwrap().notes;
+    let notes = Dataset::load(&inputs, progress).unwrap().notes;
     assert_eq!(notes.len(), strokes.len());
-    let method = METHODS.iter().find(|method| method.name == "piano").unwrap();
+    let method = FITTERS.iter().find(|method| method.name == "piano").unwrap();
     let fitted =
         (method.fit)(&Job { notes: &notes, techniques: &[], knock: None, base: None, progress }).unwrap();
     fitted.model.check().unwrap();
@@ -55,7 +55,7 @@ fn a_key_that_was_left_out_comes_out_like_the_piano_that_was_recorded() {
     let bands = |samples| Bands::new(&as_recorded(samples), 1.5);
     let truth = bands(record("piano-upright", 58, 80, 1.6, 0.0));
     let [near, far] =
-        [found, grand].map(|piano| truth.distance(&bands(piano.play(Stroke::new(58, 80), 1.6)), 233.0));
+        [found, grand].map(|piano| truth.distance(&bands(piano.play(NoteOn::new(58, 80), 1.6)), 233.0));
     println!("{near} dB from the fit, {far} dB from the grand");
     assert!(near < 3.0 && near < 0.6 * far);
 }

@@ -4,7 +4,7 @@
 //! rise, so the attacks are taken from the file again.
 
 use crate::bands::LEAD_S;
-use crate::input::Take;
+use crate::input::AudioFile;
 use crate::signal::resample;
 use crate::{RATE_HZ, Recording, frames};
 
@@ -21,7 +21,7 @@ const KEPT_S: f32 = ATTACK_S + 0.2;
 pub fn attacks(notes: &[&Recording]) -> Vec<Vec<f32>> {
     // A stream cannot be read twice.
     let file = notes.first().map(|note| &note.file).filter(|file| file.is_file());
-    let take = file.and_then(|file| Take::read(file).ok());
+    let take = file.and_then(|file| AudioFile::read(file).ok());
     let attack = |note: &&Recording| {
         let from_file = take.as_ref().and_then(|take| {
             let rate = take.rate_hz as f32;

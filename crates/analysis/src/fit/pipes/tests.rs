@@ -1,5 +1,5 @@
 use super::attack::steiglitz_mcbride;
-use crate::fit::{Fitted, Job, Stroke};
+use crate::fit::{Fitted, Job, NoteOn};
 use crate::signal::{Complex32, decibels, hann};
 use crate::{RATE, RATE_HZ, Recording, frames, input};
 use pipa_config::wav::{SampleFormat, WavWriter};
@@ -77,7 +77,7 @@ fn known_levels_and_rise_times_are_recovered_whatever_the_attack_s_shape() {
     for (shape, key) in SHAPES.into_iter().cycle().zip([44, 56, 68, 50, 62, 82, 40, 52, 76, 48]) {
         let hz = pitch_to_hz(key.into());
         let known = pipe(hz, shape, [1.0; 5], 0.1, 1e-5);
-        let played = fit([(key, known.clone())]).play(Stroke::new(key, 100), 1.6);
+        let played = fit([(key, known.clone())]).play(NoteOn::new(key, 100), 1.6);
         let gain_db = level_and_rise(&played, hz, 1).0 - level_and_rise(&known, hz, 1).0;
         for number in 1..=PARTIALS.len() {
             let [(db, rise_ms), (fitted_db, fitted_ms)] =

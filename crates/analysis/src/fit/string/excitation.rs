@@ -3,7 +3,7 @@
 use super::layout::Stop;
 use super::{Draft, body};
 use crate::bands::{self, BANDS, FLOOR_DB, as_recorded, band_of};
-use crate::fit::Stroke;
+use crate::fit::NoteOn;
 use crate::numeric::{arg_max, median};
 use crate::signal::{Complex32, fade_out, hann, peak, resample, spectrum, waveform};
 use crate::{Bands, RATE, Recording};
@@ -29,7 +29,7 @@ pub const IMPULSE: [f32; 8] = [1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0];
 
 pub struct Source<'a> {
     note: &'a Recording,
-    stroke: Stroke,
+    stroke: NoteOn,
     /// With the body's sound still in it.
     raw: Vec<f32>,
 }

@@ -1,7 +1,7 @@
 //! Which string and fret each recording belongs to.
 
 use super::Draft;
-use crate::fit::{Fitted, Job, Stroke, rounded};
+use crate::fit::{Fitted, Job, NoteOn, rounded};
 use crate::{Error, Recording, Result};
 use pipa_instruments::Model;
 use pipa_instruments::plucked::Plucked;
@@ -33,8 +33,8 @@ impl Stop<'_> {
         format!("sounds/s{}_{:03}_v{:03}.wav", self.string + 1, note.key, note.velocity)
     }
 
-    pub fn stroke(&self, note: &Recording) -> Stroke {
-        Stroke { string: Some(self.string as u8 + 1), technique: Some("pluck"), ..Stroke::of(note) }
+    pub fn stroke(&self, note: &Recording) -> NoteOn {
+        NoteOn { string: Some(self.string as u8 + 1), technique: Some("pluck"), ..NoteOn::of(note) }
     }
 
     pub fn set_string(&self, plucked: &mut Plucked, mut decay: Decay, inharmonicity: Option<f32>) {

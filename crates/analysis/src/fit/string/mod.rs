@@ -10,7 +10,7 @@ mod excitation;
 mod layout;
 mod playing;
 
-use super::{Fitted, Job, Stroke};
+use super::{Fitted, Job, NoteOn};
 use crate::{Error, RATE_HZ, Recording, Result};
 use excitation::Source;
 use layout::Stop;
@@ -64,7 +64,7 @@ impl Draft {
         bare
     }
 
-    fn play(&self, stroke: Stroke, seconds: f32) -> Vec<f32> {
+    fn play(&self, stroke: NoteOn, seconds: f32) -> Vec<f32> {
         self.finished().play(stroke, seconds)
     }
 }

@@ -3,7 +3,7 @@
 use super::Draft;
 use super::layout::Stop;
 use crate::Recording;
-use crate::fit::{Job, Stroke, json_number, rounded};
+use crate::fit::{Job, NoteOn, json_number, rounded};
 use crate::numeric::{Line, mean, median};
 use crate::signal::peak;
 use pipa_dsp::units::gain_to_db;
@@ -27,7 +27,7 @@ pub fn settle(job: &Job, draft: &mut Draft, stops: &[Stop]) {
         draft.rest.set.insert("body.knock".into(), json_number(others as f32 / strings as f32));
     }
     if job.base.is_none() {
-        let middle = Stroke::new(stops[stops.len() / 2].layers[0].key, 100);
+        let middle = NoteOn::new(stops[stops.len() / 2].layers[0].key, 100);
         let peak_db = gain_to_db(peak(&draft.play(middle, 0.3)).max(1e-6));
         draft.plucked.level_db = rounded((draft.plucked.level_db + PEAK_DBFS - peak_db).clamp(-60.0, 0.0));
     }

@@ -6,7 +6,7 @@ use embedded_hal::delay::DelayNs;
 use embedded_hal::digital::{ErrorType, InputPin};
 use embedded_hal::i2c::{self, I2c, Operation};
 use pipa_gestures::{Chip, Kind, Reading};
-use pipa_simulator::{Bus, Damage, Finger, Model, Trill};
+use pipa_simulator::{Bus, Finger, InjectedFault, Model, Trill};
 
 const ADDRESS: u8 = 0x48;
 const TRILLS: [(Kind, Model); 6] = [
@@ -19,7 +19,7 @@ const TRILLS: [(Kind, Model); 6] = [
 ];
 
 fn bus_with(model: Model, firmware: u8) -> Bus {
-    let bus = Bus::with_own_time();
+    let bus = Bus::with_virtual_time();
     bus.add_trill(ADDRESS, Trill::new(model, firmware));
     bus
 }
@@ -146,7 +146,7 @@ fn the_config_s_settings_reach_a_trill_before_its_baseline() {
     for firmware in [2, 3] {
         let bus = bus_with(Model::Flex, firmware);
         set_up(&bus, Chip { prescaler: 6, threshold: 77, ..Chip::new(Kind::TrillFlex) }).unwrap();
-        let obeyed = bus.trill(ADDRESS, |trill| trill.obeyed.clone());
+        let obeyed = bus.trill(ADDRESS, |trill| trill.command_log.clone());
         for command in [&[1, 0][..], &[2, 0, 12], &[3, 6], &[4, 77]] {
             assert!(
                 obeyed.iter().any(|run| run.starts_with(command)),
@@ -173,11 +173,11 @@ fn a_new_baseline_ends_a_ghost_from_the_very_next_frame() {
 #[test]
 fn each_bad_frame_is_its_own_fault() {
     let faults = [
-        (Damage::Unplugged, Fault::NoAnswer),
-        (Damage::OneNack, Fault::NoAnswer),
-        (Damage::ShortReads, Fault::Short),
-        (Damage::Reads(0xAB), Fault::Impossible),
-        (Damage::TimesOut, Fault::Hung),
+        (InjectedFault::Unplugged, Fault::NoAnswer),
+        (InjectedFault::OneNack, Fault::NoAnswer),
+        (InjectedFault::ShortReads, Fault::Short),
+        (InjectedFault::Reads(0xAB), Fault::Impossible),
+        (InjectedFault::TimesOut, Fault::Hung),
     ];
     for (damage, fault) in faults {
         for (firmware, reads_pads) in [(2, false), (2, true), (3, false), (3, true), (0, false)] {
@@ -188,7 +188,7 @@ fn each_bad_frame_is_its_own_fault() {
             let kind = if firmware == 0 { Kind::Ads1115 } else { Kind::TrillFlex };
             let mut driver = set_up(&bus, Chip { reads_pads, ..Chip::new(kind) }).unwrap();
             read(&bus, &mut *driver).unwrap();
-            bus.damage(ADDRESS, Some(damage));
+            bus.inject_fault(ADDRESS, Some(damage));
             assert_eq!(read(&bus, &mut *driver), Err(fault.clone()), "{damage:?} {firmware}");
         }
     }
@@ -208,7 +208,7 @@ fn a_trill_that_loses_its_power_between_two_frames_is_noticed() {
 
 #[test]
 fn a_wrong_chip_is_named_and_left_unharmed() {
-    let bus = Bus::with_own_time();
+    let bus = Bus::with_virtual_time();
     assert_eq!(set_up(&bus, Chip::new(Kind::TrillFlex)).err(), Some(Fault::NoAnswer));
     bus.add_ads1115(ADDRESS);
     let fault = set_up(&bus, Chip::new(Kind::TrillFlex)).err().unwrap();
@@ -224,13 +224,13 @@ fn a_wrong_chip_is_named_and_left_unharmed() {
     for (firmware, wanted) in [(2, Kind::Ads1115), (3, Kind::Ads1115), (3, Kind::TrillBar)] {
         let bus = bus_with(Model::Flex, firmware);
         assert_eq!(set_up(&bus, Chip::new(wanted)).err(), Some(Fault::WrongChip(Kind::TrillFlex)));
-        assert!(bus.trill(ADDRESS, |trill| trill.obeyed.iter().all(|command| command[0] == 0xFF)));
+        assert!(bus.trill(ADDRESS, |trill| trill.command_log.iter().all(|command| command[0] == 0xFF)));
     }
 }
 
 #[test]
 fn an_ads1115_reads_each_input_as_a_share_of_the_supply() {
-    let bus = Bus::with_own_time();
+    let bus = Bus::with_virtual_time();
     bus.add_ads1115(ADDRESS);
     let mut driver = set_up(&bus, Chip { inputs: 4, ..Chip::new(Kind::Ads1115) }).unwrap();
     for (volts, levels) in

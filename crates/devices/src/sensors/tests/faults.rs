@@ -2,8 +2,8 @@
 
 use crate::sensors::reader::lock;
 use crate::sensors::{Fault, Port, Station, board};
-use pipa_gestures::{Chip, Kind, Place, Reading, Sensor};
-use pipa_simulator::{Bus, Damage, Finger, Model, Trill};
+use pipa_gestures::{Chip, Connection, Kind, Reading, Sensor};
+use pipa_simulator::{Bus, Finger, InjectedFault, Model, Trill};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -14,7 +14,7 @@ struct Rig {
 }
 
 fn sensor(name: &str, kind: Kind, address: u8) -> Sensor {
-    Sensor::new(name, Chip { place: Place::I2c { bus: 1, address }, ..Chip::new(kind) })
+    Sensor::new(name, Chip { connection: Connection::I2c { bus: 1, address }, ..Chip::new(kind) })
 }
 
 /// The limit is for failures only, so a loaded machine passes.
@@ -32,7 +32,7 @@ impl Rig {
         let (bus, heard) = (Bus::default(), Arc::<Mutex<Vec<Reading>>>::default());
         let (wired, log) = (bus.clone(), heard.clone());
         let open = move |chip: Chip| {
-            let Place::I2c { address, .. } = chip.place else { return Err(Fault::NoPins) };
+            let Connection::I2c { address, .. } = chip.connection else { return Err(Fault::NoPins) };
             board::set_up(Port { bus: wired.clone(), delay: wired.clone(), address }, chip)
         };
         let sink = move |reading: &Reading| lock(&log).push(reading.clone());
@@ -72,29 +72,30 @@ fn survives_every_fault(kind: Kind, firmware: u8) {
         _ => rig.bus.add_trill(0x48, Trill::new(Model::Flex, firmware)),
     }
     let damages = [
-        Damage::Unplugged,
-        Damage::OneNack,
-        Damage::ShortReads,
-        Damage::Reads(0xAB),
-        Damage::Reads(0),
-        Damage::TimesOut,
-        Damage::Hangs,
+        InjectedFault::Unplugged,
+        InjectedFault::OneNack,
+        InjectedFault::ShortReads,
+        InjectedFault::Reads(0xAB),
+        InjectedFault::Reads(0),
+        InjectedFault::TimesOut,
+        InjectedFault::Hangs,
     ];
     for damage in damages {
         rig.await_working("hurt");
         let before = rig.endings("hurt").len();
-        rig.bus.damage(0x48, Some(damage));
+        rig.bus.inject_fault(0x48, Some(damage));
         eventually(|| rig.endings("hurt").len() > before);
         rig.await_working("other");
-        rig.bus.damage(0x48, None);
+        rig.bus.inject_fault(0x48, None);
     }
     // Pads that had not been set up again would read as touched all along.
     rig.await_reading("hurt", |reading| reading.ended.is_none() && reading.touches.is_empty());
     if kind != Kind::Ads1115 {
         rig.bus.trill(0x48, |trill| trill.fingers = vec![Finger::at(0.5, 0.7)]);
         rig.await_reading("hurt", |reading| reading.touches.len() == 1);
-        let set_ups =
-            rig.bus.trill(0x48, |trill| trill.obeyed.iter().filter(|run| run.starts_with(&[3, 4])).count());
+        let set_ups = rig
+            .bus
+            .trill(0x48, |trill| trill.command_log.iter().filter(|run| run.starts_with(&[3, 4])).count());
         assert!(set_ups > damages.len());
     }
     assert!(rig.endings("other").is_empty());
@@ -134,7 +135,9 @@ fn only_a_change_to_the_chip_sets_it_up_again() {
     rig.bus.add_trill(0x48, Trill::new(Model::Flex, 2));
     let mut flex = sensor("flex", Kind::TrillFlex, 0x48);
     let prescalers = |rig: &Rig| -> Vec<u8> {
-        rig.bus.trill(0x48, |trill| trill.obeyed.iter().filter(|run| run[0] == 3).map(|run| run[1]).collect())
+        rig.bus.trill(0x48, |trill| {
+            trill.command_log.iter().filter(|run| run[0] == 3).map(|run| run[1]).collect()
+        })
     };
     for (min_size, prescaler) in [(0.1, 4), (0.2, 4), (0.2, 5)] {
         (flex.calibration.min_size, flex.chip.prescaler) = (min_size, prescaler);

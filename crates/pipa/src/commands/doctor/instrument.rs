@@ -142,9 +142,9 @@ pub fn serial_port(machine: &Machine, port: &Path) -> Finding {
 
 /// The buses that the config uses, and then how the daemon fares with each sensor.
 pub fn i2c(machine: &Machine, config: &Config, status: Option<&Status>) -> Vec<Finding> {
-    let bus_of = |sensor: &Sensor| match sensor.chip.place {
-        pipa_gestures::Place::I2c { bus, .. } => Some(bus),
-        pipa_gestures::Place::Pin(_) => None,
+    let bus_of = |sensor: &Sensor| match sensor.chip.connection {
+        pipa_gestures::Connection::I2c { bus, .. } => Some(bus),
+        pipa_gestures::Connection::Pin(_) => None,
     };
     let buses: BTreeSet<u8> = config.sensors.iter().filter_map(bus_of).collect();
     let mut findings: Vec<_> = buses.into_iter().map(|bus| i2c_bus(machine, bus)).collect();

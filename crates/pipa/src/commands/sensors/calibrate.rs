@@ -5,7 +5,7 @@ use crate::output::say;
 use anyhow::{bail, ensure};
 use crossbeam_channel::{Receiver, TryRecvError};
 use pipa_config::{disk, printable, save_calibrations};
-use pipa_gestures::{Kind, Reading, Sensor, measure};
+use pipa_gestures::{Kind, Reading, Sensor, calibrate};
 use std::time::{Duration, Instant};
 
 const REST: Duration = Duration::from_secs(1);
@@ -132,13 +132,15 @@ impl Guide {
         let at_rest = own(at_rest);
         if chip.touches() > 0 && chip.kind != Kind::TrillRing {
             let way = if chip.kind.is_surface() { "bottom to the top" } else { "low end to the high end" };
-            let ends = measure::ends(&step(&format!("slide one finger from the {way}, lift it"))?);
+            let ends = calibrate::ends(&step(&format!("slide one finger from the {way}, lift it"))?);
             calibration.ends = ends.unwrap_or(calibration.ends);
             report(ends.map(|[low, high]| format!("the ends are at {low:.3} and {high:.3}")))?;
         }
         if chip.touches() > 0 {
-            let sizes =
-                measure::sizes(&at_rest, &step("press one finger as hard as you will in playing, lift it")?);
+            let sizes = calibrate::sizes(
+                &at_rest,
+                &step("press one finger as hard as you will in playing, lift it")?,
+            );
             [calibration.min_size, calibration.full_size] =
                 sizes.unwrap_or([calibration.min_size, calibration.full_size]);
             report(sizes.map(|[least, full]| format!("a finger's size is from {least:.3} to {full:.3}")))?;
@@ -151,7 +153,7 @@ impl Guide {
             })?;
             let mut results = Vec::new();
             for (index, range) in calibration.levels.iter_mut().enumerate() {
-                if let Some(measured @ [rest, full]) = measure::level(&at_rest, &moved, index) {
+                if let Some(measured @ [rest, full]) = calibrate::level(&at_rest, &moved, index) {
                     *range = measured;
                     results.push(format!("{} goes from {rest:.3} to {full:.3}", chip.level_name(index)));
                 }

@@ -87,7 +87,7 @@ impl Source {
         let before = std::mem::take(&mut self.lent);
         let mut own = Vec::new();
         for sensor in &self.sensors {
-            let place = sensor.chip.place.to_string();
+            let place = sensor.chip.connection.to_string();
             match status.iter().flat_map(|status| &status.sensors).find(|theirs| theirs.place == place) {
                 Some(theirs) => self.lent.push((sensor.name.clone(), theirs.clone())),
                 None => own.push(sensor.clone()),

@@ -75,7 +75,7 @@ impl Screen {
 }
 
 fn rows(Sensor { name, chip, calibration, .. }: &Sensor, reading: Option<&Reading>) -> Vec<String> {
-    let title = format!("{name} ({} at {})", chip.kind, chip.place);
+    let title = format!("{name} ({} at {})", chip.kind, chip.connection);
     let Some(Reading { touches, levels, .. }) = reading else {
         return vec![format!("{title}: being set up")];
     };

@@ -4,7 +4,7 @@ use crate::playing::PIECE;
 use crate::rig::Rig;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use pipa_dsp::random::Random;
-use pipa_simulator::{Bus, Damage, Finger};
+use pipa_simulator::{Bus, Finger, InjectedFault};
 use serde_json::{Value, json};
 use std::fs::{self, File};
 use std::io::{BufRead, Write};
@@ -211,7 +211,7 @@ impl Round<'_> {
 
     /// A finger taps and slides, and the strip fails under it.
     fn harm_the_sensor(&self) {
-        use Damage::{Hangs, OneNack, Reads, ShortReads, TimesOut, Unplugged};
+        use InjectedFault::{Hangs, OneNack, Reads, ShortReads, TimesOut, Unplugged};
         let damages = [Unplugged, OneNack, ShortReads, Reads(0xAB), Reads(0), TimesOut, Hangs];
         self.every(50, |step, dice| {
             let finger = Finger::at(0.5 + 0.4 * (0.1 * step as f32).sin(), 0.8);
@@ -219,13 +219,13 @@ impl Round<'_> {
             let is_down = step % 10 < 7 && step % 100 < 45;
             self.bus.trill(FLEX, |trill| trill.fingers = is_down.then_some(finger).into_iter().collect());
             match step % 100 {
-                43 => self.bus.damage(FLEX, Some(*dice.pick(&damages))),
-                55 => self.bus.damage(FLEX, None),
+                43 => self.bus.inject_fault(FLEX, Some(*dice.pick(&damages))),
+                55 => self.bus.inject_fault(FLEX, None),
                 _ => {}
             }
         });
-        self.bus.trill(FLEX, |trill| (trill.fingers, trill.obeyed) = Default::default());
-        self.bus.damage(FLEX, None);
+        self.bus.trill(FLEX, |trill| (trill.fingers, trill.command_log) = Default::default());
+        self.bus.inject_fault(FLEX, None);
     }
 
     /// None of these reads an answer, and each hangs up when it likes.

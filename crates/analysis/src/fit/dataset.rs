@@ -1,7 +1,7 @@
-//! Sorting the files of a fit into notes, the room's noise, a knock, and faults.
+//! Sorting the files of a fit into notes, the room's noise, a knock, and errors.
 
 use super::{Progress, stage};
-use crate::input::{self, Hints, Role, Room, Take};
+use crate::input::{self, AudioFile, Hints, Role, Room};
 use crate::{Error, Recording, Result};
 use std::path::PathBuf;
 
@@ -27,21 +27,21 @@ pub struct Inputs {
 }
 
 #[derive(Debug, Default)]
-pub struct Material {
+pub struct Dataset {
     pub notes: Vec<Recording>,
     pub techniques: Vec<Recording>,
     pub knock: Option<Vec<f32>>,
     /// Of what was left out.
-    pub faults: Vec<Error>,
+    pub errors: Vec<Error>,
 }
 
-impl Material {
+impl Dataset {
     /// A file that was asked for as the noise or the knock must be good. Any other's fault is only noted.
-    pub fn gather(inputs: &Inputs, progress: Progress) -> Result<Self> {
-        let mut faults = Vec::new();
+    pub fn load(inputs: &Inputs, progress: Progress) -> Result<Self> {
+        let mut errors = Vec::new();
         let mut files: Vec<PathBuf> = input::files(&inputs.paths)
             .into_iter()
-            .filter_map(|file| file.map_err(|e| faults.push(e)).ok())
+            .filter_map(|file| file.map_err(|e| errors.push(e)).ok())
             .collect();
         let extras: Vec<_> =
             [&inputs.noise, &inputs.knock].into_iter().flatten().flat_map(|f| f.canonicalize()).collect();
@@ -51,15 +51,15 @@ impl Material {
         let role = |file: &PathBuf| if is_alone { Role::Notes } else { Hints::of(file).role };
         let named = |wanted: Role| files.iter().find(|file| role(file) == wanted);
 
-        let read_room = |file: &PathBuf| Room::new(&Take::read(file)?);
+        let read_room = |file: &PathBuf| Room::new(&AudioFile::read(file)?);
         let room = match &inputs.noise {
             Some(file) => Some(read_room(file)?),
-            None => named(Role::Noise).and_then(|file| read_room(file).map_err(|e| faults.push(e)).ok()),
+            None => named(Role::Noise).and_then(|file| read_room(file).map_err(|e| errors.push(e)).ok()),
         };
-        let read_knock = |file: &PathBuf| Take::read(file)?.first_sound(room.as_ref());
+        let read_knock = |file: &PathBuf| AudioFile::read(file)?.first_sound(room.as_ref());
         let knock = match &inputs.knock {
             Some(file) => Some(read_knock(file)?),
-            None => named(Role::Knock).and_then(|file| read_knock(file).map_err(|e| faults.push(e)).ok()),
+            None => named(Role::Knock).and_then(|file| read_knock(file).map_err(|e| errors.push(e)).ok()),
         };
 
         files.retain(|file| role(file) == Role::Notes);
@@ -69,20 +69,20 @@ impl Material {
             return Err(too_many());
         }
         let mut notes = Vec::new();
-        let read = stage(progress, "Reading", &files, |file| match Take::read(file) {
+        let read = stage(progress, "Reading", &files, |file| match AudioFile::read(file) {
             Ok(take) => take.notes(inputs.key, room.clone().or_else(|| Room::before(&take)).as_ref()),
             Err(fault) => vec![Err(fault)],
         });
         for note in read.into_iter().flatten() {
             match note {
-                Ok(Recording { clipping: Some(fault), .. }) | Err(fault) => faults.push(fault),
+                Ok(Recording { clipping: Some(fault), .. }) | Err(fault) => errors.push(fault),
                 Ok(note) => notes.push(note),
             }
         }
         if notes.len() > MAX_NOTES {
             return Err(too_many());
         }
-        Ok(Self { knock, faults, ..Self::of_notes(notes) })
+        Ok(Self { knock, errors, ..Self::of_notes(notes) })
     }
 
     /// Puts them in an order that does not depend on the one that they came in.

@@ -37,19 +37,19 @@ struct Member {
 /// Each sensor is a device of its own to the engine, so `send` takes its name with each message. After
 /// [`Message::Gone`] the name must be connected again.
 #[derive(Default)]
-pub struct Ensemble {
+pub struct Recognizer {
     members: Vec<Member>,
 }
 
-impl Ensemble {
+impl Recognizer {
     pub fn new(sensors: &[Sensor]) -> Self {
-        let mut ensemble = Self::default();
-        ensemble.change(sensors, &mut |_, _| {});
-        ensemble
+        let mut recognizer = Self::default();
+        recognizer.set_sensors(sensors, &mut |_, _| {});
+        recognizer
     }
 
     /// Ends the notes of the sensors that have changed or gone. The others play on.
-    pub fn change(&mut self, sensors: &[Sensor], send: &mut impl FnMut(&str, Message)) {
+    pub fn set_sensors(&mut self, sensors: &[Sensor], send: &mut impl FnMut(&str, Message)) {
         let is_plucked = |sensor: &Sensor| {
             sensors
                 .iter()
@@ -72,7 +72,7 @@ impl Ensemble {
     }
 
     /// Returns whether the reading is of one of these sensors, and says that it works.
-    pub fn hear(&mut self, reading: &Reading, send: &mut impl FnMut(&str, Message)) -> bool {
+    pub fn process(&mut self, reading: &Reading, send: &mut impl FnMut(&str, Message)) -> bool {
         let is_its = |Member { sensor, .. }: &Member| {
             sensor.name == reading.sensor && sensor.chip.kind == reading.kind
         };
@@ -82,14 +82,14 @@ impl Ensemble {
             return false;
         }
         let mut out = Vec::new();
-        let strokes = self.members[index].hear(reading, &mut out);
+        let strokes = self.members[index].process(reading, &mut out);
         out.into_iter().for_each(|message| send(&reading.sensor, message));
         self.pass_on(index, strokes, send);
         true
     }
 
     /// Opens every switch, as at the end of a recording. Other values stay, like a controller's knobs.
-    pub fn lift_pedals(&mut self, send: &mut impl FnMut(&str, Message)) {
+    pub fn release_switches(&mut self, send: &mut impl FnMut(&str, Message)) {
         for member in self.members.iter_mut().filter(|member| member.sensor.chip.kind == Kind::Button) {
             let mut out = Vec::new();
             member.values.rest(&mut out);
@@ -98,13 +98,13 @@ impl Ensemble {
     }
 
     /// Starts to watch for the value that a player moves on purpose.
-    pub fn begin_lesson(&mut self) {
-        self.members.iter_mut().for_each(|member| member.values.begin_lesson());
+    pub fn begin_learn(&mut self) {
+        self.members.iter_mut().for_each(|member| member.values.begin_learn());
     }
 
     /// That value, once it is clear. A touch moves many at once, so the first to move would be a guess.
-    pub fn taught(&self, wants_switch: bool) -> Option<SensorId> {
-        let clear = self.members.iter().filter_map(|member| member.values.taught(wants_switch));
+    pub fn learned_value(&self, wants_switch: bool) -> Option<SensorId> {
+        let clear = self.members.iter().filter_map(|member| member.values.learned_value(wants_switch));
         clear.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, id)| id)
     }
 
@@ -154,7 +154,7 @@ impl Member {
         Self { sensor, is_plucked_by_another, heard_at_s: None, fingers, levels, values, hand }
     }
 
-    fn hear(&mut self, reading: &Reading, out: &mut Vec<Message>) -> Vec<Stroke> {
+    fn process(&mut self, reading: &Reading, out: &mut Vec<Message>) -> Vec<Stroke> {
         let before_s = self.heard_at_s.replace(reading.time_s);
         let step_s = before_s.map_or(FIRST_STEP_S, |before_s| (reading.time_s - before_s) as f32);
         let step_s = step_s.clamp(SHORTEST_STEP_S, LONGEST_STEP_S);
