@@ -85,6 +85,6 @@ fn write_manuals(share: &Path) -> std::io::Result<()> {
     let pages = share.join("man/man1");
     fs::create_dir_all(&pages)?;
     let files = "The service reads /etc/pipa/pipa.json, and keeps presets and recordings in /var/lib/pipa.\n\n\
-        The manual starts at /usr/share/doc/pipa/docs/raspberry-pi.md. See also pipa-setup(8).";
+        The manual starts at /usr/share/doc/pipa/docs/guide/install.md. See also pipa-setup(8).";
     clap_mangen::generate_to(command.after_long_help(files), pages)
 }

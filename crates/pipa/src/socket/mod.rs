@@ -1,4 +1,4 @@
-//! The control socket: one JSON object a line, each way. docs/control.md is its reference.
+//! The control socket: one JSON object a line, each way. docs/reference/socket.md is its reference.
 
 mod client;
 mod place;

@@ -1,11 +1,11 @@
-//! The socket as a user's program meets it, with nothing but docs/control.md to go by.
+//! The socket as a user's program meets it, with nothing but docs/reference/socket.md to go by.
 
 use crate::rig::{Rig, eventually, exchange};
 use serde_json::{Value, json};
 use std::io::{BufRead, Write};
 use std::net::Shutdown;
 
-const MANUAL: &str = include_str!("../../../../docs/control.md");
+const MANUAL: &str = include_str!("../../../../docs/reference/socket.md");
 const STATUS: &[u8] = br#"{"command": "status"}"#;
 
 /// The keys in the first column of the manual's table, as JSON pointers. `.b` after `a.x` means `a.b`.

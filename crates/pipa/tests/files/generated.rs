@@ -72,14 +72,14 @@ fn the_parameter_reference_is_current() {
         presets.dedup();
         table(&mut page, &format!("In {}", presets.join(", ")), &params);
     }
-    assert_current("docs/parameters.md", &page);
+    assert_current("docs/reference/parameters.md", &page);
 }
 
 /// Each JSON example starts with a comment that names its file.
 #[test]
 fn the_examples_in_the_manual_pass_the_check() {
     let home = crate::Home::new();
-    let page = include_str!("../../../../docs/files.md");
+    let page = include_str!("../../../../docs/reference/files.md");
     let mut names = Vec::new();
     for block in page.split("```jsonc\n").skip(1) {
         let text = block.split_once("```").unwrap().0;
