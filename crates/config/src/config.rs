@@ -2,7 +2,7 @@
 
 use crate::Error;
 use crate::formats::values::Set;
-use pipa_engine::{ControlsSpec, Request, Tuning};
+use pipa_engine::{ControlsSpec, ProgramChange, Tuning};
 use pipa_gestures::Sensor;
 use std::path::PathBuf;
 
@@ -59,13 +59,13 @@ pub struct SetListEntry {
 
 impl Config {
     /// The place in the set list that a request leads to from `present`. Steps stop at the list's ends.
-    pub fn place_for(&self, request: Request, present: Option<usize>) -> Option<usize> {
+    pub fn place_for(&self, request: ProgramChange, present: Option<usize>) -> Option<usize> {
         match request {
-            Request::Program { bank, program } => [Some(bank), None].into_iter().find_map(|bank| {
+            ProgramChange::Number { bank, program } => [Some(bank), None].into_iter().find_map(|bank| {
                 self.set_list.iter().position(|entry| (entry.bank, entry.program) == (bank, program))
             }),
-            Request::Next => Some(present.map_or(0, |place| place + 1)),
-            Request::Previous => present.map_or(Some(0), |place| place.checked_sub(1)),
+            ProgramChange::Next => Some(present.map_or(0, |place| place + 1)),
+            ProgramChange::Previous => present.map_or(Some(0), |place| place.checked_sub(1)),
         }
         .filter(|place| *place < self.set_list.len())
     }

@@ -1,6 +1,6 @@
-//! What one MIDI channel of one device remembers.
+//! The state of one MIDI channel of one device.
 
-use crate::sysex::join;
+use crate::sysex::join_14_bit;
 
 /// Controller numbers.
 pub(crate) mod cc {
@@ -11,9 +11,9 @@ pub(crate) mod cc {
     pub const VOLUME: u8 = 7;
     pub const PAN: u8 = 10;
     pub const EXPRESSION: u8 = 11;
-    /// From a controller below this number to the one with its low bits.
-    pub const LOW_BITS: u8 = 32;
-    pub const DATA_LOW: u8 = 38;
+    /// A controller below this number has its least significant bits (LSB) this much higher.
+    pub const LSB_OFFSET: u8 = 32;
+    pub const DATA_LSB: u8 = 38;
     pub const SUSTAIN: u8 = 64;
     pub const PORTAMENTO: u8 = 65;
     pub const SOSTENUTO: u8 = 66;
@@ -21,12 +21,12 @@ pub(crate) mod cc {
     pub const LEGATO: u8 = 68;
     pub const TIMBRE: u8 = 74;
     pub const PORTAMENTO_FROM: u8 = 84;
-    pub const VELOCITY_LOW: u8 = 88;
+    pub const VELOCITY_LSB: u8 = 88;
     pub const INCREMENT: u8 = 96;
     pub const DECREMENT: u8 = 97;
-    pub const NRPN_LOW: u8 = 98;
+    pub const NRPN_LSB: u8 = 98;
     pub const NRPN: u8 = 99;
-    pub const RPN_LOW: u8 = 100;
+    pub const RPN_LSB: u8 = 100;
     pub const RPN: u8 = 101;
     pub const ALL_SOUND_OFF: u8 = 120;
     pub const RESET: u8 = 121;
@@ -51,7 +51,7 @@ pub(crate) fn fine_semitones(value: u16) -> f32 {
     f32::from(value & 0x3FFF) / f32::from(CENTRE) - 1.0
 }
 
-/// The place of each of the 128 controllers.
+/// The value of each of the 128 controllers.
 #[derive(Clone, Copy)]
 pub(crate) struct Controllers([u8; 128]);
 
@@ -62,10 +62,10 @@ impl Controllers {
         self.0[usize::from(controller & 0x7F)]
     }
 
-    pub fn put(&mut self, controller: u8, value: u8) {
+    pub fn set(&mut self, controller: u8, value: u8) {
         self.0[usize::from(controller & 0x7F)] = value;
-        if controller < cc::LOW_BITS {
-            self.0[usize::from(controller + cc::LOW_BITS)] = 0;
+        if controller < cc::LSB_OFFSET {
+            self.0[usize::from(controller + cc::LSB_OFFSET)] = 0;
         }
     }
 
@@ -73,10 +73,10 @@ impl Controllers {
         self.get(controller) >= 64
     }
 
-    /// From 0 to 1. A high byte of 127 is the top, so that a 7-bit controller reaches it.
+    /// From 0 to 1. An MSB of 127 gives 1 whatever the LSB, so that a 7-bit controller reaches it.
     pub fn position(&self, controller: u8) -> f32 {
-        let low = if controller < cc::LOW_BITS { self.get(controller + cc::LOW_BITS) } else { 0 };
-        (f32::from(join(self.get(controller), low)) / (127.0 * 128.0)).min(1.0)
+        let lsb = if controller < cc::LSB_OFFSET { self.get(controller + cc::LSB_OFFSET) } else { 0 };
+        (f32::from(join_14_bit(self.get(controller), lsb)) / (127.0 * 128.0)).min(1.0)
     }
 
     /// From -1 to 1, with 0 at 64.
@@ -85,9 +85,9 @@ impl Controllers {
     }
 }
 
-/// What an MPE controller sends for one note.
+/// A channel's bend, pressure and timbre. On an MPE member channel they belong to one note.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Gesture {
+pub(crate) struct ChannelExpression {
     pub bend_semitones: f32,
     pub pressure: f32,
     pub timbre: f32,
@@ -97,11 +97,11 @@ pub(crate) struct Gesture {
 pub(crate) struct Channel {
     /// The controllers that had their usual meaning.
     pub controllers: Controllers,
-    /// Every controller, also those that a mapping took.
-    pub heard: Controllers,
-    /// The last controller that could have low bits, and its frame.
-    last_high: Option<(u8, u64)>,
-    /// A bit for each controller that has been seen to have them.
+    /// Every controller, also those that a mapping consumed.
+    pub received: Controllers,
+    /// The last controller that could be an MSB, and its frame.
+    last_msb: Option<(u8, u64)>,
+    /// A bit for each controller that has been seen with an LSB.
     paired: u32,
     pub bend: f32,
     pub pressure: f32,
@@ -110,22 +110,23 @@ pub(crate) struct Channel {
     pub coarse_tuning: u8,
     pub mono: bool,
     /// Whether data entry goes to the selected RPN, and not to an NRPN.
-    pub registered: bool,
+    pub rpn_selected: bool,
     pub portamento_s: Option<f32>,
     /// The key that CC 84 named for the next note to glide from.
     pub portamento_from: Option<u8>,
     pub last_key: Option<u8>,
-    /// A bit for each key that is down, and for each that sostenuto has caught.
-    pub held: u128,
-    pub caught: u128,
+    /// A bit for each key that is down.
+    pub held_keys: u128,
+    /// A bit for each key that the sostenuto pedal holds.
+    pub sostenuto_keys: u128,
 }
 
 impl Channel {
     pub fn new(bend_range_semitones: f32) -> Self {
         let mut channel = Self {
             controllers: Controllers::ZERO,
-            heard: Controllers::ZERO,
-            last_high: None,
+            received: Controllers::ZERO,
+            last_msb: None,
             paired: 0,
             bend: 0.0,
             pressure: 0.0,
@@ -133,69 +134,70 @@ impl Channel {
             fine_tuning: CENTRE,
             coarse_tuning: 64,
             mono: false,
-            registered: false,
+            rpn_selected: false,
             portamento_s: None,
             portamento_from: None,
             last_key: None,
-            held: 0,
-            caught: 0,
+            held_keys: 0,
+            sostenuto_keys: 0,
         };
         for controller in [cc::VOLUME, cc::PAN, cc::TIMBRE] {
-            channel.rest(controller);
+            channel.reset(controller);
         }
         channel.reset_controllers();
         channel
     }
 
-    /// Puts a controller where it has no effect.
-    pub fn rest(&mut self, controller: u8) {
+    /// Sets a controller to the value at which it has no effect.
+    pub fn reset(&mut self, controller: u8) {
         let value = match controller {
-            cc::VOLUME | cc::EXPRESSION | cc::RPN | cc::RPN_LOW => 127,
+            cc::VOLUME | cc::EXPRESSION | cc::RPN | cc::RPN_LSB => 127,
             cc::PAN | cc::TIMBRE => 64,
             _ => 0,
         };
-        self.controllers.put(controller, value);
+        self.controllers.set(controller, value);
     }
 
-    pub fn lift_pedals(&mut self) {
+    pub fn release_pedals(&mut self) {
         for pedal in cc::PEDALS {
-            self.rest(pedal);
-            self.heard.put(pedal, 0);
+            self.reset(pedal);
+            self.received.set(pedal, 0);
         }
     }
 
     /// CC 121. Volume, pan, timbre, bank, bend range and tuning stay.
     pub fn reset_controllers(&mut self) {
-        self.lift_pedals();
-        for controller in [cc::MODULATION, cc::EXPRESSION, cc::VELOCITY_LOW, cc::RPN, cc::RPN_LOW] {
-            self.rest(controller);
+        self.release_pedals();
+        for controller in [cc::MODULATION, cc::EXPRESSION, cc::VELOCITY_LSB, cc::RPN, cc::RPN_LSB] {
+            self.reset(controller);
         }
         (self.bend, self.pressure, self.portamento_from) = (0.0, 0.0, None);
     }
 
-    /// The controller whose low bits `controller` holds. Many keyboards use 32 to 63 as knobs of their own,
-    /// so one counts as low bits only once it has come hard on the heels of its high ones.
-    pub fn pair(&mut self, controller: u8, frame: u64, soon_frames: u64) -> Option<u8> {
-        if controller < cc::LOW_BITS {
-            self.last_high = Some((controller, frame));
+    /// The controller whose LSB `controller` is. Many keyboards use 32 to 63 as knobs of their own, so one
+    /// counts as an LSB only once it has followed its MSB within `window_frames`.
+    pub fn paired_msb(&mut self, controller: u8, frame: u64, window_frames: u64) -> Option<u8> {
+        if controller < cc::LSB_OFFSET {
+            self.last_msb = Some((controller, frame));
         }
-        let high = controller.checked_sub(cc::LOW_BITS).filter(|&high| high < cc::LOW_BITS)?;
-        if self.last_high.is_some_and(|(last, then)| last == high && frame - then <= soon_frames) {
-            self.paired |= 1 << high;
+        let msb = controller.checked_sub(cc::LSB_OFFSET).filter(|&msb| msb < cc::LSB_OFFSET)?;
+        if self.last_msb.is_some_and(|(last, then)| last == msb && frame - then <= window_frames) {
+            self.paired |= 1 << msb;
         }
-        (self.paired >> high & 1 == 1).then_some(high)
+        (self.paired >> msb & 1 == 1).then_some(msb)
     }
 
     pub fn rpn(&self) -> Option<u16> {
-        self.registered.then(|| join(self.controllers.get(cc::RPN), self.controllers.get(cc::RPN_LOW)))
+        self.rpn_selected
+            .then(|| join_14_bit(self.controllers.get(cc::RPN), self.controllers.get(cc::RPN_LSB)))
     }
 
     pub fn bank(&self) -> u16 {
-        join(self.controllers.get(cc::BANK), self.controllers.get(cc::BANK + cc::LOW_BITS))
+        join_14_bit(self.controllers.get(cc::BANK), self.controllers.get(cc::BANK + cc::LSB_OFFSET))
     }
 
-    pub fn gesture(&self) -> Gesture {
-        Gesture {
+    pub fn expression(&self) -> ChannelExpression {
+        ChannelExpression {
             bend_semitones: self.bend * self.bend_range_semitones,
             pressure: self.pressure,
             timbre: self.controllers.centred(cc::TIMBRE),
@@ -211,7 +213,7 @@ impl Channel {
         fine_semitones(self.fine_tuning) + f32::from(self.coarse_tuning) - 64.0
     }
 
-    /// How firmly the sustain pedal lets the dampers press. The model gives that its curve. The travel stops
+    /// From 0 with the sustain pedal down to 1 with it up; the model applies its own curve. The travel stops
     /// short of 0 and 127, which a worn pedal does not reach.
     pub fn damping(&self) -> f32 {
         const DOWN: f32 = 96.0;

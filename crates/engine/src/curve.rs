@@ -16,8 +16,8 @@ pub enum Curve {
 
 impl Curve {
     pub fn at(&self, input: f32) -> f32 {
-        let input = unit(input);
-        unit(match self {
+        let input = clamp_unit(input);
+        clamp_unit(match self {
             Self::Linear => input,
             Self::Power(exponent) => input.powf(*exponent),
             Self::Switch => f32::from(input >= 0.5),
@@ -34,6 +34,6 @@ impl Curve {
 }
 
 /// The nearest value from 0 to 1. Not-a-number gives 0.
-pub(crate) fn unit(value: f32) -> f32 {
+pub(crate) fn clamp_unit(value: f32) -> f32 {
     if value > 0.0 { value.min(1.0) } else { 0.0 }
 }

@@ -1,7 +1,6 @@
-//! What a player does, in a form that fits a ring.
+//! The engine's input, as small `Copy` types that a ring buffer can carry.
 
 use crate::params::hash_name;
-use crate::sysex;
 
 /// How many devices can play at once.
 pub const MAX_SOURCES: usize = 64;
@@ -22,7 +21,7 @@ impl SensorId {
     }
 }
 
-/// The first 96 bytes of a device's name, in a form that can cross to the audio thread.
+/// The first 96 bytes of a device's name, which can be copied to the audio thread.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct DeviceName {
     bytes: [u8; 96],
@@ -111,7 +110,7 @@ pub enum Message {
         semitone: u8,
         fraction: u16,
     },
-    /// Moves one of the twelve notes from C, on each channel whose bit is set.
+    /// Retunes one pitch class, counted from C, on each channel whose bit is set.
     OctaveTuning {
         channels: u16,
         pitch_class: u8,
@@ -145,50 +144,15 @@ pub enum Message {
     Gone,
 }
 
-impl Message {
-    /// The MIDI bytes that mean the same, with a status byte and any `F0` and `F7`. Touches, sensor values
-    /// and [`Gone`](Self::Gone) have none.
-    pub fn to_midi(&self) -> Option<MidiBytes> {
-        let voice = |status: u8, channel: u8, data: &[u8]| {
-            MidiBytes::default().status(status | channel & 15).data(data)
-        };
-        Some(match *self {
-            Self::NoteOff { channel, key, velocity } => voice(0x80, channel, &[key, velocity]),
-            Self::NoteOn { channel, key, velocity } => voice(0x90, channel, &[key, velocity]),
-            Self::KeyPressure { channel, key, value } => voice(0xA0, channel, &[key, value]),
-            Self::Control { channel, controller, value } => voice(0xB0, channel, &[controller, value]),
-            Self::Program { channel, program } => voice(0xC0, channel, &[program]),
-            Self::ChannelPressure { channel, value } => voice(0xD0, channel, &[value]),
-            Self::Bend { channel, value } => voice(0xE0, channel, &[value as u8, (value >> 7) as u8]),
-            Self::ActiveSensing => MidiBytes::default().status(0xFE),
-            _ => return sysex::encode(self),
-        })
-    }
-}
-
-/// One MIDI message. Dereferences to its bytes.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct MidiBytes {
-    bytes: [u8; 16],
-    len: usize,
-}
-
-impl MidiBytes {
-    pub(crate) fn status(mut self, byte: u8) -> Self {
-        self.bytes[self.len] = byte;
-        self.len += 1;
-        self
-    }
-
-    pub(crate) fn data(self, data: &[u8]) -> Self {
-        data.iter().fold(self, |bytes, byte| bytes.status(byte & 0x7F))
-    }
-}
-
-impl std::ops::Deref for MidiBytes {
-    type Target = [u8];
-
-    fn deref(&self) -> &[u8] {
-        &self.bytes[..self.len]
-    }
+/// A request for another program. The host grants it with [`Engine::select`](crate::Engine::select) or
+/// [`Engine::swap`](crate::Engine::swap), or ignores it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ProgramChange {
+    /// `bank` is 128 times CC 0 plus CC 32. Both count from 0.
+    Number {
+        bank: u16,
+        program: u8,
+    },
+    Next,
+    Previous,
 }

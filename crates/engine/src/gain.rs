@@ -1,4 +1,4 @@
-//! Gains that change without a step, and measures of a block.
+//! Smoothed gains, and a block's peak and energy.
 
 use crate::params::OFF_DB;
 use pipa_dsp::units::db_to_gain;
@@ -10,33 +10,33 @@ pub(crate) fn level_to_gain(db: f32) -> f32 {
     if db <= OFF_DB { 0.0 } else { db_to_gain(db) }
 }
 
-/// A gain that follows its target through two lags of a few milliseconds, so that even a jump has no corner.
+/// A gain that follows its target through two one-pole filters, so that even after a jump its slope has no step.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Fader {
-    lagging: f32,
-    now: f32,
+pub(crate) struct SmoothedGain {
+    first_stage: f32,
+    current: f32,
 }
 
-impl Fader {
-    const LAG_MS: f32 = 4.0;
+impl SmoothedGain {
+    const TIME_CONSTANT_MS: f32 = 4.0;
 
     pub fn is_closed(&self) -> bool {
-        self.now == 0.0 && self.lagging == 0.0
+        self.current == 0.0 && self.first_stage == 0.0
     }
 
     /// The gain of each frame of the next block. An infinite time is a jump.
     #[inline(always)]
     pub fn next(&mut self, target: f32, elapsed_ms: f32) -> Block {
         let near = |gain: f32| (gain - target).abs() <= 1e-5 * target.max(0.1);
-        if elapsed_ms.is_infinite() || near(self.now) && near(self.lagging) {
-            *self = Self { lagging: target, now: target };
+        if elapsed_ms.is_infinite() || near(self.current) && near(self.first_stage) {
+            *self = Self { first_stage: target, current: target };
             return [target; BLOCK_FRAMES];
         }
-        let share = elapsed_ms / (elapsed_ms + Self::LAG_MS);
-        let start = self.now;
-        self.lagging += (target - self.lagging) * share;
-        self.now += (self.lagging - self.now) * share;
-        RAMP.map(|along| start + (self.now - start) * along)
+        let coefficient = elapsed_ms / (elapsed_ms + Self::TIME_CONSTANT_MS);
+        let start = self.current;
+        self.first_stage += (target - self.first_stage) * coefficient;
+        self.current += (self.first_stage - self.current) * coefficient;
+        RAMP.map(|progress| start + (self.current - start) * progress)
     }
 }
 

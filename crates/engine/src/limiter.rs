@@ -15,14 +15,14 @@ const RELEASE_MS: f32 = 150.0;
 /// A small gain takes at least this long to grow by a factor of e, or it would leap between peaks.
 const GROWTH_MS: f32 = 40.0;
 
-/// A gain that moves with a very low note, or with its beats, turns some of it into an offset. So what lies
-/// under this frequency gets a steady gain instead, which falls with the other and grows much more slowly.
+/// A gain that moves in step with a very low note, or with its beats, rectifies it into a DC offset. So the
+/// signal under this frequency gets a steady gain instead, which falls with the main one but recovers slowly.
 const OFFSET_CUTOFF_HZ: f32 = 10.0;
 const STEADY_GROWTH_MS: f32 = 16_000.0;
-const LEAST_OFFSET: f32 = 1e-6;
+const MIN_OFFSET: f32 = 1e-6;
 
 /// A gain that plunges can round to 0, which could neither grow nor be divided by.
-const LEAST_GAIN: f32 = 1e-7;
+const MIN_GAIN: f32 = 1e-7;
 
 const EASED: Block = {
     let (mut eased, mut frame) = (RAMP, 0);
@@ -34,31 +34,31 @@ const EASED: Block = {
 };
 
 pub(crate) struct Limiter {
-    waiting: StereoBlock,
-    /// The most gain that `waiting` can take.
+    delayed: StereoBlock,
+    /// The most gain that `delayed` can take.
     allowed: f32,
     gain: f32,
     hold_ms: f32,
     steady_gain: f32,
-    /// The low part of what each side has from the gain's excess over the steady one.
+    /// Each side's DC offset: the low-passed difference between its output and what the steady gain would give.
     offsets: [f32; 2],
-    /// The input that would have made those offsets, through the last block.
+    /// Those offsets over the last block, divided by the gain. They are subtracted from the next input.
     corrections: StereoBlock,
-    /// What has been taken from `waiting`.
-    taken: StereoBlock,
+    /// The corrections that were subtracted from `delayed`.
+    applied: StereoBlock,
 }
 
 impl Limiter {
     pub fn new() -> Self {
         Self {
-            waiting: [SILENCE; 2],
+            delayed: [SILENCE; 2],
             allowed: 1.0,
             gain: 1.0,
             hold_ms: 0.0,
             steady_gain: 1.0,
             offsets: [0.0; 2],
             corrections: [SILENCE; 2],
-            taken: [SILENCE; 2],
+            applied: [SILENCE; 2],
         }
     }
 
@@ -66,10 +66,10 @@ impl Limiter {
         self.gain
     }
 
-    /// Unless it is, `corrections` and `taken` are silent.
+    /// Whether DC is being removed. If not, `corrections` and `applied` are all zeros.
     #[inline(always)]
     fn is_correcting(&self) -> bool {
-        self.steady_gain < 1.0 || self.offsets.iter().any(|offset| offset.abs() > LEAST_OFFSET)
+        self.steady_gain < 1.0 || self.offsets.iter().any(|offset| offset.abs() > MIN_OFFSET)
     }
 
     /// Replaces `block` with the one before it, limited.
@@ -82,9 +82,9 @@ impl Limiter {
                 *sample -= correction;
             }
         }
-        let coming = CEILING / peak(&block[0]).max(peak(&block[1])).max(CEILING);
-        std::mem::swap(block, &mut self.waiting);
-        let allowed = std::mem::replace(&mut self.allowed, coming).min(coming);
+        let next_allowed = CEILING / peak(&block[0]).max(peak(&block[1])).max(CEILING);
+        std::mem::swap(block, &mut self.delayed);
+        let allowed = std::mem::replace(&mut self.allowed, next_allowed).min(next_allowed);
         let start = self.gain;
         if allowed == 1.0 && !self.is_correcting() {
             return;
@@ -96,29 +96,30 @@ impl Limiter {
         }
         self.hold_ms = (self.hold_ms - block_ms).max(0.0);
         // Aiming a little high makes the release arrive at exactly 1.
-        let rise_per_ms = ((1.01 - start) / RELEASE_MS).min((start + LEAST_GAIN) / GROWTH_MS);
+        let rise_per_ms = ((1.01 - start) / RELEASE_MS).min((start + MIN_GAIN) / GROWTH_MS);
         let rise = if self.hold_ms > 0.0 { 0.0 } else { rise_per_ms * block_ms };
         self.gain = allowed.min(start + rise);
         let change = self.gain - start;
         let shape = if change < 0.0 { &EASED } else { &RAMP };
-        let (gains, input) = (shape.map(|along| start + change * along), *block);
+        let (gains, input) = (shape.map(|progress| start + change * progress), *block);
         for side in block.iter_mut() {
             for frame in 0..BLOCK_FRAMES {
                 side[frame] = (side[frame] * gains[frame]).clamp(-CEILING, CEILING);
             }
         }
-        self.follow_offsets(&input, block, &gains, block_ms);
+        self.track_offsets(&input, block, &gains, block_ms);
     }
 
     #[inline(always)]
-    fn follow_offsets(&mut self, input: &StereoBlock, output: &StereoBlock, gains: &Block, block_ms: f32) {
+    fn track_offsets(&mut self, input: &StereoBlock, output: &StereoBlock, gains: &Block, block_ms: f32) {
         let grown = self.steady_gain * (1.0 + block_ms / STEADY_GROWTH_MS);
-        self.steady_gain = self.gain.max(LEAST_GAIN).min(grown);
-        let share = TAU * OFFSET_CUTOFF_HZ * block_ms / (1000.0 * BLOCK_FRAMES as f32);
-        let taken = std::mem::replace(&mut self.taken, self.corrections);
+        self.steady_gain = self.gain.max(MIN_GAIN).min(grown);
+        let coefficient = TAU * OFFSET_CUTOFF_HZ * block_ms / (1000.0 * BLOCK_FRAMES as f32);
+        let applied = std::mem::replace(&mut self.applied, self.corrections);
         for side in 0..2 {
             let mut offsets: Block = std::array::from_fn(|frame| {
-                share * (output[side][frame] - self.steady_gain * (input[side][frame] + taken[side][frame]))
+                coefficient
+                    * (output[side][frame] - self.steady_gain * (input[side][frame] + applied[side][frame]))
             });
             let mut sum = self.offsets[side];
             for offset in &mut offsets {
@@ -126,11 +127,10 @@ impl Limiter {
                 *offset = sum;
             }
             self.offsets[side] = sum;
-            self.corrections[side] =
-                std::array::from_fn(|frame| offsets[frame] / gains[frame].max(LEAST_GAIN));
+            self.corrections[side] = std::array::from_fn(|frame| offsets[frame] / gains[frame].max(MIN_GAIN));
         }
         if !self.is_correcting() {
-            (self.offsets, self.corrections, self.taken) = ([0.0; 2], [SILENCE; 2], [SILENCE; 2]);
+            (self.offsets, self.corrections, self.applied) = ([0.0; 2], [SILENCE; 2], [SILENCE; 2]);
         }
     }
 }

@@ -1,12 +1,12 @@
-//! Mappings as they run.
+//! Controls mapped to parameters and actions, on the audio thread.
 
 use crate::channel::cc;
-use crate::describe::{Control, ControlsSpec, DeviceSpec, Mapping, Target};
 use crate::device::Device;
 use crate::event::{DeviceName, Source};
-use crate::meters::Moved;
+use crate::meters::ControlMove;
 use crate::params::ParamKey;
-use crate::values::Values;
+use crate::spec::{Control, ControlsSpec, DeviceSpec, Mapping, Target};
+use crate::values::ParamValues;
 
 /// The player's mappings and device settings, ready for the audio thread.
 pub struct Controls {
@@ -20,76 +20,81 @@ impl Controls {
     }
 
     pub(crate) fn device(&self, name: &DeviceName) -> &DeviceSpec {
-        static PLAIN: DeviceSpec = DeviceSpec::PLAIN;
-        self.devices.iter().find(|spec| name.matches(spec.device.as_deref())).unwrap_or(&PLAIN)
+        static DEFAULT: DeviceSpec = DeviceSpec::DEFAULT;
+        self.devices.iter().find(|spec| name.matches(spec.device.as_deref())).unwrap_or(&DEFAULT)
     }
 }
 
 /// What the mappings made of a move.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Outcome {
-    /// The control loses its usual meaning.
-    pub taken: bool,
+    /// The control loses its usual meaning, such as sustain for CC 64.
+    pub consumed: bool,
     pub next: bool,
     pub previous: bool,
     pub panic: bool,
 }
 
-struct Link {
+struct Binding {
     mapping: Mapping,
     key: ParamKey,
-    /// Who last moved the control, and where to.
+    /// The source that last moved the control, and its position.
     last: Option<(Source, f32)>,
-    /// Whether the parameter follows `last`, which a later `set` ends.
-    steers: bool,
-    /// Whether the parameter has yet to be told.
-    fresh: bool,
+    /// Whether the parameter follows `last`, until the host next sets it.
+    active: bool,
+    /// Whether `last` has yet to be applied.
+    pending: bool,
 }
 
-pub(crate) struct Mappings(Vec<Link>);
+pub(crate) struct Mappings(Vec<Binding>);
 
 impl Mappings {
     pub fn new(mappings: Vec<Mapping>) -> Self {
-        let link = |mapping: Mapping| {
+        let binding = |mapping: Mapping| {
             let key = match &mapping.target {
                 Target::Param(name) => ParamKey::named(name),
                 _ => ParamKey::default(),
             };
-            Link { mapping, key, last: None, steers: false, fresh: false }
+            Binding { mapping, key, last: None, active: false, pending: false }
         };
-        Self(mappings.into_iter().map(link).collect())
+        Self(mappings.into_iter().map(binding).collect())
     }
 
-    /// Takes over where the controls stand, for each mapping that joins the same two things as an old one.
+    /// Keeps the control's position for each mapping that has the same control and target as an old one.
     pub fn inherit(&mut self, old: &Self) {
-        for link in &mut self.0 {
+        for binding in &mut self.0 {
             let same = old.0.iter().find(|old| {
-                let (ours, theirs) = (&link.mapping, &old.mapping);
-                (ours.control, ours.channel, link.key) == (theirs.control, theirs.channel, old.key)
+                let (ours, theirs) = (&binding.mapping, &old.mapping);
+                (ours.control, ours.channel, binding.key) == (theirs.control, theirs.channel, old.key)
                     && ours.device == theirs.device
             });
-            (link.last, link.steers) = same.map_or((None, false), |old| (old.last, old.steers));
+            (binding.last, binding.active) = same.map_or((None, false), |old| (old.last, old.active));
         }
     }
 
-    /// Notes a move, which [`steer`](Self::steer) then passes on. `before` is where the control stood, if
-    /// the device remembers.
-    pub fn hear(&mut self, moved: Moved, before: Option<f32>, device: &Device, outcome: &mut Outcome) {
-        for link in self.0.iter_mut().filter(|link| link.mapping.control == moved.control) {
-            let mapping = &link.mapping;
-            if mapping.channel.is_some_and(|channel| !device.is_among(moved.channel, 1 << (channel & 15)))
+    /// Records a move for [`apply`](Self::apply). `before` is the control's previous position, if known.
+    pub fn receive(
+        &mut self,
+        moved: ControlMove,
+        before: Option<f32>,
+        device: &Device,
+        outcome: &mut Outcome,
+    ) {
+        for binding in self.0.iter_mut().filter(|binding| binding.mapping.control == moved.control) {
+            let mapping = &binding.mapping;
+            if mapping.channel.is_some_and(|channel| !device.is_in(moved.channel, 1 << (channel & 15)))
                 || !device.name.matches(mapping.device.as_deref())
             {
                 continue;
             }
-            let before = before.or(link.last.map(|(_, position)| position)).unwrap_or(0.0);
+            let before = before.or(binding.last.map(|(_, position)| position)).unwrap_or(0.0);
             // Some footswitches send 127 for each press, and nothing between.
             let repeated = before == 1.0 && moved.position == 1.0 && matches!(moved.control, Control::Cc(_));
             let pressed = repeated || before < 0.5 && moved.position >= 0.5;
-            link.last = Some((moved.source, moved.position));
-            outcome.taken |= !mapping.passes;
+            binding.last = Some((moved.source, moved.position));
+            outcome.consumed |= !mapping.pass_through;
             match mapping.target {
-                Target::Param(_) => (link.steers, link.fresh) = (true, true),
+                Target::Param(_) => (binding.active, binding.pending) = (true, true),
                 Target::NextProgram => outcome.next |= pressed,
                 Target::PreviousProgram => outcome.previous |= pressed,
                 Target::Panic => outcome.panic |= pressed,
@@ -97,37 +102,39 @@ impl Mappings {
         }
     }
 
-    /// Lets go of the keys and pedals that the sources with these bits hold down.
+    /// Releases the keys and pedals that the sources with these bits hold down.
     pub fn release(&mut self, sources: u64) {
-        for link in &mut self.0 {
-            let springs_back = match link.mapping.control {
+        for binding in &mut self.0 {
+            let springs_back = match binding.mapping.control {
                 Control::Cc(controller) => cc::PEDALS.contains(&controller),
                 control => matches!(control, Control::Key(_) | Control::Pressure),
             };
-            if let Some((source, position)) = &mut link.last
+            if let Some((source, position)) = &mut binding.last
                 && springs_back
                 && *position > 0.0
                 && sources >> source.0 & 1 == 1
             {
-                (*position, link.fresh) = (0.0, link.steers);
+                (*position, binding.pending) = (0.0, binding.active);
             }
         }
     }
 
-    /// A value has been set outright, which counts until the control moves again.
-    pub fn overrule(&mut self, key: ParamKey) {
-        for link in self.0.iter_mut().filter(|link| key.reaches(link.key) || link.key.reaches(key)) {
-            link.steers = false;
+    /// Lets a value that the host has set stand until its control moves again.
+    pub fn suspend(&mut self, key: ParamKey) {
+        for binding in
+            self.0.iter_mut().filter(|binding| key.matches(binding.key) || binding.key.matches(key))
+        {
+            binding.active = false;
         }
     }
 
-    /// Calls `apply` with something that steers a list of values, for each move not yet passed on. With
-    /// `again`, as for a new program, so does every control that was moved earlier.
-    pub fn steer(&mut self, again: bool, mut apply: impl FnMut(&dyn Fn(&mut Values))) {
-        for link in &mut self.0 {
-            let moved = std::mem::take(&mut link.fresh);
-            if let Some((_, position)) = link.last.filter(|_| moved || again && link.steers) {
-                apply(&|values| values.steer(link.key, &link.mapping, position, moved));
+    /// For each pending move, gives `visit` a function that applies it to a list of values. With `all`, as for
+    /// a new program, earlier moves are applied again too.
+    pub fn apply(&mut self, all: bool, mut visit: impl FnMut(&dyn Fn(&mut ParamValues))) {
+        for binding in &mut self.0 {
+            let moved = std::mem::take(&mut binding.pending);
+            if let Some((_, position)) = binding.last.filter(|_| moved || all && binding.active) {
+                visit(&|values| values.apply_mapping(binding.key, &binding.mapping, position, moved));
             }
         }
     }

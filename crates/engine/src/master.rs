@@ -1,12 +1,11 @@
-//! From the sum of the parts to the output: DC blocker, reverb, master gain, limiter and the last fade.
+//! From the sum of the parts to the output: DC blocker, reverb, master gain, limiter and the final fade-out.
 
 use crate::dc_blocker::DcBlocker;
-use crate::engine::Options;
-use crate::gain::{Fader, level_to_gain, peak};
+use crate::gain::{SmoothedGain, level_to_gain, peak};
 use crate::limiter::Limiter;
 use crate::params;
 use crate::reverb::Reverb;
-use crate::values::Values;
+use crate::values::ParamValues;
 use pipa_dsp::lanes::{Simd, SimdLevel};
 use pipa_dsp::units::ease;
 use pipa_dsp::{BLOCK_FRAMES, RAMP, SILENCE, StereoBlock, with_simd};
@@ -14,42 +13,38 @@ use pipa_dsp::{BLOCK_FRAMES, RAMP, SILENCE, StereoBlock, with_simd};
 /// -110 dBFS. A tail that stays under this is cut.
 const INAUDIBLE: f32 = 3e-6;
 
-pub(crate) struct Master {
+pub(crate) struct MasterBus {
     block_ms: f32,
     simd_level: SimdLevel,
     dc: DcBlocker,
-    /// The room has a mode at 0 Hz, which a change of its decay can excite.
-    room_dc: DcBlocker,
+    /// The reverb has a mode at 0 Hz, which a change of its decay can excite.
+    reverb_dc: DcBlocker,
     reverb: Option<Reverb>,
-    /// How much longer the reverb runs if nothing more is heard of it. At 0 it is empty.
+    /// How much longer the reverb runs while its output is inaudible. At 0 it is empty.
     reverb_left_ms: f32,
     /// Whether the reverb is being faded so that it can be emptied.
-    hushing: bool,
-    dry: Fader,
-    wet: Fader,
-    /// MIDI's master volume, as an amplitude.
-    pub volume: f32,
+    clearing_reverb: bool,
+    dry: SmoothedGain,
+    wet: SmoothedGain,
     limiter: Limiter,
     /// How many blocks in a row have had nothing in them.
     idle_blocks: u8,
-    /// What is left of the last fade, from 1 down, and how much of it a block takes.
+    /// What is left of the fade-out, from 1 down, and its step for each block.
     fade: Option<(f32, f32)>,
 }
 
-impl Master {
-    pub fn new(options: Options) -> Self {
-        let rate_hz = options.rate_hz as f32;
+impl MasterBus {
+    pub fn new(rate_hz: f32, simd_level: SimdLevel, dry: bool) -> Self {
         Self {
             block_ms: 1000.0 * BLOCK_FRAMES as f32 / rate_hz,
-            simd_level: options.simd_level,
+            simd_level,
             dc: DcBlocker::new(rate_hz),
-            room_dc: DcBlocker::new(rate_hz),
-            reverb: (!options.dry).then(|| Reverb::new(rate_hz)),
+            reverb_dc: DcBlocker::new(rate_hz),
+            reverb: (!dry).then(|| Reverb::new(rate_hz)),
             reverb_left_ms: 0.0,
-            hushing: false,
-            dry: Fader::default(),
-            wet: Fader::default(),
-            volume: 1.0,
+            clearing_reverb: false,
+            dry: SmoothedGain::default(),
+            wet: SmoothedGain::default(),
             limiter: Limiter::new(),
             idle_blocks: u8::MAX,
             fade: None,
@@ -60,7 +55,7 @@ impl Master {
         self.block_ms
     }
 
-    /// The time by which smoothing moves on in a block: all the way, if nothing can be heard.
+    /// How far smoothing advances in a block: all the way to the targets while the output is silent.
     pub fn smoothing_ms(&self) -> f32 {
         if self.idle_blocks > 0 { f32::INFINITY } else { self.block_ms }
     }
@@ -78,8 +73,9 @@ impl Master {
         self.limiter.gain()
     }
 
-    pub fn hush_reverb(&mut self) {
-        self.hushing = self.reverb_left_ms > 0.0;
+    /// Fades the reverb's tail and then empties it.
+    pub fn clear_reverb(&mut self) {
+        self.clearing_reverb = self.reverb_left_ms > 0.0;
     }
 
     pub fn fade_out(&mut self, seconds: f32) {
@@ -87,16 +83,24 @@ impl Master {
         self.fade = Some((left, self.block_ms / (1000.0 * seconds).max(self.block_ms)));
     }
 
-    /// Turns the parts' sum into the output of one block earlier. `sounding` is whether any part added to it.
-    pub fn process(&mut self, block: &mut StereoBlock, sounding: bool, globals: &Values) {
-        with_simd!(self.simd_level, simd => self.run(simd, block, sounding, globals));
+    /// Turns the parts' sum into the output of one block earlier. `sounding` is whether any part added to it,
+    /// and `volume` is MIDI's master volume as an amplitude.
+    pub fn process(&mut self, block: &mut StereoBlock, sounding: bool, globals: &ParamValues, volume: f32) {
+        with_simd!(self.simd_level, simd => self.run(simd, block, sounding, globals, volume));
     }
 
     #[inline(always)]
-    fn run<S: Simd>(&mut self, simd: S, block: &mut StereoBlock, sounding: bool, globals: &Values) {
+    fn run<S: Simd>(
+        &mut self,
+        simd: S,
+        block: &mut StereoBlock,
+        sounding: bool,
+        globals: &ParamValues,
+        volume: f32,
+    ) {
         if sounding || self.reverb_left_ms > 0.0 || self.dc.offset() > INAUDIBLE {
             self.dc.process(simd, block);
-            self.mix(simd, block, sounding, globals);
+            self.mix(simd, block, sounding, globals, volume);
             self.idle_blocks = 0;
         } else {
             self.dc.clear();
@@ -109,8 +113,8 @@ impl Master {
         }
         if let Some((left, step)) = &mut self.fade {
             for side in block {
-                for (sample, along) in side.iter_mut().zip(RAMP) {
-                    *sample *= ease((*left - *step * along).max(0.0));
+                for (sample, progress) in side.iter_mut().zip(RAMP) {
+                    *sample *= ease((*left - *step * progress).max(0.0));
                 }
             }
             *left = (*left - *step).max(-1.0);
@@ -118,16 +122,23 @@ impl Master {
     }
 
     #[inline(always)]
-    fn mix<S: Simd>(&mut self, simd: S, block: &mut StereoBlock, sounding: bool, globals: &Values) {
+    fn mix<S: Simd>(
+        &mut self,
+        simd: S,
+        block: &mut StereoBlock,
+        sounding: bool,
+        globals: &ParamValues,
+        volume: f32,
+    ) {
         let elapsed_ms = self.smoothing_ms();
-        let gain = level_to_gain(globals.now(params::MASTER_GAIN_DB)) * self.volume;
-        let share = if self.reverb.is_some() { globals.now(params::REVERB_MIX) } else { 0.0 };
-        let dry = self.dry.next(gain * (1.0 - share * share).sqrt(), elapsed_ms);
-        let wet = self.wet.next(if self.hushing { 0.0 } else { gain * share }, elapsed_ms);
-        let room = self.reverberate(simd, block, sounding, wet[0], globals);
-        for (side, room) in block.iter_mut().zip(&room) {
+        let gain = level_to_gain(globals.current(params::MASTER_GAIN_DB)) * volume;
+        let mix = if self.reverb.is_some() { globals.current(params::REVERB_MIX) } else { 0.0 };
+        let dry = self.dry.next(gain * (1.0 - mix * mix).sqrt(), elapsed_ms);
+        let wet = self.wet.next(if self.clearing_reverb { 0.0 } else { gain * mix }, elapsed_ms);
+        let tail = self.reverberate(simd, block, sounding, wet[0], globals);
+        for (side, tail) in block.iter_mut().zip(&tail) {
             for frame in 0..BLOCK_FRAMES {
-                side[frame] = side[frame] * dry[frame] + room[frame] * wet[frame];
+                side[frame] = side[frame] * dry[frame] + tail[frame] * wet[frame];
             }
         }
     }
@@ -139,26 +150,26 @@ impl Master {
         input: &StereoBlock,
         sounding: bool,
         wet: f32,
-        globals: &Values,
+        globals: &ParamValues,
     ) -> StereoBlock {
-        let mut room = [SILENCE; 2];
-        let Some(reverb) = &mut self.reverb else { return room };
+        let mut tail = [SILENCE; 2];
+        let Some(reverb) = &mut self.reverb else { return tail };
         let was_running = self.reverb_left_ms > 0.0;
         if self.wet.is_closed() {
-            (self.reverb_left_ms, self.hushing) = (0.0, false);
+            (self.reverb_left_ms, self.clearing_reverb) = (0.0, false);
         } else if sounding || was_running {
-            reverb.design(globals.now(params::REVERB_DECAY_S), globals.now(params::REVERB_DAMPING));
-            room = reverb.process(simd, input);
-            self.room_dc.process(simd, &mut room);
-            let heard = sounding || wet * peak(&room[0]).max(peak(&room[1])) > INAUDIBLE;
+            reverb.design(globals.current(params::REVERB_DECAY_S), globals.current(params::REVERB_DAMPING));
+            tail = reverb.process(simd, input);
+            self.reverb_dc.process(simd, &mut tail);
+            let is_audible = sounding || wet * peak(&tail[0]).max(peak(&tail[1])) > INAUDIBLE;
             self.reverb_left_ms =
-                if heard { Reverb::LONGEST_PATH_MS } else { self.reverb_left_ms - self.block_ms };
+                if is_audible { Reverb::LONGEST_PATH_MS } else { self.reverb_left_ms - self.block_ms };
         }
         if was_running && self.reverb_left_ms <= 0.0 {
             reverb.clear();
-            self.room_dc.clear();
-            self.hushing = false;
+            self.reverb_dc.clear();
+            self.clearing_reverb = false;
         }
-        room
+        tail
     }
 }

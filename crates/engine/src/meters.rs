@@ -1,11 +1,11 @@
-//! What the engine tells its host of the playing.
+//! What the engine reports to its host.
 
-use crate::describe::Control;
 use crate::event::Source;
+use crate::spec::Control;
 
 /// A control that a player moved.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Moved {
+pub struct ControlMove {
     pub source: Source,
     pub channel: u8,
     pub control: Control,
@@ -17,7 +17,7 @@ pub struct Moved {
 pub struct Meters {
     /// The id of the program that takes new notes.
     pub program: u64,
-    /// Its place in the set list, if it came from there.
+    /// Its index in the set list, if it came from there.
     pub selected: Option<usize>,
     pub voices_active: usize,
     /// These four count from the engine's start.
@@ -28,8 +28,8 @@ pub struct Meters {
     pub voices_failed: u64,
     /// The limiter's gain: 1 while it does nothing.
     pub limiter_gain: f32,
-    /// The last controller, bend, pressure or sensor that moved, for `learn`.
-    pub moved: Option<Moved>,
-    /// Rises whenever `moved` is written.
-    pub moves: u64,
+    /// The last controller, bend, pressure or sensor that moved, for MIDI learn.
+    pub last_move: Option<ControlMove>,
+    /// Rises whenever `last_move` is written.
+    pub move_count: u64,
 }

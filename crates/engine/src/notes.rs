@@ -1,10 +1,9 @@
-//! One instrument's notes: which are held, what damps them and what bends them.
+//! One instrument's notes: which are held, what damps and bends them, and which join in legato.
 
-mod legato;
-
-use crate::channel::{Gesture, cc};
+use crate::channel::{ChannelExpression, cc};
+use crate::context::{LOWEST_PITCH, RenderContext};
 use crate::event::MAX_SOURCES;
-use crate::scene::{Key, LOWEST_PITCH, Scene, Scope, Stroke};
+use crate::key::{ChannelSet, Key};
 use pipa_instruments::{Expression, Glide, Instrument, KEYSWITCHES, MAX_NOTES, Note, NoteId};
 
 /// Sequencers lift a pedal and press it again in the same instant, and mean the old notes to end. So a
@@ -12,14 +11,51 @@ use pipa_instruments::{Expression, Glide, Instrument, KEYSWITCHES, MAX_NOTES, No
 const SHORTEST_REPEDAL_S: f32 = 0.02;
 
 /// The release velocity of a key that has none of its own.
-pub(crate) const PLAIN_RELEASE: f32 = 0.5;
+pub(crate) const DEFAULT_RELEASE_VELOCITY: f32 = 0.5;
+
+/// A key going down. The dispatcher makes it, and each part fills in its own settings.
+#[derive(Clone, Copy)]
+pub(crate) struct NoteOn {
+    pub key: Key,
+    /// The number of the key whose pitch it has.
+    pub transposed: u8,
+    /// A finger's distance from that key.
+    pub offset_semitones: f32,
+    pub velocity: f32,
+    /// An offset into the next block.
+    pub frame: usize,
+    /// Whether the part is in mono mode, and whether it glides between legato notes.
+    pub mono: bool,
+    pub glides: bool,
+}
+
+impl NoteOn {
+    /// `position` is in keys, from 0 to 127.
+    pub fn new(key: Key, position: f32, velocity: f32, frame: usize) -> Self {
+        let (transposed, offset_semitones) = (position.round() as u8, position - position.round());
+        Self { key, transposed, offset_semitones, velocity, frame, mono: false, glides: false }
+    }
+
+    /// A finger between two keys lies between their pitches, so in any tuning a slide ends on the pitch that a
+    /// new note there would have. Beside a silent key it moves in semitones.
+    fn pitch(&self, context: &RenderContext) -> Option<f32> {
+        let own = context.pitch(self.key, self.transposed)?;
+        if self.offset_semitones == 0.0 {
+            return Some(own);
+        }
+        let position = (f32::from(self.transposed) + self.offset_semitones).clamp(0.0, 127.0);
+        let sides = [position.floor(), position.ceil()].map(|key| context.pitch(self.key, key as u8));
+        let [Some(below), Some(above)] = sides else { return Some(own + self.offset_semitones) };
+        Some(below + (above - below) * position.fract())
+    }
+}
 
 #[derive(Clone, Copy, PartialEq)]
 enum State {
     Held,
-    /// The key is down, but a later note has taken its string.
-    Shadowed,
-    Lifted {
+    /// On the held-note stack: its key is down, but a later legato note has taken its voice.
+    Stacked,
+    Released {
         damping: f32,
         since_frame: u64,
     },
@@ -28,73 +64,84 @@ enum State {
 }
 
 #[derive(Clone, Copy)]
-struct Entry {
-    stroke: Stroke,
+struct TrackedNote {
+    note_on: NoteOn,
     id: NoteId,
-    /// Later notes have greater ones.
+    /// Rises with each note-on.
     order: u64,
     state: State,
-    /// Whether one note at a time was asked for when it began.
-    alone: bool,
+    /// Whether it began in mono mode or under the legato pedal.
+    mono: bool,
     /// Its device has gone or been reset, so it keeps the expression that it had.
-    orphan: bool,
-    /// A member channel's last word on a lifted note. What comes later is for the channel's next note.
-    parting: Option<Gesture>,
-    key_pressure: f32,
+    detached: bool,
+    /// Its MPE member channel's expression at note-off. Later messages there are for the channel's next note.
+    at_release: Option<ChannelExpression>,
+    aftertouch: f32,
     start_pitch: f32,
+    /// What the instrument was last told.
     sent: Expression,
 }
 
-impl Entry {
+impl TrackedNote {
     fn is_down(&self) -> bool {
-        matches!(self.state, State::Held | State::Shadowed)
+        matches!(self.state, State::Held | State::Stacked)
     }
 
-    fn pitch(&self, scene: &Scene) -> Option<f32> {
-        self.stroke.pitch(scene)
+    fn pitch(&self, context: &RenderContext) -> f32 {
+        self.note_on.pitch(context).unwrap_or(self.start_pitch)
     }
 
-    fn expression(&self, part_bend_semitones: f32, scene: &Scene) -> Expression {
-        let key = self.stroke.key;
-        let device = scene.device(key);
-        let own = self.parting.unwrap_or_else(|| device.channel(key.channel).gesture());
+    fn expression(&self, part_bend_semitones: f32, context: &RenderContext) -> Expression {
+        let key = self.note_on.key;
+        let device = context.device(key);
+        let own = self.at_release.unwrap_or_else(|| device.channel(key.channel).expression());
         let mut expression = device.expression(key.channel, own);
-        expression.bend_semitones +=
-            part_bend_semitones + self.pitch(scene).map_or(0.0, |pitch| pitch - self.start_pitch);
+        expression.bend_semitones += part_bend_semitones + (self.pitch(context) - self.start_pitch);
         expression.bend_semitones = expression.bend_semitones.max(LOWEST_PITCH - self.start_pitch);
-        expression.pressure = expression.pressure.max(self.key_pressure);
+        expression.pressure = expression.pressure.max(self.aftertouch);
         expression
+    }
+
+    /// Whether it belongs to the same monophonic line as `note_on`.
+    fn shares_line(&self, note_on: &NoteOn, context: &RenderContext) -> bool {
+        let (ours, theirs) = (self.note_on.key, note_on.key);
+        !self.detached
+            && context.player_id(ours) == context.player_id(theirs)
+            && (note_on.mono
+                || ours.channel == theirs.channel
+                || !context.device(ours).channel(ours.channel).mono)
     }
 }
 
-pub(crate) struct Notes {
+pub(crate) struct NoteTracker {
     pub instrument: Box<dyn Instrument>,
-    entries: Vec<Entry>,
+    notes: Vec<TrackedNote>,
     /// How many of them have each key's number, so that most note-ons search none.
-    entries_of_number: [u16; 1 << u8::BITS],
+    count_by_key: [u16; 1 << u8::BITS],
     free_ids: Vec<NoteId>,
-    strokes: u64,
-    /// The entry that is next asked whether it has died away.
-    sweep: usize,
+    note_on_count: u64,
+    /// The index of the next note to check for having died away.
+    sweep_index: usize,
+    /// The key that holds each keyswitch down.
     keyswitches: [Option<Key>; KEYSWITCHES as usize],
     /// The part's own bend and sustain pedal, which reach the notes of every device.
     bend_semitones: f32,
     sustains: bool,
     /// For each source, a bit for each channel that has played, and whose pedal therefore counts.
     played: [u16; MAX_SOURCES],
-    /// No later source has ever played.
+    /// One more than the highest source that has played.
     sources_played: usize,
 }
 
-impl Notes {
+impl NoteTracker {
     pub fn new(instrument: Box<dyn Instrument>) -> Self {
         Self {
             instrument,
-            entries: Vec::with_capacity(MAX_NOTES),
-            entries_of_number: [0; _],
+            notes: Vec::with_capacity(MAX_NOTES),
+            count_by_key: [0; _],
             free_ids: (0..MAX_NOTES as u16).rev().map(NoteId).collect(),
-            strokes: 0,
-            sweep: 0,
+            note_on_count: 0,
+            sweep_index: 0,
             keyswitches: [None; _],
             bend_semitones: 0.0,
             sustains: false,
@@ -108,123 +155,124 @@ impl Notes {
         self.instrument.keyswitch(index, true);
     }
 
-    fn lift_keyswitches(&mut self, lifts: impl Fn(Key) -> bool) {
+    fn release_keyswitches(&mut self, releases: impl Fn(Key) -> bool) {
         for (index, holder) in (0..).zip(&mut self.keyswitches) {
-            if holder.take_if(|key| lifts(*key)).is_some() {
+            if holder.take_if(|key| releases(*key)).is_some() {
                 self.instrument.keyswitch(index, false);
             }
         }
     }
 
-    pub fn strike(&mut self, stroke: Stroke, scene: &Scene) {
-        let key = stroke.key;
-        let Some(start_pitch) = stroke.pitch(scene) else { return };
+    pub fn note_on(&mut self, note_on: NoteOn, context: &RenderContext) {
+        let key = note_on.key;
+        let Some(start_pitch) = note_on.pitch(context) else { return };
         // A key cannot go down twice: its note-off was lost, or two tracks share it.
-        if let Some(place) = self.place_of(key) {
-            self.lift_entry(place, PLAIN_RELEASE, scene);
+        if let Some(index) = self.index_of(key) {
+            self.release(index, DEFAULT_RELEASE_VELOCITY, context);
         }
         self.played[usize::from(key.source.0)] |= 1 << key.channel;
         self.sources_played = self.sources_played.max(usize::from(key.source.0) + 1);
-        self.follow_sustain(scene);
-        let id = self.take_id();
-        let device = scene.device(key);
-        let alone = stroke.mono
-            || device.chain(key.channel).any(|channel| channel.mono)
+        self.update_sustain(context);
+        let id = self.allocate_id();
+        let device = context.device(key);
+        let mono = note_on.mono
+            || device.with_manager(key.channel).any(|channel| channel.mono)
             || device.is_on(key.channel, cc::LEGATO);
-        let glide = self.join(&stroke, alone, scene);
-        self.strokes += 1;
-        self.entries_of_number[usize::from(key.number)] += 1;
-        self.entries.push(Entry {
-            stroke,
+        let glide = self.glide_into(&note_on, mono, context);
+        self.note_on_count += 1;
+        self.count_by_key[usize::from(key.number)] += 1;
+        self.notes.push(TrackedNote {
+            note_on,
             id,
-            order: self.strokes,
+            order: self.note_on_count,
             state: State::Held,
-            alone,
-            orphan: false,
-            parting: None,
-            key_pressure: 0.0,
+            mono,
+            detached: false,
+            at_release: None,
+            aftertouch: 0.0,
             start_pitch,
             sent: Expression::default(),
         });
-        self.sound(self.entries.len() - 1, glide, scene);
+        self.start(self.notes.len() - 1, glide, context);
     }
 
-    fn sound(&mut self, place: usize, glide: Option<Glide>, scene: &Scene) {
-        let entry = &mut self.entries[place];
-        let Stroke { key, transposed, velocity, frame, .. } = entry.stroke;
-        entry.sent = entry.expression(self.bend_semitones, scene);
+    fn start(&mut self, index: usize, glide: Option<Glide>, context: &RenderContext) {
+        let note = &mut self.notes[index];
+        let NoteOn { key, transposed, velocity, frame, .. } = note.note_on;
+        note.sent = note.expression(self.bend_semitones, context);
         self.instrument.note_on(&Note {
-            id: entry.id,
+            id: note.id,
             frame,
-            player: scene.player(key),
+            player: context.player_id(key),
             channel: key.channel,
             key: transposed,
-            pitch: entry.start_pitch,
+            pitch: note.start_pitch,
             velocity,
-            soft: scene.device(key).greatest(key.channel, cc::SOFT),
-            expression: entry.sent,
+            soft: context.device(key).max_position(key.channel, cc::SOFT),
+            expression: note.sent,
             glide,
         });
-        // No release will follow for the earlier note, and a model may not have taken its string.
+        // The earlier note gets no note-off, and the model may not have reused its voice.
         if let Some(earlier) = glide.and_then(|glide| glide.legato_from) {
-            self.instrument.key_up(earlier, PLAIN_RELEASE);
+            self.instrument.key_up(earlier, DEFAULT_RELEASE_VELOCITY);
             self.instrument.damp(earlier, 1.0);
         }
     }
 
-    fn place_of(&self, key: Key) -> Option<usize> {
-        if self.entries_of_number[usize::from(key.number)] == 0 {
+    fn index_of(&self, key: Key) -> Option<usize> {
+        if self.count_by_key[usize::from(key.number)] == 0 {
             return None;
         }
-        self.entries.iter().position(|entry| entry.stroke.key == key && entry.is_down())
+        self.notes.iter().position(|note| note.note_on.key == key && note.is_down())
     }
 
-    pub fn lift(&mut self, key: Key, velocity: f32, frame: usize, scene: &Scene) {
-        self.lift_keyswitches(|holder| holder == key);
-        let Some(place) = self.place_of(key) else { return };
-        if !self.fall_back(place, frame, scene) {
-            self.lift_entry(place, velocity, scene);
+    pub fn note_off(&mut self, key: Key, velocity: f32, frame: usize, context: &RenderContext) {
+        self.release_keyswitches(|holder| holder == key);
+        let Some(index) = self.index_of(key) else { return };
+        if !self.return_to_held_key(index, frame, context) {
+            self.release(index, velocity, context);
         }
     }
 
-    /// Stops a held note's strokes, and leaves it undamped until its key lifts.
+    /// Stops exciting a held note, and leaves it undamped until its note-off.
     pub fn let_ring(&mut self, key: Key) {
-        if let Some(Entry { id, state: State::Held, .. }) =
-            self.place_of(key).map(|place| self.entries[place])
+        if let Some(TrackedNote { id, state: State::Held, .. }) =
+            self.index_of(key).map(|index| self.notes[index])
         {
-            self.instrument.key_up(id, PLAIN_RELEASE);
+            self.instrument.key_up(id, DEFAULT_RELEASE_VELOCITY);
             self.instrument.damp(id, 0.0);
         }
     }
 
-    fn lift_entry(&mut self, place: usize, velocity: f32, scene: &Scene) {
-        let entry = &mut self.entries[place];
-        let key = entry.stroke.key;
-        let device = scene.device(key);
-        if entry.state == State::Shadowed {
-            entry.state = State::Ended;
+    fn release(&mut self, index: usize, velocity: f32, context: &RenderContext) {
+        let note = &mut self.notes[index];
+        let key = note.note_on.key;
+        let device = context.device(key);
+        if note.state == State::Stacked {
+            note.state = State::Ended;
             return;
         }
         let damping = if self.sustains { 0.0 } else { device.damping(key.channel, key.number) };
-        entry.state = State::Lifted { damping, since_frame: scene.frame };
-        entry.parting = device.manager(key.channel).map(|_| device.channel(key.channel).gesture());
-        self.instrument.key_up(entry.id, velocity);
-        self.instrument.damp(entry.id, damping);
+        note.state = State::Released { damping, since_frame: context.midi.block_start };
+        note.at_release = device.manager(key.channel).map(|_| device.channel(key.channel).expression());
+        self.instrument.key_up(note.id, velocity);
+        self.instrument.damp(note.id, damping);
     }
 
-    pub fn lift_all(&mut self, scope: Scope, scene: &Scene) {
-        self.lift_keyswitches(|holder| scope.has(holder));
-        for place in 0..self.entries.len() {
-            if self.entries[place].is_down() && scope.has(self.entries[place].stroke.key) {
-                self.lift_entry(place, PLAIN_RELEASE, scene);
+    pub fn release_all(&mut self, channels: ChannelSet, context: &RenderContext) {
+        self.release_keyswitches(|holder| channels.contains(holder));
+        for index in 0..self.notes.len() {
+            if self.notes[index].is_down() && channels.contains(self.notes[index].note_on.key) {
+                self.release(index, DEFAULT_RELEASE_VELOCITY, context);
             }
         }
     }
 
     /// The pedal that is furthest down lifts the dampers of the strings that have no note.
-    fn follow_sustain(&mut self, scene: &Scene) {
+    fn update_sustain(&mut self, context: &RenderContext) {
         let mut damping: f32 = if self.sustains { 0.0 } else { 1.0 };
-        for (device, &(mut channels)) in scene.devices.iter().zip(&self.played[..self.sources_played]) {
+        for (device, &(mut channels)) in context.midi.devices.iter().zip(&self.played[..self.sources_played])
+        {
             while channels != 0 {
                 damping = damping.min(device.sustain_damping(channels.trailing_zeros() as u8));
                 channels &= channels - 1;
@@ -233,115 +281,207 @@ impl Notes {
         self.instrument.sustain(damping);
     }
 
-    pub fn follow_pedals(&mut self, scope: Scope, scene: &Scene) {
-        self.follow_sustain(scene);
-        for entry in self.entries.iter_mut().filter(|entry| scope.has(entry.stroke.key)) {
-            let State::Lifted { damping: before, since_frame } = entry.state else { continue };
-            let key = entry.stroke.key;
+    pub fn update_pedals(&mut self, channels: ChannelSet, context: &RenderContext) {
+        self.update_sustain(context);
+        for note in self.notes.iter_mut().filter(|note| channels.contains(note.note_on.key)) {
+            let State::Released { damping: before, since_frame } = note.state else { continue };
+            let key = note.note_on.key;
             let damping =
-                if self.sustains { 0.0 } else { scene.device(key).damping(key.channel, key.number) };
+                if self.sustains { 0.0 } else { context.device(key).damping(key.channel, key.number) };
             if damping == before {
                 continue;
             }
-            if before == 1.0 && ((scene.frame - since_frame) as f32) < SHORTEST_REPEDAL_S * scene.rate_hz {
-                entry.state = State::Ended;
+            if before == 1.0
+                && ((context.midi.block_start - since_frame) as f32)
+                    < SHORTEST_REPEDAL_S * context.midi.rate_hz as f32
+            {
+                note.state = State::Ended;
             } else {
-                entry.state = State::Lifted { damping, since_frame: scene.frame };
-                self.instrument.damp(entry.id, damping);
+                note.state = State::Released { damping, since_frame: context.midi.block_start };
+                self.instrument.damp(note.id, damping);
             }
         }
     }
 
-    pub fn follow_part(&mut self, bend_semitones: f32, sustains: bool, scene: &Scene) {
+    pub fn update_part_controls(&mut self, bend_semitones: f32, sustains: bool, context: &RenderContext) {
         if std::mem::replace(&mut self.bend_semitones, bend_semitones) != bend_semitones {
-            self.follow_controls(Scope::ALL, scene);
+            self.update_expression(ChannelSet::ALL, context);
         }
         if std::mem::replace(&mut self.sustains, sustains) != sustains {
-            self.follow_pedals(Scope::ALL, scene);
+            self.update_pedals(ChannelSet::ALL, context);
         }
     }
 
-    /// Tells the instrument of each note in `scope` whose expression has changed.
-    pub fn follow_controls(&mut self, scope: Scope, scene: &Scene) {
-        for entry in &mut self.entries {
-            if scope.has(entry.stroke.key) && !entry.orphan && entry.state != State::Shadowed {
-                let expression = entry.expression(self.bend_semitones, scene);
-                if expression != entry.sent {
-                    entry.sent = expression;
-                    self.instrument.express(entry.id, &expression);
+    /// Tells the instrument of each note in `channels` whose expression has changed.
+    pub fn update_expression(&mut self, channels: ChannelSet, context: &RenderContext) {
+        for note in &mut self.notes {
+            if channels.contains(note.note_on.key) && !note.detached && note.state != State::Stacked {
+                let expression = note.expression(self.bend_semitones, context);
+                if expression != note.sent {
+                    note.sent = expression;
+                    self.instrument.express(note.id, &expression);
                 }
             }
         }
     }
 
-    /// `slid_semitones` is how far a finger has moved since it last did.
-    pub fn press(&mut self, key: Key, pressure: f32, slid_semitones: f32) {
-        if let Some(place) = self.place_of(key) {
-            let entry = &mut self.entries[place];
-            entry.key_pressure = pressure;
-            entry.stroke.offset_semitones += slid_semitones;
+    /// `slide_semitones` is how far a finger has moved since it last did.
+    pub fn aftertouch(&mut self, key: Key, pressure: f32, slide_semitones: f32) {
+        if let Some(index) = self.index_of(key) {
+            let note = &mut self.notes[index];
+            note.aftertouch = pressure;
+            note.note_on.offset_semitones += slide_semitones;
         }
     }
 
-    pub fn clear_key_pressure(&mut self, scope: Scope) {
-        for entry in self.entries.iter_mut().filter(|entry| scope.has(entry.stroke.key)) {
-            entry.key_pressure = 0.0;
+    pub fn clear_aftertouch(&mut self, channels: ChannelSet) {
+        for note in self.notes.iter_mut().filter(|note| channels.contains(note.note_on.key)) {
+            note.aftertouch = 0.0;
         }
     }
 
-    /// Damps the notes in `scope` and leaves them to die as they are, whatever their channels do next.
-    pub fn abandon(&mut self, scope: Scope, scene: &Scene) {
-        for (source, channels) in self.played.iter_mut().enumerate() {
-            *channels &= if scope.sources >> source & 1 == 1 { !scope.channels } else { u16::MAX };
+    /// Damps the notes of `channels` and freezes their expression, whatever those channels send next.
+    pub fn detach(&mut self, channels: ChannelSet, context: &RenderContext) {
+        for (source, played) in self.played.iter_mut().enumerate() {
+            *played &= if channels.sources >> source & 1 == 1 { !channels.channels } else { u16::MAX };
         }
-        self.follow_sustain(scene);
-        self.lift_all(scope, scene);
-        for entry in self.entries.iter_mut().filter(|entry| scope.has(entry.stroke.key)) {
-            if matches!(entry.state, State::Lifted { damping, .. } if damping < 1.0) {
-                self.instrument.damp(entry.id, 1.0);
+        self.update_sustain(context);
+        self.release_all(channels, context);
+        for note in self.notes.iter_mut().filter(|note| channels.contains(note.note_on.key)) {
+            if matches!(note.state, State::Released { damping, .. } if damping < 1.0) {
+                self.instrument.damp(note.id, 1.0);
             }
-            (entry.state, entry.orphan) = (State::Ended, true);
+            (note.state, note.detached) = (State::Ended, true);
         }
     }
 
-    /// Cuts the notes in `scope` short, and the resonances too if no other note sounds.
-    pub fn silence(&mut self, scope: Scope) {
-        self.lift_keyswitches(|holder| scope.has(holder));
-        for place in (0..self.entries.len()).rev() {
-            if scope.has(self.entries[place].stroke.key) {
-                self.instrument.silence(self.entries[place].id);
-                self.forget(place);
+    /// Cuts the notes in `channels` short, and the resonances too if no other note sounds.
+    pub fn silence(&mut self, channels: ChannelSet) {
+        self.release_keyswitches(|holder| channels.contains(holder));
+        for index in (0..self.notes.len()).rev() {
+            if channels.contains(self.notes[index].note_on.key) {
+                self.instrument.silence(self.notes[index].id);
+                self.remove(index);
             }
         }
-        if !self.instrument.is_silent()
-            && !self.entries.iter().any(|entry| self.instrument.is_sounding(entry.id))
+        if !self.instrument.is_silent() && !self.notes.iter().any(|note| self.instrument.is_sounding(note.id))
         {
             self.instrument.silence_all();
         }
     }
 
-    fn forget(&mut self, place: usize) {
-        let Entry { stroke, id, .. } = self.entries.swap_remove(place);
-        self.entries_of_number[usize::from(stroke.key.number)] -= 1;
+    fn remove(&mut self, index: usize) {
+        let TrackedNote { note_on, id, .. } = self.notes.swap_remove(index);
+        self.count_by_key[usize::from(note_on.key.number)] -= 1;
         self.free_ids.push(id);
     }
 
-    /// Each note-on looks at a few older notes, so dead ones never pile up and no block has to look at any.
-    fn take_id(&mut self) -> NoteId {
-        for _ in 0..self.entries.len().min(4) {
-            self.sweep = (self.sweep + 1) % self.entries.len();
-            let entry = &self.entries[self.sweep];
-            if !entry.is_down() && !self.instrument.is_sounding(entry.id) {
-                self.forget(self.sweep);
+    /// Each note-on frees the dead among a few older notes, so they never pile up and rendering checks none.
+    fn allocate_id(&mut self) -> NoteId {
+        for _ in 0..self.notes.len().min(4) {
+            self.sweep_index = (self.sweep_index + 1) % self.notes.len();
+            let note = &self.notes[self.sweep_index];
+            if !note.is_down() && !self.instrument.is_sounding(note.id) {
+                self.remove(self.sweep_index);
             }
         }
         if self.free_ids.is_empty() {
-            let places = self.entries.iter().enumerate();
-            if let Some((place, oldest)) = places.min_by_key(|(_, entry)| (entry.is_down(), entry.order)) {
+            let numbered = self.notes.iter().enumerate();
+            if let Some((index, oldest)) = numbered.min_by_key(|(_, note)| (note.is_down(), note.order)) {
                 self.instrument.silence(oldest.id);
-                self.forget(place);
+                self.remove(index);
             }
         }
         self.free_ids.pop().unwrap_or_default()
     }
+
+    /// The legato or portamento by which a new note is reached, if any.
+    fn glide_into(&mut self, note_on: &NoteOn, mono: bool, context: &RenderContext) -> Option<Glide> {
+        let joined = if mono {
+            self.clear_line(note_on, context)
+        } else {
+            self.portamento_source(note_on.key, context)
+        };
+        match joined {
+            Some(index) => Some(self.hand_over(index, note_on, context)),
+            None => glide_from_last_key(note_on, context),
+        }
+    }
+
+    /// Ends a mono note by returning to the latest key of its line that is still down. False if none is.
+    fn return_to_held_key(&mut self, index: usize, frame: usize, context: &RenderContext) -> bool {
+        let TrackedNote { note_on, mono, state, .. } = self.notes[index];
+        let waiting =
+            |note: &TrackedNote| note.state == State::Stacked && note.shares_line(&note_on, context);
+        let Some(earlier) = (mono && state == State::Held).then(|| self.latest(waiting)).flatten() else {
+            return false;
+        };
+        let glide = self.hand_over(index, &note_on, context);
+        let note = &mut self.notes[earlier];
+        self.instrument.silence(note.id);
+        (note.state, note.mono, note.note_on.frame) = (State::Held, true, frame);
+        note.start_pitch = note.pitch(context);
+        self.start(earlier, Some(glide), context);
+        self.notes[index].state = State::Ended;
+        true
+    }
+
+    fn latest(&self, wanted: impl Fn(&TrackedNote) -> bool) -> Option<usize> {
+        let found = self.notes.iter().enumerate().filter(|(_, note)| wanted(note));
+        found.max_by_key(|(_, note)| note.order).map(|(index, _)| index)
+    }
+
+    /// Damps the notes of the same line that a pedal holds, and finds the held note that the new one joins.
+    fn clear_line(&mut self, note_on: &NoteOn, context: &RenderContext) -> Option<usize> {
+        for note in &mut self.notes {
+            if note.mono && matches!(note.state, State::Released { .. }) && note.shares_line(note_on, context)
+            {
+                note.state = State::Ended;
+                self.instrument.damp(note.id, 1.0);
+            }
+        }
+        self.latest(|note| note.state == State::Held && note.shares_line(note_on, context))
+    }
+
+    fn portamento_source(&self, key: Key, context: &RenderContext) -> Option<usize> {
+        let number = context.device(key).channel(key.channel).portamento_from?;
+        self.index_of(Key { number, ..key }).filter(|&index| self.notes[index].state == State::Held)
+    }
+
+    /// The note at `index` gives its voice to `note_on`.
+    fn hand_over(&mut self, index: usize, note_on: &NoteOn, context: &RenderContext) -> Glide {
+        let note = &mut self.notes[index];
+        note.state = State::Stacked;
+        let slides = note_on.glides || portamento_key(note_on.key, context).is_some();
+        Glide {
+            legato_from: Some(note.id),
+            from_pitch: note.pitch(context),
+            seconds: if slides { portamento_s(note_on.key, context) } else { 0.0 },
+        }
+    }
+}
+
+/// The key that a new note glides from: the one that CC 84 named, or under CC 65 the one before.
+fn portamento_key(key: Key, context: &RenderContext) -> Option<u8> {
+    let device = context.device(key);
+    let last_key = device.with_manager(key.channel).last()?.last_key;
+    device
+        .channel(key.channel)
+        .portamento_from
+        .or(last_key.filter(|_| device.is_on(key.channel, cc::PORTAMENTO)))
+}
+
+fn portamento_s(key: Key, context: &RenderContext) -> f32 {
+    context
+        .device(key)
+        .with_manager(key.channel)
+        .find_map(|channel| channel.portamento_s)
+        .unwrap_or(context.portamento_s)
+}
+
+fn glide_from_last_key(note_on: &NoteOn, context: &RenderContext) -> Option<Glide> {
+    let key = note_on.key;
+    let from = portamento_key(key, context).filter(|&from| from != key.number && key.number < 128)?;
+    let from_pitch = context.pitch(key, (from + note_on.transposed).checked_sub(key.number)?)?;
+    Some(Glide { legato_from: None, from_pitch, seconds: portamento_s(key, context) })
 }

@@ -25,7 +25,7 @@ pub static GLOBAL_PARAMS: [Param; 6] = [
     Param::new("portamento.time_s", "s", linear(0.0, 4.0), 0.1, "Portamento time, until CC 5 sets one"),
 ];
 
-// Places in `GLOBAL_PARAMS`.
+// Indices into `GLOBAL_PARAMS`.
 pub(crate) const MASTER_GAIN_DB: usize = 0;
 pub(crate) const REVERB_MIX: usize = 1;
 pub(crate) const REVERB_DECAY_S: usize = 2;
@@ -76,7 +76,7 @@ pub static PART_PARAMS: [Param; 7] = [
     ),
 ];
 
-// Places in `PART_PARAMS`.
+// Indices into `PART_PARAMS`.
 pub(crate) const LEVEL_DB: usize = 0;
 pub(crate) const PAN: usize = 1;
 pub(crate) const TRANSPOSE: usize = 2;
@@ -103,7 +103,7 @@ pub fn split_name(name: &str) -> (Option<&str>, &str) {
     name.rsplit_once('/').map_or((None, name), |(part, param)| (Some(part), param))
 }
 
-/// A parameter's name in a form that can cross to the audio thread. It holds for any program.
+/// A parameter's name, hashed so that it can be copied to the audio thread. It holds for any program.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct ParamKey {
     pub(crate) part: Option<u64>,
@@ -117,20 +117,20 @@ impl ParamKey {
         Self { part: part.map(hash_name), param: hash_name(param) }
     }
 
-    /// Whether setting `self` changes the parameter that a [`Reading`] calls `other`.
-    pub fn reaches(self, other: Self) -> bool {
+    /// Whether setting `self` changes the parameter that a [`ParamReading`] calls `other`.
+    pub fn matches(self, other: Self) -> bool {
         self.param == other.param && (self.part.is_none() || self.part == other.part)
     }
 }
 
-/// A parameter as it stands.
+/// A parameter's values, as a host reads them back.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Reading {
+pub struct ParamReading {
     /// That of `PART/NAME` for a part's parameter, and of `NAME` for a global one.
     pub key: ParamKey,
-    /// What the files or the last `set` gave it: the value to save.
+    /// From the preset or the last `set`: the value to save.
     pub set: f32,
-    /// Where it is, or is going, after mapped controls.
+    /// The target of its smoothing, which mapped controls move.
     pub value: f32,
 }
 

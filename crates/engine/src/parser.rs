@@ -48,12 +48,12 @@ impl Parser {
                 self.sensing = false;
                 emit(Message::Reset);
             }
-            _ => self.sign_of_life(emit),
+            _ => self.keep_alive(emit),
         }
     }
 
-    /// A device may leave out active sensing while it sends anything else, so skipped bytes stand in for it.
-    fn sign_of_life(&self, emit: &mut impl FnMut(Message)) {
+    /// A device may leave out active sensing while it sends anything else, so ignored bytes count as sensing.
+    fn keep_alive(&self, emit: &mut impl FnMut(Message)) {
         if self.sensing {
             emit(Message::ActiveSensing);
         }
@@ -68,13 +68,13 @@ impl Parser {
         self.status = if status <= SYSEX { status } else { NO_STATUS };
         self.len = 0;
         if status >= SYSEX {
-            self.sign_of_life(emit);
+            self.keep_alive(emit);
         }
     }
 
     fn append(&mut self, byte: u8, emit: &mut impl FnMut(Message)) {
-        if let Some(place) = self.data.get_mut(self.len) {
-            *place = byte;
+        if let Some(slot) = self.data.get_mut(self.len) {
+            *slot = byte;
         }
         self.len = self.len.saturating_add(1);
         let (channel, first, second) = (self.status & 15, self.data[0], self.data[1]);
@@ -86,8 +86,8 @@ impl Parser {
             (0xB0, 2) => Message::Control { channel, controller: first, value: second },
             (0xC0, 1) => Message::Program { channel, program: first },
             (0xD0, 1) => Message::ChannelPressure { channel, value: first },
-            (0xE0, 2) => Message::Bend { channel, value: sysex::join(second, first) },
-            (SYSEX, len) if len % 128 == 0 => return self.sign_of_life(emit),
+            (0xE0, 2) => Message::Bend { channel, value: sysex::join_14_bit(second, first) },
+            (SYSEX, len) if len % 128 == 0 => return self.keep_alive(emit),
             _ => return,
         };
         self.len = 0;

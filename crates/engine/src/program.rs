@@ -1,10 +1,10 @@
 //! A preset as it runs.
 
-use crate::describe::{ProgramSpec, Tuning};
 use crate::mapping::Mappings;
 use crate::params::GLOBAL_PARAMS;
-use crate::part::{Part, Player};
-use crate::values::Values;
+use crate::part::{InstrumentSlot, Part};
+use crate::spec::{ProgramSpec, Tuning};
+use crate::values::ParamValues;
 
 /// The most parts in a program.
 pub const MAX_PARTS: usize = 16;
@@ -13,11 +13,11 @@ pub const MAX_PARTS: usize = 16;
 pub struct Program {
     id: u64,
     pub(crate) parts: Vec<Part>,
-    pub(crate) globals: Values,
+    pub(crate) globals: ParamValues,
     pub(crate) mappings: Mappings,
     pub(crate) tuning: Tuning,
-    /// Its place in the set list.
-    pub(crate) home: Option<usize>,
+    /// `None` if it is not of the set list.
+    pub(crate) set_list_index: Option<usize>,
     /// Whether it was cut short to make room.
     pub(crate) fading: bool,
 }
@@ -28,10 +28,10 @@ impl Program {
         Box::new(Self {
             id: spec.id,
             parts: spec.parts.into_iter().take(MAX_PARTS).map(Part::new).collect(),
-            globals: Values::new(None, &GLOBAL_PARAMS, &spec.values),
+            globals: ParamValues::new(None, &GLOBAL_PARAMS, &spec.values),
             mappings: Mappings::new(spec.mappings),
             tuning: Tuning(spec.tuning.0.map(|pitch| pitch.filter(|pitch| pitch.is_finite()))),
-            home: None,
+            set_list_index: None,
             fading: false,
         })
     }
@@ -40,23 +40,23 @@ impl Program {
         self.id
     }
 
-    pub(crate) fn players(&self) -> impl Iterator<Item = &Player> {
-        self.parts.iter().filter_map(|part| part.player.as_deref())
+    pub(crate) fn slots(&self) -> impl Iterator<Item = &InstrumentSlot> {
+        self.parts.iter().filter_map(|part| part.slot.as_deref())
     }
 
-    pub(crate) fn players_mut(&mut self) -> impl Iterator<Item = &mut Player> {
-        self.parts.iter_mut().filter_map(|part| part.player.as_deref_mut())
+    pub(crate) fn slots_mut(&mut self) -> impl Iterator<Item = &mut InstrumentSlot> {
+        self.parts.iter_mut().filter_map(|part| part.slot.as_deref_mut())
     }
 
     pub(crate) fn is_silent(&self) -> bool {
-        self.players().all(Player::is_silent)
+        self.slots().all(InstrumentSlot::is_silent)
     }
 
     pub(crate) fn loudness(&self) -> f32 {
-        self.players().map(Player::loudness).sum()
+        self.slots().map(InstrumentSlot::loudness).sum()
     }
 
-    pub(crate) fn each_values(&mut self, mut visit: impl FnMut(&mut Values)) {
+    pub(crate) fn for_each_values(&mut self, mut visit: impl FnMut(&mut ParamValues)) {
         visit(&mut self.globals);
         for part in &mut self.parts {
             visit(&mut part.model_values);
@@ -64,27 +64,38 @@ impl Program {
         }
     }
 
-    /// For each part, the part of `old` whose instrument it takes over: one of the same name if there is one.
-    pub(crate) fn heirs(&self, old: &Self) -> [Option<usize>; MAX_PARTS] {
-        let mut heirs = [None; MAX_PARTS];
+    /// Applies its own mappings to its own values, as [`Mappings::apply`] does.
+    pub(crate) fn apply_mappings(&mut self, all: bool) {
+        self.mappings.apply(all, |apply| {
+            apply(&mut self.globals);
+            for part in &mut self.parts {
+                apply(&mut part.model_values);
+                apply(&mut part.values);
+            }
+        });
+    }
+
+    /// For each part, the part of `old` whose instrument it reuses: one of the same name if there is one.
+    pub(crate) fn reusable_parts(&self, old: &Self) -> [Option<usize>; MAX_PARTS] {
+        let mut reusable = [None; MAX_PARTS];
         for by_name in [true, false] {
-            for (place, part) in self.parts.iter().enumerate() {
-                let can_take = match &part.player {
-                    Some(player) => player.is_silent(),
-                    // A program of the set list must stay whole.
-                    None => old.home.is_none(),
+            for (index, part) in self.parts.iter().enumerate() {
+                let can_reuse = match &part.slot {
+                    Some(slot) => slot.is_silent(),
+                    // A program of the set list must keep its instruments.
+                    None => old.set_list_index.is_none(),
                 };
-                if can_take && part.fingerprint.is_some() && heirs[place].is_none() {
-                    heirs[place] = old.parts.iter().enumerate().position(|(old_place, old_part)| {
+                if can_reuse && part.fingerprint.is_some() && reusable[index].is_none() {
+                    reusable[index] = old.parts.iter().enumerate().position(|(old_index, old_part)| {
                         old_part.fingerprint == part.fingerprint
-                            && old_part.player.is_some()
+                            && old_part.slot.is_some()
                             && (!by_name || old_part.name == part.name)
-                            && !heirs.contains(&Some(old_place))
+                            && !reusable.contains(&Some(old_index))
                     });
                 }
             }
         }
-        heirs
+        reusable
     }
 }
 
@@ -94,10 +105,10 @@ pub struct SetList(pub(crate) Vec<Option<Box<Program>>>);
 impl SetList {
     /// Every part needs an instrument of its own.
     pub fn new(programs: impl IntoIterator<Item = Box<Program>>) -> Box<Self> {
-        let housed = programs.into_iter().enumerate().map(|(place, mut program)| {
-            program.home = Some(place);
+        let numbered = programs.into_iter().enumerate().map(|(index, mut program)| {
+            program.set_list_index = Some(index);
             Some(program)
         });
-        Box::new(Self(housed.collect()))
+        Box::new(Self(numbered.collect()))
     }
 }

@@ -1,4 +1,4 @@
-//! A room: allpass diffusers into a feedback delay network of sixteen lines with a Hadamard matrix, each line
+//! A reverb: allpass diffusers into a feedback delay network of sixteen lines with a Hadamard matrix, each line
 //! with a loss in proportion to its length (Jot and Chaigne, 1991).
 //!
 //! Every delay is at least a block long, so all but the loss filters runs in vectors along time.
@@ -15,11 +15,11 @@ const LINES: usize = 16;
 const LINE_MS: [f32; LINES] =
     [19.3, 21.7, 83.9, 89.1, 27.1, 24.6, 71.3, 77.2, 31.9, 35.3, 58.7, 64.9, 43.1, 39.4, 53.3, 47.9];
 
-/// For each side. They turn a nail's click into a burst before the lines repeat it.
+/// For each side. They turn a click into a burst before the lines repeat it.
 const DIFFUSER_MS: [[f32; 4]; 2] = [[2.3, 4.1, 7.3, 12.7], [2.6, 4.7, 6.7, 11.9]];
 const DIFFUSION: f32 = 0.62;
 
-/// A bit for each line that takes its input upside down, in a pattern that is no row of the matrix.
+/// A bit for each line that inverts its input, in a pattern that is no row of the matrix.
 const INVERTED: u16 = 0b0111_0010_1001_1100;
 
 /// The rows of the matrix that are heard on the left and on the right.
@@ -28,23 +28,23 @@ const OUTPUT_ROWS: [usize; 2] = [6, 11];
 /// Where `damping` is defined: at 1 the decay there is six times as fast as in the bass.
 const TREBLE_HZ: f32 = 5000.0;
 
-/// A delay of a fixed length, a block at a time.
-struct Delay {
+/// A delay line of a fixed length, read and written a block at a time.
+struct DelayLine {
     samples: Vec<f32>,
-    at: usize,
+    position: usize,
 }
 
-impl Delay {
+impl DelayLine {
     /// Of a prime length, so that no two share their echoes.
     fn new(ms: f32, rate_hz: f32) -> Self {
-        let least = ((ms * rate_hz / 1000.0) as usize).max(BLOCK_FRAMES);
+        let shortest = ((ms * rate_hz / 1000.0) as usize).max(BLOCK_FRAMES);
         let is_prime = |n: &usize| (2..=n.isqrt()).all(|factor| !n.is_multiple_of(factor));
-        Self { samples: vec![0.0; (least..2 * least).find(is_prime).unwrap_or(least)], at: 0 }
+        Self { samples: vec![0.0; (shortest..2 * shortest).find(is_prime).unwrap_or(shortest)], position: 0 }
     }
 
     #[inline(always)]
     fn read(&self) -> Block {
-        let ahead = &self.samples[self.at..];
+        let ahead = &self.samples[self.position..];
         ahead.first_chunk().copied().unwrap_or_else(|| {
             let mut block = SILENCE;
             let (first, rest) = block.split_at_mut(ahead.len());
@@ -57,23 +57,23 @@ impl Delay {
     /// Overwrites what [`read`](Self::read) gave, and moves on.
     #[inline(always)]
     fn write(&mut self, block: &Block) {
-        let ahead = &mut self.samples[self.at..];
-        if let Some(place) = ahead.first_chunk_mut() {
-            *place = *block;
-            self.at += BLOCK_FRAMES;
+        let ahead = &mut self.samples[self.position..];
+        if let Some(slot) = ahead.first_chunk_mut() {
+            *slot = *block;
+            self.position += BLOCK_FRAMES;
         } else {
             let (first, rest) = block.split_at(ahead.len());
             ahead.copy_from_slice(first);
             self.samples[..rest.len()].copy_from_slice(rest);
-            self.at = rest.len();
+            self.position = rest.len();
         }
     }
 }
 
 pub(crate) struct Reverb {
     rate_hz: f32,
-    diffusers: [[Delay; 4]; 2],
-    lines: [Delay; LINES],
+    diffusers: [[DelayLine; 4]; 2],
+    lines: [DelayLine; LINES],
     /// Each line's one-pole loss filter.
     gains: [f32; LINES],
     poles: [f32; LINES],
@@ -91,8 +91,8 @@ impl Reverb {
     pub fn new(rate_hz: f32) -> Self {
         Self {
             rate_hz,
-            diffusers: DIFFUSER_MS.map(|side| side.map(|ms| Delay::new(ms, rate_hz))),
-            lines: LINE_MS.map(|ms| Delay::new(ms, rate_hz)),
+            diffusers: DIFFUSER_MS.map(|side| side.map(|ms| DelayLine::new(ms, rate_hz))),
+            lines: LINE_MS.map(|ms| DelayLine::new(ms, rate_hz)),
             gains: [0.0; LINES],
             poles: [0.0; LINES],
             states: [0.0; LINES],
@@ -149,23 +149,23 @@ impl Reverb {
         for (row, line) in rows.iter_mut().zip(&self.lines) {
             *row = line.read();
         }
-        self.lose(simd, &mut rows);
+        self.apply_loss(simd, &mut rows);
         hadamard(&mut rows);
         let output = [rows[OUTPUT_ROWS[0]], rows[OUTPUT_ROWS[1]]];
 
-        for (place, (row, line)) in rows.iter_mut().zip(&mut self.lines).enumerate() {
-            let sign = if INVERTED >> place & 1 == 1 { -1.0 } else { 1.0 };
-            for (sample, fresh) in row.iter_mut().zip(&diffused[place % 2]) {
-                *sample += sign * fresh;
+        for (index, (row, line)) in rows.iter_mut().zip(&mut self.lines).enumerate() {
+            let sign = if INVERTED >> index & 1 == 1 { -1.0 } else { 1.0 };
+            for (sample, input) in row.iter_mut().zip(&diffused[index % 2]) {
+                *sample += sign * input;
             }
             line.write(row);
         }
         output
     }
 
-    /// The filters recur along time, so they run with a line in each lane.
+    /// The filters are recursive in time, so they run with a delay line in each SIMD lane.
     #[inline(always)]
-    fn lose<S: Simd>(&mut self, simd: S, rows: &mut [Block; LINES]) {
+    fn apply_loss<S: Simd>(&mut self, simd: S, rows: &mut [Block; LINES]) {
         for (group, rows) in rows.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
             let gains = load(simd, &self.gains.as_chunks().0[group]);
             let poles = load(simd, &self.poles.as_chunks().0[group]);
@@ -196,8 +196,8 @@ impl Reverb {
 fn hadamard(rows: &mut [Block; LINES]) {
     for (stride, starts) in [(1, [0, 4, 8, 12]), (4, [0, 1, 2, 3])] {
         for start in starts {
-            let places = [start, start + stride, start + 2 * stride, start + 3 * stride];
-            let Ok([a, b, c, d]) = rows.get_disjoint_mut(places) else { continue };
+            let indices = [start, start + stride, start + 2 * stride, start + 3 * stride];
+            let Ok([a, b, c, d]) = rows.get_disjoint_mut(indices) else { continue };
             for frame in 0..BLOCK_FRAMES {
                 let (sum, difference) = (a[frame] + b[frame], a[frame] - b[frame]);
                 let (other_sum, other_difference) = (c[frame] + d[frame], c[frame] - d[frame]);
@@ -214,7 +214,7 @@ mod tests {
     use pipa_dsp::lanes::SimdLevel;
     use pipa_dsp::with_simd;
 
-    /// Both sides' answer to a click in the middle.
+    /// Both sides' response to a centred impulse.
     fn response(rate_hz: f32, decay_s: f32, damping: f32) -> [Vec<f32>; 2] {
         let mut reverb = Reverb::new(rate_hz);
         reverb.design(decay_s, damping);

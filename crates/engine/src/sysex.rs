@@ -1,37 +1,36 @@
 //! The system-exclusive messages that have a meaning here: resets, master volume and tunings.
 
-use crate::event::{Message, MidiBytes};
+use crate::event::Message;
 
-const NON_COMMERCIAL: u8 = 0x7D;
-const NON_REAL_TIME: u8 = 0x7E;
-const REAL_TIME: u8 = 0x7F;
-const ALL_DEVICES: u8 = 0x7F;
+pub(crate) const NON_COMMERCIAL: u8 = 0x7D;
+pub(crate) const NON_REAL_TIME: u8 = 0x7E;
+pub(crate) const REAL_TIME: u8 = 0x7F;
 const ROLAND: u8 = 0x41;
 const YAMAHA: u8 = 0x43;
-const TUNING: u8 = 0x08;
+pub(crate) const TUNING: u8 = 0x08;
 const NAME_BYTES: usize = 16;
 
-pub(crate) fn join(msb: u8, lsb: u8) -> u16 {
+pub(crate) fn join_14_bit(msb: u8, lsb: u8) -> u16 {
     u16::from(msb & 0x7F) << 7 | u16::from(lsb & 0x7F)
 }
 
-/// `body` is what stands between `F0` and `F7`. Every device number is taken as ours.
+/// `body` is what stands between `F0` and `F7`. The device number is ignored.
 pub(crate) fn decode(body: &[u8], emit: &mut impl FnMut(Message)) {
     match *body {
         [NON_REAL_TIME, _, 0x09, 1..=3]
         | [ROLAND, _, 0x42, 0x12, 0x40, 0x00, 0x7F, 0x00, _]
         | [YAMAHA, 0x10..=0x1F, 0x4C, 0x00, 0x00, 0x7E, 0x00] => emit(Message::Reset),
-        [REAL_TIME, _, 0x04, 0x01, lsb, msb] => emit(Message::MasterVolume(join(msb, lsb))),
-        [REAL_TIME, _, 0x04, 0x03, lsb, msb] => emit(Message::MasterFineTuning(join(msb, lsb))),
+        [REAL_TIME, _, 0x04, 0x01, lsb, msb] => emit(Message::MasterVolume(join_14_bit(msb, lsb))),
+        [REAL_TIME, _, 0x04, 0x03, lsb, msb] => emit(Message::MasterFineTuning(join_14_bit(msb, lsb))),
         [REAL_TIME, _, 0x04, 0x04, _, msb] => emit(Message::MasterCoarseTuning(msb)),
         [NON_REAL_TIME | REAL_TIME, _, TUNING, form, ref data @ ..] => tuning_standard(form, data, emit),
         [NON_COMMERCIAL, b'p', b'i', TUNING, high, middle, low, pitch_class @ 0..12, msb, lsb] => {
             let channels = channel_mask(high, middle, low);
             emit(Message::OctaveTuning { channels, pitch_class, cents: cents(&[msb, lsb]) });
         }
-        [ROLAND, _, 0x42, 0x12, 0x40, block @ 0x10..=0x1F, first @ 0x40..=0x4B, ref steps @ .., _] => {
+        [ROLAND, _, 0x42, 0x12, 0x40, address @ 0x10..=0x1F, first @ 0x40..=0x4B, ref steps @ .., _] => {
             // GS numbers its drum part, on channel 10, before the others.
-            let channel = match block & 15 {
+            let channel = match address & 15 {
                 0 => 9,
                 part @ 1..=9 => part - 1,
                 part => part,
@@ -44,7 +43,7 @@ pub(crate) fn decode(body: &[u8], emit: &mut impl FnMut(Message)) {
     }
 }
 
-/// Banks and programs of tunings are not kept: each message retunes at once. Checksums are not checked,
+/// The MIDI Tuning Standard, without stored tunings: each message retunes at once. Checksums are not checked,
 /// because senders disagree on what they cover.
 fn tuning_standard(form: u8, data: &[u8], emit: &mut impl FnMut(Message)) {
     match (form, data) {
@@ -70,13 +69,13 @@ fn tuning_standard(form: u8, data: &[u8], emit: &mut impl FnMut(Message)) {
 }
 
 fn channel_mask(high: u8, middle: u8, low: u8) -> u16 {
-    u16::from(high & 3) << 14 | join(middle, low)
+    u16::from(high & 3) << 14 | join_14_bit(middle, low)
 }
 
 fn key_tuning(key: u8, pitch: &[u8], emit: &mut impl FnMut(Message)) {
     const NO_CHANGE: [u8; 3] = [0x7F; 3];
     if pitch != NO_CHANGE {
-        emit(Message::KeyTuning { key, semitone: pitch[0], fraction: join(pitch[1], pitch[2]) });
+        emit(Message::KeyTuning { key, semitone: pitch[0], fraction: join_14_bit(pitch[1], pitch[2]) });
     }
 }
 
@@ -90,32 +89,7 @@ fn octave(channels: u16, steps: &[u8], step_bytes: usize, emit: &mut impl FnMut(
 fn cents(step: &[u8]) -> f32 {
     match *step {
         [coarse] => f32::from(coarse) - 64.0,
-        [msb, lsb] => (f32::from(join(msb, lsb)) - 8192.0) * 100.0 / 8192.0,
+        [msb, lsb] => (f32::from(join_14_bit(msb, lsb)) - 8192.0) * 100.0 / 8192.0,
         _ => 0.0,
-    }
-}
-
-/// An octave tuning arrives as twelve messages, and no standard message moves one of its notes alone. So it
-/// is written under the number for non-commercial use, which other instruments skip.
-pub(crate) fn encode(message: &Message) -> Option<MidiBytes> {
-    let wrap = |body: &[u8]| Some(MidiBytes::default().status(0xF0).data(body).status(0xF7));
-    let master =
-        |kind, value: u16| wrap(&[REAL_TIME, ALL_DEVICES, 0x04, kind, value as u8, (value >> 7) as u8]);
-    match *message {
-        Message::Reset => wrap(&[NON_REAL_TIME, ALL_DEVICES, 0x09, 0x01]),
-        Message::MasterVolume(value) => master(0x01, value),
-        Message::MasterFineTuning(value) => master(0x03, value),
-        Message::MasterCoarseTuning(value) => master(0x04, join(value, 0)),
-        Message::KeyTuning { key, semitone, fraction } => {
-            let (msb, lsb) = ((fraction >> 7) as u8, fraction as u8);
-            wrap(&[REAL_TIME, ALL_DEVICES, TUNING, 0x02, 0, 1, key, semitone, msb, lsb])
-        }
-        Message::OctaveTuning { channels, pitch_class, cents } => {
-            let step = (cents * 8192.0 / 100.0 + 8192.0).round().clamp(0.0, 16383.0) as u16;
-            let [high, middle, low] = [14, 7, 0].map(|shift| (channels >> shift) as u8);
-            let (msb, lsb) = ((step >> 7) as u8, step as u8);
-            wrap(&[NON_COMMERCIAL, b'p', b'i', TUNING, high, middle, low, pitch_class, msb, lsb])
-        }
-        _ => None,
     }
 }

@@ -6,7 +6,9 @@ use indicatif::{ProgressBar, ProgressStyle};
 use pipa_config::midi::{MidiFile, TimedMessage};
 use pipa_config::wav::{SampleFormat, WavWriter};
 use pipa_config::{Config, Preset};
-use pipa_engine::{Controls, Engine, Event, Message, Meters, Options, Parser, Request, SetList, Source};
+use pipa_engine::{
+    Controls, Engine, Event, Message, Meters, Options, Parser, ProgramChange, SetList, Source,
+};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use std::iter::Peekable;
 use std::path::Path;
@@ -193,7 +195,7 @@ impl<I: Iterator<Item = TimedMessage>> Score<'_, I> {
     }
 }
 
-fn grant(request: Option<Request>, config: &Config, engine: &mut Engine) {
+fn grant(request: Option<ProgramChange>, config: &Config, engine: &mut Engine) {
     if let Some(place) = request.and_then(|request| config.place_for(request, engine.meters().selected)) {
         engine.select(place);
     }

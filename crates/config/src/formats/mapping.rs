@@ -66,7 +66,7 @@ impl MappingEntry {
             range,
             curve: self.curve.to_engine(),
             smoothing_ms: self.smoothing_ms.map(|time| time.0),
-            passes: self.pass,
+            pass_through: self.pass,
         }
     }
 
@@ -90,7 +90,7 @@ impl MappingEntry {
                 }
             },
             smoothing_ms: mapping.smoothing_ms.map(UpTo),
-            pass: mapping.passes,
+            pass: mapping.pass_through,
         }
     }
 }

@@ -1,6 +1,6 @@
 use crate::{LUTE, User, assert_fault, value};
 use pipa_config::{Channels, Loader};
-use pipa_engine::{Control, Curve, Mapping, Request, Target};
+use pipa_engine::{Control, Curve, Mapping, ProgramChange, Target};
 
 #[test]
 fn every_key_of_version_1_is_read() {
@@ -39,7 +39,7 @@ fn every_key_of_version_1_is_read() {
         range: Some([0.0, 2.0]),
         curve: Curve::Switch,
         smoothing_ms: Some(5.0),
-        passes: true,
+        pass_through: true,
         ..Mapping::new(Control::Cc(21), Target::Param("part.mode".into()))
     };
     assert_eq!(config.controls.mappings, [mode, Mapping::new(Control::Key(21), Target::NextProgram)]);
@@ -74,14 +74,14 @@ fn program_changes_and_steps_find_their_place_in_the_set_list() {
     let config =
         User::new().config(r#"{"set_list": ["lute", "lute", {"preset": "lute", "program": 1, "bank": 5}]}"#);
     let config = config.unwrap();
-    let program = |bank, program| config.place_for(Request::Program { bank, program }, None);
+    let program = |bank, program| config.place_for(ProgramChange::Number { bank, program }, None);
     assert_eq!(
         [program(0, 0), program(5, 0), program(5, 1), program(0, 2)],
         [Some(0), Some(2), Some(1), None]
     );
     let steps = |request| [None, Some(0), Some(2)].map(|present| config.place_for(request, present));
-    assert_eq!(steps(Request::Next), [Some(0), Some(1), None]);
-    assert_eq!(steps(Request::Previous), [Some(0), None, Some(1)]);
+    assert_eq!(steps(ProgramChange::Next), [Some(0), Some(1), None]);
+    assert_eq!(steps(ProgramChange::Previous), [Some(0), None, Some(1)]);
     assert_eq!(config.preset, "lute");
 }
 

@@ -2,6 +2,7 @@
 
 mod controllers;
 mod devices;
+mod harness;
 mod mappings;
 mod mpe;
 mod output;
@@ -10,7 +11,6 @@ mod parts;
 mod pedals;
 mod probe;
 mod random;
-mod rig;
 mod swaps;
 mod tuning;
 

@@ -1,49 +1,49 @@
+use crate::harness::*;
 use crate::probe::{BRIGHTNESS, DECAY_S, Probe, TECHNIQUE};
-use crate::rig::*;
 use pipa_engine::*;
 
 fn to(control: Control, name: &str) -> Mapping {
     Mapping::new(control, Target::Param(name.into()))
 }
 
-fn mapped(mappings: Vec<Mapping>) -> (Rig, Probe) {
-    rig_with(|_| {}, ControlsSpec { mappings, ..Default::default() })
+fn mapped(mappings: Vec<Mapping>) -> (Harness, Probe) {
+    setup_with(|_| {}, ControlsSpec { mappings, ..Default::default() })
 }
 
 #[test]
 fn a_control_moves_the_value_and_not_what_is_saved() {
     let curved =
         Mapping { range: Some([0.8, 0.4]), curve: Curve::Power(2.0), ..to(Control::Bend, "brightness") };
-    let (mut rig, probe) =
+    let (mut synth, probe) =
         mapped(vec![curved, to(Control::Cc(20), "decay_s"), to(Control::Cc(20), "voices")]);
-    rig.send("E0 00 40 B0 14 3F 34 40 90 3C 64");
+    synth.send("E0 00 40 B0 14 3F 34 40 90 3C 64");
     assert_near(probe.state().values[BRIGHTNESS], 0.7, 1e-6);
-    // Halfway from 0.1 to 10 in equal ratios, which takes the low bits to reach.
+    // Halfway from 0.1 to 10 in equal ratios, which takes the LSB to reach.
     assert_near(probe.state().values[DECAY_S], 1.0, 1e-4);
-    assert_eq!(rig.get("brightness").set, 0.5);
-    assert_eq!(rig.get("voices").value, 64.0);
+    assert_eq!(synth.get("brightness").set, 0.5);
+    assert_eq!(synth.get("voices").value, 64.0);
 }
 
 #[test]
 fn choices_get_equal_shares_and_arrive_before_the_next_note() {
-    let (mut rig, probe) = mapped(vec![to(Control::Cc(70), "technique")]);
+    let (mut synth, probe) = mapped(vec![to(Control::Cc(70), "technique")]);
     for value in 0..128 {
-        rig.message(0, Message::Control { channel: 0, controller: 70, value });
-        rig.message(0, Message::NoteOn { channel: 0, key: 60, velocity: 100 });
+        synth.message(0, Message::Control { channel: 0, controller: 70, value });
+        synth.message(0, Message::NoteOn { channel: 0, key: 60, velocity: 100 });
         assert_eq!(probe.state().values[TECHNIQUE], f32::from(value / 32));
-        rig.frames(32);
+        synth.frames(32);
     }
 }
 
 #[test]
 fn smoothing_has_the_time_constant_that_is_asked_for() {
     for (smoothing_ms, seconds) in [(None, 0.02), (Some(200.0), 0.2)] {
-        let (mut rig, probe) = mapped(vec![Mapping { smoothing_ms, ..to(Control::Cc(70), "brightness") }]);
-        rig.send("90 3C 64");
-        rig.message(0, Message::Control { channel: 0, controller: 70, value: 127 });
-        rig.run(seconds);
+        let (mut synth, probe) = mapped(vec![Mapping { smoothing_ms, ..to(Control::Cc(70), "brightness") }]);
+        synth.send("90 3C 64");
+        synth.message(0, Message::Control { channel: 0, controller: 70, value: 127 });
+        synth.run(seconds);
         assert_near(probe.state().values[BRIGHTNESS], 1.0 - 0.5 / std::f32::consts::E, 0.005);
-        rig.run(12.0 * seconds);
+        synth.run(12.0 * seconds);
         assert_eq!(probe.state().values[BRIGHTNESS], 1.0);
     }
 }
@@ -60,9 +60,9 @@ fn every_kind_of_control_can_be_a_source() {
         (Control::Sensor(sensor), Message::Sensor { id: sensor, value: 0.3 }, 0.3),
         (Control::Sensor(sensor), Message::Sensor { id: SensorId::named("strip.size"), value: 0.3 }, 0.5),
     ] {
-        let (mut rig, _) = mapped(vec![to(control, "brightness")]);
-        rig.message(0, message);
-        assert_eq!(rig.get("brightness").value, wanted, "{control:?}");
+        let (mut synth, _) = mapped(vec![to(control, "brightness")]);
+        synth.message(0, message);
+        assert_eq!(synth.get("brightness").value, wanted, "{control:?}");
     }
 }
 
@@ -70,66 +70,69 @@ fn every_kind_of_control_can_be_a_source() {
 fn a_mapping_can_ask_for_a_channel_and_a_device() {
     let picky =
         Mapping { channel: Some(1), device: Some("knobs".into()), ..to(Control::Cc(70), "brightness") };
-    let (mut rig, _) = mapped(vec![picky]);
-    rig.call(|engine| engine.connect(Source(1), DeviceName::new("Knobs")));
-    rig.send_from(0, "B1 46 00");
-    rig.send_from(1, "B0 46 00");
-    assert_eq!(rig.get("brightness").value, 0.5);
-    rig.send_from(1, "B1 46 00");
-    assert_eq!(rig.get("brightness").value, 0.0);
+    let (mut synth, _) = mapped(vec![picky]);
+    synth.call(|engine| engine.connect(Source(1), DeviceName::new("Knobs")));
+    synth.send_from(0, "B1 46 00");
+    synth.send_from(1, "B0 46 00");
+    assert_eq!(synth.get("brightness").value, 0.5);
+    synth.send_from(1, "B1 46 00");
+    assert_eq!(synth.get("brightness").value, 0.0);
 }
 
 #[test]
 fn a_mapped_control_loses_its_usual_meaning_unless_it_passes() {
-    for passes in [false, true] {
-        let mappings =
-            [Control::Cc(1), Control::Key(62)].map(|control| Mapping { passes, ..to(control, "decay_s") });
-        let (mut rig, probe) = mapped(mappings.into());
-        rig.send("90 3C 64 3E 64 B0 01 7F");
+    for pass_through in [false, true] {
+        let mappings = [Control::Cc(1), Control::Key(62)]
+            .map(|control| Mapping { pass_through, ..to(control, "decay_s") });
+        let (mut synth, probe) = mapped(mappings.into());
+        synth.send("90 3C 64 3E 64 B0 01 7F");
         assert_eq!(
             (probe.voice(60).expression.vibrato > 0.0, probe.ringing().contains(&62)),
-            (passes, passes)
+            (pass_through, pass_through)
         );
     }
 }
 
 #[test]
 fn mapping_a_pedal_or_a_key_that_is_down_leaves_no_stuck_note() {
-    let (mut rig, probe) = rig();
-    rig.send("90 30 64 B0 42 7F 40 7F 90 30 00 3C 64 3C 00 3E 64");
+    let (mut synth, probe) = setup();
+    synth.send("90 30 64 B0 42 7F 40 7F 90 30 00 3C 64 3C 00 3E 64");
     let mappings = [Control::Cc(64), Control::Cc(66), Control::Key(62)].map(|control| to(control, "decay_s"));
     let controls = Controls::new(ControlsSpec { mappings: mappings.into(), ..Default::default() });
-    drop(rig.call(|engine| engine.replace_controls(controls)));
-    rig.send("B0 40 00 42 00 90 3E 00");
+    drop(synth.call(|engine| engine.replace_controls(controls)));
+    synth.send("B0 40 00 42 00 90 3E 00");
     assert_eq!(probe.ringing(), NO_KEYS);
 }
 
 #[test]
 fn a_mapped_pedal_springs_back_when_its_device_goes_and_a_knob_stays() {
-    let (mut rig, _) = mapped(vec![to(Control::Cc(67), "technique"), to(Control::Cc(70), "brightness")]);
-    rig.send("B0 43 7F 46 7F");
-    rig.message(1, Message::Gone);
-    assert_eq!(rig.get("technique").value, 3.0);
-    rig.message(0, Message::Gone);
-    assert_eq!((rig.get("technique").value, rig.get("brightness").value), (0.0, 1.0));
+    let (mut synth, _) = mapped(vec![to(Control::Cc(67), "technique"), to(Control::Cc(70), "brightness")]);
+    synth.send("B0 43 7F 46 7F");
+    synth.message(1, Message::Gone);
+    assert_eq!(synth.get("technique").value, 3.0);
+    synth.message(0, Message::Gone);
+    assert_eq!((synth.get("technique").value, synth.get("brightness").value), (0.0, 1.0));
 }
 
 #[test]
 fn a_pedal_or_a_key_steps_once_for_each_press() {
     let next = Mapping::new(Control::Cc(4), Target::NextProgram);
-    let (mut rig, probe) = mapped(vec![next, Mapping::new(Control::Key(21), Target::PreviousProgram)]);
-    rig.send("B0 04 10 04 50 04 70 04 7F 04 50 04 00");
-    assert_eq!(rig.requests, [Request::Next]);
-    // A footswitch that sends only 127, and then low bits.
-    rig.send("B0 04 7F 04 7F 24 7F 90 15 64 15 00");
-    assert_eq!(rig.requests[1..], [Request::Next, Request::Next, Request::Previous]);
+    let (mut synth, probe) = mapped(vec![next, Mapping::new(Control::Key(21), Target::PreviousProgram)]);
+    synth.send("B0 04 10 04 50 04 70 04 7F 04 50 04 00");
+    assert_eq!(synth.program_changes, [ProgramChange::Next]);
+    // A footswitch that sends only 127, and then LSB.
+    synth.send("B0 04 7F 04 7F 24 7F 90 15 64 15 00");
+    assert_eq!(
+        synth.program_changes[1..],
+        [ProgramChange::Next, ProgramChange::Next, ProgramChange::Previous]
+    );
     assert_eq!(probe.ringing(), NO_KEYS);
 }
 
 #[test]
 fn a_mapped_panic_fires_once_though_the_pedal_goes_on_sending() {
-    let (mut rig, probe) = mapped(vec![Mapping::new(Control::Cc(67), Target::Panic)]);
-    rig.send("90 3C 64 B0 43 50 90 3E 64 B0 43 60");
+    let (mut synth, probe) = mapped(vec![Mapping::new(Control::Cc(67), Target::Panic)]);
+    synth.send("90 3C 64 B0 43 50 90 3E 64 B0 43 60");
     assert_eq!(probe.ringing(), [62]);
 }
 
@@ -137,47 +140,48 @@ fn a_mapped_panic_fires_once_though_the_pedal_goes_on_sending() {
 fn the_players_knobs_outlast_a_program_and_the_programs_do_not() {
     let controls = ControlsSpec { mappings: vec![to(Control::Cc(70), "brightness")], ..Default::default() };
     let own = vec![to(Control::Cc(71), "decay_s")];
-    let (mut rig, _) = rig_with(|spec| spec.mappings = own.clone(), controls);
-    rig.send("B0 46 7F 47 7F");
-    let values = |rig: &mut Rig| (rig.get("brightness").value, rig.get("decay_s").value);
-    rig.swap(ProgramSpec { mappings: own, ..ProgramSpec::new(vec![part().0]) });
-    assert_eq!(values(&mut rig), (1.0, 10.0));
-    rig.swap(ProgramSpec::new(vec![part().0]));
-    assert_eq!(values(&mut rig), (1.0, 1.0));
+    let (mut synth, _) = setup_with(|spec| spec.mappings = own.clone(), controls);
+    synth.send("B0 46 7F 47 7F");
+    let values = |synth: &mut Harness| (synth.get("brightness").value, synth.get("decay_s").value);
+    synth.swap(ProgramSpec { mappings: own, ..ProgramSpec::new(vec![part().0]) });
+    assert_eq!(values(&mut synth), (1.0, 10.0));
+    synth.swap(ProgramSpec::new(vec![part().0]));
+    assert_eq!(values(&mut synth), (1.0, 1.0));
 
     // A later `set` counts for more than where the knob was left.
-    rig.set("brightness", 0.1);
-    rig.swap(ProgramSpec::new(vec![part().0]));
-    assert_eq!(rig.get("brightness").value, 0.5);
+    synth.set("brightness", 0.1);
+    synth.swap(ProgramSpec::new(vec![part().0]));
+    assert_eq!(synth.get("brightness").value, 0.5);
 }
 
 #[test]
 fn a_reload_leaves_a_keyswitchs_choice_and_a_control_or_a_set_overrules_it() {
     let controls = ControlsSpec { mappings: vec![to(Control::Cc(70), "technique")], ..Default::default() };
-    let (mut rig, probe) = rig_with(|spec| spec.parts[0].fingerprint = Some(1), controls);
-    rig.send("90 3C 64 B0 46 7F");
+    let (mut synth, probe) = setup_with(|spec| spec.parts[0].fingerprint = Some(1), controls);
+    synth.send("90 3C 64 B0 46 7F");
     let latch_another = || probe.state().values[TECHNIQUE] = 1.0;
     latch_another();
-    rig.swap(ProgramSpec::new(vec![PartSpec { fingerprint: Some(1), ..part().0 }]));
-    rig.run(0.01);
+    synth.swap(ProgramSpec::new(vec![PartSpec { fingerprint: Some(1), ..part().0 }]));
+    synth.run(0.01);
     assert_eq!(probe.state().values[TECHNIQUE], 1.0);
-    rig.send("B0 46 7F");
+    synth.send("B0 46 7F");
     assert_eq!(probe.state().values[TECHNIQUE], 3.0);
     latch_another();
-    rig.set("technique", 3.0);
-    rig.run(0.01);
+    synth.set("technique", 3.0);
+    synth.run(0.01);
     assert_eq!(probe.state().values[TECHNIQUE], 3.0);
 }
 
 #[test]
-fn learning_sees_knobs_and_not_their_low_bits_or_the_protocol() {
-    let (mut rig, _) = rig();
-    let moved =
-        |rig: &Rig| rig.engine.meters().moved.map(|moved| (moved.source.0, moved.channel, moved.control));
-    rig.send_from(1, "B2 10 20 30 05 00 01 20 00 65 00 64 00 06 02 7B 00 92 3C 64");
-    assert_eq!(moved(&rig), Some((1, 2, Control::Cc(16))));
-    rig.send("B0 07 20");
-    rig.run(0.5);
-    rig.send("B0 27 20");
-    assert_eq!(moved(&rig), Some((0, 0, Control::Cc(39))));
+fn midi_learn_sees_knobs_and_not_their_lsbs_or_the_protocol() {
+    let (mut synth, _) = setup();
+    let moved = |synth: &Harness| {
+        synth.engine.meters().last_move.map(|moved| (moved.source.0, moved.channel, moved.control))
+    };
+    synth.send_from(1, "B2 10 20 30 05 00 01 20 00 65 00 64 00 06 02 7B 00 92 3C 64");
+    assert_eq!(moved(&synth), Some((1, 2, Control::Cc(16))));
+    synth.send("B0 07 20");
+    synth.run(0.5);
+    synth.send("B0 27 20");
+    assert_eq!(moved(&synth), Some((0, 0, Control::Cc(39))));
 }

@@ -1,4 +1,4 @@
-use crate::rig::*;
+use crate::harness::*;
 use pipa_engine::{Message, Parser};
 
 fn parse(bytes: &[u8]) -> Vec<Message> {
@@ -17,10 +17,10 @@ fn real_time_bytes_disturb_neither_a_message_nor_running_status() {
     assert_eq!(parse(&hex("90 3C F8 64 3C FE 00")), [ON, Message::ActiveSensing, OFF]);
     assert_eq!(parse(&hex("F0 7E F8 7F 09 FA 01 F7")), [Message::Reset]);
 
-    let (mut rig, probe) = rig();
-    rig.send("90 3C F8 64");
+    let (mut synth, probe) = setup();
+    synth.send("90 3C F8 64");
     assert_eq!(probe.ringing(), [60]);
-    rig.send("3C FE 00");
+    synth.send("3C FE 00");
     assert_eq!(probe.ringing(), NO_KEYS);
 }
 

@@ -31,7 +31,7 @@ pub struct Voice {
     pub expression: Expression,
     pub down: bool,
     pub damping: f32,
-    /// The engine has forgotten it, or another note has its string.
+    /// The engine has forgotten it, or another note has its voice.
     pub cut: bool,
     wait: usize,
     turns: f32,

@@ -1,16 +1,16 @@
 //! Seeded random playing.
 
+use crate::harness::*;
 use crate::output::CEILING;
-use crate::rig::*;
 use pipa_dsp::random::Random;
 use pipa_engine::*;
 
 const SOURCES: u8 = 3;
 const FRAMES: usize = RATE / 2;
 
-struct Dice(Random);
+struct Generator(Random);
 
-impl Dice {
+impl Generator {
     fn below(&mut self, limit: usize) -> usize {
         (self.0.next_u64() % limit as u64) as usize
     }
@@ -24,7 +24,7 @@ impl Dice {
         self.pick(&[0, 127, any, any])
     }
 
-    /// Few keys and channels, so that messages meet.
+    /// Few keys and channels, so that messages interact.
     fn bytes(&mut self) -> Vec<u8> {
         let (channel, key) = (self.pick(&[0, 0, 1, 2, 15]), self.pick(&[0, 24, 27, 48, 60, 61, 62, 72, 127]));
         let controllers = [1, 5, 6, 7, 10, 11, 20, 38, 64, 64, 65, 66, 67, 68, 74, 84, 88, 96, 97, 99];
@@ -42,7 +42,7 @@ impl Dice {
         }
     }
 
-    /// What no parser gives.
+    /// Messages that no parser gives, some with invalid values.
     fn message(&mut self) -> Message {
         let (finger, byte) = (self.pick(&[0, 1, 255]), self.below(256) as u8);
         let [key, value] = [(); 2].map(|()| self.pick(&[0.0, 0.5, 60.3, 127.0, -1.0, 1e30, f32::NAN]));
@@ -61,60 +61,61 @@ impl Dice {
 }
 
 fn performance(seed: u64) -> Vec<(u64, Event)> {
-    let (mut dice, mut events) = (Dice(Random::new(seed, 0)), Vec::new());
+    let (mut generator, mut events) = (Generator(Random::new(seed, 0)), Vec::new());
     let mut parsers = vec![Parser::default(); SOURCES.into()];
     let mut frame = 0;
     while frame < FRAMES {
-        let source = Source(dice.below(SOURCES.into()) as u8);
+        let source = Source(generator.below(SOURCES.into()) as u8);
         let mut add = |message| events.push((frame as u64, Event { source, message }));
-        match dice.below(20) {
-            0 => add(dice.message()),
-            _ => parsers[usize::from(source.0)].feed(&dice.bytes(), add),
+        match generator.below(20) {
+            0 => add(generator.message()),
+            _ => parsers[usize::from(source.0)].feed(&generator.bytes(), add),
         }
-        frame += dice.pick(&[0, 0, 1, 30, 150]);
+        frame += generator.pick(&[0, 0, 1, 30, 150]);
     }
     events
 }
 
 /// Plays on a set list of six programs, some of which share an instrument.
-fn play(events: &[(u64, Event)], block: usize) -> (Rig, Vec<f32>) {
-    let program = |place: u64| {
-        let mut parts = vec![PartSpec { fingerprint: Some(place / 2), ..part().0 }, part().0];
-        put(&PART_PARAMS, &mut parts[1].part_values, "part.mode", (place % 3) as f32);
+fn play(events: &[(u64, Event)], buffer: usize) -> (Harness, Vec<f32>) {
+    let program = |index: u64| {
+        let mut parts = vec![PartSpec { fingerprint: Some(index / 2), ..part().0 }, part().0];
+        set_value(&PART_PARAMS, &mut parts[1].part_values, "part.mode", (index % 3) as f32);
         parts[1].route.channels = 1;
         let targets =
             [(20, "part.transpose"), (20, "keyswitch.base"), (10, "reverb.mix"), (67, "tuning.a4_hz")];
         let mappings = targets.map(|(cc, name)| Mapping::new(Control::Cc(cc), Target::Param(name.into())));
-        ProgramSpec { mappings: mappings[..place as usize % 5].into(), ..ProgramSpec::new(parts) }
+        ProgramSpec { mappings: mappings[..index as usize % 5].into(), ..ProgramSpec::new(parts) }
     };
     let flex = Mapping::new(Control::Sensor(SensorId::named("flex")), Target::Param("master.gain_db".into()));
-    let mut rig = Rig::new(program(4), ControlsSpec { mappings: vec![flex], ..Default::default() }, false);
-    drop(rig.engine.replace_set_list(SetList::new((0..6).map(program).map(Program::new))));
+    let mut synth =
+        Harness::new(program(4), ControlsSpec { mappings: vec![flex], ..Default::default() }, false);
+    drop(synth.engine.replace_set_list(SetList::new((0..6).map(program).map(Program::new))));
 
     let (mut left, mut right) = (vec![0.0; FRAMES], vec![0.0; FRAMES]);
     let mut events = events.iter().peekable();
-    for (left, right) in left.chunks_mut(block).zip(right.chunks_mut(block)) {
-        rig.call(|engine| {
+    for (left, right) in left.chunks_mut(buffer).zip(right.chunks_mut(buffer)) {
+        synth.call(|engine| {
             engine.render(left, right, |engine| {
                 while let Some(&(frame, event)) = events.next_if(|(frame, _)| *frame < engine.due_before()) {
-                    if let Some(Request::Program { program, .. }) = engine.play(frame, event) {
+                    if let Some(ProgramChange::Number { program, .. }) = engine.play(frame, event) {
                         engine.select(program.into());
                     }
                 }
             });
         });
     }
-    (rig, [left, right].concat())
+    (synth, [left, right].concat())
 }
 
 #[test]
-fn blocks_of_any_length_give_identical_samples() {
+fn buffers_of_any_length_give_identical_samples() {
     for seed in 0..4 {
         let events = performance(seed);
         let (_, whole) = play(&events, FRAMES);
         assert!(peak(&whole) > 0.05);
-        for block in [1, 37, 64, 1024] {
-            assert!(play(&events, block).1 == whole, "seed {seed}, blocks of {block}");
+        for buffer in [1, 37, 64, 1024] {
+            assert!(play(&events, buffer).1 == whole, "seed {seed}, buffers of {buffer}");
         }
     }
 }
@@ -122,32 +123,32 @@ fn blocks_of_any_length_give_identical_samples() {
 #[test]
 fn random_playing_stays_under_the_ceiling_and_leaves_no_note_stuck() {
     for seed in 0..150 {
-        let (mut rig, sound) = play(&performance(seed), 256);
+        let (mut synth, sound) = play(&performance(seed), 256);
         assert!(peak(&sound) <= CEILING, "seed {seed}");
         match seed % 3 {
-            0 => rig.call(Engine::release_all),
-            1 => (0..SOURCES).for_each(|source| rig.message(source, Message::Gone)),
-            _ => (0..SOURCES).for_each(|source| lift_one_by_one(&mut rig, source)),
+            0 => synth.call(Engine::release_all),
+            1 => (0..SOURCES).for_each(|source| synth.message(source, Message::Gone)),
+            _ => (0..SOURCES).for_each(|source| release_one_by_one(&mut synth, source)),
         }
-        assert!(peak(&rig.run(0.4)) <= CEILING, "seed {seed}");
-        assert_eq!(rig.engine.meters().voices_active, 0, "seed {seed}");
+        assert!(peak(&synth.run(0.4)) <= CEILING, "seed {seed}");
+        assert_eq!(synth.engine.meters().voices_active, 0, "seed {seed}");
         if seed % 10 == 0 {
-            rig.run(5.0);
-            assert!(rig.engine.is_silent(), "seed {seed}");
+            synth.run(5.0);
+            assert!(synth.engine.is_silent(), "seed {seed}");
         }
     }
 }
 
-fn lift_one_by_one(rig: &mut Rig, source: u8) {
+fn release_one_by_one(synth: &mut Harness, source: u8) {
     for channel in 0..16 {
         for key in 0..128 {
-            rig.message(source, Message::NoteOff { channel, key, velocity: 64 });
+            synth.message(source, Message::NoteOff { channel, key, velocity: 64 });
         }
         for controller in [64, 66] {
-            rig.message(source, Message::Control { channel, controller, value: 0 });
+            synth.message(source, Message::Control { channel, controller, value: 0 });
         }
     }
     for finger in [0, 1, 255] {
-        rig.message(source, Message::TouchOff { finger });
+        synth.message(source, Message::TouchOff { finger });
     }
 }

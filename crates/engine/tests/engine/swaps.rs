@@ -1,5 +1,5 @@
+use crate::harness::*;
 use crate::probe::{BRIGHTNESS, Probe};
-use crate::rig::*;
 use pipa_engine::*;
 
 fn program(id: u64, fingerprint: u64) -> (ProgramSpec, Probe) {
@@ -7,51 +7,51 @@ fn program(id: u64, fingerprint: u64) -> (ProgramSpec, Probe) {
     (ProgramSpec { id, ..ProgramSpec::new(vec![PartSpec { fingerprint: Some(fingerprint), ..part }]) }, probe)
 }
 
-fn start() -> (Rig, Probe) {
+fn start() -> (Harness, Probe) {
     let (spec, probe) = program(0, 0);
-    (Rig::new(spec, ControlsSpec::default(), true), probe)
+    (Harness::new(spec, ControlsSpec::default(), true), probe)
 }
 
-fn install_list(rig: &mut Rig, fingerprints: &[u64]) -> Vec<Probe> {
+fn install_list(synth: &mut Harness, fingerprints: &[u64]) -> Vec<Probe> {
     let (specs, probes): (Vec<_>, _) =
         (10..).zip(fingerprints).map(|(id, &print)| program(id, print)).unzip();
     let list = SetList::new(specs.into_iter().map(Program::new));
-    drop(rig.call(|engine| engine.replace_set_list(list)));
+    drop(synth.call(|engine| engine.replace_set_list(list)));
     probes
 }
 
-fn select(rig: &mut Rig, place: usize) {
-    assert!(rig.call(|engine| engine.select(place)));
-    assert_eq!(rig.engine.meters().selected, Some(place));
+fn select(synth: &mut Harness, index: usize) {
+    assert!(synth.call(|engine| engine.select(index)));
+    assert_eq!(synth.engine.meters().selected, Some(index));
 }
 
 #[test]
 fn the_old_program_gets_its_own_bends_pedals_and_releases_and_then_retires() {
-    let (mut rig, old) = start();
-    rig.send("B0 40 7F 90 3C 64 3E 64");
+    let (mut synth, old) = start();
+    synth.send("B0 40 7F 90 3C 64 3E 64");
     let (spec, new) = program(1, 1);
-    rig.swap(spec);
-    rig.send("90 40 64 40 00 3C 00 E0 7F 7F");
+    synth.swap(spec);
+    synth.send("90 40 64 40 00 3C 00 E0 7F 7F");
     assert_eq!((old.ringing(), new.ringing()), (vec![60, 62], vec![64]));
     assert_pitch(&old, 60, 62.0);
-    assert_eq!(rig.engine.meters().voices_active, 3);
-    rig.send("B0 40 00");
-    rig.run(0.5);
-    assert_eq!((old.ringing(), rig.retired()), (vec![62], vec![]));
-    rig.send("90 3E 00");
-    rig.run(0.5);
-    assert_eq!(rig.retired(), [0]);
+    assert_eq!(synth.engine.meters().voices_active, 3);
+    synth.send("B0 40 00");
+    synth.run(0.5);
+    assert_eq!((old.ringing(), synth.retired()), (vec![62], vec![]));
+    synth.send("90 3E 00");
+    synth.run(0.5);
+    assert_eq!(synth.retired(), [0]);
 }
 
 #[test]
 fn a_swap_changes_no_sample_of_what_rings_reverb_included() {
     for fingerprint in [0, 1] {
         let [mut steady, mut swapped] =
-            [(); 2].map(|()| Rig::new(program(0, 0).0, ControlsSpec::default(), false));
-        for rig in [&mut steady, &mut swapped] {
-            rig.send("90 30 64 30 00 B0 07 50 E0 00 50");
-            rig.run(0.1);
-            rig.send("B0 40 7F 90 3C 64 3C 00");
+            [(); 2].map(|()| Harness::new(program(0, 0).0, ControlsSpec::default(), false));
+        for synth in [&mut steady, &mut swapped] {
+            synth.send("90 30 64 30 00 B0 07 50 E0 00 50");
+            synth.run(0.1);
+            synth.send("B0 40 7F 90 3C 64 3C 00");
         }
         for id in 1..200 {
             swapped.swap(program(id, fingerprint * id).0);
@@ -64,24 +64,24 @@ fn a_swap_changes_no_sample_of_what_rings_reverb_included() {
 #[test]
 fn an_unchanged_part_plays_on_and_glides_to_its_new_values() {
     for rebuilt in [true, false] {
-        let (mut rig, probe) = start();
-        rig.send("90 39 64");
-        let before = rig.run(0.2);
+        let (mut synth, probe) = start();
+        synth.send("90 39 64");
+        let before = synth.run(0.2);
         let (mut spec, spare) = program(1, 0);
         spec.parts[0].model_values[BRIGHTNESS] = 1.0;
         spec.parts[0].instrument.take_if(|_| !rebuilt);
-        put(&PART_PARAMS, &mut spec.parts[0].part_values, "part.level_db", -20.0);
-        put(&GLOBAL_PARAMS, &mut spec.values, "master.gain_db", 6.0);
+        set_value(&PART_PARAMS, &mut spec.parts[0].part_values, "part.level_db", -20.0);
+        set_value(&GLOBAL_PARAMS, &mut spec.values, "master.gain_db", 6.0);
         spec.tuning.0[57] = Some(57.1);
-        rig.swap(spec);
-        assert_eq!(rig.retired(), [0]);
+        synth.swap(spec);
+        assert_eq!(synth.retired(), [0]);
 
-        let after = rig.run(0.5);
+        let after = synth.run(0.5);
         assert!(roughness(&[&before[RATE / 10..], &after].concat()) < 1e-4);
         assert_near(level_db(&after[RATE * 2 / 5..]) - level_db(&before[RATE / 10..]), -14.0, 0.1);
         assert_eq!(probe.state().values[BRIGHTNESS], 1.0);
         assert_pitch(&probe, 57, 57.1);
-        rig.send("90 3C 64");
+        synth.send("90 3C 64");
         assert_eq!((probe.ringing(), spare.ringing()), (vec![57, 60], vec![]));
     }
 }
@@ -94,89 +94,89 @@ fn layers_of_one_instrument_each_keep_their_own_notes() {
         (PartSpec { name: name.into(), fingerprint: Some(7), route, ..part }, probe)
     };
     let ((low, bass), (high, lead)) = (layer("bass", 0..=59), layer("lead", 60..=127));
-    let mut rig = Rig::new(ProgramSpec::new(vec![low, high]), ControlsSpec::default(), true);
-    rig.swap(ProgramSpec::new(vec![layer("lead", 60..=127).0, layer("left", 0..=59).0]));
-    rig.send("90 30 64 48 64");
+    let mut synth = Harness::new(ProgramSpec::new(vec![low, high]), ControlsSpec::default(), true);
+    synth.swap(ProgramSpec::new(vec![layer("lead", 60..=127).0, layer("left", 0..=59).0]));
+    synth.send("90 30 64 48 64");
     assert_eq!((bass.ringing(), lead.ringing()), (vec![48], vec![72]));
 }
 
 #[test]
 fn a_part_with_nothing_to_take_over_is_refused() {
-    let (mut rig, _) = start();
-    install_list(&mut rig, &[5]);
+    let (mut synth, _) = start();
+    install_list(&mut synth, &[5]);
     for (selects, fingerprint) in [(false, 9), (true, 5)] {
         if selects {
-            select(&mut rig, 0);
+            select(&mut synth, 0);
         }
         let (mut spec, _) = program(1, fingerprint);
         spec.parts[0].instrument = None;
-        assert!(rig.engine.swap(Program::new(spec)).is_err());
+        assert!(synth.engine.swap(Program::new(spec)).is_err());
     }
 }
 
 #[test]
 fn the_quietest_of_five_programs_fades() {
-    let (mut rig, first) = start();
+    let (mut synth, first) = start();
     let mut probes = vec![first];
     for (id, note) in (1..).zip(["90 3C 64", "90 3D 20", "90 3E 64", "90 3F 50"]) {
-        rig.send(note);
-        rig.run(0.2);
+        synth.send(note);
+        synth.run(0.2);
         assert!(probes.iter().all(|probe| probe.ringing().len() == 1));
         let (spec, probe) = program(id, id);
         probes.push(probe);
-        rig.swap(spec);
+        synth.swap(spec);
     }
-    rig.run(0.2);
-    assert_eq!(rig.retired(), [1]);
+    synth.run(0.2);
+    assert_eq!(synth.retired(), [1]);
     assert_eq!(probes.iter().flat_map(Probe::ringing).collect::<Vec<_>>(), [60, 62, 63]);
 }
 
 #[test]
 fn a_host_that_takes_nothing_back_is_refused_and_loses_nothing() {
-    let (mut rig, _) = start();
+    let (mut synth, _) = start();
     let mut accepted = 0;
     for id in 1..200 {
-        rig.message(0, Message::NoteOn { channel: 0, key: 60, velocity: 100 });
+        synth.message(0, Message::NoteOn { channel: 0, key: 60, velocity: 100 });
         let program = Program::new(program(id, id).0);
-        accepted += usize::from(rig.call(|engine| engine.swap(program)).is_ok());
+        accepted += usize::from(synth.call(|engine| engine.swap(program)).is_ok());
     }
-    rig.send("90 3C 00");
-    rig.run(0.5);
+    synth.send("90 3C 00");
+    synth.run(0.5);
     assert!(accepted < 199);
-    assert_eq!(rig.retired().len(), accepted);
+    assert_eq!(synth.retired().len(), accepted);
 }
 
 #[test]
 fn a_set_list_steps_back_to_a_program_that_still_rings_or_has_rung_out() {
-    let (mut rig, _) = start();
-    let probes = install_list(&mut rig, &[1, 2]);
+    let (mut synth, _) = start();
+    let probes = install_list(&mut synth, &[1, 2]);
     for _ in 0..3 {
-        for (place, note) in [(0, "90 3C 64"), (1, "90 3E 64"), (0, "90 40 64"), (0, "90 41 64")] {
-            select(&mut rig, place);
-            rig.send(note);
+        for (index, note) in [(0, "90 3C 64"), (1, "90 3E 64"), (0, "90 40 64"), (0, "90 41 64")] {
+            select(&mut synth, index);
+            synth.send(note);
         }
         assert_eq!((probes[0].ringing(), probes[1].ringing()), (vec![60, 64, 65], vec![62]));
-        rig.send("B0 7B 00");
-        rig.run(0.5);
+        synth.send("B0 7B 00");
+        synth.run(0.5);
     }
-    assert!(!rig.engine.select(2));
-    assert_eq!(rig.retired(), [0]);
+    assert!(!synth.engine.select(2));
+    assert_eq!(synth.retired(), [0]);
 }
 
 #[test]
 fn list_programs_of_one_instrument_each_sound_with_their_own_values() {
-    let (mut rig, first) = start();
+    let (mut synth, first) = start();
     let mut probes = vec![first];
     let list = [0.1, 0.9].map(|brightness| {
         let (part, probe) = part_with(vec![brightness, 0.0, 1.0, 64.0]);
         probes.push(probe);
         Program::new(ProgramSpec::new(vec![PartSpec { fingerprint: Some(0), ..part }]))
     });
-    drop(rig.engine.replace_set_list(SetList::new(list)));
-    for (place, brightness) in [(0, 0.1), (1, 0.9), (0, 0.1)] {
-        select(&mut rig, place);
-        rig.send("90 3C 64");
-        rig.run(0.5);
+    drop(synth.engine.replace_set_list(SetList::new(list)));
+    for (index, brightness) in [(0, 0.1), (1, 0.9), (0, 0.1)] {
+        select(&mut synth, index);
+        synth.send("90 3C 64");
+        synth.run(0.5);
         let playing = probes.iter().find(|probe| probe.ringing() == [60]).unwrap();
         assert_eq!(playing.state().values[BRIGHTNESS], brightness);
     }
@@ -184,53 +184,53 @@ fn list_programs_of_one_instrument_each_sound_with_their_own_values() {
 
 #[test]
 fn selecting_forgets_live_values_but_not_the_master_gain() {
-    let (mut rig, _) = start();
-    install_list(&mut rig, &[1, 2]);
-    select(&mut rig, 0);
-    rig.set("master.gain_db", -9.0);
-    rig.set("brightness", 0.0);
-    select(&mut rig, 1);
-    select(&mut rig, 0);
-    assert_eq!((rig.get("master.gain_db").set, rig.get("brightness").set), (-9.0, 0.5));
+    let (mut synth, _) = start();
+    install_list(&mut synth, &[1, 2]);
+    select(&mut synth, 0);
+    synth.set("master.gain_db", -9.0);
+    synth.set("brightness", 0.0);
+    select(&mut synth, 1);
+    select(&mut synth, 0);
+    assert_eq!((synth.get("master.gain_db").set, synth.get("brightness").set), (-9.0, 0.5));
 }
 
 #[test]
 fn a_live_master_gain_lasts_until_a_swap_brings_another() {
     for (swapped_db, selected_db) in [(-9.0, -9.0), (-3.0, 0.0)] {
-        let (mut rig, _) = start();
-        install_list(&mut rig, &[1]);
-        rig.set("master.gain_db", -9.0);
+        let (mut synth, _) = start();
+        install_list(&mut synth, &[1]);
+        synth.set("master.gain_db", -9.0);
         let (mut spec, _) = program(1, 0);
-        put(&GLOBAL_PARAMS, &mut spec.values, "master.gain_db", swapped_db);
-        rig.swap(spec);
-        select(&mut rig, 0);
-        assert_eq!(rig.get("master.gain_db").set, selected_db);
+        set_value(&GLOBAL_PARAMS, &mut spec.values, "master.gain_db", swapped_db);
+        synth.swap(spec);
+        select(&mut synth, 0);
+        assert_eq!(synth.get("master.gain_db").set, selected_db);
     }
 }
 
 #[test]
 fn a_new_set_list_leaves_the_old_ones_program_playing() {
-    let (mut rig, _) = start();
-    let old = install_list(&mut rig, &[1]);
-    select(&mut rig, 0);
-    rig.send("90 3C 64");
-    let new = install_list(&mut rig, &[2]);
-    assert_eq!(rig.engine.meters().selected, None);
-    select(&mut rig, 0);
-    rig.send("90 3E 64");
+    let (mut synth, _) = start();
+    let old = install_list(&mut synth, &[1]);
+    select(&mut synth, 0);
+    synth.send("90 3C 64");
+    let new = install_list(&mut synth, &[2]);
+    assert_eq!(synth.engine.meters().selected, None);
+    select(&mut synth, 0);
+    synth.send("90 3E 64");
     assert_eq!((old[0].ringing(), new[0].ringing()), (vec![60], vec![62]));
-    rig.send("90 3C 00");
-    rig.run(0.5);
-    assert_eq!(rig.retired(), [10, 0]);
+    synth.send("90 3C 00");
+    synth.run(0.5);
+    assert_eq!(synth.retired(), [10, 0]);
 }
 
 #[test]
 fn a_keyswitch_held_through_a_change_is_not_left_down() {
-    let (mut rig, _) = start();
-    let probes = install_list(&mut rig, &[1, 2]);
-    select(&mut rig, 0);
-    rig.send("90 1B 64");
-    select(&mut rig, 1);
-    rig.send("90 1B 00");
+    let (mut synth, _) = start();
+    let probes = install_list(&mut synth, &[1, 2]);
+    select(&mut synth, 0);
+    synth.send("90 1B 64");
+    select(&mut synth, 1);
+    synth.send("90 1B 00");
     assert_eq!(probes[0].state().keyswitches, [false; 12]);
 }

@@ -45,7 +45,7 @@ impl Daemon {
             ensure!(is_live, "a control cannot move {name}; choose one that `pipa params` shows as live");
         }
         self.devices.sensors.begin_lesson();
-        Ok(Lesson { target, moves: self.sound.link.snapshot.meters.moves, events: self.history.count() })
+        Ok(Lesson { target, moves: self.sound.link.snapshot.meters.move_count, events: self.history.count() })
     }
 
     /// Maps the control that has moved since the lesson began, if one has. An action takes a key too.
@@ -61,7 +61,8 @@ impl Daemon {
     fn midi_mapping(&self, lesson: Lesson) -> Option<Mapping> {
         let meters = self.sound.link.snapshot.meters;
         let is_midi = |control| !matches!(control, Control::Sensor(_)) && control_name(control).is_some();
-        let moved = meters.moved.filter(|moved| meters.moves != lesson.moves && is_midi(moved.control));
+        let moved =
+            meters.last_move.filter(|moved| meters.move_count != lesson.moves && is_midi(moved.control));
         let moved =
             moved.map(|moved| (moved.control, moved.channel, self.devices.inputs.name_of(moved.source)));
         let new_events = self.history.recent().rev().take((self.history.count() - lesson.events) as usize);

@@ -9,8 +9,8 @@ use pipa_devices::audio::{Period, Render, Work};
 use pipa_devices::{Arrival, Inbox};
 use pipa_dsp::BLOCK_FRAMES;
 use pipa_engine::{
-    Controls, DeviceName, Engine, Event, LOOKAHEAD_FRAMES, MAX_SOURCES, Meters, ParamKey, Program, Reading,
-    Request, SetList, Source,
+    Controls, DeviceName, Engine, Event, LOOKAHEAD_FRAMES, MAX_SOURCES, Meters, ParamKey, ParamReading,
+    Program, ProgramChange, SetList, Source,
 };
 use ringbuf::traits::{Consumer, Observer, Producer};
 use ringbuf::{HeapCons, HeapProd};
@@ -67,7 +67,7 @@ pub enum Returned {
 pub struct Snapshot {
     pub meters: Meters,
     /// As many as its capacity allows.
-    pub readings: Vec<Reading>,
+    pub readings: Vec<ParamReading>,
     /// Left and right, falling slowly.
     pub peak: [f32; 2],
     pub silent: bool,
@@ -108,7 +108,7 @@ struct Cursor {
 
 impl Cursor {
     /// Here on the audio thread, so that the very next note has the new sound.
-    fn grant(&mut self, request: Request, engine: &mut Engine) {
+    fn grant(&mut self, request: ProgramChange, engine: &mut Engine) {
         let place = self.config.as_ref().and_then(|config| config.place_for(request, self.place));
         if place.is_some_and(|place| engine.select(place)) {
             self.place = place;

@@ -1,4 +1,4 @@
-//! An engine with a MIDI cable, and ways to measure what it plays. Every call runs with allocation forbidden.
+//! An engine with MIDI inputs, and ways to measure what it plays. Every call runs with allocation forbidden.
 
 use crate::probe::{self, Probe, RATE_HZ};
 use assert_no_alloc::assert_no_alloc;
@@ -19,7 +19,7 @@ pub fn part_with(values: Vec<f32>) -> (PartSpec, Probe) {
 }
 
 /// Gives one of `params` a value in their list of `values`.
-pub fn put(params: &[pipa_instruments::param::Param], values: &mut [f32], name: &str, value: f32) {
+pub fn set_value(params: &[pipa_instruments::param::Param], values: &mut [f32], name: &str, value: f32) {
     values[params.iter().position(|param| param.name == name).unwrap()] = value;
 }
 
@@ -27,34 +27,34 @@ pub fn hex(text: &str) -> Vec<u8> {
     text.split_whitespace().map(|byte| u8::from_str_radix(byte, 16).unwrap()).collect()
 }
 
-pub struct Rig {
+pub struct Harness {
     pub engine: Engine,
-    pub requests: Vec<Request>,
+    pub program_changes: Vec<ProgramChange>,
     parsers: Vec<Parser>,
 }
 
 /// A dry engine with one part.
-pub fn rig() -> (Rig, Probe) {
-    rig_with(|_| {}, ControlsSpec::default())
+pub fn setup() -> (Harness, Probe) {
+    setup_with(|_| {}, ControlsSpec::default())
 }
 
-pub fn rig_with(change: impl FnOnce(&mut ProgramSpec), controls: ControlsSpec) -> (Rig, Probe) {
+pub fn setup_with(change: impl FnOnce(&mut ProgramSpec), controls: ControlsSpec) -> (Harness, Probe) {
     let (part, probe) = part();
     let mut spec = ProgramSpec::new(vec![part]);
     change(&mut spec);
-    (Rig::new(spec, controls, true), probe)
+    (Harness::new(spec, controls, true), probe)
 }
 
-pub fn wet_rig() -> (Rig, Probe) {
+pub fn setup_with_reverb() -> (Harness, Probe) {
     let (part, probe) = part();
-    (Rig::new(ProgramSpec::new(vec![part]), ControlsSpec::default(), false), probe)
+    (Harness::new(ProgramSpec::new(vec![part]), ControlsSpec::default(), false), probe)
 }
 
-impl Rig {
+impl Harness {
     pub fn new(spec: ProgramSpec, controls: ControlsSpec, dry: bool) -> Self {
         let options = Options { rate_hz: RATE_HZ, simd_level: SimdLevel::detect(), dry };
         let engine = Engine::new(options, Program::new(spec), Controls::new(controls));
-        Self { engine, requests: Vec::with_capacity(1024), parsers: vec![Parser::default(); 4] }
+        Self { engine, program_changes: Vec::with_capacity(1024), parsers: vec![Parser::default(); 4] }
     }
 
     pub fn call<T>(&mut self, call: impl FnOnce(&mut Engine) -> T) -> T {
@@ -65,7 +65,7 @@ impl Rig {
     pub fn bytes_from(&mut self, source: u8, bytes: &[u8]) -> [Vec<f32>; 2] {
         assert_no_alloc(|| {
             self.parsers[usize::from(source)].feed(bytes, |message| {
-                self.requests.extend(self.engine.play(0, Event { source: Source(source), message }));
+                self.program_changes.extend(self.engine.play(0, Event { source: Source(source), message }));
             });
         });
         self.frames(32)
@@ -81,15 +81,15 @@ impl Rig {
 
     /// Plays a message, and no block.
     pub fn message(&mut self, source: u8, message: Message) {
-        let request = self.call(|engine| engine.play(0, Event { source: Source(source), message }));
-        self.requests.extend(request);
+        let program_change = self.call(|engine| engine.play(0, Event { source: Source(source), message }));
+        self.program_changes.extend(program_change);
     }
 
     pub fn set(&mut self, name: &str, value: f32) {
         assert!(self.call(|engine| engine.set(ParamKey::named(name), value)), "no live {name}");
     }
 
-    pub fn get(&mut self, name: &str) -> Reading {
+    pub fn get(&mut self, name: &str) -> ParamReading {
         self.call(|engine| engine.get(ParamKey::named(name))).unwrap()
     }
 

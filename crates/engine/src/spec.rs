@@ -1,4 +1,4 @@
-//! Plain descriptions, which the files fill in. Channels count from 0.
+//! Plain descriptions of programs and controls, which the files fill in. Channels count from 0.
 
 use crate::curve::Curve;
 use crate::event::SensorId;
@@ -34,13 +34,13 @@ impl ProgramSpec {
 
 /// One instrument and the notes that it plays.
 pub struct PartSpec {
-    /// What stands before the slash in `lead/pluck.position`.
+    /// The `lead` in `lead/pluck.position`.
     pub name: String,
     /// Built with `model_values`. `None` takes over the playing instrument that has the same `fingerprint`:
     /// the way to change only live values, routes, mappings or tuning.
     pub instrument: Option<Box<dyn Instrument>>,
     /// A hash of all that needs a rebuild: the model, its sounds and its structural values. If a playing part
-    /// has the same one, its instrument plays on through a swap. `None` is like no other.
+    /// has the same one, its instrument plays on through a swap. `None` never matches.
     pub fingerprint: Option<u64>,
     pub model_params: Vec<Param>,
     /// A value for each of `model_params`.
@@ -100,7 +100,7 @@ impl Default for Tuning {
 /// Something that a player moves, read as a position from 0 to 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Control {
-    /// Controllers 0 to 31 take their low bits from 32 to 63.
+    /// Controllers 0 to 31 take their LSBs from 32 to 63.
     Cc(u8),
     Bend,
     /// Channel or key pressure.
@@ -138,11 +138,11 @@ pub struct Mapping {
     /// `None` is the parameter's own.
     pub smoothing_ms: Option<f32>,
     /// Whether a controller, bend, pressure or key also keeps its usual meaning.
-    pub passes: bool,
+    pub pass_through: bool,
 }
 
 impl Mapping {
-    /// From any device and channel, straight over the whole range.
+    /// From any device and channel, linear over the whole range.
     pub fn new(control: Control, target: Target) -> Self {
         Self {
             control,
@@ -152,7 +152,7 @@ impl Mapping {
             range: None,
             curve: Curve::Linear,
             smoothing_ms: None,
-            passes: false,
+            pass_through: false,
         }
     }
 }
@@ -166,7 +166,7 @@ pub struct ControlsSpec {
     pub devices: Vec<DeviceSpec>,
 }
 
-/// How a device starts out, until its own messages say otherwise.
+/// A device's settings, until its own messages change them.
 #[derive(Clone, Debug, PartialEq)]
 pub struct DeviceSpec {
     /// A part of the device's name, in either case. `None` is any.
@@ -182,7 +182,7 @@ pub struct DeviceSpec {
 }
 
 impl DeviceSpec {
-    pub(crate) const PLAIN: Self = Self {
+    pub(crate) const DEFAULT: Self = Self {
         device: None,
         mpe_lower: 0,
         mpe_upper: 0,
@@ -194,6 +194,6 @@ impl DeviceSpec {
 
 impl Default for DeviceSpec {
     fn default() -> Self {
-        Self::PLAIN
+        Self::DEFAULT
     }
 }

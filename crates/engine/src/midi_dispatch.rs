@@ -1,0 +1,464 @@
+//! Turns each message into changes of the devices' state and calls to the programs that sound.
+
+use crate::active_programs::ActivePrograms;
+use crate::channel::{bipolar, cc, fine_semitones};
+use crate::context::MidiState;
+use crate::curve::clamp_unit;
+use crate::device::{Device, MAX_FINGERS, channels_in};
+use crate::event::{DeviceName, Event, MAX_SOURCES, Message, ProgramChange, Source};
+use crate::key::{ChannelSet, Key};
+use crate::mapping::{Controls, Outcome};
+use crate::master_tuning::{MasterTuning, SysexTuning};
+use crate::meters::ControlMove;
+use crate::notes::{DEFAULT_RELEASE_VELOCITY, NoteOn};
+use crate::params;
+use crate::spec::Control;
+use crate::values::ParamValues;
+
+/// Active sensing allows 300 ms between bytes. The rest is for a late thread.
+const SENSING_TIMEOUT_S: f32 = 0.33;
+
+fn normalize_7_bit(value: u8) -> f32 {
+    f32::from(value & 0x7F) / 127.0
+}
+
+/// What a message asks for that the dispatcher cannot do itself.
+#[derive(Default)]
+pub(crate) struct Effects {
+    pub program_change: Option<ProgramChange>,
+    /// A mapping has triggered a MIDI panic, so the reverb must be cleared too.
+    pub clear_reverb: bool,
+}
+
+pub(crate) struct MidiDispatcher {
+    pub state: MidiState,
+    pub controls: Box<Controls>,
+    /// MIDI's master volume, as an amplitude.
+    pub master_volume: f32,
+    /// For MIDI learn.
+    pub last_move: Option<ControlMove>,
+    pub move_count: u64,
+    /// A bit for each source that may be using active sensing.
+    sensing_sources: u64,
+    /// The channels whose notes need their expression updated before the next block.
+    dirty: ChannelSet,
+    effects: Effects,
+}
+
+impl MidiDispatcher {
+    pub fn new(rate_hz: u32, controls: Box<Controls>) -> Self {
+        let name = DeviceName::default();
+        let devices = vec![Device::new(name, controls.device(&name).into()); MAX_SOURCES];
+        Self {
+            state: MidiState { devices, tuning: MasterTuning::new(), block_start: 0, rate_hz },
+            controls,
+            master_volume: 1.0,
+            last_move: None,
+            move_count: 0,
+            sensing_sources: 0,
+            dirty: ChannelSet::default(),
+            effects: Effects::default(),
+        }
+    }
+
+    fn device(&mut self, source: Source) -> &mut Device {
+        &mut self.state.devices[usize::from(source.0)]
+    }
+
+    /// `frame` is an offset into the next block. The source must be below [`MAX_SOURCES`].
+    pub fn handle_message(&mut self, programs: &mut ActivePrograms, event: Event, frame: usize) -> Effects {
+        let Event { source, message } = event;
+        let key = |channel: u8, number: u8| Key { source, channel: channel & 15, number: number & 0x7F };
+        if message == Message::ActiveSensing || self.device(source).last_sensed_frame.is_some() {
+            self.device(source).last_sensed_frame = Some(self.state.block_start);
+            self.sensing_sources |= 1 << source.0;
+        }
+        match message {
+            Message::NoteOn { channel, key: number, velocity } if velocity & 0x7F == 0 => {
+                self.note_off(programs, key(channel, number), DEFAULT_RELEASE_VELOCITY, frame);
+            }
+            Message::NoteOn { channel, key: number, velocity } => {
+                self.midi_note_on(programs, key(channel, number), velocity & 0x7F, frame);
+            }
+            Message::NoteOff { channel, key: number, velocity } => {
+                self.note_off(programs, key(channel, number), normalize_7_bit(velocity), frame);
+            }
+            Message::KeyPressure { channel, key: number, value } => {
+                let pressure = normalize_7_bit(value);
+                let consumed = self.map_continuous(programs, source, channel, Control::Pressure, pressure);
+                self.aftertouch(programs, key(channel, number), if consumed { 0.0 } else { pressure }, 0.0);
+            }
+            Message::ChannelPressure { channel, value } => {
+                let pressure = normalize_7_bit(value);
+                let consumed = self.map_continuous(programs, source, channel, Control::Pressure, pressure);
+                self.device(source).channel_mut(channel).pressure = if consumed { 0.0 } else { pressure };
+            }
+            Message::Bend { channel, value } => {
+                let bend = bipolar(value);
+                let consumed =
+                    self.map_continuous(programs, source, channel, Control::Bend, 0.5 + 0.5 * bend);
+                self.device(source).channel_mut(channel).bend = if consumed { 0.0 } else { bend };
+            }
+            Message::Control { channel, controller, value } => {
+                self.control_change(programs, source, channel & 15, controller & 0x7F, value & 0x7F);
+            }
+            Message::Program { channel, program } => {
+                let bank = self.device(source).channel(channel).bank();
+                self.effects.program_change = Some(ProgramChange::Number { bank, program: program & 0x7F });
+            }
+            Message::Sensor { id, value } => {
+                self.map_continuous(programs, source, 0, Control::Sensor(id), clamp_unit(value));
+            }
+            Message::TouchOn { finger, .. }
+            | Message::TouchMove { finger, .. }
+            | Message::TouchLift { finger }
+            | Message::TouchOff { finger } => {
+                self.touch(programs, event, usize::from(finger) % MAX_FINGERS, frame);
+            }
+            Message::Reset => {
+                let name = self.device(source).name;
+                self.reset_device(programs, source, name);
+                *self.state.tuning.edit() = SysexTuning::NONE;
+                self.master_volume = 1.0;
+            }
+            Message::Gone => self.reset_device(programs, source, DeviceName::default()),
+            Message::ActiveSensing => {}
+            Message::MasterVolume(value) => {
+                self.master_volume = (f32::from(value & 0x3FFF) / 16383.0).powi(2)
+            }
+            Message::MasterFineTuning(value) => {
+                self.state.tuning.edit().fine_semitones = fine_semitones(value)
+            }
+            Message::MasterCoarseTuning(value) => {
+                self.state.tuning.edit().coarse_semitones = f32::from(value & 0x7F) - 64.0;
+            }
+            Message::KeyTuning { key, semitone, fraction } => {
+                let pitch = f32::from(semitone & 0x7F) + f32::from(fraction & 0x3FFF) / 16384.0;
+                self.state.tuning.edit().keys[usize::from(key & 0x7F)] = Some(pitch);
+            }
+            Message::OctaveTuning {
+                channels,
+                pitch_class: pitch_class @ 0..12,
+                cents: cents @ -100.0..=100.0,
+            } => {
+                let octaves = &mut self.state.tuning.edit().octave_semitones;
+                for channel in channels_in(channels) {
+                    octaves[usize::from(channel)][usize::from(pitch_class)] = cents / 100.0;
+                }
+            }
+            Message::OctaveTuning { .. } => {}
+        }
+        std::mem::take(&mut self.effects)
+    }
+
+    /// Passes a move through the mappings. True if one consumes it, so that it loses its usual meaning.
+    fn map(&mut self, programs: &mut ActivePrograms, moved: ControlMove, before: Option<f32>) -> bool {
+        let device = &self.state.devices[usize::from(moved.source.0)];
+        let mut outcome = Outcome::default();
+        programs.current.mappings.receive(moved, before, device, &mut outcome);
+        self.controls.mappings.receive(moved, before, device, &mut outcome);
+        self.apply_mappings(programs, false);
+        if outcome.panic {
+            // The pedal that triggered this is still down, and must not trigger it again.
+            let received = self.device(moved.source).channel(moved.channel).received;
+            self.panic(programs);
+            self.device(moved.source).channel_mut(moved.channel).received = received;
+            self.effects.clear_reverb = true;
+        }
+        if outcome.next != outcome.previous {
+            let step = if outcome.next { ProgramChange::Next } else { ProgramChange::Previous };
+            self.effects.program_change = Some(step);
+        }
+        outcome.consumed
+    }
+
+    /// Applies the controls that have just moved, or with `all` every one that has ever moved. The player's
+    /// own mappings also reach the programs that ring out.
+    pub fn apply_mappings(&mut self, programs: &mut ActivePrograms, all: bool) {
+        programs.current.apply_mappings(all);
+        self.controls.mappings.apply(all, |apply| {
+            programs.iter_mut().for_each(|program| program.for_each_values(apply));
+        });
+    }
+
+    fn record_for_learn(&mut self, moved: ControlMove) {
+        // An MPE member channel sends controls with every note, which would hide the one to be learned.
+        if self.device(moved.source).manager(moved.channel).is_none() {
+            self.last_move = Some(moved);
+            self.move_count += 1;
+        }
+    }
+
+    /// [`map`](Self::map) for a bend, a pressure or a sensor's value.
+    fn map_continuous(
+        &mut self,
+        programs: &mut ActivePrograms,
+        source: Source,
+        channel: u8,
+        control: Control,
+        position: f32,
+    ) -> bool {
+        let moved = ControlMove { source, channel: channel & 15, control, position };
+        self.record_for_learn(moved);
+        self.mark_dirty(source, moved.channel);
+        self.map(programs, moved, None)
+    }
+
+    fn affected_channels(&mut self, source: Source, channel: u8) -> ChannelSet {
+        ChannelSet::of(source, self.device(source).affected_channels(channel))
+    }
+
+    fn mark_dirty(&mut self, source: Source, channel: u8) {
+        let affected = self.affected_channels(source, channel);
+        self.dirty.extend(affected);
+    }
+
+    /// What only a MIDI key has: a mapping may consume it, CC 88 refines it, and portamento starts from it.
+    fn midi_note_on(&mut self, programs: &mut ActivePrograms, key: Key, velocity: u8, frame: usize) {
+        let Key { source, channel, number } = key;
+        let moved = ControlMove { source, channel, control: Control::Key(number), position: 1.0 };
+        if self.map(programs, moved, Some(0.0)) {
+            return;
+        }
+        let state = self.device(source).channel_mut(channel);
+        let fraction = f32::from(state.controllers.get(cc::VELOCITY_LSB)) / 128.0;
+        state.reset(cc::VELOCITY_LSB);
+        state.held_keys |= 1 << number;
+        self.note_on(programs, key, f32::from(number), (f32::from(velocity) + fraction) / 127.0, frame);
+
+        let is_keyswitch = programs.current.parts.iter().any(|part| part.keyswitch(number).is_some());
+        let device = self.device(source);
+        device.channel_mut(channel).portamento_from = None;
+        if !is_keyswitch {
+            device.channel_mut(device.manager(channel).unwrap_or(channel)).last_key = Some(number);
+        }
+    }
+
+    /// `position` is a key's number, with a fraction for a finger that lands between two.
+    fn note_on(
+        &mut self,
+        programs: &mut ActivePrograms,
+        key: Key,
+        position: f32,
+        velocity: f32,
+        frame: usize,
+    ) {
+        let Key { source, channel, .. } = key;
+        let name = &self.state.devices[usize::from(source.0)].name;
+        let velocity = self.controls.device(name).velocity_curve.at(velocity);
+        for (control, position) in [(Control::Velocity, velocity), (Control::Pitch, position / 127.0)] {
+            self.map(programs, ControlMove { source, channel, control, position }, Some(0.0));
+        }
+        self.advance_globals(programs, 0.0);
+        let note_on = NoteOn::new(key, position, velocity, frame);
+        programs.for_each_part(&self.state, |part, is_current, context| match &mut part.slot {
+            _ if is_current => part.note_on(note_on, context),
+            Some(slot) => slot.notes.note_off(key, DEFAULT_RELEASE_VELOCITY, frame, context),
+            None => {}
+        });
+    }
+
+    fn note_off(&mut self, programs: &mut ActivePrograms, key: Key, velocity: f32, frame: usize) {
+        let Key { source, channel, number } = key;
+        let moved = ControlMove { source, channel, control: Control::Key(number), position: 0.0 };
+        self.map(programs, moved, Some(1.0));
+        let state = self.device(source).channel_mut(channel);
+        state.reset(cc::VELOCITY_LSB);
+        state.held_keys &= !(1 << number);
+        programs
+            .for_each_tracker(&self.state, |notes, context| notes.note_off(key, velocity, frame, context));
+    }
+
+    fn aftertouch(&mut self, programs: &mut ActivePrograms, key: Key, pressure: f32, slide_semitones: f32) {
+        programs.for_each_tracker(&self.state, |notes, _| notes.aftertouch(key, pressure, slide_semitones));
+        self.mark_dirty(key.source, key.channel);
+    }
+
+    fn touch(&mut self, programs: &mut ActivePrograms, event: Event, finger: usize, frame: usize) {
+        let key = Key { source: event.source, channel: 0, number: 128 + finger as u8 };
+        let last_position = &mut self.device(key.source).finger_positions[finger];
+        match event.message {
+            Message::TouchOn { key: position @ 0.0..=127.0, velocity, .. } => {
+                *last_position = position;
+                self.note_on(programs, key, position, clamp_unit(velocity), frame);
+            }
+            Message::TouchMove { key: position @ 0.0..=127.0, pressure, .. } => {
+                let slide_semitones = position - std::mem::replace(last_position, position);
+                self.aftertouch(programs, key, clamp_unit(pressure), slide_semitones);
+            }
+            Message::TouchLift { .. } => {
+                programs.for_each_tracker(&self.state, |notes, _| notes.let_ring(key))
+            }
+            Message::TouchOff { .. } => programs.for_each_tracker(&self.state, |notes, context| {
+                notes.note_off(key, DEFAULT_RELEASE_VELOCITY, frame, context);
+            }),
+            _ => {}
+        }
+    }
+
+    /// [`map`](Self::map) for a controller, which may be half of a 14-bit pair.
+    fn map_controller(
+        &mut self,
+        programs: &mut ActivePrograms,
+        source: Source,
+        channel: u8,
+        controller: u8,
+        value: u8,
+    ) -> bool {
+        let (now, window_frames) = (self.state.block_start, u64::from(self.state.rate_hz) / 50);
+        let state = self.device(source).channel_mut(channel);
+        let msb = state.paired_msb(controller, now, window_frames);
+        let whole = msb.unwrap_or(controller);
+        let before = state.received.position(whole);
+        state.received.set(controller, value);
+        let position = state.received.position(whole);
+        let moved = ControlMove { source, channel, control: Control::Cc(whole), position };
+        let is_protocol = matches!(
+            whole,
+            cc::BANK | cc::LSB_OFFSET | cc::DATA | cc::DATA_LSB | cc::VELOCITY_LSB | cc::INCREMENT..=cc::RPN | 120..
+        );
+        if !is_protocol {
+            self.record_for_learn(moved);
+        }
+        // An LSB must not count as another press of a footswitch.
+        let before = if msb.is_some() { before.min(0.99) } else { before };
+        let consumed = self.map(programs, moved, Some(before));
+        let lsb = ControlMove { control: Control::Cc(controller), position: normalize_7_bit(value), ..moved };
+        consumed | (msb.is_some() && self.map(programs, lsb, None))
+    }
+
+    fn control_change(
+        &mut self,
+        programs: &mut ActivePrograms,
+        source: Source,
+        channel: u8,
+        controller: u8,
+        value: u8,
+    ) {
+        let zones = self.device(source).zones();
+        if self.map_controller(programs, source, channel, controller, value) {
+            // The pedal may have been down before the mapping was made.
+            self.device(source).reset_controller(channel, controller);
+        } else {
+            self.device(source).control_change(channel, controller, value);
+            self.channel_mode(programs, source, channel, controller);
+        }
+        let affected = self.affected_channels(source, channel);
+        let device = self.device(source);
+        match controller {
+            cc::SUSTAIN | cc::SOSTENUTO | cc::RESET => {
+                programs
+                    .for_each_tracker(&self.state, |notes, context| notes.update_pedals(affected, context));
+            }
+            cc::PAN => {
+                let pan = device.channel(channel).controllers.centred(cc::PAN);
+                programs.for_each_part(&self.state, |part, _, _| part.set_midi_pan(source, channel, pan));
+            }
+            cc::DATA if device.zones() != zones => self.release(programs, 1 << source.0),
+            // A bend range on one member channel is for all of them.
+            cc::DATA | cc::DATA_LSB | cc::INCREMENT | cc::DECREMENT => {
+                self.dirty.extend(ChannelSet::of(source, u16::MAX))
+            }
+            _ => {}
+        }
+        self.dirty.extend(affected);
+    }
+
+    fn channel_mode(&mut self, programs: &mut ActivePrograms, source: Source, channel: u8, controller: u8) {
+        let (affected, state) = (self.affected_channels(source, channel), &self.state);
+        match controller {
+            cc::RESET => {
+                return programs.for_each_tracker(state, |notes, _| notes.clear_aftertouch(affected));
+            }
+            cc::ALL_SOUND_OFF => programs.for_each_tracker(state, |notes, _| notes.silence(affected)),
+            cc::ALL_NOTES_OFF.. => {
+                programs.for_each_tracker(state, |notes, context| notes.release_all(affected, context))
+            }
+            _ => return,
+        }
+        channels_in(affected.channels)
+            .for_each(|channel| self.device(source).channel_mut(channel).held_keys = 0);
+    }
+
+    /// Releases the keys and pedals of the sources with these bits.
+    pub fn release(&mut self, programs: &mut ActivePrograms, sources: u64) {
+        for source in (0..MAX_SOURCES).filter(|source| sources >> source & 1 == 1) {
+            self.state.devices[source].release_keys_and_pedals();
+        }
+        let channels = ChannelSet { sources, channels: u16::MAX };
+        programs.for_each_tracker(&self.state, |notes, context| {
+            notes.release_all(channels, context);
+            notes.update_pedals(channels, context);
+        });
+        programs.current.mappings.release(sources);
+        self.controls.mappings.release(sources);
+        self.apply_mappings(programs, false);
+    }
+
+    /// MIDI panic: fades every note, and resets every key, pedal and controller.
+    pub fn panic(&mut self, programs: &mut ActivePrograms) {
+        programs.for_each_tracker(&self.state, |notes, _| notes.silence(ChannelSet::ALL));
+        self.release(programs, u64::MAX);
+        for device in &mut self.state.devices {
+            (0..16).for_each(|channel| device.channel_mut(channel).reset_controllers());
+        }
+    }
+
+    /// Ends a source's notes, and forgets all that it has sent.
+    pub fn reset_device(&mut self, programs: &mut ActivePrograms, source: Source, name: DeviceName) {
+        self.release(programs, 1 << source.0);
+        let channels = ChannelSet::of(source, u16::MAX);
+        programs.for_each_tracker(&self.state, |notes, context| notes.detach(channels, context));
+        *self.device(source) = Device::new(name, self.controls.device(&name).into());
+    }
+
+    /// Returns the old controls.
+    pub fn replace_controls(
+        &mut self,
+        programs: &mut ActivePrograms,
+        mut new: Box<Controls>,
+    ) -> Box<Controls> {
+        new.mappings.inherit(&self.controls.mappings);
+        for device in &mut self.state.devices {
+            device.configure(new.device(&device.name).into());
+        }
+        self.dirty = ChannelSet::ALL;
+        let old = std::mem::replace(&mut self.controls, new);
+        programs.current.for_each_values(ParamValues::clear_mapped);
+        self.apply_mappings(programs, true);
+        old
+    }
+
+    /// Brings the global parameters and the notes' expression up to date, before a block is computed.
+    pub fn begin_block(&mut self, programs: &mut ActivePrograms, elapsed_ms: f32) {
+        self.poll_active_sensing(programs);
+        self.advance_globals(programs, elapsed_ms);
+        let dirty = std::mem::take(&mut self.dirty);
+        if dirty != ChannelSet::default() {
+            programs.for_each_tracker(&self.state, |notes, context| notes.update_expression(dirty, context));
+        }
+    }
+
+    fn advance_globals(&mut self, programs: &mut ActivePrograms, elapsed_ms: f32) {
+        let globals = &mut programs.current.globals;
+        globals.advance(elapsed_ms, |_, _| {});
+        self.state.tuning.set_a4(globals.current(params::A4_HZ));
+    }
+
+    /// Releases each device that used active sensing and has fallen silent.
+    fn poll_active_sensing(&mut self, programs: &mut ActivePrograms) {
+        let mut unchecked = self.sensing_sources;
+        while unchecked != 0 {
+            let source = Source(unchecked.trailing_zeros() as u8);
+            unchecked &= unchecked - 1;
+            let (now, timeout) =
+                (self.state.block_start, (SENSING_TIMEOUT_S * self.state.rate_hz as f32) as u64);
+            if self.device(source).last_sensed_frame.take_if(|frame| now - *frame > timeout).is_some() {
+                self.release(programs, 1 << source.0);
+            }
+            if self.device(source).last_sensed_frame.is_none() {
+                self.sensing_sources &= !(1 << source.0);
+            }
+        }
+    }
+}
