@@ -1,10 +1,11 @@
 //! The one declaration of a parameter, from which checking, mapping, schema and reference all come.
 
+use crate::instrument::MAX_VOICES;
 use std::borrow::Cow;
 use std::marker::PhantomData;
 use std::ops::Index;
 
-/// A parameter. Its value is always an `f32`: a number, or the place of a choice in its list.
+/// A parameter. Its value is always an `f32`: a number, or the index of a choice in its list.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Param {
     pub name: Cow<'static, str>,
@@ -100,80 +101,219 @@ impl Param {
         self.change = Change::Structural;
         self
     }
+
+    pub const fn with_default(mut self, default: f32) -> Self {
+        self.default = default;
+        self
+    }
+
+    pub const fn with_help(mut self, help: &'static str) -> Self {
+        self.help = help;
+        self
+    }
 }
 
-pub(crate) const fn linear(min: f32, max: f32) -> Range {
+pub const fn linear(min: f32, max: f32) -> Range {
     Range::Linear { min, max }
 }
 
-pub(crate) const fn ratio(min: f32, max: f32) -> Range {
+pub const fn ratio(min: f32, max: f32) -> Range {
     Range::Ratio { min, max }
 }
 
-pub(crate) const fn whole(min: i32, max: i32) -> Range {
+pub const fn whole(min: i32, max: i32) -> Range {
     Range::Whole { min, max }
 }
 
-/// The enum of a model's parameters.
-pub trait Listed {
-    const LIST: &'static [Param];
-
-    fn place(self) -> usize;
+/// The value of each of `params`: the given one brought into range, or the default if none is given.
+pub(crate) fn resolve(params: &[Param], given: &[f32]) -> Vec<f32> {
+    let value = |(index, param): (usize, &Param)| {
+        given.get(index).map_or(param.default, |&value| param.range.nearest(value))
+    };
+    params.iter().enumerate().map(value).collect()
 }
 
+/// An enum whose variants are numbered from 0, as [`params!`](crate::params) and [`choice!`](crate::choice)
+/// declare.
+pub trait Indexed: Copy + 'static {
+    const ALL: &'static [Self];
+
+    fn index(self) -> usize;
+
+    fn from_index(index: usize) -> Option<Self> {
+        Self::ALL.get(index).copied()
+    }
+}
+
+/// An enum that names the parameters of one list.
+pub trait ParamId: Indexed {
+    const LIST: &'static [Param];
+}
+
+/// An enum that names the values of a [`Range::Choice`].
+pub trait Choice: Indexed {
+    const RANGE: Range;
+
+    /// A value out of range gives the first choice.
+    #[inline(always)]
+    fn from_value(value: f32) -> Self {
+        Self::from_index(value as usize).unwrap_or(Self::ALL[0])
+    }
+}
+
+/// The current value of each parameter of a list, always within its range.
 pub struct Values<P, const COUNT: usize>([f32; COUNT], PhantomData<P>);
 
-impl<P: Listed, const COUNT: usize> Values<P, COUNT> {
+impl<P: ParamId, const COUNT: usize> Values<P, COUNT> {
     /// Those that are not given have their defaults.
     pub fn new(given: &[f32]) -> Self {
-        let value = |index: usize| {
-            let param = &P::LIST[index];
-            given.get(index).map_or(param.default, |&value| param.range.nearest(value))
-        };
-        Self(std::array::from_fn(value), PhantomData)
+        let values = resolve(P::LIST, given);
+        Self(std::array::from_fn(|index| values[index]), PhantomData)
     }
 
-    /// Returns whether anything changed.
+    /// Sets a live parameter, and returns whether its value changed.
     pub fn set(&mut self, index: usize, value: f32) -> bool {
-        let Some(param) = P::LIST.get(index) else { return false };
-        let value = param.range.nearest(value);
-        std::mem::replace(&mut self.0[index], value) != value
+        P::LIST.get(index).filter(|param| param.change != Change::Structural).is_some_and(|param| {
+            let value = param.range.nearest(value);
+            std::mem::replace(&mut self.0[index], value) != value
+        })
     }
 
     pub fn whole(&self, param: P) -> usize {
         self[param] as usize
     }
+
+    #[inline(always)]
+    pub fn choice<C: Choice>(&self, param: P) -> C {
+        debug_assert!(P::LIST[param.index()].range == C::RANGE);
+        C::from_value(self[param])
+    }
 }
 
-impl<P: Listed, const COUNT: usize> Index<P> for Values<P, COUNT> {
+impl<P: ParamId, const COUNT: usize> Index<P> for Values<P, COUNT> {
     type Output = f32;
 
     #[inline(always)]
     fn index(&self, param: P) -> &f32 {
-        &self.0[param.place()]
+        &self.0[param.index()]
     }
 }
 
-/// Declares a model's parameters: the list `FIXED`, the enum `P` of their places in it, and their `Values`.
-macro_rules! params {
-    ($($id:ident: $name:literal, $unit:literal, $range:expr, $default:expr, $help:literal $(, $kind:ident($($argument:expr)?))?;)*) => {
-        /// A parameter's place in the list.
+/// The parameters that begin every model's list, in this order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Common {
+    Voices,
+    Humanize,
+    Seed,
+}
+
+impl Common {
+    /// A model may give it another default and other help.
+    pub const fn param(self) -> Param {
+        match self {
+            Self::Voices => {
+                let range = whole(1, MAX_VOICES as i32);
+                Param::new("voices", "", range, 128.0, "The most notes that sound at once").structural()
+            }
+            Self::Humanize => {
+                let help = "How much strokes differ: 0 not at all, 1 as a steady player's";
+                Param::new("humanize", "", linear(0.0, 4.0), 1.0, help)
+            }
+            Self::Seed => {
+                Param::new("seed", "", whole(0, 16_777_215), 1.0, "Chooses the sequence of those differences")
+            }
+        }
+    }
+}
+
+#[doc(hidden)]
+#[macro_export]
+macro_rules! indexed_enum {
+    ($(#[$meta:meta])* $vis:vis enum $name:ident { $($(#[$variant_meta:meta])* $variant:ident,)* }) => {
+        $(#[$meta])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-        pub enum P { $($id,)* }
+        $vis enum $name { $($(#[$variant_meta])* $variant,)* }
 
-        const FIXED: &[Param] = &[$(Param::new($name, $unit, $range, $default, $help)$(.$kind($($argument)?))?,)*];
-
-        /// Each within its range.
-        pub type Values = $crate::param::Values<P, { FIXED.len() }>;
-
-        impl $crate::param::Listed for P {
-            const LIST: &'static [Param] = FIXED;
+        impl $crate::param::Indexed for $name {
+            const ALL: &'static [Self] = &[$(Self::$variant,)*];
 
             #[inline(always)]
-            fn place(self) -> usize {
+            fn index(self) -> usize {
                 self as usize
             }
         }
     };
 }
-pub(crate) use params;
+
+/// Declares a [`Choice`], with the name that files and commands give each variant.
+#[macro_export]
+macro_rules! choice {
+    ($(#[$meta:meta])* $vis:vis enum $name:ident { $($(#[$variant_meta:meta])* $variant:ident = $text:literal),* $(,)? }) => {
+        $crate::indexed_enum! { $(#[$meta])* $vis enum $name { $($(#[$variant_meta])* $variant,)* } }
+
+        impl $crate::param::Choice for $name {
+            const RANGE: $crate::param::Range = $crate::param::Range::Choice(&[$($text,)*]);
+        }
+    };
+}
+
+/// Declares a list of parameters and the [`ParamId`] enum that indexes it. A row gives the name, unit, range,
+/// default and help, and may end with `smoothed(ms)` or `structural()`.
+#[macro_export]
+macro_rules! params {
+    (
+        $(#[$meta:meta])* $vis:vis enum $ids:ident in $list:ident $([$($first_id:ident = $first:expr,)*])? {
+            $($id:ident: $name:literal, $unit:literal, $range:expr, $default:expr, $help:literal $(, $kind:ident($($argument:expr)?))?;)*
+        }
+    ) => {
+        $crate::indexed_enum! { $(#[$meta])* $vis enum $ids { $($($first_id,)*)? $($id,)* } }
+
+        $(#[$meta])*
+        $vis const $list: &[$crate::param::Param] = &[
+            $($($first,)*)?
+            $($crate::param::Param::new($name, $unit, $range, $default, $help)$(.$kind($($argument)?))?,)*
+        ];
+
+        impl $crate::param::ParamId for $ids {
+            const LIST: &'static [$crate::param::Param] = $list;
+        }
+    };
+}
+
+/// Declares a model's list `PARAMS`, its enum `P` and its `Values`: the [`Common`] parameters, then the rows.
+macro_rules! model_params {
+    (Voices $(.$voices:ident($voices_value:expr))*; Humanize $(.$humanize:ident($humanize_value:expr))*; Seed; $($rows:tt)*) => {
+        $crate::params! {
+            pub enum P in PARAMS [
+                Voices = $crate::param::Common::Voices.param()$(.$voices($voices_value))*,
+                Humanize = $crate::param::Common::Humanize.param()$(.$humanize($humanize_value))*,
+                Seed = $crate::param::Common::Seed.param(),
+            ] { $($rows)* }
+        }
+
+        pub type Values = $crate::param::Values<P, { PARAMS.len() }>;
+    };
+}
+pub(crate) use model_params;
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    crate::choice! { enum Mode { Poly = "poly", Mono = "mono" } }
+
+    crate::params! {
+        enum Id in LIST {
+            Size: "size", "", whole(1, 8), 4.0, "", structural();
+            Mode: "mode", "", Mode::RANGE, 0.0, "";
+        }
+    }
+
+    #[test]
+    fn values_stay_in_range_and_only_live_ones_change() {
+        let mut values = Values::<Id, 2>::new(&[99.0]);
+        assert_eq!((values.whole(Id::Size), values.choice(Id::Mode)), (8, Mode::Poly));
+        assert_eq!([0, 1, 1, 2].map(|index| values.set(index, 5.0)), [false, true, false, false]);
+        assert_eq!((values.whole(Id::Size), values.choice(Id::Mode)), (8, Mode::Mono));
+    }
+}

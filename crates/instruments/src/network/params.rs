@@ -1,13 +1,12 @@
 //! The parameters of the network model.
 
 use super::Network;
-use crate::MAX_VOICES;
-use crate::param::{Param, linear, params, ratio, whole};
+use crate::param::{Param, linear, model_params, ratio};
 
-params! {
-    Voices: "voices", "", whole(1, MAX_VOICES as i32), 64.0, "The most notes that sound at once", structural();
-    Humanize: "humanize", "", linear(0.0, 4.0), 1.0, "How much strokes differ: 0 not at all, 1 as a steady player's";
-    Seed: "seed", "", whole(0, 16_777_215), 1.0, "Chooses the sequence of those differences";
+model_params! {
+    Voices.with_default(64.0);
+    Humanize;
+    Seed;
     Brightness: "brightness", "x", ratio(0.1, 10.0), 1.0, "Multiplies the strength of the high partials", smoothed(20.0);
     Width: "stereo.width", "x", linear(0.0, 3.0), 1.0, "How far apart low and high notes are heard; 0 is mono", smoothed(20.0);
     Release: "release.time_s", "s", ratio(0.01, 60.0), 0.2, "The time in which a lifted note is damped by 60 dB; 60 lets strings ring";
@@ -20,6 +19,6 @@ params! {
 
 impl Network {
     pub(crate) fn params(&self) -> Vec<Param> {
-        FIXED.to_vec()
+        PARAMS.to_vec()
     }
 }

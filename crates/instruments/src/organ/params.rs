@@ -2,13 +2,12 @@
 
 use super::description::{Organ, Stop};
 use super::temperament;
-use crate::MAX_VOICES;
-use crate::param::{Param, Range, linear, params, ratio, whole};
+use crate::param::{Param, Range, linear, model_params, ratio};
 
-params! {
-    Voices: "voices", "", whole(1, MAX_VOICES as i32), 128.0, "The most keys that sound at once, each with all its pipes", structural();
-    Humanize: "humanize", "", linear(0.0, 4.0), 1.0, "How much soundings differ, and pipes stray and waver: 0 not at all";
-    Seed: "seed", "", whole(0, 16_777_215), 1.0, "Chooses the sequence of those differences";
+model_params! {
+    Voices.with_help("The most keys that sound at once, each with all its pipes");
+    Humanize.with_help("How much soundings differ, and pipes stray and waver: 0 not at all");
+    Seed;
     Temperament: "temperament", "", Range::Choice(&temperament::NAMES), 0.0, "Moves each note of the octave from the tuning; A stays";
     Swell: "swell", "", linear(0.0, 1.0), 1.0, "The shutters, from closed to open", smoothed(40.0);
     SwellRange: "swell.range_db", "dB", linear(0.0, 60.0), 14.0, "What closed shutters take from the bass; the treble loses more", smoothed(40.0);
@@ -35,7 +34,7 @@ impl Organ {
             default: f32::from(stop.drawn),
             ..STOP
         };
-        FIXED.iter().cloned().chain(self.stops.iter().map(of_stop)).collect()
+        PARAMS.iter().cloned().chain(self.stops.iter().map(of_stop)).collect()
     }
 }
 
@@ -47,12 +46,12 @@ impl Stops {
         let value = |(index, param): (usize, Param)| {
             given.get(index).map_or(param.default, |&value| param.range.nearest(value))
         };
-        Self(organ.params().into_iter().enumerate().skip(FIXED.len()).map(value).collect())
+        Self(organ.params().into_iter().enumerate().skip(PARAMS.len()).map(value).collect())
     }
 
     /// Returns the stop and its earlier value, if `index` is a stop's parameter.
     pub fn set(&mut self, index: usize, value: f32) -> Option<(usize, f32)> {
-        let stop = index.checked_sub(FIXED.len())?;
+        let stop = index.checked_sub(PARAMS.len())?;
         Some((stop, std::mem::replace(self.0.get_mut(stop)?, STOP.range.nearest(value))))
     }
 

@@ -1,13 +1,12 @@
 //! The parameters of the piano model.
 
 use super::Piano;
-use crate::MAX_VOICES;
-use crate::param::{Param, linear, params, ratio, whole};
+use crate::param::{Param, linear, model_params, ratio};
 
-params! {
-    Voices: "voices", "", whole(1, MAX_VOICES as i32), 128.0, "The most notes that sound at once", structural();
-    Humanize: "humanize", "", linear(0.0, 4.0), 1.0, "How much strokes differ: 0 not at all, 1 as a well-kept action's";
-    Seed: "seed", "", whole(0, 16_777_215), 1.0, "Chooses the sequence of those differences";
+model_params! {
+    Voices;
+    Humanize.with_help("How much strokes differ: 0 not at all, 1 as a well-kept action's");
+    Seed;
     Decay: "decay", "x", ratio(0.05, 10.0), 1.0, "Multiplies the time that every partial rings", smoothed(20.0);
     Stiffness: "strings.stiffness", "x", linear(0.0, 8.0), 1.0, "Multiplies the inharmonicity: a shorter piano has more", structural();
     Sympathy: "sympathy", "x", linear(0.0, 4.0), 1.0, "How strongly undamped strings answer; 0 stops them", smoothed(20.0);
@@ -22,6 +21,6 @@ params! {
 
 impl Piano {
     pub(crate) fn params(&self) -> Vec<Param> {
-        FIXED.to_vec()
+        PARAMS.to_vec()
     }
 }

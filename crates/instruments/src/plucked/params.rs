@@ -1,8 +1,7 @@
 //! The parameters of the plucked model.
 
 use super::description::Plucked;
-use crate::MAX_VOICES;
-use crate::param::{Param, Range, linear, params, ratio, whole};
+use crate::param::{Param, Range, linear, model_params, ratio, whole};
 
 /// In the order of the keyswitches.
 const TECHNIQUES: &[&str] = &[
@@ -14,10 +13,10 @@ const DIRECTIONS: &[&str] = &["forward", "back", "alternate"];
 
 pub const DEFAULT_POSITION: f32 = 0.12;
 
-params! {
-    Voices: "voices", "", whole(1, MAX_VOICES as i32), 128.0, "The most notes that sound at once", structural();
-    Humanize: "humanize", "", linear(0.0, 4.0), 1.0, "How much strokes differ: 0 not at all, 1 as a steady player's";
-    Seed: "seed", "", whole(0, 16_777_215), 1.0, "Chooses the sequence of those differences";
+model_params! {
+    Voices;
+    Humanize;
+    Seed;
     Technique: "technique", "", Range::Choice(TECHNIQUES), 0.0, "The technique, as the keyswitches choose it";
     TechniqueWith: "technique.with", "", Range::Choice(TECHNIQUES), 0.0, "A technique for the other hand; pluck adds none";
     Decay: "decay", "x", ratio(0.01, 30.0), 1.0, "Multiplies the time that every partial rings", smoothed(20.0);
@@ -85,7 +84,7 @@ impl Plucked {
             )
             .structural()
         });
-        FIXED.iter().cloned().chain(open_notes).collect()
+        PARAMS.iter().cloned().chain(open_notes).collect()
     }
 }
 
@@ -94,5 +93,5 @@ pub fn open_notes(description: &Plucked, given: &[f32]) -> Vec<u8> {
     let note = |(index, param): (usize, Param)| {
         given.get(index).map_or(param.default, |&note| param.range.nearest(note)) as u8
     };
-    description.params().into_iter().enumerate().skip(FIXED.len()).map(note).collect()
+    description.params().into_iter().enumerate().skip(PARAMS.len()).map(note).collect()
 }

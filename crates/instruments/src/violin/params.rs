@@ -1,8 +1,7 @@
 //! The parameters of the bowed model.
 
 use super::description::Violin;
-use crate::MAX_VOICES;
-use crate::param::{Param, Range, linear, params, ratio, whole};
+use crate::param::{Param, Range, linear, model_params, ratio, whole};
 
 /// In the order of the keyswitches.
 const TECHNIQUES: &[&str] =
@@ -10,10 +9,10 @@ const TECHNIQUES: &[&str] =
 
 pub const DEFAULT_POSITION: f32 = 0.1;
 
-params! {
-    Voices: "voices", "", whole(1, MAX_VOICES as i32), 64.0, "The most notes that sound at once", structural();
-    Humanize: "humanize", "", linear(0.0, 4.0), 1.0, "How much strokes differ and waver: 0 not at all, 1 as a steady player's";
-    Seed: "seed", "", whole(0, 16_777_215), 1.0, "Chooses the sequence of those differences";
+model_params! {
+    Voices.with_default(64.0);
+    Humanize.with_help("How much strokes differ and waver: 0 not at all, 1 as a steady player's");
+    Seed;
     Technique: "technique", "", Range::Choice(TECHNIQUES), 0.0, "The technique, as the keyswitches choose it";
     StringChoice: "strings.choice", "", Range::Choice(&["free", "player"]), 0.0, "Any number of notes; or one a string, with legato where notes overlap", structural();
     Lower: "strings.lower", "strings", whole(0, Violin::MAX_STRINGS as i32 - 1), 0.0, "Plays each note this far under its usual string, for a darker tone";
@@ -42,6 +41,6 @@ params! {
 
 impl Violin {
     pub(crate) fn params(&self) -> Vec<Param> {
-        FIXED.to_vec()
+        PARAMS.to_vec()
     }
 }
