@@ -1,14 +1,14 @@
 //! Spectra, windows and filters for whole sounds.
 
 use crate::RATE;
-use pipa_dsp::spectrum::Spectra;
+use pipa_dsp::spectrum::Fft;
 pub use pipa_dsp::spectrum::{Complex32, Complex64};
 use pipa_dsp::units::ease;
 use std::cell::RefCell;
 use std::f64::consts::{PI, SQRT_2, TAU};
 
 thread_local! {
-    static SPECTRA: RefCell<Spectra> = RefCell::default();
+    static SPECTRA: RefCell<Fft> = RefCell::default();
 }
 
 /// From 0 Hz to half the rate, of `samples` padded or cut to `size`.

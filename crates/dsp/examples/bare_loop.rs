@@ -1,10 +1,10 @@
-//! The bare loop of `bench/peers/loop.dsp` in the product's kernel: one for each key, all struck each second.
+//! The bare loop of `bench/peers/loop.dsp` in the plucked kernel: one for each key, all excited each second.
 //! Usage: bare_loop RATE_HZ SECONDS FIRST_KEY KEYS
 
 use pipa_dsp::denormals::FlushDenormals;
 use pipa_dsp::lanes::SimdLevel;
-use pipa_dsp::strings::{Filters, Strings};
 use pipa_dsp::units::pitch_to_hz;
+use pipa_dsp::waveguide::plucked::{Filters, StringLoops};
 use pipa_dsp::{BLOCK_FRAMES, SILENCE, with_simd};
 
 fn main() {
@@ -14,7 +14,7 @@ fn main() {
         std::process::exit(2);
     };
     let filters = Filters { b0: 0.9015, b1: 0.1275, pole: -0.0331, a: -0.3 };
-    let mut strings = Strings::new(keys, 2048.0, 3);
+    let mut strings = StringLoops::new(keys, 2048.0, 3);
     for index in 0..keys {
         // Faust's feedback adds one sample to its line.
         let delay = rate_hz as f32 / pitch_to_hz((first_key + index) as f32) - 8.0;
@@ -22,11 +22,11 @@ fn main() {
     }
 
     let (_flush, simd_level) = (FlushDenormals::begin(), SimdLevel::detect());
-    let (mut stroke, mut energies) = (SILENCE, SILENCE);
-    stroke[0] = 0.1;
+    let (mut impulse, mut energies) = (SILENCE, SILENCE);
+    impulse[0] = 0.1;
     for frame in (0..seconds * rate_hz).step_by(BLOCK_FRAMES) {
         if frame % rate_hz < BLOCK_FRAMES {
-            (0..keys).for_each(|index| strings.drive(index, &stroke, 1.0));
+            (0..keys).for_each(|index| strings.drive(index, &impulse, 1.0));
         }
         let mut buses = [SILENCE];
         with_simd!(simd_level, simd => strings.process(simd, &mut buses));

@@ -1,8 +1,7 @@
-//! Second-order sections in series, described in hertz and designed for the running rate.
+//! Biquads in series, described in hertz and designed for the running rate.
 
-use crate::lanes::Simd;
+use crate::lanes::*;
 use crate::{BLOCK_FRAMES, StereoBlock};
-use fearless_simd::{f64x2, prelude::*};
 use std::f64::consts::PI;
 
 pub const MAX_SECTIONS: usize = 16;
@@ -104,7 +103,7 @@ impl Cascade {
 
     #[inline(always)]
     pub fn process<S: Simd>(&mut self, simd: S, sound: &mut StereoBlock, gain: f64) {
-        /// Frames at a time, for which a section's figures are loaded once.
+        /// Frames at a time, for which a section's coefficients are loaded once.
         const RUN: usize = 4;
         let count = self.biquads.len().min(MAX_SECTIONS);
         for first in 0..BLOCK_FRAMES / RUN {

@@ -5,75 +5,57 @@ use std::marker::PhantomData;
 
 /// While this lives, the thread that made it treats denormal numbers as zero.
 pub struct FlushDenormals {
-    previous: u64,
+    previous: usize,
     /// The control register belongs to one thread.
     not_send: PhantomData<*const ()>,
 }
 
 impl FlushDenormals {
     pub fn begin() -> Self {
-        let previous = control::read();
-        control::write(previous | control::FLUSH);
+        let previous = read_control();
+        write_control(previous | FLUSH);
         Self { previous, not_send: PhantomData }
     }
 }
 
 impl Drop for FlushDenormals {
     fn drop(&mut self) {
-        control::write(self.previous);
+        write_control(self.previous);
     }
 }
 
-#[cfg(target_arch = "x86_64")]
-mod control {
-    use std::arch::asm;
+/// MXCSR's flush-to-zero and denormals-are-zero bits, or FPCR's flush-to-zero bit.
+const FLUSH: usize = if cfg!(target_arch = "x86_64") { 1 << 15 | 1 << 6 } else { 1 << 24 };
 
-    /// MXCSR's flush-to-zero and denormals-are-zero bits.
-    pub const FLUSH: u64 = 1 << 15 | 1 << 6;
-
-    pub fn read() -> u64 {
-        let mut mxcsr = 0_u32;
-        // SAFETY: stores four bytes to a local; every x86-64 has the instruction.
-        unsafe { asm!("stmxcsr [{}]", in(reg) &raw mut mxcsr, options(nostack, preserves_flags)) };
-        u64::from(mxcsr)
+/// The floating-point control register, or 0 on a CPU that has none that we know.
+fn read_control() -> usize {
+    #[allow(unused_mut)]
+    let mut bits = 0;
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: stores four bytes to the low half of a local; every x86-64 has the instruction.
+    unsafe {
+        std::arch::asm!("stmxcsr [{}]", in(reg) &raw mut bits, options(nostack, preserves_flags));
     }
-
-    pub fn write(value: u64) {
-        let mxcsr = value as u32;
-        // SAFETY: the value came from `read`, and differs only in how denormals are rounded.
-        unsafe { asm!("ldmxcsr [{}]", in(reg) &raw const mxcsr, options(nostack)) };
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: reads a register that user code may read.
+    unsafe {
+        std::arch::asm!("mrs {}, fpcr", out(reg) bits, options(nostack, preserves_flags));
     }
+    bits
 }
 
-#[cfg(target_arch = "aarch64")]
-mod control {
-    use std::arch::asm;
-
-    /// FPCR's flush-to-zero bit.
-    pub const FLUSH: u64 = 1 << 24;
-
-    pub fn read() -> u64 {
-        let fpcr: u64;
-        // SAFETY: reads a register that user code may read.
-        unsafe { asm!("mrs {}, fpcr", out(reg) fpcr, options(nostack, preserves_flags)) };
-        fpcr
+#[cfg_attr(not(any(target_arch = "x86_64", target_arch = "aarch64")), allow(unused_variables))]
+fn write_control(bits: usize) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: the bits came from `read_control`, and differ only in how denormals are rounded.
+    unsafe {
+        std::arch::asm!("ldmxcsr [{}]", in(reg) &raw const bits, options(nostack));
     }
-
-    pub fn write(fpcr: u64) {
-        // SAFETY: the value came from `read`, and differs only in how denormals are rounded.
-        unsafe { asm!("msr fpcr, {}", in(reg) fpcr, options(nostack)) };
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: as above.
+    unsafe {
+        std::arch::asm!("msr fpcr, {}", in(reg) bits, options(nostack));
     }
-}
-
-#[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
-mod control {
-    pub const FLUSH: u64 = 0;
-
-    pub fn read() -> u64 {
-        0
-    }
-
-    pub fn write(_: u64) {}
 }
 
 #[cfg(all(test, any(target_arch = "x86_64", target_arch = "aarch64")))]

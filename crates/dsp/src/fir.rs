@@ -1,8 +1,7 @@
-//! Finite filters for two channels, which may lower or raise the rate.
+//! FIR filters for two channels, which may decimate or interpolate.
 
-use crate::lanes::{LANES, Simd, sum_each};
+use crate::lanes::*;
 use crate::{BLOCK_FRAMES, StereoBlock};
-use fearless_simd::{f32x8, prelude::*};
 use std::f32::consts::{PI, TAU};
 
 /// Inputs that are appended before what is still needed moves back to the start.
@@ -64,7 +63,7 @@ impl History {
     }
 }
 
-/// Each output is a sum along the taps, so leaving outputs out costs nothing.
+/// A decimating FIR filter. It computes only the outputs that it keeps.
 pub struct Fir {
     /// The oldest first, between enough zeros to be shifted for each output of a group.
     taps: Vec<f32>,
@@ -80,22 +79,22 @@ impl Fir {
         let (past_length, shifts) =
             ((impulse.len().max(1) - 1).next_multiple_of(LANES), (GROUP - 1) * stride);
         let span = (past_length + shifts + 1).next_multiple_of(LANES);
-        let tap = |place| (past_length + shifts).checked_sub(place).and_then(|age| impulse.get(age).copied());
-        let taps = (0..span + shifts).map(|place| tap(place).unwrap_or(0.0)).collect();
+        let tap = |index| (past_length + shifts).checked_sub(index).and_then(|age| impulse.get(age).copied());
+        let taps = (0..span + shifts).map(|index| tap(index).unwrap_or(0.0)).collect();
         Self { taps, stride, span, history: History::new(past_length, input_length) }
     }
 
-    /// The place for the next input, which the caller must overwrite.
+    /// The buffer for the next input, which the caller must overwrite.
     #[inline(always)]
     pub fn next_input(&mut self) -> [&mut [f32]; 2] {
         self.history.next_input()
     }
 
-    /// Overwrites `out`, whose length is a multiple of four, with the answer to the newest input.
+    /// Overwrites `out`, whose length is a multiple of four, with the response to the newest input.
     #[inline(always)]
     pub fn filter<S: Simd>(&self, simd: S, out: [&mut [f32]; 2]) {
         let ([first, second], vectors) = (out, self.span / LANES);
-        let mut shifted: [&[[f32; LANES]]; GROUP] = [&[]; GROUP];
+        let mut shifted: [&[Row]; GROUP] = [&[]; GROUP];
         for (output, taps) in shifted.iter_mut().enumerate() {
             *taps = &self.taps[(GROUP - 1 - output) * self.stride..].as_chunks().0[..vectors];
         }
@@ -105,11 +104,11 @@ impl Fir {
             let firsts = &self.history.recent(0)[oldest..].as_chunks().0[..vectors];
             let seconds = &self.history.recent(1)[oldest..].as_chunks().0[..vectors];
             let mut sums = [f32x8::splat(simd, 0.0); LANES];
-            for place in 0..vectors {
-                let first = f32x8::load_array_ref(simd, &firsts[place]);
-                let second = f32x8::load_array_ref(simd, &seconds[place]);
+            for index in 0..vectors {
+                let first = load(simd, &firsts[index]);
+                let second = load(simd, &seconds[index]);
                 for output in 0..GROUP {
-                    let taps = f32x8::load_array_ref(simd, &shifted[output][place]);
+                    let taps = load(simd, &shifted[output][index]);
                     sums[output] = taps.mul_add(first, sums[output]);
                     sums[GROUP + output] = taps.mul_add(second, sums[GROUP + output]);
                 }
@@ -123,7 +122,7 @@ impl Fir {
 /// Raises the rate `FACTOR` times, which divides a vector's lanes, and so makes a block.
 pub struct Interpolator<const FACTOR: usize> {
     /// What each sample adds to a vector of outputs, the oldest first.
-    taps: Vec<[f32; LANES]>,
+    taps: Vec<Row>,
     history: History,
 }
 
@@ -132,16 +131,16 @@ impl<const FACTOR: usize> Interpolator<FACTOR> {
         let past_length = impulse.len().saturating_sub(1) / FACTOR;
         // Each phase has a gain of just 1, or an offset would come out as a whistle.
         let gain = |age: usize| impulse[age % FACTOR..].iter().step_by(FACTOR).sum::<f32>();
-        let tap = |place: usize, lane: usize| {
-            let age = (past_length * FACTOR + lane).checked_sub(place * FACTOR)?;
+        let tap = |index: usize, lane: usize| {
+            let age = (past_length * FACTOR + lane).checked_sub(index * FACTOR)?;
             Some(impulse.get(age)? / gain(age))
         };
         let taps = (0..past_length + LANES / FACTOR)
-            .map(|place| std::array::from_fn(|lane| tap(place, lane).unwrap_or(0.0)));
+            .map(|index| std::array::from_fn(|lane| tap(index, lane).unwrap_or(0.0)));
         Self { taps: taps.collect(), history: History::new(past_length, BLOCK_FRAMES / FACTOR) }
     }
 
-    /// The place for the next input, which the caller must overwrite.
+    /// The buffer for the next input, which the caller must overwrite.
     #[inline(always)]
     pub fn next_input(&mut self) -> [&mut [f32]; 2] {
         self.history.next_input()
@@ -154,14 +153,14 @@ impl<const FACTOR: usize> Interpolator<FACTOR> {
         let mut sums = [f32x8::splat(simd, 0.0); 2 * VECTORS];
         let mut runs: [&[f32]; 2 * VECTORS] = [&[]; 2 * VECTORS];
         for (vector, (sum, run)) in sums.iter_mut().zip(&mut runs).enumerate() {
-            *sum = f32x8::load_array_ref(simd, &out[vector]);
+            *sum = load(simd, &out[vector]);
             *run = &self.history.recent(vector / VECTORS)[vector % VECTORS * LANES / FACTOR..]
                 [..self.taps.len()];
         }
-        for (place, taps) in self.taps.iter().enumerate() {
-            let taps = f32x8::load_array_ref(simd, taps);
+        for (index, taps) in self.taps.iter().enumerate() {
+            let taps = load(simd, taps);
             for (sum, run) in sums.iter_mut().zip(runs) {
-                *sum = taps.mul_add(run[place], *sum);
+                *sum = taps.mul_add(run[index], *sum);
             }
         }
         for (sum, out) in sums.iter().zip(out) {
@@ -173,7 +172,6 @@ impl<const FACTOR: usize> Interpolator<FACTOR> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::lanes::Fallback;
     use crate::random::Random;
 
     #[test]
@@ -191,10 +189,10 @@ mod tests {
                 let (mut first, mut second) = ([0.0; 8], [0.0; 8]);
                 fir.filter(Fallback::new(), [&mut first, &mut second]);
                 for (out, channel) in [first, second].iter().zip(&channels) {
-                    for (place, heard) in out.iter().enumerate() {
-                        let past = channel[..=start + place * stride].iter().rev();
+                    for (index, output) in out.iter().enumerate() {
+                        let past = channel[..=start + index * stride].iter().rev();
                         let sum: f32 = past.zip(&impulse).map(|(sample, tap)| sample * tap).sum();
-                        assert!((heard - sum).abs() < 1e-4, "{length} taps, stride {stride}");
+                        assert!((output - sum).abs() < 1e-4, "{length} taps, stride {stride}");
                     }
                 }
             }

@@ -1,6 +1,7 @@
-//! The choice of vector instructions, and the helpers that kernels share.
+//! The SIMD level, and the vector types and helpers that kernels share. Kernels import all of it.
 
-use fearless_simd::{Level, f32x4, f32x8, prelude::*};
+use fearless_simd::Level;
+pub use fearless_simd::{Fallback, f32x4, f32x8, f64x2, i32x8, mask32x8, prelude::*, u32x8};
 
 pub const LANES: usize = 8;
 
@@ -15,12 +16,12 @@ pub enum SimdLevel {
 }
 
 impl SimdLevel {
-    /// The fastest kernel that this CPU can run.
+    /// The fastest level that this CPU can run.
     pub fn detect() -> Self {
         Self::at(Level::new())
     }
 
-    /// The one that `simd` belongs to. A large loop is compiled once behind it, not into each caller.
+    /// The level of `simd`. Dispatching on it again keeps a large kernel from being inlined into each caller.
     #[inline(always)]
     pub fn of<S: Simd>(simd: S) -> Self {
         if matches!(simd.level(), Level::Fallback(_)) { Self::Portable } else { Self::at(simd.level()) }
@@ -51,7 +52,7 @@ impl SimdLevel {
     }
 }
 
-/// Evaluates `$body` compiled for `$kernel`, with `$simd` bound to its token. Whatever the body calls must
+/// Evaluates `$body` compiled for `$simd_level`, with `$simd` bound to its token. Whatever the body calls must
 /// be `#[inline(always)]` to be compiled for those instructions too.
 #[macro_export]
 macro_rules! with_simd {
@@ -77,10 +78,27 @@ macro_rules! with_simd {
     };
 }
 
-pub use fearless_simd::{Fallback, Simd};
-
 /// A value for each lane, in memory.
 pub type Row = [f32; LANES];
+
+/// A [`Row`] that never spans two cache lines, for use where the enclosing type cannot ensure that.
+#[derive(Clone, Copy, Default)]
+#[repr(align(32))]
+pub struct AlignedRow(pub Row);
+
+impl AlignedRow {
+    #[inline(always)]
+    pub fn load<S: Simd>(&self, simd: S) -> f32x8<S> {
+        load(simd, &self.0)
+    }
+}
+
+impl<S: Simd> From<f32x8<S>> for AlignedRow {
+    #[inline(always)]
+    fn from(values: f32x8<S>) -> Self {
+        Self(values.to_array())
+    }
+}
 
 #[inline(always)]
 pub fn load<S: Simd>(simd: S, row: &Row) -> f32x8<S> {
@@ -103,7 +121,7 @@ pub fn store_rows<S: Simd, const COUNT: usize>(vectors: [f32x8<S>; COUNT], rows:
     }
 }
 
-/// `a * b + c`, in one instruction where the kernel has one. Elsewhere `mul_add` would be a slow call.
+/// `a * b + c`, in one instruction where the SIMD level has one. Elsewhere `mul_add` would be a slow call.
 #[inline(always)]
 pub fn fused<S: Simd>(simd: S, a: f32, b: f32, c: f32) -> f32 {
     if matches!(simd.level(), Level::Fallback(_)) { a * b + c } else { a.mul_add(b, c) }
@@ -115,9 +133,7 @@ pub fn add_scaled<S: Simd>(simd: S, sums: &mut [f32], samples: &[f32], gain: f32
     let gain = f32x8::splat(simd, gain);
     let (sums, samples) = (sums.as_chunks_mut().0, samples.as_chunks().0);
     for tile in 0..sums.len().min(samples.len()) {
-        f32x8::load_array_ref(simd, &samples[tile])
-            .mul_add(gain, f32x8::load_array_ref(simd, &sums[tile]))
-            .store_array(&mut sums[tile]);
+        load(simd, &samples[tile]).mul_add(gain, load(simd, &sums[tile])).store_array(&mut sums[tile]);
     }
 }
 

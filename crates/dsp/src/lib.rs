@@ -1,15 +1,17 @@
-//! Internal to pipa: delay lines, filters and vector lanes. Knows no instrument.
+//! Internal to pipa: delay lines, filters, SIMD helpers and waveguide kernels. It knows no instrument.
 
 // Kernels count with plain indices: an iterator that is not inlined would lose their vector instructions.
 #![allow(clippy::needless_range_loop)]
 
-pub mod bowed;
+pub mod bitset;
 pub mod cascade;
+pub mod delay_line;
 pub mod denormals;
-pub mod elementary;
+pub mod fast_math;
+pub mod fdn;
 pub mod fir;
 pub mod lanes;
-pub mod line;
+pub mod least_squares;
 pub mod modes;
 pub mod multirate;
 pub mod octaves;
@@ -17,16 +19,13 @@ pub mod one_pole;
 mod prefetch;
 pub mod random;
 pub mod resonators;
-pub mod scattering;
 pub mod sinc;
-pub mod slots;
-pub mod solve;
 pub mod spectrum;
-pub mod strings;
 pub mod units;
+pub mod waveguide;
 
-/// Frames made at a time. Sound is always computed in whole blocks on a grid of absolute frames, so it
-/// cannot depend on how a host cuts time into blocks.
+/// The frames in a control block. Sound is always computed in whole blocks on a grid of absolute frames, so
+/// it cannot depend on the size of a host's buffers.
 pub const BLOCK_FRAMES: usize = 32;
 
 /// One channel of one block.

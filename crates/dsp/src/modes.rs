@@ -1,8 +1,7 @@
-//! A resonance that is struck once and rings down, made a block at a time.
+//! Decaying sinusoids with no input, computed a block at a time from the powers of their poles.
 
-use crate::lanes::{LANES, Simd, SimdLevel};
+use crate::lanes::*;
 use crate::{BLOCK_FRAMES, Block, with_simd};
-use fearless_simd::{f32x8, prelude::*};
 use realfft::num_complex::{Complex32, Complex64};
 
 const TILES: usize = BLOCK_FRAMES / LANES;
@@ -13,7 +12,7 @@ pub struct Mode {
     /// The real and the imaginary parts of the pole's powers.
     powers: [Block; 2],
     pole: Complex64,
-    each_block: Complex32,
+    block_pole: Complex32,
 }
 
 impl Mode {
@@ -25,37 +24,38 @@ impl Mode {
             (*re, *im) = (power.re as f32, power.im as f32);
             power *= pole;
         }
-        Self { powers, pole, each_block: Complex32::new(power.re as f32, power.im as f32) }
+        Self { powers, pole, block_pole: Complex32::new(power.re as f32, power.im as f32) }
     }
 
     /// Σ x·poleⁿ and Σ n·x·poleⁿ over the samples x of `sound`, each as its real and imaginary parts.
     pub fn moments(&self, simd_level: SimdLevel, sound: &[Block]) -> [[f64; 2]; 2] {
         let lanes = with_simd!(simd_level, simd => self.horner(simd, sound));
-        let (mut plain, mut timed, mut power) = (Complex64::ZERO, Complex64::ZERO, Complex64::ONE);
-        let each_block = self.pole.powu(BLOCK_FRAMES as u32) * BLOCK_FRAMES as f64;
+        let (mut sum, mut weighted_sum, mut power) = (Complex64::ZERO, Complex64::ZERO, Complex64::ONE);
+        let block_pole = self.pole.powu(BLOCK_FRAMES as u32) * BLOCK_FRAMES as f64;
         for frame in 0..BLOCK_FRAMES {
-            let [re, im, slope_re, slope_im] = lanes.each_ref().map(|lane| f64::from(lane[frame]));
-            plain += power * Complex64::new(re, im);
-            timed += power
-                * (Complex64::new(re, im) * frame as f64 + Complex64::new(slope_re, slope_im) * each_block);
+            let [re, im, derivative_re, derivative_im] = lanes.each_ref().map(|lane| f64::from(lane[frame]));
+            sum += power * Complex64::new(re, im);
+            weighted_sum += power
+                * (Complex64::new(re, im) * frame as f64
+                    + Complex64::new(derivative_re, derivative_im) * block_pole);
             power *= self.pole;
         }
-        [[plain.re, plain.im], [timed.re, timed.im]]
+        [[sum.re, sum.im], [weighted_sum.re, weighted_sum.im]]
     }
 
-    /// For each frame of a block, the polynomial in `each_block` that its samples make, and its derivative.
+    /// For each frame of a block, the polynomial in `block_pole` that its samples make, and its derivative.
     #[inline(always)]
     fn horner<S: Simd>(&self, simd: S, sound: &[Block]) -> [Block; 4] {
-        let (cos, sin) = (f32x8::splat(simd, self.each_block.re), f32x8::splat(simd, self.each_block.im));
+        let (cos, sin) = (f32x8::splat(simd, self.block_pole.re), f32x8::splat(simd, self.block_pole.im));
         let mut sums = [[f32x8::splat(simd, 0.0); 4]; TILES];
         for block in sound.iter().rev() {
             for (sum, samples) in sums.iter_mut().zip(block.as_chunks::<LANES>().0) {
-                let [re, im, slope_re, slope_im] = *sum;
+                let [re, im, derivative_re, derivative_im] = *sum;
                 *sum = [
-                    re.mul_add(cos, im.mul_add(-sin, f32x8::load_array_ref(simd, samples))),
+                    re.mul_add(cos, im.mul_add(-sin, load(simd, samples))),
                     im.mul_add(cos, re * sin),
-                    slope_re.mul_add(cos, slope_im.mul_add(-sin, re)),
-                    slope_im.mul_add(cos, slope_re.mul_add(sin, im)),
+                    derivative_re.mul_add(cos, derivative_im.mul_add(-sin, re)),
+                    derivative_im.mul_add(cos, derivative_re.mul_add(sin, im)),
                 ];
             }
         }
@@ -76,14 +76,14 @@ pub fn ring(simd_level: SimdLevel, modes: &[Mode], phasors: &mut [[f32; 2]], out
         for (mode, phasor) in modes.iter().zip(phasors) {
             for ((sums, powers), part) in sums.iter_mut().zip(&mode.powers).zip(*phasor) {
                 for (sum, powers) in sums.iter_mut().zip(powers.as_chunks::<LANES>().0) {
-                    *sum = f32x8::load_array_ref(simd, powers).mul_add(f32x8::splat(simd, part), *sum);
+                    *sum = load(simd, powers).mul_add(f32x8::splat(simd, part), *sum);
                 }
             }
-            let next = Complex32::new(phasor[0], phasor[1]) * mode.each_block;
+            let next = Complex32::new(phasor[0], phasor[1]) * mode.block_pole;
             *phasor = [next.re, next.im];
         }
         for (tile, out) in out.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
-            (f32x8::load_array_ref(simd, out) + sums[0][tile] - sums[1][tile]).store_array(out);
+            (load(simd, out) + sums[0][tile] - sums[1][tile]).store_array(out);
         }
     });
 }

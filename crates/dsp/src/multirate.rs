@@ -1,6 +1,6 @@
 //! A long impulse response at two rates: the body of Bank and others (2003), section 3.3.
 //!
-//! The paper parts the response by frequency, and delays the highs to match. Here it is parted by time: the
+//! The paper splits the response by frequency, and delays the highs to match. Here it is split by time: the
 //! head runs at the full rate, and the tail's low band at a quarter of it. The changes of rate take less
 //! time than the head lasts, so nothing is delayed and there is no crossover.
 
@@ -19,15 +19,15 @@ const RESAMPLING_TAPS: usize = 64;
 /// The tail keeps what lies under this share of the rate.
 const TAIL_BAND: f32 = 0.105;
 
-/// For two channels alike.
-pub struct Multirate {
+/// Filters two channels alike.
+pub struct MultirateFir {
     head: Fir,
     decimator: Fir,
     tail: Fir,
     interpolator: Interpolator<FACTOR>,
 }
 
-impl Multirate {
+impl MultirateFir {
     /// Whatever `impulse` does at 0 Hz is taken out, so the input may have an offset.
     pub fn new(impulse: &[f32]) -> Self {
         let sample = |index: usize| impulse.get(index).copied().unwrap_or(0.0);
@@ -85,20 +85,20 @@ mod tests {
     }
 
     #[test]
-    fn it_answers_an_impulse_at_any_frame_as_the_whole_filter_would() {
+    fn an_impulse_at_any_frame_gives_the_whole_response() {
         for (simd_level, channel, first) in
             [(SimdLevel::detect(), 0, 0), (SimdLevel::detect(), 1, 13), (SimdLevel::Portable, 0, 30)]
         {
-            let (mut body, mut heard) = (Multirate::new(&impulse()), vec![[SILENCE; 2]; 70]);
-            heard[0][channel][first] = 1.0;
-            for block in &mut heard {
-                with_simd!(simd_level, simd => body.process(simd, block));
+            let (mut filter, mut output) = (MultirateFir::new(&impulse()), vec![[SILENCE; 2]; 70]);
+            output[0][channel][first] = 1.0;
+            for block in &mut output {
+                with_simd!(simd_level, simd => filter.process(simd, block));
             }
-            assert!(heard.iter().all(|block| block[1 - channel] == SILENCE));
-            let heard: Vec<f32> = heard.iter().flat_map(|block| block[channel]).skip(first).collect();
-            let worst = heard.iter().zip(impulse()).map(|(a, b)| (a - b).abs()).fold(0.0, f32::max);
+            assert!(output.iter().all(|block| block[1 - channel] == SILENCE));
+            let output: Vec<f32> = output.iter().flat_map(|block| block[channel]).skip(first).collect();
+            let worst = output.iter().zip(impulse()).map(|(a, b)| (a - b).abs()).fold(0.0, f32::max);
             assert!(worst < 0.02, "{worst}");
-            assert!(heard.iter().sum::<f32>().abs() < 0.01);
+            assert!(output.iter().sum::<f32>().abs() < 0.01);
         }
     }
 }

@@ -12,7 +12,7 @@ pub const LEVELS: usize = BLOCK_FRAMES.ilog2() as usize + 1;
 const TAPS: [f32; 5] = [0.615_530_4, -0.155_913_3, 0.052_404_55, -0.014_230_39, 0.002_245_68];
 const SPAN: usize = 2 * TAPS.len();
 
-/// How many frames of the full rate a signal at `level` takes to climb the ladder.
+/// The delay of a signal from `level` through an [`Upsampler`], in frames of the full rate.
 pub fn latency_frames(level: usize) -> usize {
     SPAN * ((1 << level) - 1)
 }
@@ -24,25 +24,25 @@ pub fn level_for(cycles: f32) -> usize {
 
 /// Adds up signals of every level at the full rate.
 #[derive(Default)]
-pub struct Up {
+pub struct Upsampler {
     history: [[f32; SPAN]; LEVELS],
 }
 
-impl Up {
+impl Upsampler {
     /// Each level's frames lie at the start of its block.
     #[inline(always)]
     pub fn process(&mut self, levels: &[Block; LEVELS]) -> Block {
         let mut sum = levels[LEVELS - 1];
-        self.climb::<1>(5, &mut sum, &levels[4]);
-        self.climb::<2>(4, &mut sum, &levels[3]);
-        self.climb::<4>(3, &mut sum, &levels[2]);
-        self.climb::<8>(2, &mut sum, &levels[1]);
-        self.climb::<16>(1, &mut sum, &levels[0]);
+        self.double::<1>(5, &mut sum, &levels[4]);
+        self.double::<2>(4, &mut sum, &levels[3]);
+        self.double::<4>(3, &mut sum, &levels[2]);
+        self.double::<8>(2, &mut sum, &levels[1]);
+        self.double::<16>(1, &mut sum, &levels[0]);
         sum
     }
 
     #[inline(always)]
-    fn climb<const FRAMES: usize>(&mut self, level: usize, sum: &mut Block, above: &Block) {
+    fn double<const FRAMES: usize>(&mut self, level: usize, sum: &mut Block, above: &Block) {
         let mut recent = [0.0; SPAN + BLOCK_FRAMES / 2];
         recent[..SPAN].copy_from_slice(&self.history[level]);
         recent[SPAN..][..FRAMES].copy_from_slice(&sum[..FRAMES]);
@@ -62,11 +62,11 @@ impl Up {
 
 /// Takes a signal of the full rate down to one level.
 #[derive(Default)]
-pub struct Down {
+pub struct Downsampler {
     history: [[f32; 2 * SPAN]; LEVELS],
 }
 
-impl Down {
+impl Downsampler {
     /// The frames of `level` lie at the start of the result.
     #[inline(always)]
     pub fn process(&mut self, mut sound: Block, level: usize) -> Block {
@@ -99,7 +99,7 @@ mod tests {
             let cycles = 0.24 / f64::from(1 << level);
             assert_eq!(level_for(cycles as f32), level);
             let sine = |frame: f64| (TAU * cycles * frame).sin() as f32;
-            let mut up = Up::default();
+            let mut up = Upsampler::default();
             for block in 0..60 {
                 let first = block * BLOCK_FRAMES;
                 let mut levels = [SILENCE; LEVELS];
@@ -115,7 +115,7 @@ mod tests {
     #[test]
     fn going_down_keeps_the_band_and_rejects_what_would_fold_into_it() {
         let peak = |cycles: f64| {
-            let mut down = Down::default();
+            let mut down = Downsampler::default();
             let mut block_peak = |block: usize| {
                 let sine =
                     std::array::from_fn(|n| (TAU * cycles * (block * BLOCK_FRAMES + n) as f64).sin() as f32);

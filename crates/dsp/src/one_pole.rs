@@ -1,16 +1,15 @@
 //! A one-pole low-pass along time, a vector of frames at once.
 
-use crate::lanes::{LANES, Simd};
+use crate::lanes::*;
 use crate::{BLOCK_FRAMES, Block};
-use fearless_simd::{f32x8, prelude::*};
 
 /// Its gain at 0 Hz is 1.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct OnePole {
     /// Silence, then the response to an impulse.
-    response: [[f32; LANES]; 2],
-    /// What each frame keeps of the output before its vector.
-    kept: [f32; LANES],
+    response: [Row; 2],
+    /// The weight, in each frame of a vector, of the last output before that vector.
+    feedback: Row,
     /// The latest output.
     pub last: f32,
 }
@@ -21,7 +20,7 @@ impl OnePole {
         for frame in 0..LANES {
             filter.response[1][frame] = (1.0 - pole) * power;
             power *= pole;
-            filter.kept[frame] = power;
+            filter.feedback[frame] = power;
         }
         filter
     }
@@ -29,16 +28,17 @@ impl OnePole {
     /// Filters `input`, and adds it to `sums`.
     #[inline(always)]
     pub fn add_to<S: Simd>(&mut self, simd: S, input: &Block, sums: &mut Block) {
-        let (response, kept) = (self.response.as_flattened(), f32x8::load_array_ref(simd, &self.kept));
+        let (response, feedback) = (self.response.as_flattened(), load(simd, &self.feedback));
         let mut tiles = [f32x8::splat(simd, 0.0); BLOCK_FRAMES / LANES];
         for frame in 0..LANES {
-            let late_response = f32x8::from_slice(simd, &response[LANES - frame..][..LANES]);
+            let shifted = f32x8::from_slice(simd, &response[LANES - frame..][..LANES]);
             for tile in 0..tiles.len() {
-                tiles[tile] = late_response.mul_add(input[tile * LANES + frame], tiles[tile]);
+                tiles[tile] = shifted.mul_add(input[tile * LANES + frame], tiles[tile]);
             }
         }
         for tile in 0..tiles.len() {
-            let (output, sums) = (kept.mul_add(self.last, tiles[tile]), &mut sums[tile * LANES..][..LANES]);
+            let (output, sums) =
+                (feedback.mul_add(self.last, tiles[tile]), &mut sums[tile * LANES..][..LANES]);
             (f32x8::from_slice(simd, sums) + output).store_slice(sums);
             self.last = output[LANES - 1];
         }
@@ -48,7 +48,6 @@ impl OnePole {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::lanes::SimdLevel;
     use crate::random::Random;
     use crate::{SILENCE, with_simd};
 

@@ -1,20 +1,19 @@
 //! Decaying sinusoids, eight to a vector, each at a level of the [octave ladder](crate::octaves).
 
-use crate::lanes::{LANES, Simd, load, load_rows, store_rows, sum_each};
-use crate::octaves::{LEVELS, Up};
+use crate::lanes::*;
+use crate::octaves::{LEVELS, Upsampler};
 use crate::{BLOCK_FRAMES, Block, SILENCE, StereoBlock};
-use fearless_simd::{f32x8, prelude::*};
 
-/// One block of a sum whose lanes are not yet added up. That is done once, for all who share it.
+/// A bus with a separate sum in each lane. The lanes are added up once, after all sources have been mixed in.
 #[derive(Default)]
 #[repr(align(32))]
-pub struct LaneSum(pub [[f32; LANES]; BLOCK_FRAMES]);
+pub struct LaneSum(pub [Row; BLOCK_FRAMES]);
 
 impl LaneSum {
     #[inline(always)]
     pub fn add<S: Simd>(&mut self, frame: usize, sound: f32x8<S>, gain: f32x8<S>) {
         let sum = &mut self.0[frame];
-        sound.mul_add(gain, f32x8::load_array_ref(sound.simd, sum)).store_array(sum);
+        sound.mul_add(gain, load(sound.simd, sum)).store_array(sum);
     }
 
     /// Adds up the lanes of the first `frames`, and empties them.
@@ -23,41 +22,37 @@ impl LaneSum {
         let mut block = SILENCE;
         let tiles = self.0.as_chunks_mut::<LANES>().0.iter_mut().zip(block.as_chunks_mut::<LANES>().0);
         for (tile, out) in tiles.take(frames.div_ceil(LANES)) {
-            let mut square = [f32x8::splat(simd, 0.0); LANES];
-            for (vector, frame) in square.iter_mut().zip(tile) {
-                *vector = f32x8::load_array_ref(simd, frame);
-                *frame = [0.0; LANES];
-            }
-            sum_each(simd, square).store_array(out);
+            sum_each(simd, load_rows(simd, tile)).store_array(out);
+            *tile = Default::default();
         }
         block
     }
 }
 
-/// The middle and the side of everything that sounds, at each level.
+/// A mid and a side bus at each level.
 #[derive(Default)]
 pub struct Mixer {
     pub levels: [[LaneSum; 2]; LEVELS],
-    ladders: [Up; 2],
+    upsamplers: [Upsampler; 2],
 }
 
 impl Mixer {
-    /// The middle and the side at the full rate. Empties the sums.
+    /// The mid and the side at the full rate. Empties the sums.
     #[inline(always)]
     pub fn take<S: Simd>(&mut self, simd: S) -> StereoBlock {
         let mut sound = [SILENCE; 2];
-        for (channel, ladder) in self.ladders.iter_mut().enumerate() {
+        for (channel, upsampler) in self.upsamplers.iter_mut().enumerate() {
             let mut levels = [SILENCE; LEVELS];
             for (level, sums) in self.levels.iter_mut().enumerate() {
                 levels[level] = sums[channel].take(simd, BLOCK_FRAMES >> level);
             }
-            sound[channel] = ladder.process(&levels);
+            sound[channel] = upsampler.process(&levels);
         }
         sound
     }
 
     pub fn clear(&mut self) {
-        self.ladders = Default::default();
+        self.upsamplers = Default::default();
     }
 }
 
@@ -65,22 +60,22 @@ impl Mixer {
 #[derive(Clone, Default)]
 #[repr(align(32))]
 pub struct Resonators {
-    pub pole: [[f32; LANES]; 2],
+    pub pole: [Row; 2],
     /// What an input of 1 adds to the state.
-    pub weight: [[f32; LANES]; 2],
-    /// How much of the real part, which goes to the middle, goes to the side too.
-    pub side: [f32; LANES],
-    state: [[f32; LANES]; 2],
+    pub weight: [Row; 2],
+    /// The real part goes to the mid bus, and times this to the side bus.
+    pub side: Row,
+    state: [Row; 2],
 }
 
 /// How resonators run through one block.
 #[derive(Clone, Copy)]
 pub struct Run<'a> {
     pub level: usize,
-    /// At that level.
+    /// At the rate of `level`.
     pub input: Option<&'a Block>,
     /// Multiplies every pole.
-    pub kept: f32,
+    pub pole_gain: f32,
     /// The output's gain before the block, and at its end.
     pub gains: [f32; 2],
 }
@@ -109,9 +104,9 @@ impl Resonators {
     #[inline(always)]
     fn drive<S: Simd>(&mut self, simd: S, run: Run, mixer: &mut Mixer) {
         let frames = BLOCK_FRAMES >> run.level;
-        let [middle, side] = &mut mixer.levels[run.level];
+        let [mid, side] = &mut mixer.levels[run.level];
         let ([cos, sin], weight) = (load_rows(simd, &self.pole), load_rows(simd, &self.weight));
-        let (cos, sin, pan) = (cos * run.kept, sin * run.kept, load(simd, &self.side));
+        let (cos, sin, pan) = (cos * run.pole_gain, sin * run.pole_gain, load(simd, &self.side));
         let [mut re, mut im] = load_rows(simd, &self.state);
         let mut gain = f32x8::splat(simd, run.gains[0]);
         let step = f32x8::splat(simd, (run.gains[1] - run.gains[0]) / frames as f32);
@@ -121,7 +116,7 @@ impl Resonators {
                 cos.mul_add(im, sin.mul_add(re, weight[1] * input)),
             );
             gain += step;
-            middle.add(frame, re, gain);
+            mid.add(frame, re, gain);
             side.add(frame, re, gain * pan);
         }
         store_rows([re, im], &mut self.state);
@@ -131,13 +126,13 @@ impl Resonators {
     /// state crosses the block in one step, by a power of the pole.
     #[inline(always)]
     fn ring<S: Simd, const FRAMES: usize>(&mut self, simd: S, run: Run, mixer: &mut Mixer) {
-        let [middle, side] = &mut mixer.levels[(BLOCK_FRAMES / FRAMES).ilog2() as usize];
+        let [mid, side] = &mut mixer.levels[(BLOCK_FRAMES / FRAMES).ilog2() as usize];
         let ([cos, sin], [re, im]) = (load_rows(simd, &self.pole), load_rows(simd, &self.state));
-        let (mut cos, mut sin, pan) = (cos * run.kept, sin * run.kept, load(simd, &self.side));
+        let (mut cos, mut sin, pan) = (cos * run.pole_gain, sin * run.pole_gain, load(simd, &self.side));
         let (twice_cos, radius_squared) = (cos + cos, cos.mul_add(cos, sin * sin));
         let (mut earlier, mut last) = (re * run.gains[0], (-sin).mul_add(im, cos * re) * run.gains[0]);
         for frame in 0..FRAMES {
-            (last + load(simd, &middle.0[frame])).store_array(&mut middle.0[frame]);
+            (last + load(simd, &mid.0[frame])).store_array(&mut mid.0[frame]);
             side.add(frame, last, pan);
             (earlier, last) = (last, twice_cos.mul_sub(last, radius_squared * earlier));
         }
@@ -151,7 +146,6 @@ impl Resonators {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::lanes::SimdLevel;
     use crate::with_simd;
 
     #[test]
@@ -164,7 +158,7 @@ mod tests {
                     (modes.pole[0][lane], modes.pole[1][lane]) = (0.9999 * cos, 0.9999 * sin);
                     (modes.state[lane % 2][lane], modes.side[lane]) = (0.1, 0.1 * lane as f32);
                 }
-                let run = Run { level, input, kept: 0.9998, gains: [0.7; 2] };
+                let run = Run { level, input, pole_gain: 0.9998, gains: [0.7; 2] };
                 let block = |_| {
                     with_simd!(SimdLevel::detect(), simd => {
                         modes.process(simd, run, &mut mixer);

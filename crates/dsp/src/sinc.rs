@@ -1,8 +1,7 @@
-//! Reading a sound at any speed, by a windowed sinc that widens to take out what would alias.
+//! Resampling at any speed, by a windowed sinc whose cutoff falls with the speed to prevent aliasing.
 
-use crate::lanes::{LANES, SimdLevel};
+use crate::lanes::*;
 use crate::with_simd;
-use fearless_simd::{f32x8, prelude::*};
 use std::f64::consts::PI;
 
 /// At speeds up to 1.
@@ -12,23 +11,23 @@ const PHASES: f64 = 64.0;
 /// Half way down the filter's edge, in cycles a sample of the slower side. It is flat up to 0.36.
 const CUTOFF: f64 = 0.455;
 
-const WIDTHS_IN_OCTAVE: f64 = 3.0;
+const FILTERS_PER_OCTAVE: f64 = 3.0;
 
 /// Faster than this many octaves up the filter widens no further.
 const OCTAVES: f64 = 6.0;
 
-/// The most samples that a read needs on either side of its place.
+/// The most samples that a read needs on either side of its position.
 pub const MAX_REACH: usize = (TAPS / 2) << OCTAVES as usize;
 
 /// The filter for one range of speeds.
-pub struct Width {
+pub struct SincFilter {
     reach: usize,
     phases: usize,
-    /// A row for each phase, and for the one that ends the last.
+    /// A row for each phase, and one more to interpolate towards.
     taps: Vec<f32>,
 }
 
-impl Width {
+impl SincFilter {
     pub fn new(speed: f64) -> Self {
         let stretch = speed.clamp(1.0, OCTAVES.exp2());
         let half = stretch * (TAPS / 2) as f64;
@@ -46,28 +45,28 @@ impl Width {
         Self { reach, phases, taps: (0..=phases).flat_map(row).collect() }
     }
 
-    /// A read at a place looks at the samples less than this far from it, and at most one more.
+    /// A read uses the samples less than this far from its position, and at most one more.
     pub fn reach(&self) -> usize {
         self.reach
     }
 
-    /// Fills `out` from `samples`, starting at `place` and moving by `speed`. Returns the next place.
+    /// Fills `out` from `samples`, starting at `position` and moving by `speed`. Returns the next position.
     /// A frame that needs samples beyond either end is 0.
     pub fn read(
         &self,
         simd_level: SimdLevel,
         samples: &[f32],
-        mut place: f64,
+        mut position: f64,
         speed: f64,
         out: &mut [f32],
     ) -> f64 {
         let width = 2 * self.reach;
         with_simd!(simd_level, simd => {
             for frame in out.iter_mut() {
-                let whole = place as i32;
-                let phase = (place - f64::from(whole)) * self.phases as f64;
+                let whole = position as i32;
+                let phase = (position - f64::from(whole)) * self.phases as f64;
                 let (row, first) = (phase as i32, (whole as usize).wrapping_add(1).wrapping_sub(self.reach));
-                place += speed;
+                position += speed;
                 let window = samples.get(first..first.wrapping_add(width));
                 let (Some(window), Some(rows)) = (window, self.taps.get(row as usize * width..)) else {
                     *frame = 0.0;
@@ -77,33 +76,33 @@ impl Width {
                 let rows = early.as_chunks::<LANES>().0.iter().zip(late.as_chunks::<LANES>().0);
                 let mut sums = [f32x8::splat(simd, 0.0); 2];
                 for (samples, (early, late)) in window.as_chunks::<LANES>().0.iter().zip(rows) {
-                    let samples = f32x8::load_array_ref(simd, samples);
-                    sums[0] = f32x8::load_array_ref(simd, early).mul_add(samples, sums[0]);
-                    sums[1] = f32x8::load_array_ref(simd, late).mul_add(samples, sums[1]);
+                    let samples = load(simd, samples);
+                    sums[0] = load(simd, early).mul_add(samples, sums[0]);
+                    sums[1] = load(simd, late).mul_add(samples, sums[1]);
                 }
                 let fraction = f32x8::splat(simd, (phase - f64::from(row)) as f32);
                 let (low, high) = (sums[1] - sums[0]).mul_add(fraction, sums[0]).split();
                 let [a, b, c, d] = (low + high).to_array();
                 *frame = (a + c) + (b + d);
             }
-            place
+            position
         })
     }
 }
 
 /// Filters for every speed, so that the audio thread only chooses.
-pub struct Widths(Vec<Width>);
+pub struct SincFilters(Vec<SincFilter>);
 
-impl Default for Widths {
+impl Default for SincFilters {
     fn default() -> Self {
-        let steps = 0..=(OCTAVES * WIDTHS_IN_OCTAVE) as u8;
-        Self(steps.map(|step| Width::new((f64::from(step) / WIDTHS_IN_OCTAVE).exp2())).collect())
+        let steps = 0..=(OCTAVES * FILTERS_PER_OCTAVE) as u8;
+        Self(steps.map(|step| SincFilter::new((f64::from(step) / FILTERS_PER_OCTAVE).exp2())).collect())
     }
 }
 
-impl Widths {
-    pub fn at(&self, speed: f64) -> &Width {
-        let step = (speed.log2() * WIDTHS_IN_OCTAVE + 0.75) as usize;
+impl SincFilters {
+    pub fn at(&self, speed: f64) -> &SincFilter {
+        let step = (speed.log2() * FILTERS_PER_OCTAVE + 0.75) as usize;
         &self.0[step.min(self.0.len() - 1)]
     }
 }
@@ -114,7 +113,7 @@ mod tests {
 
     #[test]
     fn a_sine_is_read_exactly_unless_it_would_alias() {
-        let widths = Widths::default();
+        let filters = SincFilters::default();
         for speed in [0.013, 0.5, 1.0, 1.07, 2.9, 17.3, 64.0_f64] {
             for (cycles, gain) in [(0.03, 1.0), (0.28, 1.0), (0.65, 0.0)] {
                 let omega = 2.0 * PI * cycles / speed.max(1.0);
@@ -124,7 +123,7 @@ mod tests {
                 let samples: Vec<f32> = (0..6000).map(|n| (omega * f64::from(n)).sin() as f32).collect();
                 for simd_level in [SimdLevel::detect(), SimdLevel::Portable] {
                     let mut out = [0.0; 50];
-                    widths.at(speed).read(simd_level, &samples, 1000.3, speed, &mut out);
+                    filters.at(speed).read(simd_level, &samples, 1000.3, speed, &mut out);
                     for (frame, sample) in out.into_iter().enumerate() {
                         let expected = gain * (omega * (1000.3 + speed * frame as f64)).sin();
                         assert!(

@@ -1,12 +1,12 @@
-//! Work on whole short sounds in the frequency domain. It allocates, so it is not for the audio thread.
+//! FFTs, and what is done with them to whole short sounds. It allocates, so it is not for the audio thread.
 
 use realfft::RealFftPlanner;
 pub use realfft::num_complex::{Complex32, Complex64};
 
 #[derive(Default)]
-pub struct Spectra(RealFftPlanner<f32>);
+pub struct Fft(RealFftPlanner<f32>);
 
-impl Spectra {
+impl Fft {
     /// Of `samples`, padded or cut to `size`.
     pub fn forward(&mut self, samples: &[f32], size: usize) -> Vec<Complex32> {
         let plan = self.0.plan_fft_forward(size);
@@ -56,7 +56,7 @@ impl Spectra {
         resampled
     }
 
-    /// The `size` samples that have this spectrum and are over soonest, by folding the cepstrum.
+    /// The `size` samples of the minimum-phase filter with this gain, by folding the cepstrum.
     /// `gain_at` takes cycles a sample.
     pub fn minimum_phase(&mut self, size: usize, gain_at: impl Fn(f32) -> f32) -> Vec<f32> {
         let log_gain = |bin: usize| gain_at(bin as f32 / size as f32).max(1e-7).ln().into();
@@ -90,7 +90,7 @@ mod tests {
         for (from_hz, to_hz) in
             [(48_000, 44_100), (44_100, 96_000), (48_000, 8000), (8000, 192_000), (8009, 12_000)]
         {
-            let resampled = Spectra::default().resample(&burst(from_hz), from_hz, to_hz);
+            let resampled = Fft::default().resample(&burst(from_hz), from_hz, to_hz);
             assert!(resampled.len().abs_diff(burst(to_hz).len()) <= 1);
             assert!(
                 resampled.iter().zip(burst(to_hz)).all(|(a, b)| (a - b).abs() < 1e-3),
@@ -102,7 +102,7 @@ mod tests {
     #[test]
     fn the_minimum_phase_of_a_one_pole_is_its_exponential() {
         let gain_at = |f: f32| (1.25 - (std::f32::consts::TAU * f).cos()).sqrt().recip();
-        let impulse = Spectra::default().minimum_phase(256, gain_at);
+        let impulse = Fft::default().minimum_phase(256, gain_at);
         assert!((0..20).all(|n| (impulse[n] - 0.5_f32.powi(n as i32)).abs() < 1e-4));
     }
 }

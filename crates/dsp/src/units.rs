@@ -32,14 +32,14 @@ pub fn semitones_to_ratio(semitones: f32) -> f32 {
     series * f32::from_bits(exponent << 23)
 }
 
-/// Rises from 0 to 1 as `progress` does, and is level at both ends.
+/// Smoothstep: rises from 0 to 1 as `progress` does, with no slope at either end.
 #[inline(always)]
 pub const fn ease(progress: f32) -> f32 {
     let x = progress.clamp(0.0, 1.0);
     x * x * (3.0 - 2.0 * x)
 }
 
-/// Moves `value` this share of the way to `target`, and onto it from within `near`, so that it comes to rest.
+/// One-pole smoothing: moves `value` this share of the way to `target`, and snaps to it from within `near`.
 #[inline(always)]
 pub fn approach(value: &mut f32, target: f32, share: f32, near: f32) -> f32 {
     let left = target - *value;

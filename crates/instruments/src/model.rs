@@ -61,7 +61,7 @@ impl Model {
         match self {
             Self::Organ(organ) => Box::new(organ::Player::new(organ, setup)),
             Self::Plucked(plucked) => Box::new(Player::new(plucked, setup)),
-            Self::Piano(description) => Box::new(piano::Player::new(description, setup)),
+            Self::Piano(description) => Box::new(piano::PianoModel::new(description, setup)),
             Self::Network(network) => Box::new(network::Player::new(network, setup)),
             Self::Violin(bowed) => Box::new(violin::Player::new(bowed, setup)),
         }

@@ -2,7 +2,7 @@
 
 use crate::{MAX_NOTES, MAX_VOICES, NoteId};
 
-pub type Slots = pipa_dsp::slots::Slots<{ MAX_VOICES / 64 }>;
+pub type Slots = pipa_dsp::bitset::BitSet<{ MAX_VOICES / 64 }>;
 
 pub struct Pool {
     used: Slots,
@@ -47,7 +47,7 @@ impl Pool {
     }
 
     pub fn is_used(&self, slot: usize) -> bool {
-        self.used.has(slot)
+        self.used.contains(slot)
     }
 
     /// Of any player and channel.

@@ -6,7 +6,7 @@
 use crate::numeric::median;
 use crate::signal::{Complex32, hann, spectrum_at};
 use crate::{RATE, bands, frames};
-use pipa_dsp::sinc::{MAX_REACH, Width};
+use pipa_dsp::sinc::{MAX_REACH, SincFilter};
 use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 use std::sync::Arc;
 
@@ -60,7 +60,13 @@ pub fn at_rate(samples: &[f32], from_hz: f32, to_hz: f32, count: usize) -> Vec<f
     let (speed, padding) = (f64::from(from_hz) / f64::from(to_hz), [0.0; MAX_REACH]);
     let padded = [&padding, samples, &padding].concat();
     let mut out = vec![0.0; count];
-    Width::new(speed).read(pipa_dsp::lanes::SimdLevel::detect(), &padded, MAX_REACH as f64, speed, &mut out);
+    SincFilter::new(speed).read(
+        pipa_dsp::lanes::SimdLevel::detect(),
+        &padded,
+        MAX_REACH as f64,
+        speed,
+        &mut out,
+    );
     out
 }
 

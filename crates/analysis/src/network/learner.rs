@@ -8,9 +8,9 @@ use crate::Measurement;
 use crate::numeric::median;
 use crate::signal::Complex64;
 use pipa_dsp::lanes::SimdLevel;
-use pipa_dsp::scattering::adjoint::{Adjoint, Trace};
-use pipa_dsp::scattering::{MAX_DISPERSION, SECTIONS, Weights};
 use pipa_dsp::units::{NEPERS_IN_60_DB, ease};
+use pipa_dsp::waveguide::scattering::adjoint::{Adjoint, Trace};
+use pipa_dsp::waveguide::scattering::{MAX_DISPERSION, SECTIONS, Weights};
 use pipa_dsp::{BLOCK_FRAMES, Block, SILENCE};
 use pipa_instruments::network::circuit::{Circuit, Progress};
 use pipa_instruments::network::description::{Resonance, TrainedNote, Waveform};
@@ -220,7 +220,7 @@ impl Learner {
             let end = if next > index { circuit.glides[next].0 } else { tape.traces.len() };
             for block in (*start..end.min(tape.traces.len())).rev() {
                 let elapsed = (block - start) * BLOCK_FRAMES;
-                adjoint.unwind(
+                adjoint.backward(
                     simd_level,
                     &tape.traces[block],
                     &circuit.layout,
@@ -229,7 +229,7 @@ impl Learner {
                     &tape.by_sound[block],
                 );
             }
-            let ends = adjoint.end_glide(end.saturating_sub(*start).max(1) * BLOCK_FRAMES);
+            let ends = adjoint.end_ramp(end.saturating_sub(*start).max(1) * BLOCK_FRAMES);
             for (stage, by_end) in [index, next].into_iter().zip(ends) {
                 let sums = by_stage[stage].0.as_flattened_mut().iter_mut();
                 sums.zip(by_end.0.as_flattened()).for_each(|(sum, slope)| *sum += slope);
@@ -242,10 +242,10 @@ impl Learner {
                 self.shared[at].slope += slope;
             }
         }
-        for (weight, slope) in self.dispersion.iter_mut().zip(adjoint.by_dispersion(&circuit.layout)) {
+        for (weight, slope) in self.dispersion.iter_mut().zip(adjoint.dispersion_gradient(&circuit.layout)) {
             weight.slope = slope;
         }
-        let by_waveform = adjoint.by_waveform(&circuit.layout);
+        let by_waveform = adjoint.waveform_gradient(&circuit.layout);
         for (weight, shape) in self.waveform.iter_mut().zip(self.shapes.iter()) {
             weight.slope = dot(shape, &by_waveform);
         }

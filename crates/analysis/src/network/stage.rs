@@ -1,7 +1,7 @@
 //! One stage's weights as they are learned. Losses are learned by their logarithms, so they stay positive.
 
 use super::sarprop::Weight;
-use pipa_dsp::scattering::{JUNCTIONS, SECTIONS, Weights, row};
+use pipa_dsp::waveguide::scattering::{JUNCTIONS, SECTIONS, Weights, row};
 use pipa_instruments::network::description::{GROUPS, Stage, TrainedNote};
 
 const REFLECTION: usize = 0;

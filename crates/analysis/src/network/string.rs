@@ -1,7 +1,7 @@
 //! The physical start: a plain string whose lines, dispersion and rate put its partials on the recording's.
 
 use crate::Measurement;
-use pipa_dsp::scattering::{Layout, MAX_DISPERSION, MAX_LINE, SAMPLES_IN_SECTION, SECTIONS};
+use pipa_dsp::waveguide::scattering::{Layout, MAX_DISPERSION, MAX_LINE, SAMPLES_IN_SECTION, SECTIONS};
 use std::f64::consts::{PI, TAU};
 
 /// Uneven, so that no partial has a node at every group.

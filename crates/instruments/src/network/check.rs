@@ -2,7 +2,7 @@
 
 use super::description::{GROUPS, Network, Resonance, Stage, TrainedNote};
 use crate::model::{Checked, Place};
-use pipa_dsp::scattering::{Layout, MAX_DISPERSION, MAX_LINE};
+use pipa_dsp::waveguide::scattering::{Layout, MAX_DISPERSION, MAX_LINE};
 
 const MAX_AMPLITUDE: f32 = TrainedNote::MAX_AMPLITUDE;
 

@@ -3,8 +3,8 @@
 use super::description::{GROUPS, Resonance, Stage, TrainedNote};
 use pipa_dsp::lanes::SimdLevel;
 use pipa_dsp::modes::{self, Mode};
-use pipa_dsp::scattering::{Glide, JUNCTIONS, Layout, State, Weights, row};
 use pipa_dsp::units::{NEPERS_IN_60_DB, ease};
+use pipa_dsp::waveguide::scattering::{JUNCTIONS, Layout, State, WeightRamp, Weights, row};
 use pipa_dsp::{BLOCK_FRAMES, Block, SILENCE};
 
 /// A resonance is dropped under this amplitude, -100 dB.
@@ -14,7 +14,7 @@ pub struct Circuit {
     pub layout: Layout,
     pub start: State,
     /// One for each stage, with the block at which it starts.
-    pub glides: Vec<(usize, Glide)>,
+    pub glides: Vec<(usize, WeightRamp)>,
     /// Those that ring longest come first.
     modes: Vec<Mode>,
     phasors: [[f32; 2]; TrainedNote::MAX_RESONANCES],
@@ -61,7 +61,7 @@ impl Circuit {
             note.stages.iter().map(|stage| (blocks_in(stage.start_s), stage.weights())).collect();
         let glide = |(index, (start, from)): (usize, &(usize, Weights))| {
             let (end, to) = knots.get(index + 1).unwrap_or(&knots[index]);
-            (*start, Glide::new(from, to, end.saturating_sub(*start).max(1) * BLOCK_FRAMES))
+            (*start, WeightRamp::new(from, to, end.saturating_sub(*start).max(1) * BLOCK_FRAMES))
         };
         let mut knock: Vec<_> = (note.knock.iter()).map(|mode| (mode.blocks(note.rate_hz), mode)).collect();
         knock.sort_by_key(|&(blocks, _)| std::cmp::Reverse(blocks));
@@ -70,7 +70,7 @@ impl Circuit {
             *phasor = [mode.amplitude * mode.phase.cos(), mode.amplitude * mode.phase.sin()];
         }
         Self {
-            start: layout.start(note.waveform.right.iter().chain(&note.waveform.left).copied()),
+            start: State::new(&layout, note.waveform.right.iter().chain(&note.waveform.left).copied()),
             layout,
             glides: knots.iter().enumerate().map(glide).collect(),
             modes: knock.iter().map(|(_, mode)| mode.at_rate(note.rate_hz)).collect(),
@@ -97,7 +97,7 @@ impl Circuit {
         simd_level: SimdLevel,
         progress: &mut Progress,
         out: &mut Block,
-        string: impl FnOnce(&mut State, &Glide, usize, &mut Block),
+        string: impl FnOnce(&mut State, &WeightRamp, usize, &mut Block),
     ) {
         let block = progress.blocks;
         while self.glides.get(progress.stage + 1).is_some_and(|(start, _)| *start <= block) {

@@ -1,6 +1,6 @@
 //! Trained networks as their file gives them.
 
-use pipa_dsp::scattering::{JUNCTIONS, SECTIONS};
+use pipa_dsp::waveguide::scattering::{JUNCTIONS, SECTIONS};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 

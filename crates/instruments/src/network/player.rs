@@ -7,7 +7,7 @@ use super::voice::{Rig, Stream, Trained, Voice};
 use crate::pool::Pool;
 use crate::{Expression, Instrument, Note, NoteId, Setup};
 use pipa_dsp::random::Random;
-use pipa_dsp::sinc::Widths;
+use pipa_dsp::sinc::SincFilters;
 use pipa_dsp::units::{ease, hz_to_pitch};
 use pipa_dsp::{BLOCK_FRAMES, RAMP, SILENCE, StereoBlock};
 
@@ -70,7 +70,7 @@ impl Player {
                 simd_level: setup.simd_level,
                 rate_hz,
                 trained: network.notes.iter().map(trained).collect(),
-                widths: Widths::default(),
+                widths: SincFilters::default(),
                 values,
                 level_db: network.level_db,
                 follow: 1.0 - (-block_s / FOLLOW_S).exp(),
@@ -155,7 +155,7 @@ impl Instrument for Player {
         let is_same_string = |voice: &Voice| {
             voice.note.player == note.player && (voice.note.channel == note.channel || !voice.held)
         };
-        for slot in self.pool.of_key(note.key).such_that(|slot| is_same_string(&self.voices[slot])) {
+        for slot in self.pool.of_key(note.key).subset(|slot| is_same_string(&self.voices[slot])) {
             if legato.is_none_or(|(from, _)| from != slot) {
                 self.end(slot);
             }

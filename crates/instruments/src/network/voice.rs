@@ -5,7 +5,7 @@ use super::params::{P, Values};
 use crate::Note;
 use pipa_dsp::lanes::SimdLevel;
 use pipa_dsp::random::Random;
-use pipa_dsp::sinc::{MAX_REACH, Widths};
+use pipa_dsp::sinc::{MAX_REACH, SincFilters};
 use pipa_dsp::units::{NEPERS_IN_60_DB, db_to_gain, ease, pitch_to_hz, semitones_to_ratio};
 use pipa_dsp::{BLOCK_FRAMES, Block, RAMP, SILENCE, StereoBlock};
 use std::f32::consts::TAU;
@@ -48,7 +48,7 @@ pub struct Rig {
     pub simd_level: SimdLevel,
     pub rate_hz: f32,
     pub trained: Vec<Trained>,
-    pub widths: Widths,
+    pub widths: SincFilters,
     pub values: Values,
     pub level_db: f32,
     /// The share of a step in a control that is followed in one block.

@@ -4,8 +4,8 @@ use super::description::Organ;
 use super::design::Design;
 use super::pipe::{Conditions, SoundingPipe, Speech, Supply};
 use super::wind::Winds;
+use pipa_dsp::bitset::BitSet;
 use pipa_dsp::lanes::{LANES, Simd};
-use pipa_dsp::slots::Slots;
 use pipa_dsp::{Block, SILENCE};
 
 const WORD: usize = u64::BITS as usize;
@@ -18,7 +18,7 @@ const SPARE_KEYS: usize = 16;
 pub struct Pallet {
     pub supply: Supply,
     /// The rows whose pipe sounds, and the place of each.
-    pub rows: Slots<1>,
+    pub rows: BitSet<1>,
     places: [u16; Organ::MAX_ROWS],
 }
 
@@ -27,7 +27,7 @@ pub struct Chest {
     pub pallets: Vec<Pallet>,
     pipes: Vec<SoundingPipe>,
     winds: Vec<Winds>,
-    used: Vec<Slots<1>>,
+    used: Vec<BitSet<1>>,
     count: usize,
     /// Where the search for a fading pipe to cut goes on.
     next_to_cut: usize,
@@ -40,7 +40,7 @@ impl Chest {
             pallets: vec![Pallet::default(); voices],
             pipes: vec![SoundingPipe::default(); pipes],
             winds: vec![Winds::default(); pipes / LANES],
-            used: vec![Slots::NONE; pipes / WORD],
+            used: vec![BitSet::NONE; pipes / WORD],
             count: 0,
             next_to_cut: 0,
         }
@@ -52,7 +52,7 @@ impl Chest {
 
     /// The place of a voice's pipe in one row, if that sounds.
     pub fn place(&self, slot: usize, row: usize) -> Option<usize> {
-        self.pallets[slot].rows.has(row).then(|| self.pallets[slot].places[row].into())
+        self.pallets[slot].rows.contains(row).then(|| self.pallets[slot].places[row].into())
     }
 
     pub fn pipe(&mut self, slot: usize, row: usize) -> Option<&mut SoundingPipe> {

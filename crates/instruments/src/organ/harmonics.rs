@@ -4,7 +4,7 @@
 //! keep no state of their own, so they cannot drift in level or from each other.
 
 use fearless_simd::{f32x8, prelude::*};
-use pipa_dsp::elementary::sin_cos;
+use pipa_dsp::fast_math::sin_cos;
 use pipa_dsp::lanes::LANES;
 use pipa_dsp::{BLOCK_FRAMES, Block, RAMP};
 

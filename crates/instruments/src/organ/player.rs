@@ -220,8 +220,7 @@ impl Player {
     /// at their pitch.
     fn slot_for(&mut self, note: &Note, is_gliding: bool) -> usize {
         let mut own = None;
-        for slot in self.pool.of_key(note.key).such_that(|slot| self.voices[slot].note.player == note.player)
-        {
+        for slot in self.pool.of_key(note.key).subset(|slot| self.voices[slot].note.player == note.player) {
             own = own.or((self.voices[slot].note.pitch == note.pitch && !is_gliding).then_some(slot));
             self.lift(slot);
         }

@@ -5,8 +5,8 @@ use fearless_simd::prelude::*;
 use pipa_dsp::denormals::FlushDenormals;
 use pipa_dsp::lanes::SimdLevel;
 use pipa_dsp::random::Random;
-use pipa_dsp::strings::Strings;
-use pipa_dsp::strings::design::{Design, Dispersion, Loss};
+use pipa_dsp::waveguide::plucked::StringLoops;
+use pipa_dsp::waveguide::plucked::design::{Design, Dispersion, Loss};
 use pipa_dsp::{BLOCK_FRAMES, SILENCE, with_simd};
 use std::f64::consts::TAU;
 
@@ -31,7 +31,7 @@ fn a_waveguide_a_bank_of_resonators_and_enveloped_sines_make_the_same_sound() {
 
     // The waveguide is given the first period only.
     let design = Design::new(PERIOD as f32, &Loss::new(reflection, reflection, 0.25), Dispersion(0.0));
-    let mut strings = Strings::new(1, 200.0, 3);
+    let mut strings = StringLoops::new(1, 200.0, 3);
     strings.start(0, &design.filters, PERIOD as f32 - design.lag, 0, 1.0);
     let (mut waveguide, mut sines) = (Vec::new(), Vec::<f32>::new());
     for (index, block) in resonators.as_chunks::<BLOCK_FRAMES>().0.iter().enumerate() {

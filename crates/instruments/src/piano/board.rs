@@ -5,10 +5,10 @@
 //! board's overall response is a filter of its own at the full rate, so the strings are heard with no delay.
 
 use super::description::{Curve, Soundboard};
-use super::diffuser::Diffuser;
 use pipa_dsp::cascade::{Cascade, Section};
+use pipa_dsp::fdn::Fdn;
 use pipa_dsp::lanes::{LANES, Simd};
-use pipa_dsp::octaves::{Down, level_for};
+use pipa_dsp::octaves::{Downsampler, level_for};
 use pipa_dsp::random::Random;
 use pipa_dsp::resonators::{Mixer, Resonators, Run};
 use pipa_dsp::units::{NEPERS_IN_60_DB, db_to_gain, ease};
@@ -77,13 +77,13 @@ pub struct Board {
     /// Blocks since a hammer last knocked.
     since_knock: u32,
     ring_gain: f32,
-    down: Down,
+    down: Downsampler,
     level: usize,
     modes: Vec<Resonators>,
     mixer: Mixer,
     high_pass: Cascade,
-    thud: Diffuser,
-    ring: Diffuser,
+    thud: Fdn,
+    ring: Fdn,
     width: f32,
     /// Falls from 1 to 0 while `is_fading`, and otherwise climbs back.
     presence: f32,
@@ -105,13 +105,13 @@ impl Board {
             knock_response: Response::new(&board.knock_db, rate_hz),
             since_knock: u32::MAX,
             ring_gain: db_to_gain(board.ring_db),
-            down: Down::default(),
+            down: Downsampler::default(),
             level,
             modes,
             mixer: Mixer::default(),
             high_pass: Cascade::new(rate_hz, [0.54, 1.31].map(|q| Section::high_pass(SPLIT_HZ.into(), q))),
-            thud: Diffuser::new(rate_hz, 0.0043, |hz| t60_at(hz) / THUD_SPEED),
-            ring: Diffuser::new(rate_hz, 0.031, t60_at),
+            thud: Fdn::new(rate_hz, 0.0043, |hz| t60_at(hz) / THUD_SPEED),
+            ring: Fdn::new(rate_hz, 0.031, t60_at),
             width,
             presence: 1.0,
             is_fading: false,
@@ -149,7 +149,7 @@ impl Board {
             filters.clear();
         }
         self.modes.iter_mut().for_each(Resonators::clear);
-        self.down = Down::default();
+        self.down = Downsampler::default();
         self.mixer.clear();
         self.thud.clear();
         self.ring.clear();
@@ -170,7 +170,7 @@ impl Board {
 
         let low_drive = self.down.process(drive[0], self.level);
         for modes in &mut self.modes {
-            let run = Run { level: self.level, input: Some(&low_drive), kept: 1.0, gains: [1.0; 2] };
+            let run = Run { level: self.level, input: Some(&low_drive), pole_gain: 1.0, gains: [1.0; 2] };
             modes.process(simd, run, &mut self.mixer);
         }
         let lows = self.mixer.take(simd);

@@ -6,7 +6,7 @@ use crate::{Note, NoteId};
 pub struct Holder {
     pub id: NoteId,
     /// The player and the channel.
-    by: (u16, u8),
+    source: (u16, u8),
     pub is_down: bool,
     pub damping: f32,
 }
@@ -16,17 +16,17 @@ pub struct Holder {
 pub struct Holders([Option<Holder>; 4]);
 
 impl Holders {
-    /// Takes the place of the same player's earlier note, or if there is no room, of the oldest.
+    /// Replaces the same source's earlier note, or the oldest if there is no room.
     pub fn add(&mut self, note: &Note) {
-        let by = (note.player, note.channel);
-        self.retain(|holder| holder.by != by && holder.id != note.id);
+        let source = (note.player, note.channel);
+        self.retain(|holder| holder.source != source && holder.id != note.id);
         self.0.rotate_right(1);
-        self.0[0] = Some(Holder { id: note.id, by, is_down: true, damping: 0.0 });
+        self.0[0] = Some(Holder { id: note.id, source, is_down: true, damping: 0.0 });
     }
 
     pub fn retain(&mut self, keeps: impl Fn(&Holder) -> bool) {
         let kept = std::mem::take(&mut self.0).into_iter().flatten().filter(keeps);
-        self.0.iter_mut().zip(kept).for_each(|(place, holder)| *place = Some(holder));
+        self.0.iter_mut().zip(kept).for_each(|(slot, holder)| *slot = Some(holder));
     }
 
     pub fn find(&mut self, id: NoteId) -> Option<&mut Holder> {
@@ -41,7 +41,7 @@ impl Holders {
         self.0[0].as_ref()
     }
 
-    /// The least that any of them asks for.
+    /// The least damping that any of them asks for.
     pub fn damping(&self) -> Option<f32> {
         self.0.iter().flatten().map(|holder| holder.damping).reduce(f32::min)
     }

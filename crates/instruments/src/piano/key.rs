@@ -1,25 +1,24 @@
 //! One key's strings: their tuning, their damper and their level.
 
-use super::bank::Bank;
 use super::board::FADE_BLOCKS;
-use super::holders::Holders;
 use super::params::P;
-use super::scale::{Design, Scale};
-use super::stroke::Stroke;
+use super::scale::{Scale, StringDesign, stretch_semitones};
+use super::strike::HammerStrike;
 use super::unison::{Tuning, Unison};
-use super::wire::{LEAST_DELAY, LEAST_GLIDING_DELAY};
+use crate::RUNAWAY_PEAK;
 use pipa_dsp::units::{approach, ease, pitch_to_hz};
+use pipa_dsp::waveguide::struck::{Bank, MIN_DELAY, MIN_GLIDING_DELAY};
 use pipa_dsp::{BLOCK_FRAMES, with_simd};
 use std::f32::consts::TAU;
 
 /// The least that the tuning allpass delays, in frames. Near 1 it bends the partials least.
-const LEAST_FRACTION: f64 = 0.4;
+const MIN_FRACTION: f64 = 0.4;
 
 /// A ringing string can be bent this far, as a ratio of its frequency.
 const BEND_RATIOS: [f32; 2] = [0.25, 2.2];
 
 /// So that rounding can never make a loop gain.
-const LEAST_NEPERS: f32 = 2e-5;
+const MIN_NEPERS: f32 = 2e-5;
 
 /// Time constants.
 const GLIDE_S: f32 = 0.006;
@@ -31,29 +30,37 @@ const DAMPER_FALL_S: f32 = 0.012;
 /// share of that loss comes from the contact itself.
 const CONTACT_DECAY: f32 = 60.0;
 
+/// -100 dB, as a mean square.
+const SILENT_POWER: f32 = 1e-10;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Level {
+    Audible,
+    Silent,
+    Runaway,
+}
+
 #[derive(Default)]
 pub struct Key {
     /// Its lane in its bank.
     lane: usize,
-    pub holders: Holders,
     pub unison: Unison,
-    /// Its place in the scale, and the semitones that raise `pitch` into the scale.
+    /// Its index in the scale, and the semitones that raise `pitch` into the scale.
     design: (usize, f32),
-    /// Without the bend of the latest note, and with it.
-    pub note_pitch: f32,
+    /// With any bend.
     pub pitch: f32,
     tuning: Tuning,
-    /// From 0 to 1: how firmly the damper presses, and how firmly it is about to.
-    pressure: f32,
-    pub damping: f32,
+    /// From 0 to 1: how firmly the damper presses, and its target.
+    damping: f32,
+    pub target_damping: f32,
     /// Multiplies the damper's speed and its grip. 1 is a plain release.
-    pub release: f32,
-    /// What the damper leaves of the aftersound in each frame.
-    pub kept: f32,
-    /// The note's gain, and the one that it is on its way to.
+    pub release_speed: f32,
+    /// The damper's gain on the aftersound, in each frame.
+    pub pole_gain: f32,
     pub gain: f32,
-    pub wanted_gain: f32,
-    pub fading: u8,
+    pub target_gain: f32,
+    /// The blocks left of a fade-out, or 0 if there is none.
+    pub fade_blocks: u8,
     /// The speed of the hammer that would make the string as loud as it now is.
     pub strength: f32,
     /// The mean square of its output when that was last measured, or `None` if it is too early to tell.
@@ -62,15 +69,15 @@ pub struct Key {
 
 impl Key {
     pub fn new(lane: usize) -> Self {
-        Self { lane, release: 1.0, ..Self::default() }
+        Self { lane, release_speed: 1.0, ..Self::default() }
     }
 
-    pub fn design<'a>(&self, scale: &'a Scale) -> &'a Design {
+    pub fn design<'a>(&self, scale: &'a Scale) -> &'a StringDesign {
         &scale.designs[self.design.0]
     }
 
-    /// Takes the string that suits `pitch` best. It must be silent. Returns whether it must be tuned.
-    pub fn restring(&mut self, scale: &Scale, pitch: f32) -> bool {
+    /// Chooses the design nearest to `pitch`, for a silent key. Returns whether it must be tuned again.
+    pub fn select_string(&mut self, scale: &Scale, pitch: f32) -> bool {
         let before = (self.design, self.pitch);
         (self.design, self.pitch) = (scale.nearest(pitch), pitch);
         before != (self.design, self.pitch)
@@ -93,19 +100,19 @@ impl Key {
     /// Makes the whole loop lag one turn at the first partial.
     pub fn tune(&mut self, scale: &Scale, bank: &mut Bank) {
         let (design, pitch) = (self.design(scale), self.pitch + self.design.1);
-        let hz = pitch_to_hz(pitch + scale.piano.stretch_semitones(pitch, &scale.values));
-        let [least, most] = BEND_RATIOS;
-        let ratio = (TAU * hz / scale.rate_hz / design.angle).max(least).min(most);
+        let hz = pitch_to_hz(pitch + stretch_semitones(&scale.piano, &scale.values, pitch));
+        let [min, max] = BEND_RATIOS;
+        let ratio = (TAU * hz / scale.rate_hz / design.angle).max(min).min(max);
         let angle = f64::from(ratio * design.angle).min(1.85);
         let decay_factor = scale.values[P::Decay].recip();
-        let (loss, loss_factor) = (design.loss.scaled(decay_factor), design.loss.room(decay_factor));
+        let (loss, loss_factor) = (design.loss.scaled(decay_factor), design.loss.max_scale(decay_factor));
         let frames = ((std::f64::consts::TAU - design.dispersion.lag(angle) - loss.lag(angle)) / angle)
-            .clamp(LEAST_DELAY as f64 + LEAST_FRACTION + 1e-9, scale.max_delay() as f64);
-        let delay = (frames - LEAST_FRACTION).floor();
+            .clamp(MIN_DELAY as f64 + MIN_FRACTION + 1e-9, scale.max_delay() as f64);
+        let delay = (frames - MIN_FRACTION).floor();
         let half_turns = [1.0 - (frames - delay), 1.0 + (frames - delay)].map(|sum| 0.5 * angle * sum);
-        let tuner = (half_turns[0].sin() / half_turns[1].sin()) as f32;
+        let allpass = (half_turns[0].sin() / half_turns[1].sin()) as f32;
         let ratio = angle as f32 / design.angle;
-        self.tuning = Tuning { delay: delay as f32, tuner, ratio, decay_factor, loss_factor };
+        self.tuning = Tuning { delay: delay as f32, allpass, ratio, decay_factor, loss_factor };
         with_simd!(scale.simd_level, simd => self.unison.tune(simd, &design.unison, &self.tuning, scale.values[P::Detune]));
         bank.filters.set_loss(self.lane, &loss);
     }
@@ -115,70 +122,103 @@ impl Key {
         let design = self.design(scale);
         bank.start(self.lane, &design.dispersion, self.tuning.delay);
         self.unison.stop();
-        (self.pressure, self.gain) = (self.damping, self.wanted_gain);
-        (self.fading, self.strength, self.power) = (0, 0.0, None);
-        bank.filters.tuner.jump(self.lane, self.tuning.tuner);
-        bank.filters.kept.jump(self.lane, self.press(scale));
-        bank.filters.gain.jump(self.lane, self.gain * design.gain);
+        (self.damping, self.gain) = (self.target_damping, self.target_gain);
+        (self.fade_blocks, self.strength, self.power) = (0, 0.0, None);
+        bank.filters.allpass.jump(self.lane, self.tuning.allpass);
+        bank.filters.loop_gain.jump(self.lane, self.apply_damper(scale));
+        bank.filters.output_gain.jump(self.lane, self.gain * design.gain);
         bank.filters.side[self.lane] = design.side;
     }
 
-    pub fn strike(&mut self, scale: &Scale, bank: &mut Bank, stroke: &Stroke, frame: usize) {
-        let most = self.tuning.delay - 1.01;
-        let echo_frames = (stroke.position * self.period_frames(scale)).min(most).max(1.0);
-        bank.hammers.throw(self.lane, stroke.felt, stroke.speed_m_per_s, echo_frames, frame);
+    pub fn strike(&mut self, scale: &Scale, bank: &mut Bank, strike: &HammerStrike, frame: usize) {
+        let max = self.tuning.delay - 1.01;
+        let echo_frames = (strike.position * self.period_frames(scale)).min(max).max(1.0);
+        bank.hammers.launch(self.lane, strike.hammer, strike.speed_m_per_s, echo_frames, frame);
         let (design, delay) = (&self.design(scale).unison, self.tuning.delay);
-        with_simd!(scale.simd_level, simd => self.unison.strike(simd, design, delay, echo_frames, stroke.aftersound));
+        with_simd!(scale.simd_level, simd => self.unison.strike(simd, design, delay, echo_frames, strike.aftersound));
         // The key has lifted the damper before the hammer arrives.
-        (self.pressure, self.gain, self.release) = (self.damping, self.wanted_gain, 1.0);
-        (self.fading, self.strength, self.power) = (0, self.strength.max(stroke.speed_m_per_s), None);
+        (self.damping, self.gain, self.release_speed) = (self.target_damping, self.target_gain, 1.0);
+        (self.fade_blocks, self.strength, self.power) = (0, self.strength.max(strike.speed_m_per_s), None);
     }
 
     /// What the damper adds to the decay, in nepers a frame.
     pub fn damper_decay(&self, scale: &Scale) -> f32 {
-        self.design(scale).damper_decay * self.pressure * self.release / scale.values[P::DamperTime]
+        self.design(scale).damper_decay * self.damping * self.release_speed / scale.values[P::DamperTime]
     }
 
-    /// Notes what the damper leaves of the aftersound, and returns the loop's gain.
-    fn press(&mut self, scale: &Scale) -> f32 {
+    /// Updates the aftersound's `pole_gain`, and returns the loop's gain.
+    fn apply_damper(&mut self, scale: &Scale) -> f32 {
         let damper_decay = self.damper_decay(scale);
-        self.kept = (-damper_decay).exp();
+        self.pole_gain = (-damper_decay).exp();
         let nepers = self.design(scale).loss.nepers * self.tuning.decay_factor;
-        (-(nepers + damper_decay * self.period_frames(scale)).max(LEAST_NEPERS)).exp()
+        (-(nepers + damper_decay * self.period_frames(scale)).max(MIN_NEPERS)).exp()
     }
 
-    pub fn kept_in_contact(&self, scale: &Scale) -> f32 {
-        self.kept * (1.0 - CONTACT_DECAY / scale.rate_hz)
+    pub fn pole_gain_in_contact(&self, scale: &Scale) -> f32 {
+        self.pole_gain * (1.0 - CONTACT_DECAY / scale.rate_hz)
     }
 
     /// Moves the pitch, the damper and the gain on by a block. Returns whether any has yet to arrive.
     pub fn advance(&mut self, scale: &Scale, bank: &mut Bank) -> bool {
         let block_s = BLOCK_FRAMES as f32 / scale.rate_hz;
         let share = |seconds: f32| block_s / (seconds + block_s);
-        let (wire, filters, lane) = (&mut bank.wires[self.lane], &mut bank.filters, self.lane);
+        let (line, filters, lane) = (&mut bank.delays[self.lane], &mut bank.filters, self.lane);
 
         // A glide that is quicker than one round trip would squeeze only a part of the wave.
         let glide = share(GLIDE_S.max(self.period_frames(scale) / scale.rate_hz));
-        let (before, mut delay, Tuning { delay: wanted, tuner, .. }) =
-            (wire.delay(), wire.delay(), self.tuning);
-        let is_gliding = before != wanted || filters.tuner.now[lane] != tuner;
-        let most = 0.5 * BLOCK_FRAMES as f32;
-        wire.glide_to(if before.min(wanted) < LEAST_GLIDING_DELAY as f32 {
-            wanted
+        let (before, mut delay, Tuning { delay: target, allpass, .. }) =
+            (line.delay(), line.delay(), self.tuning);
+        let is_gliding = before != target || filters.allpass.now[lane] != allpass;
+        let max = 0.5 * BLOCK_FRAMES as f32;
+        line.glide_to(if before.min(target) < MIN_GLIDING_DELAY as f32 {
+            target
         } else {
-            approach(&mut delay, wanted, glide, 0.01 + 2e-4 * wanted).clamp(before - most, before + most)
+            approach(&mut delay, target, glide, 0.01 + 2e-4 * target).clamp(before - max, before + max)
         });
-        approach(&mut filters.tuner.next[lane], tuner, glide, 0.002);
+        approach(&mut filters.allpass.next[lane], allpass, glide, 0.002);
 
-        let damper_s =
-            if self.damping > self.pressure { DAMPER_FALL_S / self.release } else { DAMPER_LIFT_S };
-        approach(&mut self.pressure, self.damping, share(damper_s), 0.002);
-        filters.kept.next[lane] = self.press(scale);
+        let damper_s = if self.target_damping > self.damping {
+            DAMPER_FALL_S / self.release_speed
+        } else {
+            DAMPER_LIFT_S
+        };
+        approach(&mut self.damping, self.target_damping, share(damper_s), 0.002);
+        filters.loop_gain.next[lane] = self.apply_damper(scale);
 
-        approach(&mut self.gain, self.wanted_gain, share(GAIN_S), 1e-5);
-        let fade =
-            if self.fading > 0 { ease(f32::from(self.fading - 1) / f32::from(FADE_BLOCKS)) } else { 1.0 };
-        filters.gain.next[lane] = self.gain * fade * self.design(scale).gain;
-        is_gliding || self.pressure != self.damping || self.gain != self.wanted_gain || self.fading > 0
+        approach(&mut self.gain, self.target_gain, share(GAIN_S), 1e-5);
+        let fade = if self.fade_blocks > 0 {
+            ease(f32::from(self.fade_blocks - 1) / f32::from(FADE_BLOCKS))
+        } else {
+            1.0
+        };
+        filters.output_gain.next[lane] = self.gain * fade * self.design(scale).gain;
+        is_gliding
+            || self.damping != self.target_damping
+            || self.gain != self.target_gain
+            || self.fade_blocks > 0
+    }
+
+    /// Updates `power` and `strength` from the `energy` that the loop's filters summed over `frames`.
+    pub fn measure(
+        &mut self,
+        scale: &Scale,
+        energy: f32,
+        frames: f32,
+        board_gain: f32,
+        is_struck: bool,
+    ) -> Level {
+        let to_output = (self.design(scale).gain * board_gain).powi(2);
+        let is_new = self.power.is_none() || is_struck;
+        let min_power = if is_new { 0.0 } else { 0.1 * SILENT_POWER / to_output };
+        let frames_per_radian = self.period_frames(scale) / TAU;
+        let mean_square = energy / frames * frames_per_radian * frames_per_radian;
+        let power = to_output * (mean_square + self.unison.power(min_power));
+        self.power = Some(power);
+        self.strength *= (-frames * (0.5 * self.decay(scale) + self.damper_decay(scale))).exp();
+        // `power` assumes that all energy is in the first partial, which overstates a bright bass note by far.
+        if !power.is_finite() || to_output * energy / frames > RUNAWAY_PEAK * RUNAWAY_PEAK {
+            return Level::Runaway;
+        }
+        if power < SILENT_POWER && !is_new { Level::Silent } else { Level::Audible }
     }
 }

@@ -1,13 +1,11 @@
 //! The piano's scale: a string and its hammer for each semitone, designed when the instrument is loaded.
 
 use super::description::Piano;
-use super::dispersion::{Dispersion, Series};
-use super::hammer::Felt;
-use super::loss::{Loss, Wanted};
 use super::params::{P, Values};
 use super::unison::UnisonDesign;
 use pipa_dsp::lanes::SimdLevel;
 use pipa_dsp::units::{NEPERS_IN_60_DB, db_to_gain, pitch_to_hz};
+use pipa_dsp::waveguide::struck::{Dispersion, Hammer, Loss, PartialLoss, StiffSeries};
 use std::f64::consts::TAU;
 use std::ops::RangeInclusive;
 
@@ -15,16 +13,16 @@ use std::ops::RangeInclusive;
 pub const PITCHES: RangeInclusive<u8> = 9..=127;
 
 /// A shorter loop has no room for the hammer.
-const LEAST_PERIOD_FRAMES: f64 = 3.6;
+const MIN_PERIOD_FRAMES: f64 = 3.6;
 
-pub struct Design {
+pub struct StringDesign {
     pub semitone: f32,
     /// The first partial that it was designed for, in radians a frame.
     pub angle: f32,
     pub loss: Loss,
     pub dispersion: Dispersion,
     pub unison: UnisonDesign,
-    pub felt: Felt,
+    pub hammer: Hammer,
     pub position: f32,
     /// From newtons to the output. It is 0 for a pitch that is too high for the rate, which only knocks.
     pub gain: f32,
@@ -35,12 +33,12 @@ pub struct Design {
     pub damper_decay: f32,
 }
 
-impl Design {
+impl StringDesign {
     pub fn new(piano: &Piano, values: &Values, rate_hz: f32, semitone: u8) -> Self {
         let (key, rate, strings) = (f32::from(semitone), f64::from(rate_hz), &piano.strings);
-        let wanted_angle = TAU * f64::from(pitch_to_hz(key + piano.stretch_semitones(key, values))) / rate;
-        let series = Series {
-            angle: wanted_angle.min(TAU / LEAST_PERIOD_FRAMES),
+        let pitch_angle = TAU * f64::from(pitch_to_hz(key + stretch_semitones(piano, values, key))) / rate;
+        let series = StiffSeries {
+            angle: pitch_angle.min(TAU / MIN_PERIOD_FRAMES),
             inharmonicity: f64::from(strings.inharmonicity.ratio_at(key) * values[P::Stiffness]),
         };
         let curves = [&strings.loss_db_per_s, &strings.linear_loss_db_per_s, &strings.square_loss_db_per_s];
@@ -59,14 +57,14 @@ impl Design {
             unison: UnisonDesign::new(piano, key, rate, series, (&loss, &dispersion), decay_at),
             loss,
             dispersion,
-            felt: Felt {
+            hammer: Hammer {
                 mass_kg: hammers.mass_g.ratio_at(key) / 1000.0,
                 force_at_1_mm_n: hammers.felt_force_n.ratio_at(key),
                 exponent: hammers.felt_exponent.at(key),
                 impedance_kg_per_s: strings.impedance_kg_per_s.ratio_at(key),
             },
             position: hammers.position.ratio_at(key),
-            gain: if wanted_angle > series.angle { 0.0 } else { db_to_gain(strings.level_db.at(key)) },
+            gain: if pitch_angle > series.angle { 0.0 } else { db_to_gain(strings.level_db.at(key)) },
             knock_gain: db_to_gain(strings.level_db.at(key) + hammers.knock_db.at(key)),
             side: 0.5 * strings.pan.at(key),
             decay: decay_at(series.angle, 1.0),
@@ -75,32 +73,30 @@ impl Design {
     }
 }
 
-fn design_loss(series: Series, rate_hz: f64, order: u8, decay_at: impl Fn(f64) -> f32) -> Loss {
-    let (reach, top) = (series.reach(rate_hz) as f64, (TAU * 10_000.0 / rate_hz).min(2.6));
-    let partials: Vec<Wanted> = std::iter::successors(Some(1.0), |partial| Some(partial * 1.3))
+fn design_loss(series: StiffSeries, rate_hz: f64, order: u8, decay_at: impl Fn(f64) -> f32) -> Loss {
+    let (fitted, top) = (series.fitted_partials(rate_hz) as f64, (TAU * 10_000.0 / rate_hz).min(2.6));
+    let partials: Vec<PartialLoss> = std::iter::successors(Some(1.0), |partial| Some(partial * 1.3))
         .take_while(|&partial| partial < 2.0 || series.angle(partial) < top)
         .map(|partial| {
             let angle = series.angle(partial).min(3.0);
-            Wanted { angle, nepers: f64::from(decay_at(angle)) * series.round_trip(partial.min(reach)) }
+            PartialLoss { angle, nepers: f64::from(decay_at(angle)) * series.round_trip(partial.min(fitted)) }
         })
         .collect();
     if order == 1 { Loss::one_pole(&partials) } else { Loss::third_order(&partials, rate_hz) }
 }
 
-impl Piano {
-    pub(super) fn stretch_semitones(&self, pitch: f32, values: &Values) -> f32 {
-        self.strings.stretch_cents.at(pitch) * values[P::Stretch] / 100.0
-    }
+pub fn stretch_semitones(piano: &Piano, values: &Values, pitch: f32) -> f32 {
+    piano.strings.stretch_cents.at(pitch) * values[P::Stretch] / 100.0
 }
 
-/// What every key needs to know.
+/// The string designs, and the description and parameters that all keys share.
 pub struct Scale {
     pub piano: Piano,
     pub values: Values,
     pub rate_hz: f32,
     pub simd_level: SimdLevel,
     /// One for each semitone, in rising order.
-    pub designs: Vec<Design>,
+    pub designs: Vec<StringDesign>,
 }
 
 impl Scale {
@@ -111,11 +107,11 @@ impl Scale {
         simd_level: SimdLevel,
         pitches: RangeInclusive<u8>,
     ) -> Self {
-        let designs = pitches.map(|semitone| Design::new(piano, &values, rate_hz, semitone)).collect();
+        let designs = pitches.map(|semitone| StringDesign::new(piano, &values, rate_hz, semitone)).collect();
         Self { piano: piano.clone(), values, rate_hz, simd_level, designs }
     }
 
-    /// The place in `designs` of the string that is nearest to `pitch`, and the semitones that raise
+    /// The index in `designs` of the string that is nearest to `pitch`, and the semitones that raise
     /// `pitch` into the scale.
     pub fn nearest(&self, pitch: f32) -> (usize, f32) {
         let lowest = self.designs[0].semitone;

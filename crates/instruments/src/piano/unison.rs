@@ -1,40 +1,38 @@
 //! Beating and two-stage decay: resonators beside the waveguide, each a little off one of its partials, at
-//! the lowest rate that can carry them (Bank and others, section 3.2.3 and eq. 16).
+//! the lowest rate that can carry them (Bank and others, 2003, section 3.2.3 and eq. 16).
 
 use super::description::Piano;
-use super::dispersion::{Dispersion, Series};
-use super::loss::Loss;
-use fearless_simd::{f32x8, prelude::*};
-use pipa_dsp::elementary::{sin_cos, small_atan};
-use pipa_dsp::lanes::{LANES, Row, load, load_rows, store_rows};
+use pipa_dsp::fast_math::{sin_cos, small_atan};
+use pipa_dsp::lanes::*;
 use pipa_dsp::octaves::{latency_frames, level_for};
 use pipa_dsp::random::Random;
 use pipa_dsp::resonators::{Mixer, Resonators, Run};
 use pipa_dsp::units::db_to_gain;
+use pipa_dsp::waveguide::struck::{Dispersion, Loss, StiffSeries};
 use pipa_dsp::{BLOCK_FRAMES, Block};
 use std::f32::consts::TAU;
 
 const GROUPS: usize = 3;
-const MOST_PARTIALS: usize = 16;
+const MAX_PARTIALS: usize = 16;
 
 /// Higher partials are gone before they could beat, and this still fits half of 44.1 kHz.
 const TOP_HZ: f64 = 5400.0;
 
 /// The aftersound starts late by the ladder's latency, which this keeps under 2 ms.
-const LEAST_RATE_HZ: f64 = 5400.0;
+const MIN_RATE_HZ: f64 = 5400.0;
 
 /// Radians a step. A resonator that is bent higher would have images, and is damped.
-const TOP_ANGLE: f32 = 1.9;
+const MAX_ANGLE: f32 = 1.9;
 
 /// Nepers a frame, of a resonator that is damped for that.
 const TOO_HIGH_DECAY: f32 = 0.003;
 
 /// Eight resonators, and the waveguide's partials that they belong to.
 #[derive(Default)]
-struct Modes {
+struct ModeGroup {
     /// Radians a frame.
     angle: Row,
-    /// What the filters lag at `angle`, less the partial's whole turns; then its first two derivatives.
+    /// The allpass's phase lag at `angle`, less the partial's whole turns; then its first two derivatives.
     lag: [Row; 3],
     loss_lag: Row,
     gain: Row,
@@ -48,37 +46,38 @@ struct Modes {
 }
 
 /// In rising order of frequency.
-pub struct UnisonDesign(Vec<Modes>);
+pub struct UnisonDesign(Vec<ModeGroup>);
 
 impl UnisonDesign {
     pub fn new(
         piano: &Piano,
         key: f32,
         rate_hz: f64,
-        series: Series,
+        series: StiffSeries,
         (loss, dispersion): (&Loss, &Dispersion),
         decay_at: impl Fn(f64, f32) -> f32,
     ) -> Self {
         let top = std::f64::consts::TAU * (TOP_HZ / rate_hz).min(0.24);
         let partials =
-            1 + (2..=MOST_PARTIALS).take_while(|&partial| series.angle(partial as f64) < top).count();
+            1 + (2..=MAX_PARTIALS).take_while(|&partial| series.angle(partial as f64) < top).count();
         // The lowest partials have a third string, which keeps the aftersound beating: four, and as many
         // more as fill the last vector.
         let thirds = partials.min((partials + partials.min(4)).next_multiple_of(LANES) - partials);
         let unisons = &piano.unisons;
         let strings = |partial| (0..1 + u64::from(partial <= thirds)).map(move |string| (partial, string));
-        let mut groups: Vec<Modes> = Vec::new();
-        groups.resize_with((partials + thirds).div_ceil(LANES), Modes::default);
+        let mut groups: Vec<ModeGroup> = Vec::new();
+        groups.resize_with((partials + thirds).div_ceil(LANES), ModeGroup::default);
         for (index, (partial, string)) in (1..=partials).flat_map(strings).enumerate() {
             let (modes, lane) = (&mut groups[index / LANES], index % LANES);
             // No two unisons of a real piano are alike, but each stays as it is.
             let mut random = Random::new(key as u64, 2 * partial as u64 + string);
             let (angle, step) = (series.angle(partial as f64), 0.05 * series.angle);
             let [below, at, above] = [-step, 0.0, step].map(|offset| dispersion.lag(angle + offset));
-            let owed = at - std::f64::consts::TAU * partial as f64;
+            let residual_lag = at - std::f64::consts::TAU * partial as f64;
             let share_db = if partial > thirds { 0.0 } else { [-1.0, -8.0][string as usize] };
             let cents = unisons.detune_cents.ratio_at(key) * (1.0 + 0.5 * random.signed());
-            let lag = [owed, (above - below) / (2.0 * step), (above - 2.0 * at + below) / (step * step)];
+            let lag =
+                [residual_lag, (above - below) / (2.0 * step), (above - 2.0 * at + below) / (step * step)];
             modes.lag.iter_mut().zip(lag).for_each(|(row, term)| row[lane] = term as f32);
             (modes.angle[lane], modes.loss_lag[lane]) = (angle as f32, loss.lag(angle) as f32);
             modes.gain[lane] = db_to_gain(unisons.level_db.at(key) + share_db + 2.0 * random.signed());
@@ -87,7 +86,7 @@ impl UnisonDesign {
             modes.decay[lane] =
                 decay_at(angle, unisons.loss_ratio.ratio_at(key) * (0.4 * random.signed()).exp2());
             modes.side[lane] = 0.5 * (piano.strings.pan.at(key) + random.signed());
-            modes.level = level_for((angle as f32 / TAU).max((LEAST_RATE_HZ / 4.0 / rate_hz) as f32));
+            modes.level = level_for((angle as f32 / TAU).max((MIN_RATE_HZ / 4.0 / rate_hz) as f32));
         }
         Self(groups)
     }
@@ -99,8 +98,8 @@ pub struct Tuning {
     /// Whole frames.
     pub delay: f32,
     /// The coefficient of the allpass that gives the rest.
-    pub tuner: f32,
-    /// The first partial, against the one of the design.
+    pub allpass: f32,
+    /// The first partial's frequency, relative to the design's.
     pub ratio: f32,
     /// Multiplies the decay rates, and the shares of the loss filter.
     pub decay_factor: f32,
@@ -127,22 +126,23 @@ impl Unison {
     #[inline(always)]
     pub fn tune<S: Simd>(&mut self, simd: S, design: &UnisonDesign, tuning: &Tuning, detune: f32) {
         for ((modes, group), partials) in design.0.iter().zip(&mut self.groups).zip(&mut self.partials) {
-            let (designed, [lag, slope, bend]) = (load(simd, &modes.angle), load_rows(simd, &modes.lag));
-            let (guess, a) = (designed * tuning.ratio, tuning.tuner);
+            let (designed, [lag, group_delay, curvature]) =
+                (load(simd, &modes.angle), load_rows(simd, &modes.lag));
+            let (guess, a) = (designed * tuning.ratio, tuning.allpass);
             let (moved, (sin, cos)) = (guess - designed, sin_cos(guess * TAU.recip()));
             let tuner_lag = guess - small_atan(sin * a / (cos * a + 1.0)) * 2.0;
-            let filter_lag = lag + moved * (slope + moved * bend * 0.5);
+            let filter_lag = lag + moved * (group_delay + moved * curvature * 0.5);
             let loss_lag = load(simd, &modes.loss_lag) * tuning.loss_factor;
             let excess = guess * tuning.delay + filter_lag + tuner_lag + loss_lag;
             let tuner_delay = (cos * (2.0 * a) + (1.0 + a * a)).recip() * (1.0 - a * a);
-            let round_trip = tuner_delay + (slope + moved * bend).max(0.0) + tuning.delay;
+            let round_trip = tuner_delay + (group_delay + moved * curvature).max(0.0) + tuning.delay;
             let angle = guess - (excess / round_trip).max(guess * -0.1).min(guess * 0.1);
             store_rows([angle, round_trip.recip() * 2.0], partials);
 
             let frames = (1 << modes.level) as f32;
             let turn = angle * (load(simd, &modes.detune) * detune + 1.0) * frames;
             let decay = load(simd, &modes.decay) * tuning.decay_factor;
-            let nepers = turn.simd_lt(TOP_ANGLE).select(decay, f32x8::splat(simd, TOO_HIGH_DECAY)) * frames;
+            let nepers = turn.simd_lt(MAX_ANGLE).select(decay, f32x8::splat(simd, TOO_HIGH_DECAY)) * frames;
             // The decay is so slow that even the sine's and the cosine's own error would count.
             let (sin, cos) = sin_cos(turn * TAU.recip());
             let shrinking =
@@ -152,34 +152,28 @@ impl Unison {
         }
     }
 
-    /// Gives each resonator the amplitude and the phase that this stroke gives its partial in the waveguide.
+    /// Gives each resonator the amplitude and the phase that this strike gives its partial in the waveguide.
+    /// `delay` and `echo` are in frames.
     #[inline(always)]
-    pub fn strike<S: Simd>(
-        &mut self,
-        simd: S,
-        design: &UnisonDesign,
-        delay: f32,
-        echo_frames: f32,
-        gain: f32,
-    ) {
+    pub fn strike<S: Simd>(&mut self, simd: S, design: &UnisonDesign, delay: f32, echo: f32, gain: f32) {
         for (index, modes) in design.0.iter().enumerate() {
             let [angle, amplitude] = load_rows(simd, &self.partials[index]);
             let (cycles, level) = (angle * TAU.recip(), modes.level);
             let late = latency_frames(level) as f32 - 0.5 * ((1 << level) - 1) as f32;
-            let comb = sin_cos(cycles * (0.5 * echo_frames)).0;
+            let comb = sin_cos(cycles * (0.5 * echo)).0;
             let size = load(simd, &modes.gain) * amplitude * comb * (2.0 * gain);
             let phase = load(simd, &modes.phase) * TAU.recip() - 0.25;
-            let (sin, cos) = sin_cos(cycles * (delay - 0.5 * echo_frames + late) + phase);
+            let (sin, cos) = sin_cos(cycles * (delay - 0.5 * echo + late) + phase);
             store_rows([size * cos, size * sin], &mut self.groups[index].weight);
             self.levels[index] = level;
         }
         self.ringing = design.0.len();
     }
 
-    /// The mean square of the force. The highest groups stop while they are under `least`.
-    pub fn power(&mut self, least: f32) -> f32 {
+    /// The mean square of the force. The highest groups stop while they are under `min`.
+    pub fn power(&mut self, min: f32) -> f32 {
         while let [.., last] = &mut self.groups[..self.ringing]
-            && 0.5 * last.energy() < least
+            && 0.5 * last.energy() < min
         {
             last.clear();
             self.ringing -= 1;
@@ -187,22 +181,22 @@ impl Unison {
         0.5 * self.groups[..self.ringing].iter().map(Resonators::energy).sum::<f32>()
     }
 
-    /// `kept` is what the damper leaves in each frame.
+    /// `damper` is the damper's gain in each frame.
     #[inline(always)]
-    pub fn ring<S: Simd>(&mut self, simd: S, kept: f32, gains: [f32; 2], mixer: &mut Mixer) {
+    pub fn ring<S: Simd>(&mut self, simd: S, damper: f32, gains: [f32; 2], mixer: &mut Mixer) {
         for index in 0..self.ringing.min(GROUPS) {
             let (group, level) = (&mut self.groups[index], self.levels[index]);
-            group.process(simd, Run { level, input: None, kept: at_level(kept, level), gains }, mixer);
+            group.process(simd, Run { level, input: None, pole_gain: at_level(damper, level), gains }, mixer);
         }
     }
 
-    /// The same under a hammer, whose `force` is used up.
+    /// As `ring`, but driven by a hammer. It decimates `force` in place.
     #[inline(always)]
     pub fn drive<S: Simd>(
         &mut self,
         simd: S,
         force: &mut Block,
-        kept: f32,
+        damper: f32,
         gains: [f32; 2],
         mixer: &mut Mixer,
     ) {
@@ -216,13 +210,17 @@ impl Unison {
                 force[..sums.len()].copy_from_slice(&sums);
                 reached += 1;
             }
-            group.process(simd, Run { level, input: Some(force), kept: at_level(kept, level), gains }, mixer);
+            group.process(
+                simd,
+                Run { level, input: Some(force), pole_gain: at_level(damper, level), gains },
+                mixer,
+            );
         }
     }
 }
 
-/// What is kept in one step of `level`.
+/// A gain in each frame, as the gain in one step of `level`.
 #[inline(always)]
-fn at_level(kept: f32, level: usize) -> f32 {
-    if kept == 1.0 { kept } else { (0..level).fold(kept, |kept, _| kept * kept) }
+fn at_level(damper: f32, level: usize) -> f32 {
+    if damper == 1.0 { damper } else { (0..level).fold(damper, |damper, _| damper * damper) }
 }

@@ -4,7 +4,7 @@ use super::description::Plucked;
 use super::excitations::Clip;
 use crate::Setup;
 use pipa_dsp::lanes::Simd;
-use pipa_dsp::spectrum::Spectra;
+use pipa_dsp::spectrum::Fft;
 use pipa_dsp::units::db_to_gain;
 use pipa_dsp::{BLOCK_FRAMES, Block};
 
@@ -31,7 +31,7 @@ pub struct Noises {
 }
 
 impl Noises {
-    pub fn new(instrument: &Plucked, setup: &Setup, spectra: &mut Spectra) -> Self {
+    pub fn new(instrument: &Plucked, setup: &Setup, spectra: &mut Fft) -> Self {
         let clips = [&instrument.knock, &instrument.slap].map(|noise| {
             noise.as_ref().map(|noise| (Clip::load(&noise.file, setup, spectra), db_to_gain(noise.level_db)))
         });

@@ -15,7 +15,7 @@ use crate::pool::{Pool, Slots};
 use crate::tuning::open_pitch;
 use crate::{Expression, Instrument, Note, NoteId, Setup};
 use pipa_dsp::lanes::{Fallback, Simd};
-use pipa_dsp::strings::TAIL_FRAMES;
+use pipa_dsp::waveguide::plucked::TAIL_FRAMES;
 use pipa_dsp::{BLOCK_FRAMES, SILENCE, StereoBlock, with_simd};
 
 /// A keyswitch that takes hold of ringing notes latches only if it lifts within this time.

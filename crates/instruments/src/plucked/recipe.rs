@@ -3,7 +3,7 @@
 use crate::model::{Checked, Place};
 use crate::{Fault, Sound, Sounds};
 use pipa_dsp::random::Random;
-use pipa_dsp::spectrum::Spectra;
+use pipa_dsp::spectrum::Fft;
 use pipa_dsp::units::{NEPERS_IN_60_DB, db_to_gain, ease};
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -122,7 +122,7 @@ impl Recipe {
 
     /// The sounds by their file names. The recipe must have passed [`check`](Self::check).
     pub fn make(&self) -> Sounds {
-        let mut spectra = Spectra::default();
+        let mut spectra = Fft::default();
         let mut sounds = Sounds::new();
         for (index, string) in self.strings.iter().enumerate() {
             for &fret in &string.frets {
@@ -165,7 +165,7 @@ impl Hiss {
     }
 
     /// At 0 dB it has the energy of a unit pulse.
-    fn add_to(&self, samples: &mut [f32], db: f32, mut random: Random, spectra: &mut Spectra) {
+    fn add_to(&self, samples: &mut [f32], db: f32, mut random: Random, spectra: &mut Fft) {
         let decay = NEPERS_IN_60_DB / frames(self.t60_ms) as f32;
         let gain = db_to_gain(db) * (6.0 * decay).sqrt();
         let white: Vec<f32> =
@@ -179,7 +179,7 @@ fn frames(ms: f32) -> usize {
     (ms * RATE_HZ as f32 / 1000.0).ceil() as usize
 }
 
-fn shape(spectra: &mut Spectra, db_at: impl Fn(f32) -> f32) -> Vec<f32> {
+fn shape(spectra: &mut Fft, db_at: impl Fn(f32) -> f32) -> Vec<f32> {
     spectra.minimum_phase(SHAPING_FRAMES, |cycles| {
         db_to_gain(db_at((cycles * RATE_HZ as f32).max(20.0)).min(120.0))
     })

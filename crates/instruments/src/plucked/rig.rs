@@ -10,10 +10,10 @@ use crate::Setup;
 use pipa_dsp::BLOCK_FRAMES;
 use pipa_dsp::lanes::SimdLevel;
 use pipa_dsp::random::Random;
-use pipa_dsp::spectrum::Spectra;
-use pipa_dsp::strings::Strings;
-use pipa_dsp::strings::design::MIN_PERIOD;
+use pipa_dsp::spectrum::Fft;
 use pipa_dsp::units::{db_to_gain, hz_to_pitch, pitch_to_hz};
+use pipa_dsp::waveguide::plucked::StringLoops;
+use pipa_dsp::waveguide::plucked::design::MIN_PERIOD;
 
 /// C0, at 16 Hz. It sets the length of every delay line.
 const LOWEST_PITCH: f32 = 12.0;
@@ -40,7 +40,7 @@ pub struct Rig {
     pub nail: Nail,
     pub fingers: Vec<Finger>,
     pub excitations: Excitations,
-    pub loops: Strings,
+    pub loops: StringLoops,
     pub noises: Noises,
     pub board: Soundboard,
     beating_allowance: f32,
@@ -55,7 +55,7 @@ impl Rig {
     pub fn new(instrument: &Plucked, setup: &Setup, values: Values, loop_count: usize) -> Self {
         let rate_hz = setup.rate_hz as f32;
         let block_s = BLOCK_FRAMES as f32 / rate_hz;
-        let mut spectra = Spectra::default();
+        let mut spectra = Fft::default();
         let mut board = Soundboard::new(instrument, rate_hz, values[P::Width]);
         let excitations = Excitations::new(instrument, setup, &board, &mut spectra);
         board.resize(values[P::BodySize]);
@@ -79,7 +79,7 @@ impl Rig {
             nail: instrument.nail,
             fingers: instrument.fingers.clone(),
             excitations,
-            loops: Strings::new(
+            loops: StringLoops::new(
                 loop_count,
                 rate_hz / pitch_to_hz(LOWEST_PITCH),
                 instrument.interpolation_order,

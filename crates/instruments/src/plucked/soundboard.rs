@@ -3,8 +3,8 @@
 use super::description::{BodySection, Plucked};
 use pipa_dsp::cascade::{Cascade, Section};
 use pipa_dsp::lanes::{Simd, add_scaled};
-use pipa_dsp::strings::{TAIL_FRAMES, Tail};
 use pipa_dsp::units::ease;
+use pipa_dsp::waveguide::plucked::{TAIL_FRAMES, Tail};
 use pipa_dsp::{BLOCK_FRAMES, Block, RAMP, SILENCE, StereoBlock};
 
 /// Each string has a bus for each plane of its notes, and one for what it answers in sympathy.

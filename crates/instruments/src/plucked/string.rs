@@ -1,8 +1,8 @@
 //! One string's physics: from where and how it is stopped to the filters of its loop.
 
 use super::description::{Damping, Decay, LoopFilter, Plucked, Register, StringSpec};
-use pipa_dsp::strings::design::{Design, Dispersion, Loss};
 use pipa_dsp::units::{db_to_gain, gain_to_db, pitch_to_hz, semitones_to_ratio};
+use pipa_dsp::waveguide::plucked::design::{Design, Dispersion, Loss};
 use std::f32::consts::PI;
 
 /// Between the entries of the dispersion table.

@@ -10,10 +10,10 @@ use super::string::{Plane, Touch};
 use super::voices::BLOCKS_BETWEEN_SCANS;
 use crate::RUNAWAY_PEAK;
 use pipa_dsp::lanes::{Simd, add_scaled};
-use pipa_dsp::strings::TAIL_FRAMES;
-use pipa_dsp::strings::design::Design;
 use pipa_dsp::units::approach;
 use pipa_dsp::units::db_to_gain;
+use pipa_dsp::waveguide::plucked::TAIL_FRAMES;
+use pipa_dsp::waveguide::plucked::design::Design;
 use pipa_dsp::{Block, SILENCE};
 
 pub const LOOPS_PER_STRING: usize = 2;
@@ -140,7 +140,7 @@ impl Sympathy {
             let resting =
                 if playing.any_undamped { 0.0 } else { 60.0 / (RESTING_HAND_RATIO * rig.values[P::Release]) };
             approach(&mut resonator.db_per_s, if is_stopped { 600.0 } else { resting }, rig.smoothing, 0.1);
-            rig.loops.steer(place, resonator.delay, rig.trip_gain(resonator.db_per_s, resonator.delay));
+            rig.loops.set_target(place, resonator.delay, rig.trip_gain(resonator.db_per_s, resonator.delay));
             let mut input = if is_open { all } else { self.bridge[index - strings] };
             if is_open {
                 add_scaled(simd, &mut input, &self.bridge[index], -1.0);

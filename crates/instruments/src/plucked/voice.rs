@@ -13,10 +13,10 @@ use super::voices::BLOCKS_BETWEEN_SCANS;
 use crate::Note;
 use crate::RUNAWAY_PEAK;
 use pipa_dsp::lanes::{Simd, add_scaled};
-use pipa_dsp::strings::design::Design;
-use pipa_dsp::strings::{Contact, TAIL_FRAMES};
 use pipa_dsp::units::approach;
 use pipa_dsp::units::{db_to_gain, semitones_to_ratio};
+use pipa_dsp::waveguide::plucked::design::Design;
+use pipa_dsp::waveguide::plucked::{Contact, TAIL_FRAMES};
 use pipa_dsp::{BLOCK_FRAMES, Block, SILENCE, with_simd};
 use std::f32::consts::TAU;
 
@@ -335,7 +335,7 @@ impl Voice {
         let period = rig.strings[self.string].period(pitch);
         let trip_gain = rig.trip_gain(db_per_s, period);
         for plane in 0..LOOPS_PER_VOICE {
-            rig.loops.steer(
+            rig.loops.set_target(
                 self.loop_index(plane),
                 period * self.detunes[plane].1 - self.lags[plane],
                 trip_gain,

@@ -1,8 +1,8 @@
 //! The one body that every string sounds through.
 
 use pipa_dsp::lanes::Simd;
-use pipa_dsp::multirate::Multirate;
-use pipa_dsp::spectrum::Spectra;
+use pipa_dsp::multirate::MultirateFir;
+use pipa_dsp::spectrum::Fft;
 use pipa_dsp::units::{db_to_gain, ease};
 use pipa_dsp::{BLOCK_FRAMES, StereoBlock};
 
@@ -11,7 +11,7 @@ const RINGS_S: f32 = 0.04;
 
 pub struct Body {
     /// For the middle and the side of the image.
-    filter: Multirate,
+    filter: MultirateFir,
     /// The blocks that it rings for, with the strings that were cut short, and how many of them are left.
     blocks: usize,
     blocks_left: usize,
@@ -31,13 +31,13 @@ impl Body {
         };
         let length = (RINGS_S * rate_hz) as usize;
         let gain_at = |cycles_per_sample: f32| db_to_gain(db_at(cycles_per_sample * rate_hz) - top_db);
-        let mut impulse = Spectra::default().minimum_phase((4 * length).next_power_of_two(), gain_at);
+        let mut impulse = Fft::default().minimum_phase((4 * length).next_power_of_two(), gain_at);
         impulse.truncate(length);
         for (index, sample) in impulse.iter_mut().enumerate() {
             *sample *= ease(2.0 * (1.0 - index as f32 / length as f32));
         }
         let blocks = (2 * length + 1024).div_ceil(BLOCK_FRAMES);
-        Self { filter: Multirate::new(&impulse), blocks, blocks_left: 0 }
+        Self { filter: MultirateFir::new(&impulse), blocks, blocks_left: 0 }
     }
 
     pub fn is_silent(&self) -> bool {

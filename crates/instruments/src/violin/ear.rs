@@ -2,7 +2,7 @@
 //! force grows (McIntyre and Woodhouse, 1979). So the finger allows for that, and then mends what is left.
 
 use super::rig::{Rig, Tick};
-use pipa_dsp::bowed::Slips;
+use pipa_dsp::waveguide::bowed::Slips;
 
 /// The ear settles in this many periods or this time, whichever is longer.
 const SETTLING_PERIODS: f32 = 10.0;

@@ -16,7 +16,7 @@ impl Player {
         self.keyswitches.note_played();
         let is_same = |other: &Note| (other.player, other.key) == (note.player, note.key);
         self.covered.forget(is_same);
-        for slot in self.pool.of_key(note.key).such_that(|slot| is_same(&self.voices[slot].note)) {
+        for slot in self.pool.of_key(note.key).subset(|slot| is_same(&self.voices[slot].note)) {
             self.voices[slot].choked = true;
         }
         let named = note.glide.and_then(|glide| self.pool.slot(glide.legato_from?));

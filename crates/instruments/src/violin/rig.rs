@@ -4,9 +4,9 @@ use super::description::Violin;
 use super::params::{P, Values};
 use crate::Setup;
 use pipa_dsp::BLOCK_FRAMES;
-use pipa_dsp::bowed::{BowedStrings, MIN_FINGER_DELAY, Rosin};
 use pipa_dsp::random::Random;
 use pipa_dsp::units::{NEPERS_IN_60_DB, db_to_gain, hz_to_pitch, semitones_to_ratio};
+use pipa_dsp::waveguide::bowed::{BowFriction, BowedStrings, MIN_NECK_DELAY};
 
 /// The lowest string is lengthened by up to this much, so that a part for a larger instrument still sounds.
 const SEMITONES_UNDER_LOWEST: f32 = 12.0;
@@ -99,11 +99,11 @@ impl Rig {
         let (lowest_pitch, a4_period) =
             (f32::from(lowest_note) - SEMITONES_UNDER_LOWEST, step_rate_hz / 440.0);
         let max_period = a4_period * semitones_to_ratio(69.0 - lowest_pitch);
-        let rosin = Rosin {
+        let rosin = BowFriction {
             static_friction: bow.static_friction,
             sliding_friction: bow.sliding_friction,
             half_speed_m_s: bow.half_speed_m_s,
-            twist: bow.give,
+            torsion: bow.give,
             roughness: bow.roughness,
             noise_corner_hz: bow.noise_corner_hz,
         };
@@ -131,7 +131,7 @@ impl Rig {
             hiss: bow.sliding_friction * db_to_gain(bow.noise_db),
             max_period,
             lowest_pitch,
-            highest_pitch: hz_to_pitch(step_rate_hz / (2.0 * MIN_FINGER_DELAY)),
+            highest_pitch: hz_to_pitch(step_rate_hz / (2.0 * MIN_NECK_DELAY)),
             a4_period,
             draws: 0,
         }

@@ -4,9 +4,9 @@ use super::description::Violin;
 use super::params::P;
 use super::rig::{INAUDIBLE, Rig};
 use pipa_dsp::lanes::Simd;
-use pipa_dsp::strings::Strings;
-use pipa_dsp::strings::design::{Design, Dispersion, Loss, MIN_PERIOD};
 use pipa_dsp::units::{db_to_gain, pitch_to_hz};
+use pipa_dsp::waveguide::plucked::StringLoops;
+use pipa_dsp::waveguide::plucked::design::{Design, Dispersion, Loss, MIN_PERIOD};
 use pipa_dsp::{Block, SILENCE};
 
 /// High partials ring this many times shorter than low ones, above `CORNER_HZ`.
@@ -30,7 +30,7 @@ struct Resonator {
 }
 
 pub struct Sympathy {
-    loops: Strings,
+    loops: StringLoops,
     resonators: Vec<Resonator>,
     rate_hz: f32,
     coupling: f32,
@@ -45,7 +45,7 @@ impl Sympathy {
         let (rate_hz, count) = (rate_hz as f32, violin.strings.len());
         let lowest_hz = violin.strings.last().map_or(440.0, |string| pitch_to_hz(string.open_note.into()));
         Self {
-            loops: Strings::new(count, RETUNING_RATIO * rate_hz / lowest_hz, 3),
+            loops: StringLoops::new(count, RETUNING_RATIO * rate_hz / lowest_hz, 3),
             resonators: vec![Resonator::default(); count],
             rate_hz,
             coupling: db_to_gain(violin.sympathy_db),
@@ -100,7 +100,7 @@ impl Sympathy {
             }
             let (Resonator { delay, feed, .. }, is_stopped) =
                 (self.resonators[index], stopped >> index & 1 == 1);
-            self.loops.steer(index, delay, if is_stopped { STOPPED_GAIN } else { 1.0 });
+            self.loops.set_target(index, delay, if is_stopped { STOPPED_GAIN } else { 1.0 });
             self.loops.set_level(index, if self.ending { 0.0 } else { amount });
             self.loops.drive(index, bridge, feed);
         }

@@ -7,9 +7,9 @@ use super::params::{DEFAULT_POSITION, P};
 use super::rig::{INAUDIBLE, Rig, Tick};
 use super::stroke::{Stroke, Style};
 use crate::{Expression, Note, RUNAWAY_PEAK};
-use pipa_dsp::bowed::{Controls, Onset, Pluck, Slips};
 use pipa_dsp::random::Random;
 use pipa_dsp::units::{NEPERS_IN_60_DB, approach};
+use pipa_dsp::waveguide::bowed::{Controls, Onset, Pluck, Slips};
 
 /// How a steady player wavers: in pitch, in the bow's speed and in the pace of vibrato and tremolo.
 const WAVER: [f32; 3] = [0.022, 0.07, 0.07];
@@ -117,7 +117,7 @@ impl Voice {
         let controls = Controls {
             bow_speed: 0.0,
             bow_force: 0.0,
-            hiss: 0.0,
+            noise_level: 0.0,
             ..{ *self }.controls(rig, &rig.short_tick, Slips::default())
         };
         let pluck = (style == Style::Pizzicato).then(|| Pluck {
@@ -206,9 +206,9 @@ impl Voice {
         }
         let controls = self.controls(rig, &tick, rig.lanes.slips(lane));
         if std::mem::take(&mut self.changes_finger) {
-            rig.lanes.change_finger(lane, controls.finger_delays[0]);
+            rig.lanes.switch_neck_tap(lane, controls.neck_delays[0]);
         }
-        rig.lanes.steer(lane, &controls, tick.blocks);
+        rig.lanes.set_target(lane, &controls, tick.blocks);
         true
     }
 
@@ -303,7 +303,7 @@ impl Voice {
         let lag = (0.25 + rounding).sqrt() - 0.5;
         let bridge_delay = (bowing.position * period).max(1.0);
         let spent = bridge_delay + lag + values[P::Guard] * self.ear.lateness(bowing.load, lag + 0.4);
-        let (other_period, second_finger) = if self.harmonic {
+        let (other_period, second_tap) = if self.harmonic {
             (2.0 * period, if 2.0 * period < 1.01 * rig.max_period { FLAUTATO_PASSES } else { 0.0 })
         } else {
             (self.left.other_period, self.left.other_share())
@@ -312,12 +312,16 @@ impl Voice {
             bow_speed: bowing.speed_m_s,
             bow_force: bowing.force,
             bridge_delay,
-            finger_delays: [period - spent, other_period - spent],
-            second_finger,
+            neck_delays: [period - spent, other_period - spent],
+            second_tap,
             gain: (1.0 + lost + 0.5 * lost * lost).recip(),
             pole: lag / (1.0 + lag),
-            untwist: (1.0 / TWIST_PERIODS / period).min(0.5),
-            hiss: bowing.force * rig.hiss * breath * values[P::Noise] * (2.0 * gesture.speed.abs()).min(1.0),
+            torsion_decay: (1.0 / TWIST_PERIODS / period).min(0.5),
+            noise_level: bowing.force
+                * rig.hiss
+                * breath
+                * values[P::Noise]
+                * (2.0 * gesture.speed.abs()).min(1.0),
             levels,
         }
     }

@@ -1,10 +1,10 @@
 //! Measurements that share no code with the models, apart from the Fourier transform.
 
-use pipa_dsp::spectrum::Spectra;
+use pipa_dsp::spectrum::Fft;
 use std::cell::RefCell;
 use std::f64::consts::TAU;
 
-thread_local!(static SPECTRA: RefCell<Spectra> = RefCell::default());
+thread_local!(static SPECTRA: RefCell<Fft> = RefCell::default());
 
 /// Between the points of a [`Sound::track`].
 pub const STEP_S: f64 = 0.01;

@@ -1,6 +1,6 @@
 //! Smooth curves through scattered points.
 
-use pipa_dsp::solve::LeastSquares;
+use pipa_dsp::least_squares::LeastSquares;
 use pipa_instruments::piano::description::Curve;
 
 /// The two knots around `place`, each with its share of the value there.

@@ -8,7 +8,7 @@ use super::unknowns::{Over, Slope, UNKNOWNS};
 use crate::bands::centre_hz;
 use crate::fit::Job;
 use crate::signal::decibels;
-use pipa_dsp::solve::LeastSquares;
+use pipa_dsp::least_squares::LeastSquares;
 use pipa_instruments::piano::Piano;
 
 /// Finding the slopes costs as much as eleven steps, so each finding serves for several.

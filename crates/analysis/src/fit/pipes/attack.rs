@@ -7,7 +7,7 @@ use super::envelope::HOPS_IN_WINDOW;
 use super::lead_in::LEAD_IN_S;
 use crate::numeric::{mean, minimise};
 use crate::signal::{Complex64, hann};
-use pipa_dsp::solve::LeastSquares;
+use pipa_dsp::least_squares::LeastSquares;
 
 const ITERATIONS: usize = 8;
 const SEARCH_ROUNDS: usize = 160;

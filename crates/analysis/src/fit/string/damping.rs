@@ -8,8 +8,8 @@ use crate::measure::{ENVELOPE_STEP_S, Envelope, Partial};
 use crate::numeric::{arg_max, mean, minimise};
 use crate::signal::decibels;
 use crate::{Measurement, RATE};
-use pipa_dsp::strings::design::Loss;
 use pipa_dsp::units::db_to_gain;
+use pipa_dsp::waveguide::plucked::design::Loss;
 use pipa_instruments::plucked::description::{Decay, Polarisation};
 use std::f32::consts::{LN_2, PI, TAU};
 

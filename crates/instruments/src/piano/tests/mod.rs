@@ -5,8 +5,8 @@ mod playing;
 mod robust;
 
 use super::Piano;
+use super::model::PianoModel;
 use super::params::{P, Values};
-use super::player::Player;
 use super::scale::{PITCHES, Scale};
 use crate::{Instrument, Note, NoteId};
 use assert_no_alloc::assert_no_alloc;
@@ -28,7 +28,7 @@ fn factory() -> Piano {
     serde_json::from_value(file["model"]["piano"].clone()).unwrap()
 }
 
-/// With every stroke alike, unless `set` says otherwise.
+/// With every strike alike, unless `set` says otherwise.
 fn values(set: &[(P, f32)]) -> Values {
     let mut values = Values::new(&[]);
     for &(param, value) in [(P::Humanize, 0.0)].iter().chain(set) {
@@ -37,56 +37,56 @@ fn values(set: &[(P, f32)]) -> Values {
     values
 }
 
-struct Rig {
-    player: Player,
+struct Harness {
+    model: PianoModel,
     rate_hz: f32,
 }
 
-impl Rig {
+impl Harness {
     fn new(set: &[(P, f32)]) -> Self {
         Self::with(Scale::new(&factory(), values(set), RATE, SimdLevel::detect(), PITCHES))
     }
 
     fn with(scale: Scale) -> Self {
-        Self { rate_hz: scale.rate_hz, player: Player::tuned(scale) }
+        Self { rate_hz: scale.rate_hz, model: PianoModel::tuned(scale) }
     }
 
-    /// The note's name is its key.
-    fn press(&mut self, key: u8, velocity: u8) -> &mut Self {
-        self.player.note_on(&note(key, velocity));
+    /// The note's id is its key.
+    fn note_on(&mut self, key: u8, velocity: u8) -> &mut Self {
+        self.model.note_on(&note(key, velocity));
         self
     }
 
-    fn lift(&mut self, key: u8, velocity: f32, damping: f32) -> &mut Self {
-        self.player.key_up(NoteId(key.into()), velocity);
-        self.player.damp(NoteId(key.into()), damping);
+    fn note_off(&mut self, key: u8, velocity: f32, damping: f32) -> &mut Self {
+        self.model.key_up(NoteId(key.into()), velocity);
+        self.model.damp(NoteId(key.into()), damping);
         self
     }
 
-    /// The middle of the next `seconds`.
-    fn hear(&mut self, seconds: f32) -> Vec<f32> {
+    /// The next `seconds`, in mono.
+    fn render(&mut self, seconds: f32) -> Vec<f32> {
         let _flushed = FlushDenormals::begin();
         let (mut sound, mut block) = (Vec::new(), [SILENCE; 2]);
         for _ in 0..((seconds * self.rate_hz) as usize).div_ceil(BLOCK_FRAMES) {
-            assert_no_alloc(|| self.player.render(&mut block));
+            assert_no_alloc(|| self.model.render(&mut block));
             sound.extend(block[0].iter().zip(&block[1]).map(|(left, right)| 0.5 * (left + right)));
         }
         sound
     }
 
-    fn hush(&mut self) -> &mut Self {
-        self.player.silence_all();
-        self.hear(0.1);
-        assert!(self.player.is_silent());
+    fn silence(&mut self) -> &mut Self {
+        self.model.silence_all();
+        self.render(0.1);
+        assert!(self.model.is_silent());
         self
     }
 }
 
 /// With no knock, and a board that does not ring.
-fn bare(piano: &mut Piano, set: &[(P, f32)]) -> Rig {
+fn bare(piano: &mut Piano, set: &[(P, f32)]) -> Harness {
     piano.soundboard.ring_db = -120.0;
     let set = [&ALONE[..], &[(P::Knock, 0.0)], set].concat();
-    Rig::with(Scale::new(piano, values(&set), RATE, SimdLevel::detect(), PITCHES))
+    Harness::with(Scale::new(piano, values(&set), RATE, SimdLevel::detect(), PITCHES))
 }
 
 fn note(key: u8, velocity: u8) -> Note {

@@ -7,11 +7,11 @@ use crate::piano::description::Curve;
 use pipa_dsp::random::Random;
 
 #[test]
-fn the_vector_and_the_portable_kernel_agree() {
+fn the_simd_levels_agree() {
     let [fast, portable] = [SimdLevel::detect(), SimdLevel::Portable].map(|simd_level| {
-        let mut rig = Rig::with(Scale::new(&factory(), values(&[]), RATE, simd_level, PITCHES));
-        rig.player.sustain(0.0);
-        rig.press(24, 100).press(61, 90).press(107, 120).hear(0.15)
+        let mut harness = Harness::with(Scale::new(&factory(), values(&[]), RATE, simd_level, PITCHES));
+        harness.model.sustain(0.0);
+        harness.note_on(24, 100).note_on(61, 90).note_on(107, 120).render(0.15)
     });
     let difference: Vec<f32> = fast.iter().zip(portable).map(|(a, b)| a - b).collect();
     assert!(level_db(&fast) > -50.0 && level_db(&difference) < level_db(&fast) - 50.0);
@@ -19,17 +19,17 @@ fn the_vector_and_the_portable_kernel_agree() {
 
 #[test]
 fn keys_that_share_a_vector_sound_as_they_do_alone() {
-    let mut rig = Rig::new(&[(P::Sympathy, 0.0)]);
+    let mut harness = Harness::new(&[(P::Sympathy, 0.0)]);
     for keys in [[53, 60], [77, 84], [101, 108]] {
         let mut play = |pressed: [bool; 2]| {
-            rig.hush();
+            harness.silence();
             let mut sound = Vec::new();
             // The lower key, which has more sections, joins while the higher one's hammer is at work.
             for ((key, is_pressed), seconds) in keys.into_iter().zip(pressed).rev().zip([0.0005, 0.2]) {
                 if is_pressed {
-                    rig.player.note_on(&Note { frame: usize::from(key) % BLOCK_FRAMES, ..note(key, 110) });
+                    harness.model.note_on(&Note { frame: usize::from(key) % BLOCK_FRAMES, ..note(key, 110) });
                 }
-                sound.extend(rig.hear(seconds));
+                sound.extend(harness.render(seconds));
             }
             sound
         };
@@ -45,14 +45,16 @@ fn keys_that_share_a_vector_sound_as_they_do_alone() {
 
 #[test]
 fn a_string_is_retired_soon_after_it_falls_silent_and_never_before() {
-    let mut rig = bare(&mut factory(), &[(P::Decay, 0.3)]);
+    let mut harness = bare(&mut factory(), &[(P::Decay, 0.3)]);
     for key in [21, 45, 69, 93, 108] {
         // A bend leaves an offset in the loop, which outlasts the partials.
-        rig.hush().press(key, 127).hear(0.05);
-        rig.player.express(NoteId(key.into()), &Expression { bend_semitones: 2.0, ..Expression::default() });
+        harness.silence().note_on(key, 127).render(0.05);
+        harness
+            .model
+            .express(NoteId(key.into()), &Expression { bend_semitones: 2.0, ..Expression::default() });
         let mut levels_db = Vec::new();
-        while rig.player.active_voices() > 0 {
-            levels_db.push(level_db(&rig.hear(0.05)));
+        while harness.model.active_voices() > 0 {
+            levels_db.push(level_db(&harness.render(0.05)));
             assert!(levels_db.len() < 600, "key {key} rings on");
         }
         assert!(levels_db[levels_db.len() - 2..].iter().all(|&db| db < -90.0), "key {key}: {levels_db:?}");
@@ -64,8 +66,9 @@ fn a_string_is_retired_soon_after_it_falls_silent_and_never_before() {
 #[test]
 fn a_note_is_as_loud_at_every_usual_rate() {
     let levels = [44_100.0, 48_000.0, 96_000.0].map(|rate_hz| {
-        let mut rig = Rig::with(Scale::new(&factory(), values(&[]), rate_hz, SimdLevel::detect(), PITCHES));
-        [21, 40, 60, 80, 95, 108].map(|key| level_db(&rig.hush().press(key, 100).hear(0.3)))
+        let mut harness =
+            Harness::with(Scale::new(&factory(), values(&[]), rate_hz, SimdLevel::detect(), PITCHES));
+        [21, 40, 60, 80, 95, 108].map(|key| level_db(&harness.silence().note_on(key, 100).render(0.3)))
     });
     for other in [levels[0], levels[2]] {
         assert!(other.iter().zip(levels[1]).all(|(a, b)| (a - b).abs() < 2.0), "{levels:?}");
@@ -125,31 +128,32 @@ fn no_file_setting_or_playing_makes_the_sound_grow_or_break() {
         let piano = if seed < 6 { factory() } else { wild_piano(&mut random) };
         let rate_hz = [8000.0, 11_025.0, 22_050.0, 48_000.0, 8000.0, 192_000.0][seed as usize % 6];
         let set = [(P::Stiffness, [1.0, 8.0, 0.0, 8.0][seed as usize % 4])];
-        let mut rig = Rig::with(Scale::new(&piano, values(&set), rate_hz, SimdLevel::detect(), PITCHES));
+        let mut harness =
+            Harness::with(Scale::new(&piano, values(&set), rate_hz, SimdLevel::detect(), PITCHES));
         for _ in 0..400 {
             let (choice, key, amount) =
                 (random.next_u64() % 16, (random.next_u64() % 128) as u8, random.signed());
-            let (id, player) = (NoteId(key.into()), &mut rig.player);
+            let (id, model) = (NoteId(key.into()), &mut harness.model);
             let expression =
                 Expression { bend_semitones: 96.0 * amount.powi(3), timbre: amount, ..Expression::default() };
             assert_no_alloc(|| match choice {
-                0..=4 => player.note_on(&Note { frame: usize::from(key) % BLOCK_FRAMES, ..note(key, 127) }),
-                5 => player.note_on(&Note { expression, velocity: amount.max(0.0), ..note(key, 0) }),
-                6..=9 => player.express(id, &expression),
-                10 => player.damp(id, amount.abs()),
-                11 => player.sustain(amount.max(0.0)),
-                12 => player.silence(id),
-                13 => player.tune(&std::array::from_fn(|key| 60.0 + 2.0 * amount * (key as f32 - 60.0))),
+                0..=4 => model.note_on(&Note { frame: usize::from(key) % BLOCK_FRAMES, ..note(key, 127) }),
+                5 => model.note_on(&Note { expression, velocity: amount.max(0.0), ..note(key, 0) }),
+                6..=9 => model.express(id, &expression),
+                10 => model.damp(id, amount.abs()),
+                11 => model.sustain(amount.max(0.0)),
+                12 => model.silence(id),
+                13 => model.tune(&std::array::from_fn(|key| 60.0 + 2.0 * amount * (key as f32 - 60.0))),
                 _ => {
                     let (min, max) = params[usize::from(key) % params.len()].range.ends();
-                    player.set_param(usize::from(key) % params.len(), if amount > 0.0 { max } else { min });
+                    model.set_param(usize::from(key) % params.len(), if amount > 0.0 { max } else { min });
                 }
             });
-            assert!(rig.hear(100.0 / rate_hz).iter().all(|sample| sample.is_finite()), "seed {seed}");
+            assert!(harness.render(100.0 / rate_hz).iter().all(|sample| sample.is_finite()), "seed {seed}");
         }
-        rig.player.set_param(P::Sympathy as usize, 0.0);
-        let levels = [0; 4].map(|_| level_db(&rig.hear(20_000.0 / rate_hz)));
+        harness.model.set_param(P::Sympathy as usize, 0.0);
+        let levels = [0; 4].map(|_| level_db(&harness.render(20_000.0 / rate_hz)));
         assert!(levels[0] < 130.0 && levels[3] < levels[0].max(levels[1]) + 3.0, "seed {seed}: {levels:?}");
-        assert!(seed >= 6 || rig.player.failed_voices() == 0, "seed {seed}");
+        assert!(seed >= 6 || harness.model.failed_voices() == 0, "seed {seed}");
     }
 }

@@ -1,0 +1,21 @@
+//! String loops in vector lanes: a delay line, a Lagrange interpolator, a loss filter and four allpasses.
+//!
+//! One loop is a chain of recursions, so eight run side by side in a bank. Each has its own line, which is
+//! interpolated along time; the frames are then transposed, so that the filters see one loop in each lane.
+
+mod allocator;
+mod bank;
+pub mod design;
+mod filters;
+mod heads;
+mod interpolator;
+mod lines;
+mod loops;
+mod reader;
+#[cfg(test)]
+mod tests;
+
+pub use bank::Contact;
+pub use filters::Filters;
+pub use loops::StringLoops;
+pub use reader::{TAIL_FRAMES, Tail};

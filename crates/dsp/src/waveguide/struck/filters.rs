@@ -1,0 +1,242 @@
+//! The filters in the loops of eight waveguides: loss, dispersion and tuning.
+//!
+//! Each is a short pass of its own over the frames, whose state fits the registers of NEON too.
+
+use super::dispersion::{Dispersion, MAX_SECTIONS};
+use super::loss::{Loss, POLES};
+use crate::lanes::*;
+use crate::resonators::{LaneSum, Mixer};
+use crate::{BLOCK_FRAMES, Block};
+
+/// The section of a lane that needs fewer than its neighbours. Its output is exactly its input.
+const BYPASS: [f32; 2] = [0.0, 1.0];
+
+/// The buses that all banks share.
+#[derive(Default)]
+pub struct Bridge {
+    pub mixer: Mixer,
+    /// The send bus for sympathetic resonance, and its sum from the block before.
+    pub sent: LaneSum,
+    pub returned: Block,
+}
+
+/// A value for each lane that moves linearly through a block, from `now` to `next`.
+#[derive(Default)]
+pub struct Ramp {
+    pub now: Row,
+    pub next: Row,
+}
+
+impl Ramp {
+    pub fn jump(&mut self, lane: usize, value: f32) {
+        (self.now[lane], self.next[lane]) = (value, value);
+    }
+
+    /// The value before this block's frame `first`, and its step.
+    #[inline(always)]
+    fn start<S: Simd, const MOVING: bool>(&self, simd: S, first: usize) -> (f32x8<S>, f32x8<S>) {
+        let now = load(simd, &self.now);
+        let step = (load(simd, &self.next) - now) * (1.0 / BLOCK_FRAMES as f32);
+        (if MOVING { step.mul_add(first as i32 as f32, now) } else { now }, step)
+    }
+}
+
+/// Two sections of the dispersion, interleaved to hide the latency of their recursions.
+#[derive(Default)]
+struct SectionPair {
+    /// a1 and a2 of each.
+    coefficients: [[Row; 2]; 2],
+    /// The last two frames before, between and after them.
+    history: [[Row; 2]; 3],
+}
+
+#[derive(Default)]
+#[repr(C, align(32))]
+pub struct Filters {
+    pairs: [SectionPair; MAX_SECTIONS / 2],
+    direct: Row,
+    poles: [Row; POLES],
+    shares: [Row; POLES],
+    low_passes: [Row; POLES],
+    /// The coefficient of the first-order allpass that tunes the loop.
+    pub allpass: Ramp,
+    allpass_state: [Row; 2],
+    /// The gain at every frequency, with the damper's.
+    pub loop_gain: Ramp,
+    pub output_gain: Ramp,
+    pub side: Row,
+    /// The gains to and from the sympathy bus. No lane may have both, so that nothing can feed back.
+    pub send_gain: Row,
+    pub return_gain: Row,
+    /// The sum of the force's squared changes from frame to frame, since it was last taken. An offset, which
+    /// is never radiated, adds nothing to it.
+    pub energy: Row,
+    /// How many sections each lane needs, and the most that any does.
+    sections: [u8; LANES],
+    max_sections: usize,
+}
+
+impl Filters {
+    pub fn new() -> Self {
+        let mut filters = Self::default();
+        filters.pairs.iter_mut().for_each(|pair| pair.coefficients = [BYPASS.map(|term| [term; LANES]); 2]);
+        filters
+    }
+
+    /// Leaves the lane at rest, and with no gain.
+    pub fn restart(&mut self, lane: usize, dispersion: &Dispersion) {
+        let (lane, mut given) = (lane % LANES, dispersion.sections[..dispersion.count].iter());
+        for pair in &mut self.pairs {
+            for [a1, a2] in &mut pair.coefficients {
+                [a1[lane], a2[lane]] = *given.next().unwrap_or(&BYPASS);
+            }
+            pair.history.as_flattened_mut().iter_mut().for_each(|row| row[lane] = 0.0);
+        }
+        let others = [&mut self.send_gain, &mut self.return_gain, &mut self.energy];
+        self.low_passes
+            .iter_mut()
+            .chain(&mut self.allpass_state)
+            .chain(others)
+            .for_each(|row| row[lane] = 0.0);
+        self.ramps().into_iter().for_each(|ramp| ramp.jump(lane, 0.0));
+        self.sections[lane] = dispersion.count as u8;
+        self.max_sections = self.sections.into_iter().fold(0, u8::max).into();
+    }
+
+    pub fn set_loss(&mut self, lane: usize, loss: &Loss) {
+        self.direct[lane] = 1.0 - loss.shares.iter().sum::<f32>();
+        for (index, (pole, share)) in loss.poles.into_iter().zip(loss.shares).enumerate() {
+            (self.poles[index][lane], self.shares[index][lane]) = (pole, share * (1.0 - pole));
+        }
+    }
+
+    #[inline(always)]
+    fn ramps(&mut self) -> [&mut Ramp; 3] {
+        [&mut self.allpass, &mut self.loop_gain, &mut self.output_gain]
+    }
+
+    #[inline(always)]
+    pub fn is_moving<S: Simd>(&mut self, simd: S) -> bool {
+        let mut is_moving = false;
+        for ramp in self.ramps() {
+            is_moving |= load(simd, &ramp.now).simd_ne(load(simd, &ramp.next)).any_true();
+        }
+        is_moving
+    }
+
+    /// Moves each ramp to its end.
+    #[inline(always)]
+    pub fn end_block(&mut self) {
+        self.ramps().into_iter().for_each(|ramp| ramp.now = ramp.next);
+    }
+
+    /// Filters `frames` in place, from this block's frame `first`.
+    #[inline(always)]
+    pub fn process<S: Simd>(
+        &mut self,
+        simd: S,
+        is_moving: bool,
+        first: usize,
+        frames: &mut [Row],
+        bridge: &mut Bridge,
+    ) {
+        self.apply_loss(simd, &bridge.returned[first..], frames);
+        for pair in self.pairs.iter_mut().take(self.max_sections.div_ceil(2)) {
+            pair.process(simd, frames);
+        }
+        if is_moving {
+            self.tune_and_mix::<S, true>(simd, first, frames, bridge);
+        } else {
+            self.tune_and_mix::<S, false>(simd, first, frames, bridge);
+        }
+    }
+
+    #[inline(always)]
+    fn apply_loss<S: Simd>(&mut self, simd: S, returned: &[f32], frames: &mut [Row]) {
+        let (direct, return_gain) = (load(simd, &self.direct), load(simd, &self.return_gain));
+        let (poles, shares) = (load_rows(simd, &self.poles), load_rows(simd, &self.shares));
+        let mut low_passes = load_rows(simd, &self.low_passes);
+        for (frame, &returned) in frames.iter_mut().zip(returned) {
+            let input = return_gain.mul_add(returned, load(simd, frame));
+            let mut sum = direct * input;
+            for index in 0..POLES {
+                low_passes[index] = poles[index].mul_add(low_passes[index], input);
+                sum = shares[index].mul_add(low_passes[index], sum);
+            }
+            sum.store_array(frame);
+        }
+        store_rows(low_passes, &mut self.low_passes);
+    }
+
+    /// The tuning allpass, the loop gain and the outputs. The ramps cost nothing unless `MOVING`.
+    #[inline(always)]
+    fn tune_and_mix<S: Simd, const MOVING: bool>(
+        &mut self,
+        simd: S,
+        first: usize,
+        frames: &mut [Row],
+        bridge: &mut Bridge,
+    ) {
+        let (mut allpass, allpass_step) = self.allpass.start::<S, MOVING>(simd, first);
+        let (mut loop_gain, loop_step) = self.loop_gain.start::<S, MOVING>(simd, first);
+        let (mut gain, gain_step) = self.output_gain.start::<S, MOVING>(simd, first);
+        let (pan, send_gain) = (load(simd, &self.side), load(simd, &self.send_gain));
+        let [mut last_input, mut last_output] = load_rows(simd, &self.allpass_state);
+        let (mut energy, [mid, side]) = (load(simd, &self.energy), &mut bridge.mixer.levels[0]);
+        for (at, frame) in (first..BLOCK_FRAMES).zip(frames) {
+            if MOVING {
+                (allpass, loop_gain, gain) =
+                    (allpass + allpass_step, loop_gain + loop_step, gain + gain_step);
+            }
+            let input = load(simd, frame);
+            let output = allpass.mul_add(-last_output, allpass.mul_add(input, last_input));
+            let change = output - last_output;
+            (last_input, last_output, energy) = (input, output, change.mul_add(change, energy));
+            (output * loop_gain).store_array(frame);
+            mid.add(at, output, gain);
+            side.add(at, output, gain * pan);
+            bridge.sent.add(at, output, send_gain);
+        }
+        store_rows([last_input, last_output], &mut self.allpass_state);
+        energy.store_array(&mut self.energy);
+    }
+}
+
+impl SectionPair {
+    #[inline(always)]
+    fn process<S: Simd>(&mut self, simd: S, frames: &mut [Row]) {
+        let coefficients = [load_rows(simd, &self.coefficients[0]), load_rows(simd, &self.coefficients[1])];
+        let [before, between, after] = &mut self.history;
+        let mut history = [load_rows(simd, before), load_rows(simd, between), load_rows(simd, after)];
+        // After two frames every value is back in the register where it began, so none need be copied.
+        let (twos, rest) = frames.as_chunks_mut::<2>();
+        for [one, other] in twos {
+            Self::step(simd, &coefficients, &mut history, one);
+            Self::step(simd, &coefficients, &mut history, other);
+        }
+        if let [last] = rest {
+            Self::step(simd, &coefficients, &mut history, last);
+        }
+        for (vectors, rows) in history.into_iter().zip(&mut self.history) {
+            store_rows(vectors, rows);
+        }
+    }
+
+    #[inline(always)]
+    fn step<S: Simd>(
+        simd: S,
+        sections: &[[f32x8<S>; 2]; 2],
+        history: &mut [[f32x8<S>; 2]; 3],
+        row: &mut Row,
+    ) {
+        let mut x = load(simd, row);
+        for (index, &[a1, a2]) in sections.iter().enumerate() {
+            let ([x1, x2], [y1, y2]) = (history[index], history[index + 1]);
+            // In this order `BYPASS` rounds nothing, and a frame waits for only the last operation.
+            let y = a1.mul_add(-y1, a2.mul_add(x, a2.mul_add(-y2, a1.mul_add(x1, x2))));
+            (history[index], x) = ([x, x1], y);
+        }
+        history[2] = [x, history[2][0]];
+        x.store_array(row);
+    }
+}

@@ -1,0 +1,178 @@
+//! The strings of all keys, in banks of eight. It knows pitches, dampers and levels, but no notes.
+
+use super::key::{Key, Level};
+use super::params::P;
+use super::scale::Scale;
+use super::strike::HammerStrike;
+use pipa_dsp::bitset::BitSet;
+use pipa_dsp::lanes::{LANES, Simd, add_scaled};
+use pipa_dsp::waveguide::struck::{Bank, Bridge, Scratch};
+use pipa_dsp::{BLOCK_FRAMES, Block, StereoBlock};
+
+pub const KEYS: usize = 128;
+
+/// Levels are measured over this time, which holds a period of the lowest string.
+const WINDOW_S: f32 = 0.08;
+
+/// Tuning a key takes thousands of instructions, so a change to all of them is spread over blocks.
+const TUNED_PER_BLOCK: usize = 6;
+
+/// A set of slots.
+pub type KeySet = BitSet<{ KEYS / 64 }>;
+
+/// A key's slot among the lanes, such that the usual 88 fill eleven banks.
+pub const fn slot_of(key: u8) -> usize {
+    (key as usize + 3) % KEYS
+}
+
+pub const fn key_at(slot: usize) -> u8 {
+    ((slot + KEYS - 3) % KEYS) as u8
+}
+
+pub struct Strings {
+    pub scale: Scale,
+    pub keys: Vec<Key>,
+    banks: Vec<Bank>,
+    bridge: Box<Bridge>,
+    scratch: Box<Scratch>,
+    pub ringing: KeySet,
+    /// The keys whose pitch, damper or gain may not have reached its target.
+    pub moving: KeySet,
+    pub out_of_tune: KeySet,
+    /// The keys that are tuned before any other, so that one which keeps bending cannot hold up the rest.
+    next_to_tune: KeySet,
+    window_blocks: usize,
+    /// The block within the window, which is also the bank whose levels are measured in it.
+    turn: usize,
+}
+
+impl Strings {
+    pub fn new(scale: Scale) -> Self {
+        Self {
+            keys: (0..KEYS).map(|slot| Key::new(slot % LANES)).collect(),
+            banks: (0..KEYS / LANES).map(|_| Bank::new(scale.rate_hz, scale.max_delay())).collect(),
+            bridge: Box::default(),
+            scratch: Box::default(),
+            ringing: KeySet::NONE,
+            moving: KeySet::NONE,
+            out_of_tune: KeySet::ALL,
+            next_to_tune: KeySet::NONE,
+            window_blocks: (WINDOW_S * scale.rate_hz) as usize / BLOCK_FRAMES,
+            turn: 0,
+            scale,
+        }
+    }
+
+    /// A silent key takes the string that suits the pitch, and a ringing one bends to it.
+    pub fn set_pitch(&mut self, slot: usize, pitch: f32) {
+        let key = &mut self.keys[slot];
+        let has_changed = if self.ringing.contains(slot) {
+            std::mem::replace(&mut key.pitch, pitch) != pitch
+        } else {
+            key.select_string(&self.scale, pitch)
+        };
+        if has_changed {
+            self.out_of_tune.set(slot, true);
+        }
+    }
+
+    pub fn tune(&mut self, slot: usize) {
+        self.keys[slot].tune(&self.scale, &mut self.banks[slot / LANES]);
+        self.out_of_tune.set(slot, false);
+        self.moving.set(slot, true);
+    }
+
+    /// Tunes a few of the keys that need it. Returns whether these were the last.
+    pub fn tune_some(&mut self) -> bool {
+        if (self.next_to_tune & self.out_of_tune).is_empty() {
+            self.next_to_tune = self.out_of_tune;
+        }
+        let due = self.next_to_tune & self.out_of_tune;
+        for slot in due.take(TUNED_PER_BLOCK) {
+            self.next_to_tune.set(slot, false);
+            self.tune(slot);
+        }
+        !due.is_empty() && self.out_of_tune.is_empty()
+    }
+
+    pub fn start(&mut self, slot: usize) {
+        self.keys[slot].start(&self.scale, &mut self.banks[slot / LANES]);
+        self.ringing.set(slot, true);
+    }
+
+    pub fn stop(&mut self, slot: usize) {
+        self.banks[slot / LANES].stop(slot % LANES);
+        self.keys[slot].fade_blocks = 0;
+        self.ringing.set(slot, false);
+    }
+
+    pub fn strike(&mut self, slot: usize, strike: &HammerStrike, frame: usize) {
+        self.keys[slot].strike(&self.scale, &mut self.banks[slot / LANES], strike, frame);
+        self.moving.set(slot, true);
+    }
+
+    pub fn set_sympathy(&mut self, slot: usize, send_gain: f32, return_gain: f32) {
+        let filters = &mut self.banks[slot / LANES].filters;
+        (filters.send_gain[slot % LANES], filters.return_gain[slot % LANES]) = (send_gain, return_gain);
+    }
+
+    /// Moves the keys' pitches, dampers and gains on by a block.
+    pub fn advance(&mut self) {
+        self.moving = (self.moving & self.ringing)
+            .subset(|slot| self.keys[slot].advance(&self.scale, &mut self.banks[slot / LANES]));
+    }
+
+    /// Returns the mid and the side of the next block, and adds the hammers' forces to `knocks`.
+    #[inline(always)]
+    pub fn process<S: Simd>(&mut self, simd: S, knocks: &mut Block) -> StereoBlock {
+        for (bank, keys) in self.banks.iter_mut().zip(self.keys.as_chunks_mut::<LANES>().0) {
+            if bank.ringing.is_empty() {
+                continue;
+            }
+            let (gains_before, in_flight) = (bank.filters.output_gain.now, bank.hammers.in_flight);
+            bank.process(simd, &mut self.bridge, &mut self.scratch);
+            let gains = |lane: usize| [gains_before[lane], bank.filters.output_gain.now[lane]];
+            for lane in (bank.ringing & !in_flight).map(|lane| lane % LANES) {
+                let key = &mut keys[lane];
+                key.unison.ring(simd, key.pole_gain, gains(lane), &mut self.bridge.mixer);
+            }
+            for lane in in_flight.map(|lane| lane % LANES) {
+                let (key, force) = (&mut keys[lane], &mut self.scratch.forces[lane]);
+                let knock = key.design(&self.scale).knock_gain * self.scale.values[P::Knock] * key.gain;
+                add_scaled(simd, knocks, force, knock);
+                let pole_gain = key.pole_gain_in_contact(&self.scale);
+                key.unison.drive(simd, force, pole_gain, gains(lane), &mut self.bridge.mixer);
+            }
+            if !in_flight.is_empty() {
+                bank.hammers.retract_rebounded();
+            }
+        }
+        self.bridge.returned = self.bridge.sent.take(simd, BLOCK_FRAMES);
+        self.bridge.mixer.take(simd)
+    }
+
+    /// Drops what the upsamplers still hold.
+    pub fn clear_output(&mut self) {
+        self.bridge.mixer.clear();
+    }
+
+    /// Counts the fades down by a block, and returns the keys whose fade is over.
+    pub fn advance_fades(&mut self) -> KeySet {
+        self.moving.subset(|slot| {
+            let blocks = &mut self.keys[slot].fade_blocks;
+            std::mem::replace(blocks, blocks.saturating_sub(1)) == 1
+        })
+    }
+
+    /// Measures the ringing keys of the bank whose turn it is, and reports each one's slot and level.
+    pub fn measure(&mut self, board_gain: f32, mut report: impl FnMut(usize, Level)) {
+        self.turn = (self.turn + 1) % self.window_blocks.max(self.banks.len());
+        let Some(bank) = self.banks.get_mut(self.turn) else { return };
+        let energies = std::mem::take(&mut bank.filters.energy);
+        let frames = (self.window_blocks * BLOCK_FRAMES) as f32;
+        for lane in bank.ringing {
+            let (slot, is_struck) = (self.turn * LANES + lane, bank.hammers.in_flight.contains(lane));
+            report(slot, self.keys[slot].measure(&self.scale, energies[lane], frames, board_gain, is_struck));
+        }
+    }
+}
