@@ -216,8 +216,9 @@ impl Channel {
     /// From 0 with the sustain pedal down to 1 with it up; the model applies its own curve. The travel stops
     /// short of 0 and 127, which a worn pedal does not reach.
     pub fn damping(&self) -> f32 {
-        const DOWN: f32 = 96.0;
-        const UP: f32 = 16.0;
-        ((DOWN - f32::from(self.controllers.get(cc::SUSTAIN))) / (DOWN - UP)).clamp(0.0, 1.0)
+        const TRAVEL: f32 = 80.0;
+        // MIDI counts a switch as on from 64 up.
+        const DOWN: f32 = 64.0 + pipa_instruments::HALF_PEDAL * TRAVEL;
+        ((DOWN - f32::from(self.controllers.get(cc::SUSTAIN))) / TRAVEL).clamp(0.0, 1.0)
     }
 }

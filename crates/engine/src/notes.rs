@@ -4,7 +4,7 @@ use crate::channel::{ChannelExpression, cc};
 use crate::context::{LOWEST_PITCH, RenderContext};
 use crate::event::MAX_SOURCES;
 use crate::key::{ChannelSet, Key};
-use pipa_instruments::{Expression, Glide, Instrument, KEYSWITCHES, MAX_NOTES, Note, NoteId};
+use pipa_instruments::{Expression, Glide, HeldNotes, Instrument, KEYSWITCHES, MAX_NOTES, Note, NoteId};
 
 /// Sequencers lift a pedal and press it again in the same instant, and mean the old notes to end. So a
 /// pedal that returns sooner than this does not catch them.
@@ -47,6 +47,15 @@ impl NoteOn {
         let sides = [position.floor(), position.ceil()].map(|key| context.pitch(self.key, key as u8));
         let [Some(below), Some(above)] = sides else { return Some(own + self.offset_semitones) };
         Some(below + (above - below) * position.fract())
+    }
+
+    /// Whether it belongs to the same monophonic line as `next`.
+    fn shares_line(&self, next: &Self, context: &RenderContext) -> bool {
+        let (ours, theirs) = (self.key, next.key);
+        context.player_id(ours) == context.player_id(theirs)
+            && (next.mono
+                || ours.channel == theirs.channel
+                || !context.device(ours).channel(ours.channel).mono)
     }
 }
 
@@ -101,16 +110,6 @@ impl TrackedNote {
         expression.pressure = expression.pressure.max(self.aftertouch);
         expression
     }
-
-    /// Whether it belongs to the same monophonic line as `note_on`.
-    fn shares_line(&self, note_on: &NoteOn, context: &RenderContext) -> bool {
-        let (ours, theirs) = (self.note_on.key, note_on.key);
-        !self.detached
-            && context.player_id(ours) == context.player_id(theirs)
-            && (note_on.mono
-                || ours.channel == theirs.channel
-                || !context.device(ours).channel(ours.channel).mono)
-    }
 }
 
 pub(crate) struct NoteTracker {
@@ -118,6 +117,8 @@ pub(crate) struct NoteTracker {
     notes: Vec<TrackedNote>,
     /// How many of them have each key's number, so that most note-ons search none.
     count_by_key: [u16; 1 << u8::BITS],
+    /// The notes that are `State::Stacked`.
+    stack: HeldNotes<NoteOn>,
     free_ids: Vec<NoteId>,
     note_on_count: u64,
     /// The index of the next note to check for having died away.
@@ -139,6 +140,7 @@ impl NoteTracker {
             instrument,
             notes: Vec::with_capacity(MAX_NOTES),
             count_by_key: [0; _],
+            stack: HeldNotes::new(MAX_NOTES),
             free_ids: (0..MAX_NOTES as u16).rev().map(NoteId).collect(),
             note_on_count: 0,
             sweep_index: 0,
@@ -214,8 +216,8 @@ impl NoteTracker {
         });
         // The earlier note gets no note-off, and the model may not have reused its voice.
         if let Some(earlier) = glide.and_then(|glide| glide.legato_from) {
-            self.instrument.key_up(earlier, DEFAULT_RELEASE_VELOCITY);
-            self.instrument.damp(earlier, 1.0);
+            self.instrument.note_off(earlier, DEFAULT_RELEASE_VELOCITY);
+            self.instrument.set_damper(earlier, 1.0);
         }
     }
 
@@ -239,8 +241,8 @@ impl NoteTracker {
         if let Some(TrackedNote { id, state: State::Held, .. }) =
             self.index_of(key).map(|index| self.notes[index])
         {
-            self.instrument.key_up(id, DEFAULT_RELEASE_VELOCITY);
-            self.instrument.damp(id, 0.0);
+            self.instrument.note_off(id, DEFAULT_RELEASE_VELOCITY);
+            self.instrument.set_damper(id, 0.0);
         }
     }
 
@@ -250,13 +252,13 @@ impl NoteTracker {
         let device = context.device(key);
         if note.state == State::Stacked {
             note.state = State::Ended;
-            return;
+            return self.stack.remove(|stacked| stacked.key == key);
         }
         let damping = if self.sustains { 0.0 } else { device.damping(key.channel, key.number) };
         note.state = State::Released { damping, since_frame: context.midi.block_start };
         note.at_release = device.manager(key.channel).map(|_| device.channel(key.channel).expression());
-        self.instrument.key_up(note.id, velocity);
-        self.instrument.damp(note.id, damping);
+        self.instrument.note_off(note.id, velocity);
+        self.instrument.set_damper(note.id, damping);
     }
 
     pub fn release_all(&mut self, channels: ChannelSet, context: &RenderContext) {
@@ -298,7 +300,7 @@ impl NoteTracker {
                 note.state = State::Ended;
             } else {
                 note.state = State::Released { damping, since_frame: context.midi.block_start };
-                self.instrument.damp(note.id, damping);
+                self.instrument.set_damper(note.id, damping);
             }
         }
     }
@@ -319,7 +321,7 @@ impl NoteTracker {
                 let expression = note.expression(self.bend_semitones, context);
                 if expression != note.sent {
                     note.sent = expression;
-                    self.instrument.express(note.id, &expression);
+                    self.instrument.set_expression(note.id, &expression);
                 }
             }
         }
@@ -349,7 +351,7 @@ impl NoteTracker {
         self.release_all(channels, context);
         for note in self.notes.iter_mut().filter(|note| channels.contains(note.note_on.key)) {
             if matches!(note.state, State::Released { damping, .. } if damping < 1.0) {
-                self.instrument.damp(note.id, 1.0);
+                self.instrument.set_damper(note.id, 1.0);
             }
             (note.state, note.detached) = (State::Ended, true);
         }
@@ -371,7 +373,10 @@ impl NoteTracker {
     }
 
     fn remove(&mut self, index: usize) {
-        let TrackedNote { note_on, id, .. } = self.notes.swap_remove(index);
+        let TrackedNote { note_on, id, state, .. } = self.notes.swap_remove(index);
+        if state == State::Stacked {
+            self.stack.remove(|stacked| stacked.key == note_on.key);
+        }
         self.count_by_key[usize::from(note_on.key.number)] -= 1;
         self.free_ids.push(id);
     }
@@ -402,21 +407,21 @@ impl NoteTracker {
         } else {
             self.portamento_source(note_on.key, context)
         };
-        match joined {
-            Some(index) => Some(self.hand_over(index, note_on, context)),
-            None => glide_from_last_key(note_on, context),
-        }
+        let Some(index) = joined else { return glide_from_last_key(note_on, context) };
+        self.notes[index].state = State::Stacked;
+        self.stack.push(self.notes[index].note_on);
+        Some(self.legato_from(index, note_on, context))
     }
 
     /// Ends a mono note by returning to the latest key of its line that is still down. False if none is.
     fn return_to_held_key(&mut self, index: usize, frame: usize, context: &RenderContext) -> bool {
         let TrackedNote { note_on, mono, state, .. } = self.notes[index];
-        let waiting =
-            |note: &TrackedNote| note.state == State::Stacked && note.shares_line(&note_on, context);
-        let Some(earlier) = (mono && state == State::Held).then(|| self.latest(waiting)).flatten() else {
+        if !mono || state != State::Held {
             return false;
-        };
-        let glide = self.hand_over(index, &note_on, context);
+        }
+        let earlier = self.stack.take_latest(|stacked| stacked.shares_line(&note_on, context));
+        let Some(earlier) = earlier.and_then(|earlier| self.index_of(earlier.key)) else { return false };
+        let glide = self.legato_from(index, &note_on, context);
         let note = &mut self.notes[earlier];
         self.instrument.silence(note.id);
         (note.state, note.mono, note.note_on.frame) = (State::Held, true, frame);
@@ -426,21 +431,21 @@ impl NoteTracker {
         true
     }
 
-    fn latest(&self, wanted: impl Fn(&TrackedNote) -> bool) -> Option<usize> {
-        let found = self.notes.iter().enumerate().filter(|(_, note)| wanted(note));
-        found.max_by_key(|(_, note)| note.order).map(|(index, _)| index)
-    }
-
     /// Damps the notes of the same line that a pedal holds, and finds the held note that the new one joins.
     fn clear_line(&mut self, note_on: &NoteOn, context: &RenderContext) -> Option<usize> {
         for note in &mut self.notes {
-            if note.mono && matches!(note.state, State::Released { .. }) && note.shares_line(note_on, context)
+            if note.mono
+                && matches!(note.state, State::Released { .. })
+                && note.note_on.shares_line(note_on, context)
             {
                 note.state = State::Ended;
-                self.instrument.damp(note.id, 1.0);
+                self.instrument.set_damper(note.id, 1.0);
             }
         }
-        self.latest(|note| note.state == State::Held && note.shares_line(note_on, context))
+        let is_joined =
+            |note: &TrackedNote| note.state == State::Held && note.note_on.shares_line(note_on, context);
+        let held = self.notes.iter().enumerate().filter(|(_, note)| is_joined(note));
+        held.max_by_key(|(_, note)| note.order).map(|(index, _)| index)
     }
 
     fn portamento_source(&self, key: Key, context: &RenderContext) -> Option<usize> {
@@ -449,9 +454,8 @@ impl NoteTracker {
     }
 
     /// The note at `index` gives its voice to `note_on`.
-    fn hand_over(&mut self, index: usize, note_on: &NoteOn, context: &RenderContext) -> Glide {
-        let note = &mut self.notes[index];
-        note.state = State::Stacked;
+    fn legato_from(&self, index: usize, note_on: &NoteOn, context: &RenderContext) -> Glide {
+        let note = &self.notes[index];
         let slides = note_on.glides || portamento_key(note_on.key, context).is_some();
         Glide {
             legato_from: Some(note.id),

@@ -14,6 +14,9 @@ pub const RUNAWAY_PEAK: f32 = 256.0;
 /// How many keys, from `keyswitch.base` up, choose a technique.
 pub const KEYSWITCHES: u8 = 12;
 
+/// The damping at which a pedal that is only on or off switches: up to this, it holds a note.
+pub const HALF_PEDAL: f32 = 0.4;
+
 /// A note's name, below [`MAX_NOTES`]. The engine may use it again once the note's key is up and
 /// [`Instrument::is_sounding`] is false, or after [`Instrument::silence`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -43,24 +46,24 @@ impl Default for Expression {
 /// How a note grows out of an earlier one, in mono mode or under portamento.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Glide {
-    /// The note whose string is taken over with no new stroke. That note must end: no release comes for it.
-    /// With `None`, or if it has
-    /// died away, a string is struck at `from_pitch`.
+    /// The note whose string is taken over with no new stroke. The engine lifts and damps that note right
+    /// after the note-on, which ends it in a model that has not taken it over. With `None`, or if it has died
+    /// away, a string is struck at `from_pitch`.
     pub legato_from: Option<NoteId>,
     pub from_pitch: f32,
     /// 0 is a plain legato: a hammer-on or a pull-off.
     pub seconds: f32,
 }
 
-/// A key going down.
+/// A note-on.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Note {
     pub id: NoteId,
     /// Where in the next block the note starts.
     pub frame: usize,
-    /// The device and channel that play it. The same `player` and `key` strike the same string again, and
-    /// the earlier note then ends; slides and strums join the notes of one player. All the channels of an
-    /// MPE zone are one player, so `channel` tells their notes apart.
+    /// Who plays it: one for each device and channel, and one for a whole MPE zone. Slides and strums join
+    /// the notes of one player. The same `player` and `key` strike the same string again and end the earlier
+    /// note, unless its key is still down on another `channel`.
     pub player: u16,
     /// From 0 to 15.
     pub channel: u8,
@@ -82,17 +85,17 @@ pub trait Instrument: Send {
     fn note_on(&mut self, note: &Note);
 
     /// The key has lifted, whatever the pedals do: repeated strokes stop. `velocity` is from 0 to 1.
-    fn key_up(&mut self, id: NoteId, velocity: f32);
+    fn note_off(&mut self, id: NoteId, velocity: f32);
 
     /// How firmly a lifted note is damped: 0 under a pedal, 1 with none, between for a half pedal. Follows
-    /// [`key_up`](Self::key_up), and comes again whenever the pedals change it.
-    fn damp(&mut self, id: NoteId, amount: f32);
+    /// [`note_off`](Self::note_off), and comes again whenever the pedals change it.
+    fn set_damper(&mut self, id: NoteId, amount: f32);
 
     /// How firmly the sustain pedal leaves the dampers on the strings that have no note, as for
-    /// [`damp`](Self::damp). Comes before each note, and whenever a pedal moves.
+    /// [`set_damper`](Self::set_damper). Comes before each note, and whenever a pedal moves.
     fn sustain(&mut self, _damping: f32) {}
 
-    fn express(&mut self, id: NoteId, expression: &Expression);
+    fn set_expression(&mut self, id: NoteId, expression: &Expression);
 
     /// Fades the note within a few milliseconds and forgets `id` at once.
     fn silence(&mut self, id: NoteId);
@@ -100,13 +103,13 @@ pub trait Instrument: Send {
     /// Fades every note and every resonance within a few milliseconds.
     fn silence_all(&mut self);
 
-    /// Steals the voice that would be missed least, if any sounds, to save the time that it takes.
+    /// Steals the voice that would be missed least, if any sounds, to save processor time.
     fn shed(&mut self);
 
     /// Keyswitch `index`, below [`KEYSWITCHES`], goes down or up. The model does the latching.
     fn keyswitch(&mut self, index: u8, down: bool);
 
-    /// Sets a live parameter, by its place in the model's list, to a value within its range. The engine
+    /// Sets a live parameter, by its index in the model's list, to a value within its range. The engine
     /// does the smoothing.
     fn set_param(&mut self, index: usize, value: f32);
 

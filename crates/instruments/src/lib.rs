@@ -1,18 +1,17 @@
 //! Internal to pipa: the physical models. An instrument is data in physical units, played by a model.
 
+mod common;
 mod instrument;
-mod keyswitches;
 mod model;
 pub mod network;
 pub mod organ;
 pub mod param;
 pub mod piano;
 pub mod plucked;
-mod pool;
-mod tuning;
 pub mod violin;
 
+pub use common::held_notes::HeldNotes;
 pub use instrument::{
-    Expression, Glide, Instrument, KEYSWITCHES, MAX_NOTES, MAX_VOICES, Note, NoteId, RUNAWAY_PEAK,
+    Expression, Glide, HALF_PEDAL, Instrument, KEYSWITCHES, MAX_NOTES, MAX_VOICES, Note, NoteId, RUNAWAY_PEAK,
 };
 pub use model::{Fault, Model, Setup, Sound, Sounds};

@@ -5,7 +5,7 @@ use crate::network::{self, Network};
 use crate::organ::{self, Organ};
 use crate::param::Param;
 use crate::piano::{self, Piano};
-use crate::plucked::{Player, Plucked};
+use crate::plucked::{self, Plucked};
 use crate::violin::{self, Violin};
 use pipa_dsp::lanes::SimdLevel;
 use schemars::JsonSchema;
@@ -59,11 +59,11 @@ impl Model {
     /// The description must have passed [`check`](Self::check). This is slow, and allocates.
     pub fn build(&self, setup: &Setup) -> Box<dyn Instrument> {
         match self {
-            Self::Organ(organ) => Box::new(organ::Player::new(organ, setup)),
-            Self::Plucked(plucked) => Box::new(Player::new(plucked, setup)),
+            Self::Organ(organ) => Box::new(organ::OrganModel::new(organ, setup)),
+            Self::Plucked(plucked) => Box::new(plucked::PluckedModel::new(plucked, setup)),
             Self::Piano(description) => Box::new(piano::PianoModel::new(description, setup)),
-            Self::Network(network) => Box::new(network::Player::new(network, setup)),
-            Self::Violin(bowed) => Box::new(violin::Player::new(bowed, setup)),
+            Self::Network(network) => Box::new(network::NetworkModel::new(network, setup)),
+            Self::Violin(bowed) => Box::new(violin::ViolinModel::new(bowed, setup)),
         }
     }
 }

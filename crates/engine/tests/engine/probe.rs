@@ -122,18 +122,18 @@ impl Instrument for Probe {
         });
     }
 
-    fn key_up(&mut self, id: NoteId, _: f32) {
+    fn note_off(&mut self, id: NoteId, _: f32) {
         self.with(id, |voice| voice.down = false);
     }
 
-    fn damp(&mut self, id: NoteId, amount: f32) {
+    fn set_damper(&mut self, id: NoteId, amount: f32) {
         self.with(id, |voice| {
             assert!(!voice.down, "a held note is damped");
             voice.damping = amount;
         });
     }
 
-    fn express(&mut self, id: NoteId, expression: &Expression) {
+    fn set_expression(&mut self, id: NoteId, expression: &Expression) {
         check(expression);
         self.state().expressions += 1;
         self.with(id, |voice| voice.expression = *expression);

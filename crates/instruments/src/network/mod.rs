@@ -6,11 +6,12 @@
 mod check;
 pub mod circuit;
 pub mod description;
+mod model;
 mod params;
-mod player;
+mod stream;
 #[cfg(test)]
 mod tests;
 mod voice;
 
 pub use description::Network;
-pub(crate) use player::Player;
+pub(crate) use model::NetworkModel;

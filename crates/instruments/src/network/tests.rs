@@ -55,24 +55,33 @@ fn any_pitch_and_bend_at_any_rate_stay_bounded_and_end() {
     for rate_hz in [8000, 192_000] {
         let setup =
             Setup { rate_hz, simd_level: SimdLevel::detect(), values: &[3.0, 0.0], sounds: &Sounds::new() };
-        let (mut player, mut out) = (model(wild(&mut random, 0.01, 0.0)).build(&setup), [SILENCE; 2]);
+        let (mut instrument, mut out) = (model(wild(&mut random, 0.01, 0.0)).build(&setup), [SILENCE; 2]);
         for step in 0..400_u16 {
             let (id, pitch, frame) =
                 (NoteId(step / 8), 70.0 + 90.0 * random.signed(), usize::from(step) % 32);
             if step % 8 == 0 {
-                player.note_on(&Note { id, key: id.0 as u8, pitch, frame, velocity: 1.0, ..Note::default() });
+                instrument.note_on(&Note {
+                    id,
+                    key: id.0 as u8,
+                    pitch,
+                    frame,
+                    velocity: 1.0,
+                    ..Note::default()
+                });
             }
-            player
-                .express(id, &Expression { bend_semitones: 96.0 * random.signed(), ..Expression::default() });
-            player.render(&mut out);
+            instrument.set_expression(
+                id,
+                &Expression { bend_semitones: 96.0 * random.signed(), ..Expression::default() },
+            );
+            instrument.render(&mut out);
             assert!(
                 out.as_flattened().iter().all(|sample| sample.abs() < 8.0),
                 "step {step} at {rate_hz} Hz"
             );
         }
-        player.silence_all();
-        (0..rate_hz / 32).for_each(|_| player.render(&mut out));
-        assert!(player.is_silent() && player.stolen_voices() > 0);
+        instrument.silence_all();
+        (0..rate_hz / 32).for_each(|_| instrument.render(&mut out));
+        assert!(instrument.is_silent() && instrument.stolen_voices() > 0);
     }
 }
 

@@ -1,6 +1,6 @@
-//! What lies between the pipes and the hall: the swell shutters, and the place of each pipe in the row.
+//! What lies between the pipes and the hall: the swell shutters, and the position of each pipe in the row.
 //!
-//! Place is heard by level and by delay (Bank and others, section 2.3). Both are put in the difference of the
+//! Position is heard by level and by delay (Bank and others, section 2.3). Both are put in the difference of the
 //! channels alone, so that their sum, as on a single loudspeaker, has no comb in it.
 
 use pipa_dsp::units::db_to_gain;

@@ -2,7 +2,7 @@
 
 use super::description::Organ;
 use super::design::Design;
-use super::pipe::{Conditions, SoundingPipe, Speech, Supply};
+use super::pipe::{PipeContext, PipeSetup, SoundingPipe, Supply};
 use super::wind::Winds;
 use pipa_dsp::bitset::BitSet;
 use pipa_dsp::lanes::{LANES, Simd};
@@ -10,16 +10,16 @@ use pipa_dsp::{Block, SILENCE};
 
 const WORD: usize = u64::BITS as usize;
 
-/// The pipes of so many keys can fade, besides those of the voices.
+/// Room for the fading pipes of this many stolen keys.
 const SPARE_KEYS: usize = 16;
 
 /// The valve under a key's pipes.
 #[derive(Clone, Default)]
 pub struct Pallet {
     pub supply: Supply,
-    /// The rows whose pipe sounds, and the place of each.
+    /// The rows whose pipe sounds, and the index of each.
     pub rows: BitSet<1>,
-    places: [u16; Organ::MAX_ROWS],
+    indices: [u16; Organ::MAX_ROWS],
 }
 
 pub struct Chest {
@@ -29,7 +29,7 @@ pub struct Chest {
     winds: Vec<Winds>,
     used: Vec<BitSet<1>>,
     count: usize,
-    /// Where the search for a fading pipe to cut goes on.
+    /// Where the next search for a fading pipe to cut begins.
     next_to_cut: usize,
 }
 
@@ -50,24 +50,24 @@ impl Chest {
         self.count == 0
     }
 
-    /// The place of a voice's pipe in one row, if that sounds.
-    pub fn place(&self, slot: usize, row: usize) -> Option<usize> {
-        self.pallets[slot].rows.contains(row).then(|| self.pallets[slot].places[row].into())
+    /// The index of a voice's pipe in one row, if that sounds.
+    pub fn index(&self, slot: usize, row: usize) -> Option<usize> {
+        self.pallets[slot].rows.contains(row).then(|| self.pallets[slot].indices[row].into())
     }
 
     pub fn pipe(&mut self, slot: usize, row: usize) -> Option<&mut SoundingPipe> {
-        self.place(slot, row).map(|place| &mut self.pipes[place])
+        self.index(slot, row).map(|index| &mut self.pipes[index])
     }
 
-    pub fn pipe_and_winds(&mut self, place: usize) -> (&mut SoundingPipe, &mut Winds) {
-        (&mut self.pipes[place], &mut self.winds[place / LANES])
+    pub fn pipe_and_winds(&mut self, index: usize) -> (&mut SoundingPipe, &mut Winds) {
+        (&mut self.pipes[index], &mut self.winds[index / LANES])
     }
 
-    /// Gives a voice a pipe at rest, in the lowest free place.
+    /// Gives a voice a pipe at rest, in the lowest free index.
     #[inline(always)]
-    pub fn add(&mut self, slot: usize, speech: Speech) -> usize {
+    pub fn add(&mut self, slot: usize, setup: PipeSetup) -> usize {
         let free = self.used.iter().enumerate().find_map(|(word, used)| Some((word, (!*used).next()?)));
-        let place = match free {
+        let index = match free {
             Some((word, bit)) => {
                 self.used[word].set(bit, true);
                 self.count += 1;
@@ -75,27 +75,27 @@ impl Chest {
             }
             None => self.cut(),
         };
-        self.pipes[place].clear(speech);
-        self.pallets[slot].rows.set(speech.row.into(), true);
-        self.pallets[slot].places[usize::from(speech.row)] = place as u16;
-        place
+        self.pipes[index].clear(PipeSetup { voice: Some(slot as u8), ..setup });
+        self.pallets[slot].rows.set(setup.row.into(), true);
+        self.pallets[slot].indices[usize::from(setup.row)] = index as u16;
+        index
     }
 
-    /// Only a flood of stolen keys fills the chest, and then those of `SPARE_KEYS` are fading.
+    /// Finds a fading pipe to replace. A full chest has some: the voices cannot use those of `SPARE_KEYS`.
     #[cold]
     fn cut(&mut self) -> usize {
-        let mut places = (self.next_to_cut..self.pipes.len()).chain(0..self.next_to_cut);
-        self.next_to_cut = places.find(|&place| self.pipes[place].speech.voice.is_none()).unwrap_or(0);
+        let mut indices = (self.next_to_cut..self.pipes.len()).chain(0..self.next_to_cut);
+        self.next_to_cut = indices.find(|&index| self.pipes[index].setup.voice.is_none()).unwrap_or(0);
         self.next_to_cut
     }
 
     /// Takes a voice's pipes from it, and fades them.
     pub fn fade(&mut self, slot: usize) {
         for row in std::mem::take(&mut self.pallets[slot].rows) {
-            let place = usize::from(self.pallets[slot].places[row]);
-            self.pipes[place].speech.voice = None;
-            if !self.pipes[place].has_sounded {
-                self.used[place / WORD].set(place % WORD, false);
+            let index = usize::from(self.pallets[slot].indices[row]);
+            self.pipes[index].setup.voice = None;
+            if !self.pipes[index].has_sounded {
+                self.used[index / WORD].set(index % WORD, false);
                 self.count -= 1;
             }
         }
@@ -107,26 +107,25 @@ impl Chest {
         &mut self,
         simd: S,
         designs: &[Design],
-        conditions: &Conditions,
+        context: &PipeContext,
         [wind, chiff]: [f32; 2],
         buses: &mut [Block; 2],
     ) {
         let (mut noises, mut blown_bank) = ([SILENCE; LANES], None);
         for (word, used) in self.used.iter_mut().enumerate() {
             for bit in *used {
-                let place = word * WORD + bit;
-                if blown_bank.replace(place / LANES) != Some(place / LANES) {
-                    self.winds[place / LANES].render(simd, wind, chiff, &mut noises);
+                let index = word * WORD + bit;
+                if blown_bank.replace(index / LANES) != Some(index / LANES) {
+                    self.winds[index / LANES].render(simd, wind, chiff, &mut noises);
                 }
-                let pipe = &mut self.pipes[place];
-                let pallet = pipe.speech.voice.map(|slot| &mut self.pallets[usize::from(slot)]);
+                let pipe = &mut self.pipes[index];
+                let pallet = pipe.setup.voice.map(|slot| &mut self.pallets[usize::from(slot)]);
                 pipe.supply = pallet.as_ref().map_or(pipe.supply, |pallet| pallet.supply);
-                if !pipe.render(simd, &designs[pipe.speech.design], conditions, &noises[place % LANES], buses)
-                {
+                if !pipe.render(simd, &designs[pipe.setup.design], context, &noises[index % LANES], buses) {
                     used.set(bit, false);
                     self.count -= 1;
                     if let Some(pallet) = pallet {
-                        pallet.rows.set(pipe.speech.row.into(), false);
+                        pallet.rows.set(pipe.setup.row.into(), false);
                     }
                 }
             }

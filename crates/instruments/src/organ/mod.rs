@@ -9,14 +9,16 @@ mod chest;
 pub mod description;
 mod design;
 mod harmonics;
+mod model;
 mod params;
 mod partials;
 mod pipe;
-mod player;
+mod stops;
 mod temperament;
 #[cfg(test)]
 mod tests;
+mod voice;
 mod wind;
 
 pub use description::Organ;
-pub(crate) use player::Player;
+pub(crate) use model::OrganModel;

@@ -1,14 +1,17 @@
 //! The parameters of the organ.
 
 use super::description::{Organ, Stop};
-use super::temperament;
-use crate::param::{Param, Range, linear, model_params, ratio};
+use super::temperament::Temperament;
+use crate::choice;
+use crate::param::{Choice, Param, linear, model_params, ratio};
+
+choice! { pub enum Layout { Row = "row", Sides = "sides" } }
 
 model_params! {
     Voices.with_help("The most keys that sound at once, each with all its pipes");
     Humanize.with_help("How much soundings differ, and pipes stray and waver: 0 not at all");
     Seed;
-    Temperament: "temperament", "", Range::Choice(&temperament::NAMES), 0.0, "Moves each note of the octave from the tuning; A stays";
+    Temperament: "temperament", "", Temperament::RANGE, 0.0, "Moves each note of the octave from the tuning; A stays";
     Swell: "swell", "", linear(0.0, 1.0), 1.0, "The shutters, from closed to open", smoothed(40.0);
     SwellRange: "swell.range_db", "dB", linear(0.0, 60.0), 14.0, "What closed shutters take from the bass; the treble loses more", smoothed(40.0);
     Tremulant: "tremulant.amount", "", linear(0.0, 1.0), 0.0, "The tremulant, added to CC 1", smoothed(100.0);
@@ -20,10 +23,10 @@ model_params! {
     Chiff: "chiff.level", "x", linear(0.0, 8.0), 1.0, "The noise of the attack", smoothed(20.0);
     Wind: "wind.level", "x", linear(0.0, 8.0), 1.0, "The steady noise", smoothed(20.0);
     Width: "stereo.width", "x", linear(0.0, 2.0), 1.0, "How long the row of pipes is heard to be; 0 is mono", smoothed(20.0);
-    Layout: "stereo.layout", "", Range::Choice(&["row", "sides"]), 0.0, "From the bass on the left to the treble, or with C and C sharp on opposite sides";
+    Layout: "stereo.layout", "", Layout::RANGE, 0.0, "From the bass on the left to the treble, or with C and C sharp on opposite sides";
 }
 
-const STOP: Param =
+pub const STOP: Param =
     Param::new("", "", linear(0.0, 1.0), 0.0, "0 is off and 1 is drawn; between, the stop is softer");
 
 impl Organ {
@@ -35,27 +38,5 @@ impl Organ {
             ..STOP
         };
         PARAMS.iter().cloned().chain(self.stops.iter().map(of_stop)).collect()
-    }
-}
-
-/// How far each stop is drawn. Their parameters follow the fixed ones.
-pub struct Stops(Vec<f32>);
-
-impl Stops {
-    pub fn new(organ: &Organ, given: &[f32]) -> Self {
-        let value = |(index, param): (usize, Param)| {
-            given.get(index).map_or(param.default, |&value| param.range.nearest(value))
-        };
-        Self(organ.params().into_iter().enumerate().skip(PARAMS.len()).map(value).collect())
-    }
-
-    /// Returns the stop and its earlier value, if `index` is a stop's parameter.
-    pub fn set(&mut self, index: usize, value: f32) -> Option<(usize, f32)> {
-        let stop = index.checked_sub(PARAMS.len())?;
-        Some((stop, std::mem::replace(self.0.get_mut(stop)?, STOP.range.nearest(value))))
-    }
-
-    pub fn drawn(&self, stop: usize) -> f32 {
-        self.0[stop]
     }
 }

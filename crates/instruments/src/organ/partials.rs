@@ -13,7 +13,7 @@ pub type Each = [f32; Pipe::MAX_PARTIALS];
 /// A partial fades out between these frequencies, in cycles a frame, and so never aliases.
 pub const ROLL_OFF_CYCLES: (f32, f32) = (0.46, 0.49);
 
-/// Against the pipe's steady tone: -100 dB.
+/// Relative to the pipe's steady tone: -100 dB.
 const DIED_AWAY: f32 = 1e-5;
 
 const NUMBERS: Each = {
@@ -82,7 +82,7 @@ impl Partials {
         (self.tail_pace, self.was_cut) = (None, false);
     }
 
-    /// Each level strays by `spread` times its entry of `strays`. The attack begins after `wait_blocks`, and
+    /// Each level is off by `spread` times its entry of `deviations`. The attack begins after `wait_blocks`, and
     /// takes over from what is left of a release.
     #[inline(always)]
     pub fn start(
@@ -90,11 +90,12 @@ impl Partials {
         design: &PartialsDesign,
         pace: f32,
         wait_blocks: f32,
-        strays: &Each,
+        deviations: &Each,
         spread: f32,
     ) {
-        for ((steady, amplitude), stray) in self.steady.iter_mut().zip(&design.amplitude).zip(strays) {
-            *steady = amplitude * (1.0 + spread * stray);
+        for ((steady, amplitude), deviation) in self.steady.iter_mut().zip(&design.amplitude).zip(deviations)
+        {
+            *steady = amplitude * (1.0 + spread * deviation);
         }
         (self.position, self.speed) = Default::default();
         (self.count, self.age, self.pace) = (design.count, -wait_blocks * pace, pace);
@@ -156,7 +157,7 @@ impl Partials {
         Fundamental::new(simd, before, step).moving(&from[..count], &changes[..count])
     }
 
-    /// Against the steady level.
+    /// The attack envelope, relative to the steady level.
     #[inline(always)]
     fn rise<S: Simd>(&mut self, simd: S, design: &PartialsDesign, group: usize) -> f32x8<S> {
         let begun =

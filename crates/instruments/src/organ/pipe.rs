@@ -3,6 +3,7 @@
 use super::design::Design;
 use super::harmonics::{TILES, tiles};
 use super::partials::Partials;
+use crate::common::smoothing::pole_share;
 use fearless_simd::{f32x8, prelude::*};
 use pipa_dsp::lanes::LANES;
 use pipa_dsp::{BLOCK_FRAMES, Block, RAMP};
@@ -11,7 +12,7 @@ use std::f32::consts::{LN_2, TAU};
 /// The fraction of a frequency that is one cent.
 pub const CENT: f32 = LN_2 / 1200.0;
 
-/// A whole cycle of `SoundingPipe::phase`.
+/// A whole cycle of `PipeSetup::phase`.
 pub const CYCLE: f32 = 4_294_967_296.0;
 
 /// The wind is never quite steady. At `humanize` 1 it moves a pipe by this much, RMS, and this slowly.
@@ -34,7 +35,7 @@ pub struct Supply {
 }
 
 /// What is the same for every pipe in one block.
-pub struct Conditions {
+pub struct PipeContext {
     smoothing: f32,
     fade_step: f32,
     waver_smoothing: f32,
@@ -42,11 +43,11 @@ pub struct Conditions {
     pub humanize: f32,
 }
 
-impl Conditions {
+impl PipeContext {
     pub fn new(block_s: f32) -> Self {
         let waver_smoothing = TAU * WAVER_HZ * block_s;
         Self {
-            smoothing: 1.0 - (-block_s / LEVEL_SMOOTHING_S).exp(),
+            smoothing: pole_share(block_s, LEVEL_SMOOTHING_S),
             fade_step: block_s / FADE_S,
             waver_smoothing,
             // Two such poles leave a quarter of their coefficient of the power, and uniform noise has a third.
@@ -56,8 +57,9 @@ impl Conditions {
     }
 }
 
+/// Which pipe it is, and how it starts.
 #[derive(Clone, Copy, Default)]
-pub struct Speech {
+pub struct PipeSetup {
     /// Its key's slot, until that is stolen or silenced. The pipe then fades.
     pub voice: Option<u8>,
     pub row: u8,
@@ -68,7 +70,7 @@ pub struct Speech {
     pub level: f32,
     pub drawn: f32,
     /// From -1 (left) to 1 (right).
-    pub place: f32,
+    pub pan: f32,
     /// Of the next block, before the key went down.
     pub silent_frames: usize,
     pub phase: u32,
@@ -78,7 +80,7 @@ pub struct Speech {
 #[derive(Clone, Default)]
 pub struct SoundingPipe {
     pub partials: Partials,
-    pub speech: Speech,
+    pub setup: PipeSetup,
     pub supply: Supply,
     pub is_released: bool,
     pub has_sounded: bool,
@@ -94,15 +96,15 @@ pub struct SoundingPipe {
 impl SoundingPipe {
     /// Becomes another pipe, which is at rest.
     #[inline(always)]
-    pub fn clear(&mut self, speech: Speech) {
-        (self.speech, self.is_released, self.has_sounded) = (speech, true, false);
-        (self.drawn, self.fade, self.noise, self.waver) = (speech.drawn, 1.0, 0.0, [0.0; 2]);
+    pub fn clear(&mut self, setup: PipeSetup) {
+        (self.setup, self.is_released, self.has_sounded) = (setup, true, false);
+        (self.drawn, self.fade, self.noise, self.waver) = (setup.drawn, 1.0, 0.0, [0.0; 2]);
         self.partials.clear();
     }
 
     /// Lets the wind in, and returns the share of its earlier noise that was left.
     pub fn blow(&mut self, drawn: f32) -> f32 {
-        (self.speech.drawn, self.is_released, self.noise_kept) = (drawn, false, 1.0);
+        (self.setup.drawn, self.is_released, self.noise_kept) = (drawn, false, 1.0);
         std::mem::replace(&mut self.noise, 1.0)
     }
 
@@ -121,28 +123,28 @@ impl SoundingPipe {
         &mut self,
         simd: S,
         design: &Design,
-        conditions: &Conditions,
+        context: &PipeContext,
         noise: &Block,
         [mid, side]: &mut [Block; 2],
     ) -> bool {
-        let speech = &mut self.speech;
-        speech.random = speech.random.wrapping_mul(747_796_405).wrapping_add(2_891_336_453);
-        let gust = speech.random.cast_signed() as f32 * conditions.waver_gain;
-        self.waver[0] += conditions.waver_smoothing * (gust - self.waver[0]);
-        self.waver[1] += conditions.waver_smoothing * (self.waver[0] - self.waver[1]);
-        let waver = self.waver[1] * conditions.humanize;
+        let setup = &mut self.setup;
+        setup.random = setup.random.wrapping_mul(747_796_405).wrapping_add(2_891_336_453);
+        let gust = setup.random.cast_signed() as f32 * context.waver_gain;
+        self.waver[0] += context.waver_smoothing * (gust - self.waver[0]);
+        self.waver[1] += context.waver_smoothing * (self.waver[0] - self.waver[1]);
+        let waver = self.waver[1] * context.humanize;
 
-        let step = (self.supply.cycles * speech.ratio * (1.0 + WAVER_CENTS * CENT * waver)).min(0.5);
-        let before = speech.phase.cast_signed() as f32 / CYCLE;
-        speech.phase = speech.phase.wrapping_add(((step * CYCLE) as u32).wrapping_mul(BLOCK_FRAMES as u32));
+        let step = (self.supply.cycles * setup.ratio * (1.0 + WAVER_CENTS * CENT * waver)).min(0.5);
+        let before = setup.phase.cast_signed() as f32 / CYCLE;
+        setup.phase = setup.phase.wrapping_add(((step * CYCLE) as u32).wrapping_mul(BLOCK_FRAMES as u32));
         let tone = self.partials.render(simd, &design.partials, before, step);
 
-        self.drawn += conditions.smoothing * (speech.drawn - self.drawn);
+        self.drawn += context.smoothing * (setup.drawn - self.drawn);
         self.noise *= self.noise_kept;
-        if speech.voice.is_none() {
-            self.fade = (self.fade - conditions.fade_step).max(0.0);
+        if setup.voice.is_none() {
+            self.fade = (self.fade - context.fade_step).max(0.0);
         }
-        let gain = self.supply.gain * speech.level * self.drawn * self.fade * (1.0 + WAVER_LEVEL * waver);
+        let gain = self.supply.gain * setup.level * self.drawn * self.fade * (1.0 + WAVER_LEVEL * waver);
         let ramp = tiles(simd, &RAMP);
         let mut gains = ramp;
         if std::mem::replace(&mut self.has_sounded, true) {
@@ -151,7 +153,7 @@ impl SoundingPipe {
             }
         } else {
             for tile in &mut gains {
-                let begun = tile.mul_add(BLOCK_FRAMES as f32, -(speech.silent_frames as f32));
+                let begun = tile.mul_add(BLOCK_FRAMES as f32, -(setup.silent_frames as f32));
                 *tile = begun.max(0.0).min(1.0) * gain;
             }
         }
@@ -162,9 +164,7 @@ impl SoundingPipe {
         for tile in 0..TILES {
             let sound = noise[tile].mul_add(self.noise, tone[tile]) * gains[tile];
             (sound + f32x8::load_array_ref(simd, &mid[tile])).store_array(&mut mid[tile]);
-            sound
-                .mul_add(speech.place, f32x8::load_array_ref(simd, &side[tile]))
-                .store_array(&mut side[tile]);
+            sound.mul_add(setup.pan, f32x8::load_array_ref(simd, &side[tile])).store_array(&mut side[tile]);
         }
         self.fade > 0.0 && !(self.noise < NOISE_DIED_AWAY && self.partials.have_died())
     }

@@ -1,7 +1,13 @@
 //! Historical temperaments, each made as a tuner makes it: by narrowing some of a chain of pure fifths.
 
-pub const NAMES: [&str; 6] =
-    ["equal", "werckmeister-3", "kirnberger-3", "vallotti", "meantone", "pythagorean"];
+use crate::param::Indexed;
+
+crate::choice! {
+    pub enum Temperament {
+        Equal = "equal", Werckmeister = "werckmeister-3", Kirnberger = "kirnberger-3",
+        Vallotti = "vallotti", Meantone = "meantone", Pythagorean = "pythagorean",
+    }
+}
 
 /// In cents.
 const PYTHAGOREAN_COMMA: f32 = 23.460;
@@ -11,7 +17,7 @@ const SYNTONIC_COMMA: f32 = 21.506;
 const A_IN_CHAIN: usize = 6;
 
 /// How many cents each fifth of the chain lacks.
-const NARROWING: [[f32; 11]; NAMES.len()] = {
+const NARROWING: [[f32; 11]; Temperament::ALL.len()] = {
     let (quarter, sixth) = (PYTHAGOREAN_COMMA / 4.0, PYTHAGOREAN_COMMA / 6.0);
     let (mean, schisma) = (SYNTONIC_COMMA / 4.0, PYTHAGOREAN_COMMA - SYNTONIC_COMMA);
     [
@@ -25,9 +31,9 @@ const NARROWING: [[f32; 11]; NAMES.len()] = {
 };
 
 /// Semitones from equal temperament, for each note from C.
-pub fn offsets(temperament: usize) -> [f32; 12] {
+pub fn offsets(temperament: Temperament) -> [f32; 12] {
     let mut chain = [0.0; 12];
-    for (fifth, lack) in NARROWING[temperament].iter().enumerate() {
+    for (fifth, lack) in NARROWING[temperament.index()].iter().enumerate() {
         chain[fifth + 1] = chain[fifth] + PYTHAGOREAN_COMMA / 12.0 - lack;
     }
     // Seven fifths make a semitone, and C is the chain's fourth note.

@@ -122,15 +122,18 @@ fn whatever_passes_the_check_stays_bounded_and_falls_silent() {
                     organ.silence(id);
                     organ.note_on(&Note { id, key: key as u8, pitch: key, ..Note::default() });
                 }
-                4 => organ.damp(id, 1.0),
-                5 => organ.express(id, &Expression { bend_semitones, vibrato: 1.0, ..Expression::default() }),
+                4 => organ.set_damper(id, 1.0),
+                5 => organ.set_expression(
+                    id,
+                    &Expression { bend_semitones, vibrato: 1.0, ..Expression::default() },
+                ),
                 6..20 => organ.set_param(index, value(random, index)),
                 _ => {}
             }
             organ.render(&mut sound);
             assert!(sound.as_flattened().iter().all(|sample| sample.abs() < 1e3), "seed {seed}");
         }
-        (0..16).for_each(|id| organ.damp(NoteId(id), 1.0));
+        (0..16).for_each(|id| organ.set_damper(NoteId(id), 1.0));
         if rate_hz > 8000 {
             organ.silence_all();
         }

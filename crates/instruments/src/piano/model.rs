@@ -9,6 +9,7 @@ use super::scale::{PITCHES, Scale};
 use super::strike::HammerStrike;
 use super::strings::{KEYS, KeySet, Strings, key_at, slot_of};
 use super::sympathy::Sympathy;
+use crate::param::Indexed;
 use crate::{Expression, Instrument, MAX_NOTES, Note, NoteId, Setup};
 use pipa_dsp::{SILENCE, StereoBlock, with_simd};
 
@@ -137,8 +138,8 @@ impl Instrument for PianoModel {
     fn note_on(&mut self, note: &Note) {
         // Hammers cannot slur, so a legato is a new strike as the earlier key comes up.
         if let Some(earlier) = note.glide.and_then(|glide| glide.legato_from) {
-            self.key_up(earlier, 0.5);
-            self.damp(earlier, 1.0);
+            self.note_off(earlier, 0.5);
+            self.set_damper(earlier, 1.0);
         }
         let (slot, pitch) = (slot_of(note.key), note.pitch + note.expression.bend_semitones);
         let is_voice = self.struck.contains(slot);
@@ -174,7 +175,7 @@ impl Instrument for PianoModel {
         self.sympathy.is_stale = true;
     }
 
-    fn key_up(&mut self, id: NoteId, velocity: f32) {
+    fn note_off(&mut self, id: NoteId, velocity: f32) {
         let Some(slot) = self.slot(id) else { return };
         // Many keyboards send 0 for every release, and mean nothing by it.
         let speed = if velocity > 0.0 { (2.0 * (velocity.min(1.0) - 0.5)).exp2() } else { 1.0 };
@@ -184,7 +185,7 @@ impl Instrument for PianoModel {
         }
     }
 
-    fn damp(&mut self, id: NoteId, amount: f32) {
+    fn set_damper(&mut self, id: NoteId, amount: f32) {
         let Some(slot) = self.slot(id) else { return };
         if let Some(holder) = self.holders[slot].find(id) {
             holder.damping = amount.clamp(0.0, 1.0);
@@ -198,7 +199,7 @@ impl Instrument for PianoModel {
         }
     }
 
-    fn express(&mut self, id: NoteId, expression: &Expression) {
+    fn set_expression(&mut self, id: NoteId, expression: &Expression) {
         let Some(slot) = self.slot(id) else { return };
         if self.holders[slot].latest().is_some_and(|holder| holder.id == id) {
             let before = std::mem::replace(&mut self.strings.keys[slot].target_gain, expression.gain);
@@ -239,12 +240,11 @@ impl Instrument for PianoModel {
     fn keyswitch(&mut self, _index: u8, _down: bool) {}
 
     fn set_param(&mut self, index: usize, value: f32) {
-        let is = |params: &[P]| params.iter().any(|&param| param as usize == index);
-        if !is(&[P::Voices, P::Stiffness]) && self.strings.scale.values.set(index, value) {
-            if is(&[P::Decay, P::Stretch, P::Detune]) {
-                self.strings.out_of_tune = KeySet::ALL;
-            } else if is(&[P::DamperTime]) {
-                self.strings.moving = KeySet::ALL;
+        if self.strings.scale.values.set(index, value) {
+            match P::from_index(index) {
+                Some(P::Decay | P::Stretch | P::Detune) => self.strings.out_of_tune = KeySet::ALL,
+                Some(P::DamperTime) => self.strings.moving = KeySet::ALL,
+                _ => {}
             }
             self.sympathy.is_stale = true;
         }

@@ -51,8 +51,8 @@ impl Clip {
     /// Between frames, by Catmull and Rom's cubic.
     #[inline(always)]
     pub fn at(&self, frame: f32) -> f32 {
-        let place = (frame + (BLOCK_FRAMES - 1) as f32).max(0.0);
-        let (whole, t) = (place as usize, place - (place as usize) as f32);
+        let position = (frame + (BLOCK_FRAMES - 1) as f32).max(0.0);
+        let (whole, t) = (position as usize, position - (position as usize) as f32);
         let Some(&[a, b, c, d]) = self.0.get(whole..whole + 4) else { return 0.0 };
         b + 0.5 * t * (c - a + t * (2.0 * a - 5.0 * b + 4.0 * c - d + t * (3.0 * (b - c) + d - a)))
     }
@@ -114,16 +114,15 @@ impl Excitations {
         };
         let last = layers.len().saturating_sub(1);
         let steps = self.layers[layers.clone()].windows(2);
-        let place: f32 =
+        let position: f32 =
             steps.map(|two| ((force - two[0].force) / (two[1].force - two[0].force)).clamp(0.0, 1.0)).sum();
         let pitch = pitch.clamp(0.0, PITCHES as f32 - 1.001);
-        [(place as usize, 1.0 - place.fract()), (last.min(place as usize + 1), place.fract())].map(
-            |(step, weight)| {
+        [(position as usize, 1.0 - position.fract()), (last.min(position as usize + 1), position.fract())]
+            .map(|(step, weight)| {
                 let layer = layers.start + step;
                 let [below, above] = [0, 1].map(|up| self.layers[layer].gains[pitch as usize + up]);
                 Share { layer, gain: weight * (below + pitch.fract() * (above - below)) }
-            },
-        )
+            })
     }
 
     #[inline(always)]

@@ -1,53 +1,99 @@
 //! The technique in force: a stroke of the right hand and an action of the left, from keyswitches.
 
-use crate::keyswitches::Technique;
+use super::context::Context;
+use super::left_hand::{Bend, LeftHand};
+use super::params::{P, Switch, Values};
+use super::right_hand::Repeat;
+use super::string::Touch;
+use crate::Note;
+use crate::common::keyswitches::Technique;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Right {
+/// The decay of a string that the thumbnail stops as it is plucked.
+const CLICK_T60_S: f32 = 0.06;
+
+/// What a string strikes as it swings.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Rattle {
     #[default]
-    Pluck,
-    Wheel,
-    Roll,
-    Strum,
+    None,
+    /// The frets.
     Slap,
-    Noise,
+    /// Another string, this many semitones away.
+    Twist(f32),
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Left {
-    #[default]
-    Plain,
-    Harmonic,
-    Pressed,
-    Slide,
-    Push,
-    Pull,
-    Twist,
-}
-
+/// The last keyswitch for each hand. `Switch::Pluck` is a hand that does nothing special.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Hands {
-    pub right: Right,
-    pub left: Left,
+    pub right: Switch,
+    pub left: Switch,
 }
 
 impl Technique for Hands {
-    /// The first switch clears both hands.
-    fn with(self, switch: usize) -> Self {
-        let (right, left) = (|right| Self { right, ..self }, |left| Self { left, ..self });
+    type Switch = Switch;
+
+    fn with(self, switch: Switch) -> Self {
+        use Switch::*;
         match switch {
-            1 => left(Left::Harmonic),
-            2 => left(Left::Pressed),
-            3 => right(Right::Wheel),
-            4 => left(Left::Slide),
-            5 => right(Right::Roll),
-            6 => right(Right::Strum),
-            7 => left(Left::Push),
-            8 => left(Left::Pull),
-            9 => right(Right::Slap),
-            10 => left(Left::Twist),
-            11 => right(Right::Noise),
-            _ => Self::default(),
+            Pluck => Self::default(),
+            Wheel | Roll | Strum | Slap | Noise => Self { right: switch, ..self },
+            Harmonic | Pressed | Slide | Push | Pull | Twist => Self { left: switch, ..self },
         }
+    }
+}
+
+impl Hands {
+    /// As the parameters choose them.
+    pub fn from_params(values: &Values) -> Self {
+        let hands = Self::default().with(values.choice(P::Technique));
+        match values.choice(P::TechniqueWith) {
+            Switch::Pluck => hands,
+            other => hands.with(other),
+        }
+    }
+
+    pub fn repeat(self) -> Option<Repeat> {
+        match self.right {
+            Switch::Wheel => Some(Repeat::Wheel),
+            Switch::Roll => Some(Repeat::Roll),
+            _ => None,
+        }
+    }
+
+    pub fn bend(self) -> Option<[P; 5]> {
+        match self.left {
+            Switch::Push => Some(Bend::PUSH),
+            Switch::Pull => Some(Bend::PULL),
+            _ => None,
+        }
+    }
+
+    /// How the string is stopped, what it strikes, and what multiplies the nail's hardness.
+    pub fn articulation(self, values: &Values) -> (Touch, Rattle, f32) {
+        match (self.right, self.left) {
+            (Switch::Noise, _) => (Touch::Muted(CLICK_T60_S), Rattle::None, 4.0),
+            (_, Switch::Twist) => {
+                (Touch::Muted(values[P::TwistT60]), Rattle::Twist(values[P::TwistInterval]), 2.0)
+            }
+            (Switch::Slap, _) => (Touch::Plain, Rattle::Slap, 4.0),
+            (_, Switch::Harmonic) => (Touch::Harmonic, Rattle::None, 1.0),
+            (_, Switch::Pressed) => (Touch::Pressed(values[P::PressedT60]), Rattle::None, 0.4),
+            _ => (Touch::Plain, Rattle::None, 1.0),
+        }
+    }
+
+    /// The left hand at the start of `note`.
+    pub fn left_hand(self, context: &Context, note: &Note) -> LeftHand {
+        let values = &context.values;
+        let is_slap = self.articulation(values).1 == Rattle::Slap;
+        let slap_semitones = if is_slap { 0.01 * values[P::SlapGlide] * note.velocity } else { 0.0 };
+        let bend = self.bend().map(|params| Bend::new(values, params, 0.0));
+        let glide = note.glide.filter(|glide| glide.seconds > 0.0);
+        let start_pitch = glide.map_or(note.pitch, |glide| context.range.clamp(glide.from_pitch));
+        let mut left = LeftHand::new(start_pitch, note.expression.bend_semitones, bend, slap_semitones);
+        if let Some(glide) = glide {
+            left.slide(note.pitch, glide.seconds, false, context.block_s);
+        }
+        left
     }
 }

@@ -1,29 +1,30 @@
 //! Plucked strings on a body, after Chen and Huang (2011) with the additions of Zhang.
 //!
-//! A stroke passes from the excitation database through a comb and a low-pass into the two loops of a voice.
-//! All the voices, the strings that answer them and the knocks then share one body.
+//! A pluck passes from the excitation database through a comb and a low-pass into the two loops of a voice.
+//! All the voices, the sympathetic strings and the knocks then share one body.
 
 mod check;
+mod context;
 pub mod description;
 mod excitations;
+mod fingering;
 mod friction;
 mod hands;
 mod left_hand;
+mod model;
 mod neck;
 mod noises;
-mod notes;
 mod params;
-mod player;
+mod planes;
+mod pluck;
 pub mod recipe;
-mod rig;
 mod right_hand;
+mod signal_path;
 mod soundboard;
 mod string;
-mod stroke;
-mod sweeps;
+mod strum;
 mod sympathy;
 mod voice;
-mod voices;
 
 pub use description::Plucked;
-pub(crate) use player::Player;
+pub(crate) use model::PluckedModel;

@@ -3,9 +3,10 @@
 use super::description::Plucked;
 use super::excitations::Clip;
 use crate::Setup;
-use pipa_dsp::lanes::Simd;
+use pipa_dsp::lanes::{Fallback, Simd};
 use pipa_dsp::spectrum::Fft;
 use pipa_dsp::units::db_to_gain;
+use pipa_dsp::waveguide::plucked::{TAIL_FRAMES, Tail};
 use pipa_dsp::{BLOCK_FRAMES, Block};
 
 const MAX_AT_ONCE: usize = 64;
@@ -31,15 +32,16 @@ pub struct Noises {
 }
 
 impl Noises {
-    pub fn new(instrument: &Plucked, setup: &Setup, spectra: &mut Fft) -> Self {
+    pub fn new(instrument: &Plucked, setup: &Setup, fft: &mut Fft) -> Self {
         let clips = [&instrument.knock, &instrument.slap].map(|noise| {
-            noise.as_ref().map(|noise| (Clip::load(&noise.file, setup, spectra), db_to_gain(noise.level_db)))
+            noise.as_ref().map(|noise| (Clip::load(&noise.file, setup, fft), db_to_gain(noise.level_db)))
         });
         Self { clips, sounding: Vec::with_capacity(MAX_AT_ONCE) }
     }
 
-    /// It starts at `frame` of the next block.
-    pub fn start(&mut self, kind: Kind, gain: f32, speed: f32, frame: usize) {
+    /// It starts at `frame` of the next block. A larger body plays it slower.
+    pub fn start(&mut self, kind: Kind, gain: f32, body_size: f32, frame: usize) {
+        let speed = body_size.recip();
         let Some((_, level)) = self.clips[kind as usize].as_ref().filter(|_| gain != 0.0) else { return };
         let noise = Sounding { kind, frame: -(frame as f32) * speed, speed, gain: gain * level };
         let together =
@@ -56,8 +58,12 @@ impl Noises {
         self.sounding.is_empty()
     }
 
-    pub fn clear(&mut self) {
+    /// Ends them all, and returns how they would have gone on.
+    pub fn take_tail(&mut self) -> Tail {
+        let mut tail = [0.0; TAIL_FRAMES];
+        tail.as_chunks_mut().0.iter_mut().for_each(|block| self.add_to(Fallback::new(), block));
         self.sounding.clear();
+        tail
     }
 
     #[inline(always)]

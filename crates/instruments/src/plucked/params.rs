@@ -1,15 +1,23 @@
 //! The parameters of the plucked model.
 
 use super::description::Plucked;
-use crate::param::{Param, Range, linear, model_params, ratio, whole};
+use crate::choice;
+use crate::param::{Choice, Param, linear, model_params, ratio, resolve, whole};
 
-/// In the order of the keyswitches.
-const TECHNIQUES: &[&str] = &[
-    "pluck", "harmonic", "pressed", "wheel", "slide", "roll", "strum", "push", "pull", "slap", "twist",
-    "noise",
-];
-const BEND_SHAPES: &[&str] = &["up", "up-and-back", "release"];
-const DIRECTIONS: &[&str] = &["forward", "back", "alternate"];
+choice! {
+    /// The techniques, in the order of their keyswitches.
+    #[derive(Default)]
+    pub enum Switch {
+        #[default] Pluck = "pluck", Harmonic = "harmonic", Pressed = "pressed", Wheel = "wheel",
+        Slide = "slide", Roll = "roll", Strum = "strum", Push = "push",
+        Pull = "pull", Slap = "slap", Twist = "twist", Noise = "noise",
+    }
+}
+choice! { pub enum BendShape { Up = "up", UpAndBack = "up-and-back", Release = "release" } }
+choice! { pub enum Direction { Forward = "forward", Back = "back", Alternate = "alternate" } }
+choice! { pub enum StringChoice { Free = "free", Player = "player", Channel = "channel" } }
+choice! { pub enum SlideStyle { Frets = "frets", Hammer = "hammer", Smooth = "smooth" } }
+choice! { pub enum NoiseKind { ByKey = "by-key", Click = "click", Tap = "tap" } }
 
 pub const DEFAULT_POSITION: f32 = 0.12;
 
@@ -17,8 +25,8 @@ model_params! {
     Voices;
     Humanize;
     Seed;
-    Technique: "technique", "", Range::Choice(TECHNIQUES), 0.0, "The technique, as the keyswitches choose it";
-    TechniqueWith: "technique.with", "", Range::Choice(TECHNIQUES), 0.0, "A technique for the other hand; pluck adds none";
+    Technique: "technique", "", Switch::RANGE, 0.0, "The technique, as the keyswitches choose it";
+    TechniqueWith: "technique.with", "", Switch::RANGE, 0.0, "A technique for the other hand; pluck adds none";
     Decay: "decay", "x", ratio(0.01, 30.0), 1.0, "Multiplies the time that every partial rings", smoothed(20.0);
     Brightness: "brightness", "x", ratio(0.1, 10.0), 1.0, "Above 1, high partials start stronger and last longer", smoothed(20.0);
     Stiffness: "stiffness", "x", linear(0.0, 200.0), 1.0, "Multiplies the inharmonicity: 0 is an ideal string, 200 nearly a bell", smoothed(50.0);
@@ -34,8 +42,8 @@ model_params! {
     NailDamping: "nail.damping_db", "dB", linear(0.0, 60.0), 14.0, "What a ringing string loses as the nail meets it";
     Position: "pluck.position", "of the string", linear(0.01, 0.5), DEFAULT_POSITION, "Where the nail plucks, from the bridge";
     Timbre: "pluck.timbre_octaves", "octaves", linear(-3.0, 3.0), 1.5, "How often CC 74 at its top halves the pluck position";
-    Direction: "pluck.direction", "", Range::Choice(DIRECTIONS), 0.0, "Forward with the index finger (tan), or back with the thumb (tiao)";
-    StringChoice: "strings.choice", "", Range::Choice(&["free", "player", "channel"]), 0.0, "Any number of notes; or one a string, chosen as a player would or by MIDI channel";
+    Direction: "pluck.direction", "", Direction::RANGE, 0.0, "Forward with the index finger (tan), or back with the thumb (tiao)";
+    StringChoice: "strings.choice", "", StringChoice::RANGE, 0.0, "Any number of notes; or one a string, chosen as a player would or by MIDI channel";
     FirstChannel: "strings.first_channel", "", whole(1, 16), 1.0, "The MIDI channel of string 1, when the channel chooses";
     Vibrato: "vibrato.amount", "", linear(0.0, 1.0), 0.0, "Vibrato on every note, added to CC 1";
     VibratoDepth: "vibrato.depth_cents", "cents", linear(0.0, 400.0), 70.0, "From trough to crest, at the full amount";
@@ -43,19 +51,19 @@ model_params! {
     VibratoPressure: "vibrato.pressure", "", linear(0.0, 1.0), 1.0, "The amount that full pressure adds, except in a wheel or a roll";
     HarmonicPurity: "harmonic.purity_db", "dB", linear(3.0, 60.0), 16.0, "How far each partial of a harmonic lies under the one before";
     PressedT60: "pressed.t60_s", "s", ratio(0.05, 10.0), 1.3, "The fundamental's decay when the finger lies on the fret";
-    SlideStyle: "slide.style", "", Range::Choice(&["frets", "hammer", "smooth"]), 0.0, "Over each fret, by hammer-on and pull-off, or as if fretless";
+    SlideStyle: "slide.style", "", SlideStyle::RANGE, 0.0, "Over each fret, by hammer-on and pull-off, or as if fretless";
     SlideSpeed: "slide.frets_per_s", "frets/s", ratio(2.0, 200.0), 28.0, "The finger's speed along the neck";
     Friction: "slide.friction", "x", linear(0.0, 8.0), 0.0, "The noise of a finger that moves along the string";
     PushInterval: "push.interval_semitones", "semitones", linear(-12.0, 12.0), 3.0, "How far a push bends";
     PushDelay: "push.delay_s", "s", linear(0.0, 5.0), 0.25, "From the stroke to the start of the push";
     PushTime: "push.time_s", "s", ratio(0.01, 5.0), 0.23, "How long the push takes";
     PushHold: "push.hold_s", "s", linear(0.0, 5.0), 0.15, "The wait before it comes back, if it does";
-    PushShape: "push.shape", "", Range::Choice(BEND_SHAPES), 0.0, "Up, up and back, or bent first and released";
+    PushShape: "push.shape", "", BendShape::RANGE, 0.0, "Up, up and back, or bent first and released";
     PullInterval: "pull.interval_semitones", "semitones", linear(-12.0, 12.0), 2.0, "How far a pull bends";
     PullDelay: "pull.delay_s", "s", linear(0.0, 5.0), 0.6, "From the stroke to the start of the pull";
     PullTime: "pull.time_s", "s", ratio(0.01, 5.0), 0.23, "How long the pull takes";
     PullHold: "pull.hold_s", "s", linear(0.0, 5.0), 0.15, "The wait before it comes back, if it does";
-    PullShape: "pull.shape", "", Range::Choice(BEND_SHAPES), 0.0, "Up, up and back, or bent first and released";
+    PullShape: "pull.shape", "", BendShape::RANGE, 0.0, "Up, up and back, or bent first and released";
     WheelRate: "wheel.rate_hz", "strokes/s", ratio(2.0, 40.0), 14.0, "The speed of the wheel";
     WheelStrings: "wheel.strings", "", whole(1, 4), 1.0, "How many strings each finger of the wheel crosses";
     WheelPressure: "wheel.pressure", "", linear(0.0, 2.0), 1.0, "How much pressure adds to the force and speed of a wheel or a roll";
@@ -63,26 +71,22 @@ model_params! {
     RollStrings: "roll.strings", "", whole(1, 4), 1.0, "How many strings each nail of the roll crosses";
     StrumGap: "strum.gap_ms", "ms", ratio(1.0, 300.0), 14.0, "From one string of a strum to the next";
     StrumWait: "strum.wait_ms", "ms", linear(0.0, 100.0), 15.0, "How long a strum waits for the rest of the chord";
-    StrumDirection: "strum.direction", "", Range::Choice(DIRECTIONS), 0.0, "Forward from low to high (sao), or back (fu)";
+    StrumDirection: "strum.direction", "", Direction::RANGE, 0.0, "Forward from low to high (sao), or back (fu)";
     SlapGlide: "slap.glide_cents", "cents", linear(0.0, 400.0), 60.0, "How sharp the lifted string starts";
     TwistInterval: "twist.interval_semitones", "semitones", linear(-12.0, 12.0), -3.4, "The pitch of the string that is crossed under the note's";
     TwistT60: "twist.t60_s", "s", ratio(0.05, 10.0), 1.2, "The decay of the crossed strings, before what their rattle takes";
-    NoiseKind: "noise.kind", "", Range::Choice(&["by-key", "click", "tap"]), 0.0, "The stopped click (zhai) or a tap on the board; by key, taps lie under the highest open string";
+    NoiseKind: "noise.kind", "", NoiseKind::RANGE, 0.0, "The stopped click (zhai) or a tap on the board; by key, taps lie under the highest open string";
 }
+
+const OPEN_NOTE: Param =
+    Param::new("", "MIDI note", whole(12, 108), 0.0, "The string's open note").structural();
 
 impl Plucked {
     /// The fixed parameters, then each string's open note.
     pub(crate) fn params(&self) -> Vec<Param> {
-        let open_notes = self.strings.iter().enumerate().map(|(index, string)| Param {
-            name: format!("strings.{}.note", index + 1).into(),
-            ..Param::new(
-                "",
-                "MIDI note",
-                whole(12, 108),
-                f32::from(string.open_note),
-                "The string's open note",
-            )
-            .structural()
+        let open_notes = self.strings.iter().zip(1..).map(|(string, number)| Param {
+            name: format!("strings.{number}.note").into(),
+            ..OPEN_NOTE.with_default(string.open_note.into())
         });
         PARAMS.iter().cloned().chain(open_notes).collect()
     }
@@ -90,8 +94,5 @@ impl Plucked {
 
 /// The note of each open string: as given after the fixed parameters, or the instrument's own.
 pub fn open_notes(description: &Plucked, given: &[f32]) -> Vec<u8> {
-    let note = |(index, param): (usize, Param)| {
-        given.get(index).map_or(param.default, |&note| param.range.nearest(note)) as u8
-    };
-    description.params().into_iter().enumerate().skip(PARAMS.len()).map(note).collect()
+    resolve(&description.params(), given)[PARAMS.len()..].iter().map(|&note| note as u8).collect()
 }

@@ -15,7 +15,7 @@ const FITTED_HZ: f32 = 10_000.0;
 const PRESSED_HIGH_LOSS: f32 = 5.0;
 
 /// No decay differs much along so little of the neck.
-const SAME_PLACE_SEMITONES: f32 = 0.1;
+const SAME_POSITION_SEMITONES: f32 = 0.1;
 
 /// How the left hand meets the string.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -202,10 +202,10 @@ impl StringModel {
         self.design_from(plane, self.rates(plane))
     }
 
-    /// Two planes that are stopped at one place share the search along the neck, which takes the most time.
+    /// Two planes that are stopped at one position share the search along the neck, which takes the most time.
     pub fn design_both(&self, [first, second]: &[Plane; 2]) -> [Design; 2] {
         let rates = self.rates(first);
-        let is_near = (first.stop_pitch - second.stop_pitch).abs() < SAME_PLACE_SEMITONES;
+        let is_near = (first.stop_pitch - second.stop_pitch).abs() < SAME_POSITION_SEMITONES;
         [
             self.design_from(first, rates),
             self.design_from(second, if is_near { rates } else { self.rates(second) }),
@@ -213,12 +213,12 @@ impl StringModel {
     }
 
     fn design_from(&self, plane: &Plane, rates: Rates) -> Design {
-        let place =
+        let position =
             (plane.pitch / TABLE_STEP_SEMITONES as f32).clamp(0.0, self.dispersions.len() as f32 - 1.001);
-        let [below, above] = [0, 1].map(|step| self.dispersions[place as usize + step].0);
+        let [below, above] = [0, 1].map(|step| self.dispersions[position as usize + step].0);
         // The table is of shorter strings, where B goes as f². On a tighter one it goes as 1/f².
         let tension = semitones_to_ratio(4.0 * (plane.stop_pitch - plane.pitch).clamp(-12.0, 6.0));
-        let dispersion = Dispersion((below + place.fract() * (above - below)) * tension * plane.stiffness);
+        let dispersion = Dispersion((below + position.fract() * (above - below)) * tension * plane.stiffness);
         Design::new(self.period(plane.pitch), &self.loss_from(plane, rates), dispersion)
     }
 

@@ -1,167 +1,148 @@
-//! What answers the played strings through the bridge. The coupling is one way, so it cannot feed back.
+//! The sympathetic strings: what drives each, and what damps it.
 //!
-//! Each string has a loop at its open pitch, and one for the last pitch that it was bent from. That one
-//! stands for the modes of the body and the other strings that had taken up the first pitch.
+//! Each string has a loop at its open pitch, and a lingering one at the last pitch that it was bent from.
+//! That one stands for the modes of the body and the other strings that had taken up the first pitch.
 
+use super::context::Context;
+use super::neck::StringSet;
 use super::params::P;
-use super::rig::{INAUDIBLE, Rig};
+use super::signal_path::SignalPath;
 use super::soundboard::{BUSES_PER_STRING, SYMPATHY_BUS};
 use super::string::{Plane, Touch};
-use super::voices::BLOCKS_BETWEEN_SCANS;
-use crate::RUNAWAY_PEAK;
+use crate::common::sympathy::{LoopTuning, SympatheticString};
+use crate::common::voices::{BLOCKS_BETWEEN_SCANS, Status};
 use pipa_dsp::lanes::{Simd, add_scaled};
-use pipa_dsp::units::approach;
-use pipa_dsp::units::db_to_gain;
-use pipa_dsp::waveguide::plucked::TAIL_FRAMES;
-use pipa_dsp::waveguide::plucked::design::Design;
+use pipa_dsp::units::{approach, db_to_gain};
+use pipa_dsp::waveguide::plucked::{StringLoops, TAIL_FRAMES};
 use pipa_dsp::{Block, SILENCE};
 
 pub const LOOPS_PER_STRING: usize = 2;
 
 const LINGER_T60_S: f32 = 1.5;
 
-/// How strongly the first pitch is taken up, against an open string's answer.
+/// A lingering loop's coupling, relative to an open string's.
 const LINGER_COUPLING: f32 = 0.25;
 
 /// The hand that damps the last note comes to rest on the other strings too, this many times more gently.
 const RESTING_HAND_RATIO: f32 = 3.0;
 
-#[derive(Clone, Copy, Default)]
-struct Resonator {
-    running: bool,
-    pitch: f32,
-    delay: f32,
-    /// What makes its gain at the fundamental 1.
-    feed: f32,
-    db_per_s: f32,
-}
+/// The loss of a string that a note occupies.
+const STOPPED_DB_PER_S: f32 = 600.0;
 
 /// What the voices are doing to the strings.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub struct Playing {
     pub any: bool,
     pub any_undamped: bool,
-    /// A bit for each string that a note occupies.
-    pub occupied: u16,
+    pub occupied: StringSet,
 }
 
 pub struct Sympathy {
-    first_loop: usize,
-    coupling: f32,
-    /// The open strings, then the lingering pitches.
-    resonators: Vec<Resonator>,
-    /// Each string's last block.
+    /// The open strings, then the lingering loops, each with its present damping in dB a second.
+    loops: Vec<(SympatheticString, f32)>,
+    /// The last block of each string's notes.
     bridge: Vec<Block>,
 }
 
 impl Sympathy {
     pub fn new(first_loop: usize, strings: usize, coupling_db: f32) -> Self {
-        let resonators = vec![Resonator::default(); strings * LOOPS_PER_STRING];
-        Self { first_loop, coupling: db_to_gain(coupling_db), resonators, bridge: vec![SILENCE; strings] }
+        let at_rest = |index: usize| {
+            let coupling = db_to_gain(coupling_db) * if index < strings { 1.0 } else { LINGER_COUPLING };
+            let bus = index % strings * BUSES_PER_STRING + SYMPATHY_BUS;
+            (SympatheticString::new(first_loop + index, bus, coupling), 0.0)
+        };
+        Self { loops: (0..strings * LOOPS_PER_STRING).map(at_rest).collect(), bridge: vec![SILENCE; strings] }
     }
 
     pub fn is_silent(&self) -> bool {
-        self.resonators.iter().all(|resonator| !resonator.running)
+        self.loops.iter().all(|(string, _)| string.pitch().is_none())
     }
 
     /// `string` is about to be bent away from `pitch`.
-    pub fn linger(&mut self, rig: &mut Rig, string: usize, pitch: f32) {
-        let index = self.bridge.len() + string;
-        let resonator = &self.resonators[index];
-        if rig.values[P::Sympathy] > 0.0 && !(resonator.running && resonator.pitch == pitch) {
-            self.cut(rig, index);
-            self.tune(rig, index, pitch);
+    pub fn linger(&mut self, context: &Context, path: &mut SignalPath, string: usize, pitch: f32) {
+        let lingering = &mut self.loops[self.bridge.len() + string].0;
+        if context.values[P::Sympathy] > 0.0 && lingering.pitch() != Some(pitch) {
+            fade_out(lingering, context, path);
+            lingering.tune(&mut path.loops, &tuning(context, string, pitch, Touch::Muted(LINGER_T60_S)), 1.0);
         }
     }
 
     /// Follows the tuning and the parameters.
-    pub fn redesign(&mut self, rig: &mut Rig) {
-        for string in 0..self.bridge.len() {
-            if self.resonators[string].running {
-                self.tune(rig, string, rig.strings[string].open_pitch);
+    pub fn redesign(&mut self, context: &Context, loops: &mut StringLoops) {
+        for (index, (string, _)) in self.loops[..self.bridge.len()].iter_mut().enumerate() {
+            if string.pitch().is_some() {
+                string.tune(loops, &open_tuning(context, index), 1.0);
             }
         }
     }
 
-    pub fn silence(&mut self, rig: &mut Rig) {
-        (0..self.resonators.len()).for_each(|index| self.cut(rig, index));
+    pub fn silence(&mut self, context: &Context, path: &mut SignalPath) {
+        self.loops.iter_mut().for_each(|(string, _)| fade_out(string, context, path));
         self.bridge.fill(SILENCE);
     }
 
-    fn bus(&self, index: usize) -> usize {
-        index % self.bridge.len() * BUSES_PER_STRING + SYMPATHY_BUS
-    }
-
-    fn cut(&mut self, rig: &mut Rig, index: usize) {
-        if std::mem::take(&mut self.resonators[index].running) {
-            let tail = rig.loops.cut(rig.simd_level, self.first_loop + index, 0.0, &[0.0; TAIL_FRAMES]);
-            rig.board.fade(Some(self.bus(index)), &tail);
-            rig.loops.stop(self.first_loop + index);
-        }
-    }
-
-    fn tune(&mut self, rig: &mut Rig, index: usize, pitch: f32) {
-        let string = &rig.strings[index % self.bridge.len()];
-        let (touch, coupling) = if index < self.bridge.len() {
-            (Touch::Plain, 1.0)
-        } else {
-            (Touch::Muted(LINGER_T60_S), LINGER_COUPLING)
-        };
-        let plane = Plane { touch, ..rig.plane(rig.playable(pitch)) };
-        let (Design { filters, lag }, period) = (string.design(&plane), string.period(plane.pitch));
-        let feed = coupling * (1.0 - string.loss(&plane).gain(period));
-        let tuned = Resonator { running: true, pitch, delay: period - lag, feed, ..self.resonators[index] };
-        if std::mem::replace(&mut self.resonators[index], tuned).running {
-            rig.loops.set_filters(self.first_loop + index, &filters);
-        } else {
-            rig.loops.start(self.first_loop + index, &filters, tuned.delay, self.bus(index), 1.0);
-        }
-    }
-
-    /// Before the loops run.
+    /// Call it before the loops run. An open string hears all the others, and a lingering loop its own.
     #[inline(always)]
-    pub fn drive<S: Simd>(&mut self, simd: S, rig: &mut Rig, playing: Playing) {
-        let (strings, amount) = (self.bridge.len(), rig.values[P::Sympathy]);
+    pub fn drive<S: Simd>(&mut self, simd: S, context: &Context, loops: &mut StringLoops, playing: Playing) {
+        let (count, amount) = (self.bridge.len(), context.values[P::Sympathy]);
         let is_fed = playing.any && amount > 0.0;
+        let resting_t60_s = RESTING_HAND_RATIO * context.values[P::Release];
+        let resting = if playing.any_undamped { 0.0 } else { 60.0 / resting_t60_s };
         let mut all = SILENCE;
         for string in &self.bridge {
             add_scaled(simd, &mut all, string, 1.0);
         }
-        for index in 0..self.resonators.len() {
-            let (is_open, place) = (index < strings, self.first_loop + index);
-            if !self.resonators[index].running {
+        for (index, (string, db_per_s)) in self.loops.iter_mut().enumerate() {
+            let is_open = index < count;
+            if string.pitch().is_none() {
                 if !(is_open && is_fed) {
                     continue;
                 }
-                self.tune(rig, index, rig.strings[index].open_pitch);
+                string.tune(loops, &open_tuning(context, index), 1.0);
             }
-            let resonator = &mut self.resonators[index];
-            let is_stopped = amount == 0.0 || (is_open && playing.occupied >> index & 1 == 1);
-            let resting =
-                if playing.any_undamped { 0.0 } else { 60.0 / (RESTING_HAND_RATIO * rig.values[P::Release]) };
-            approach(&mut resonator.db_per_s, if is_stopped { 600.0 } else { resting }, rig.smoothing, 0.1);
-            rig.loops.set_target(place, resonator.delay, rig.trip_gain(resonator.db_per_s, resonator.delay));
-            let mut input = if is_open { all } else { self.bridge[index - strings] };
+            let is_stopped = amount == 0.0 || (is_open && playing.occupied.contains(index));
+            approach(db_per_s, if is_stopped { STOPPED_DB_PER_S } else { resting }, context.smoothing, 0.1);
+            let mut input = if is_open { all } else { self.bridge[index - count] };
             if is_open {
                 add_scaled(simd, &mut input, &self.bridge[index], -1.0);
             }
-            rig.loops.drive(place, &input, resonator.feed * self.coupling * amount);
-            if rig.blocks.is_multiple_of(BLOCKS_BETWEEN_SCANS as u64) {
-                let peak = rig.loops.peak(place);
-                if peak > RUNAWAY_PEAK || (peak < INAUDIBLE && !is_fed) {
-                    resonator.running = false;
-                    rig.loops.stop(place);
-                }
+            string.drive(loops, &input, amount, context.trip_gain(*db_per_s, string.delay));
+            if context.block.is_multiple_of(BLOCKS_BETWEEN_SCANS as u64)
+                && Status::of(loops.peak(string.loop_index), is_fed) != Status::Sounding
+            {
+                string.stop(loops);
             }
         }
     }
 
-    /// After they have run.
+    /// Call it after the loops have run.
     #[inline(always)]
-    pub fn listen<S: Simd>(&mut self, simd: S, buses: &[Block]) {
-        for (string, heard) in self.bridge.iter_mut().enumerate() {
-            *heard = buses[string * BUSES_PER_STRING];
-            add_scaled(simd, heard, &buses[string * BUSES_PER_STRING + 1], 1.0);
+    pub fn read_bridge<S: Simd>(&mut self, simd: S, buses: &[Block]) {
+        for (string, block) in self.bridge.iter_mut().enumerate() {
+            *block = buses[string * BUSES_PER_STRING];
+            add_scaled(simd, block, &buses[string * BUSES_PER_STRING + 1], 1.0);
         }
+    }
+}
+
+fn fade_out(string: &mut SympatheticString, context: &Context, path: &mut SignalPath) {
+    if string.pitch().is_some() {
+        path.cut(context.simd_level, string.loop_index, string.bus, 0.0, &[0.0; TAIL_FRAMES]);
+        string.stop(&mut path.loops);
+    }
+}
+
+fn open_tuning(context: &Context, string: usize) -> LoopTuning {
+    tuning(context, string, context.neck.strings[string].open_pitch, Touch::Plain)
+}
+
+fn tuning(context: &Context, string: usize, pitch: f32, touch: Touch) -> LoopTuning {
+    let (string, plane) =
+        (&context.neck.strings[string], Plane { touch, ..context.plane(context.range.fold(pitch)) });
+    LoopTuning {
+        pitch,
+        period: string.period(plane.pitch),
+        loss: string.loss(&plane),
+        design: string.design(&plane),
     }
 }

@@ -1,297 +1,263 @@
-//! One sounding string: two loops, which are its two planes of motion, and the hands on it.
+//! One sounding string, and the hands on it.
 
+use super::context::Context;
 use super::friction::Friction;
-use super::left_hand::LeftHand;
+use super::hands::{Hands, Rattle};
+use super::left_hand::{Bend, LeftHand};
 use super::noises::Kind;
 use super::params::P;
-use super::rig::{INAUDIBLE, Rig};
+use super::planes::Planes;
+use super::pluck::{Excitation, Pluck};
 use super::right_hand::{CONTACT_S, RightHand};
-use super::soundboard::BUSES_PER_STRING;
-use super::string::{Plane, Touch};
-use super::stroke::{Pluck, Stroke};
-use super::voices::BLOCKS_BETWEEN_SCANS;
+use super::signal_path::SignalPath;
+use super::soundboard::Soundboard;
+use super::string::Touch;
 use crate::Note;
-use crate::RUNAWAY_PEAK;
-use pipa_dsp::lanes::{Simd, add_scaled};
-use pipa_dsp::units::approach;
-use pipa_dsp::units::{db_to_gain, semitones_to_ratio};
-use pipa_dsp::waveguide::plucked::design::Design;
-use pipa_dsp::waveguide::plucked::{Contact, TAIL_FRAMES};
+use crate::common::smoothing::Smoothed;
+use crate::common::voices::{self, ActiveNote, BLOCKS_BETWEEN_SCANS, Status, VoicePool};
+use pipa_dsp::lanes::Simd;
+use pipa_dsp::units::{approach, db_to_gain};
+use pipa_dsp::waveguide::plucked::{Contact, StringLoops, TAIL_FRAMES};
 use pipa_dsp::{BLOCK_FRAMES, Block, SILENCE, with_simd};
 use std::f32::consts::TAU;
 
-pub const LOOPS_PER_VOICE: usize = 2;
+/// A ringing string is plucked again, not started afresh, if it is this near its new pitch.
+const SAME_PITCH_SEMITONES: f32 = 0.1;
 
-/// The filters follow the pitch by this much a block, since a greater step would click.
-const REDESIGN_STEP_SEMITONES: f32 = 0.05;
-
-/// While the pitch moves within this of the filters' own, only the line follows it.
-const REDESIGN_BEYOND_SEMITONES: f32 = 1.0;
-
-/// What a finger that rubs along the neck takes.
+/// The loss to a finger that rubs along the neck.
 const SLIDING_DB_PER_S: f32 = 12.0;
 
 /// How long a slapped string goes on striking the frets.
 const SLAP_RATTLES_S: f32 = 0.12;
 
-/// The string striking the thumbnail that stops it, against a slap.
+/// The levels, relative to a slap, of a string striking the thumbnail that stops it, and of a moving string
+/// striking the next nail of a wheel or a roll.
 const SNAP_IN_CLICK: f32 = 0.6;
-
-/// A moving string striking the next nail of a wheel or a roll, against a slap.
 const SNAP_IN_WHEEL: f32 = 0.16;
 
-/// The bridge passes on the change in the lengthwise force, which has a gain of 1 here.
+/// The bridge passes on the change in the lengthwise force, which has a gain of 1 at this frequency.
 const PHANTOM_HZ: f32 = 4000.0;
 
 /// 12 dB over full scale. A string that is bent far into the top octave swells while its filters follow,
 /// and the square of that would have the engine end every note of the part.
 const MAX_PHANTOM: f32 = 4.0;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum Rattle {
-    #[default]
-    None,
-    /// On the frets.
-    Slap,
-    /// The second loop is another string, this many semitones away.
-    Twist(f32),
-}
+pub type Voices = VoicePool<Voice>;
 
 #[derive(Clone, Copy, Default)]
 pub struct Voice {
-    /// Something may change, so the loops must be steered.
-    pub moving: bool,
-    /// A stroke may still be going in.
-    is_driven: bool,
-    /// When its note began.
-    pub first_block: u64,
-    /// From 0, ringing, to 1.
-    pub damper: f32,
+    pub note: ActiveNote,
+    /// The string that it occupies.
     pub string: usize,
-    pub right: RightHand,
-    slot: usize,
-    pub note: Note,
-    pub touch: Touch,
-    pub rattle: Rattle,
     pub left: LeftHand,
-    pub held: bool,
-    /// For an open string that a strum or a wheel crosses: the slot of the note whose key and pedals it follows.
+    pub right: RightHand,
+    /// An open string that a strum or a wheel crosses is a follower: it obeys the key and the pedals of the
+    /// note in this slot.
     pub leader: Option<usize>,
     pub has_followers: bool,
-    /// It waits for its strum.
-    pub waiting: bool,
-    /// A parameter of the filters has changed.
-    pub stale: bool,
+    pub waits_for_strum: bool,
+    /// Its pitch, damping or gain may change, so its loops must be updated.
+    pub moving: bool,
+    start_block: u64,
+    planes: Planes,
+    rattle: Rattle,
+    excitations: [Excitation; 2],
+    is_excited: bool,
+    friction: Friction,
+    /// How firmly the hand damps it, on the way to the note's `damper`.
+    damping: f32,
+    gain: Smoothed,
     /// The greatest magnitude at the last scan.
     peak: f32,
-    strokes: [Stroke; 2],
-    friction: Friction,
-    /// Of the strokes, in each plane.
-    shares: [f32; 2],
-    /// Of each plane, in semitones and as a multiple of the period.
-    detunes: [(f32, f32); 2],
-    designed_stop: f32,
-    designed_pitch: f32,
-    lags: [f32; 2],
-    damper_now: f32,
-    gain_now: f32,
+}
+
+impl voices::Voice for Voice {
+    fn note(&self) -> &ActiveNote {
+        &self.note
+    }
+
+    fn note_mut(&mut self) -> &mut ActiveNote {
+        &mut self.note
+    }
 }
 
 impl Voice {
-    pub fn new(slot: usize) -> Self {
-        Self { slot, ..Self::default() }
+    /// Whether a note with these hands would pluck this string as it rings.
+    pub fn is_fingered_as(&self, context: &Context, string: usize, hands: Hands, left: &LeftHand) -> bool {
+        let (touch, rattle, _) = hands.articulation(&context.values);
+        (self.left.pitch - left.pitch).abs() < SAME_PITCH_SEMITONES
+            && (self.string, self.planes.touch, self.rattle) == (string, touch, rattle)
     }
 
-    fn loop_index(&self, plane: usize) -> usize {
-        self.slot * LOOPS_PER_VOICE + plane
+    /// Puts both hands on the string for `note`, with no stroke planned yet.
+    pub fn finger(&mut self, context: &Context, note: &Note, hands: Hands, left: LeftHand) {
+        let (_, rattle, hardness) = hands.articulation(&context.values);
+        self.right = RightHand::new(note, hardness, hands.repeat(), context.random());
+        (self.left, self.rattle, self.leader, self.waits_for_strum) = (left, rattle, None, false);
+        self.set_note(context, note);
     }
 
-    /// Sets the string at rest, at the left hand's pitch.
-    pub fn start(&mut self, rig: &mut Rig) {
-        let mut random = rig.random();
-        let mut vary = |size: f32| size * rig.values[P::Humanize] * random.signed();
-        let (second, detunes) = match self.rattle {
-            Rattle::Twist(semitones) => (0.8, [0.0, semitones]),
-            _ => {
-                let second = db_to_gain(rig.polarisation.level_db + vary(1.0));
-                let apart = 0.01 * rig.polarisation.detune_cents * (1.0 + vary(0.2));
-                // The pair is heard at its mean pitch, weighted by amplitude.
-                let first = vary(0.003) - apart * second / (1.0 + second);
-                (second, [first, first + apart])
-            }
-        };
-        self.shares = [1.0, second].map(|share| share / (1.0 + second));
-        self.detunes = detunes.map(|semitones| (semitones, semitones_to_ratio(-semitones)));
-        (self.designed_stop, self.designed_pitch) = (self.left.stop_pitch, rig.reachable(self.left.pitch));
-        (self.strokes, self.damper_now, self.gain_now) = (Default::default(), 0.0, self.note.expression.gain);
-        self.friction = Friction::new(random, self.finger_pitch(rig), rig.level(self.note.velocity));
-        let period = rig.strings[self.string].period(self.designed_pitch);
-        for (plane, Design { filters, lag }) in self.designs(rig).into_iter().enumerate() {
-            let bus = self.string * BUSES_PER_STRING + plane;
-            rig.loops.start(
-                self.loop_index(plane),
-                &filters,
-                period * self.detunes[plane].1 - lag,
-                bus,
-                self.gain_now,
-            );
-            self.lags[plane] = lag;
-        }
+    pub fn set_note(&mut self, context: &Context, note: &Note) {
+        (self.note, self.moving, self.start_block) = (ActiveNote::new(note), true, context.block);
     }
 
-    fn designs(&self, rig: &Rig) -> [Design; LOOPS_PER_VOICE] {
-        rig.strings[self.string].design_both(&[self.plane(rig, 0), self.plane(rig, 1)])
+    /// Starts the fingered string from rest.
+    pub fn start(
+        &mut self,
+        context: &Context,
+        loops: &mut StringLoops,
+        slot: usize,
+        string: usize,
+        hands: Hands,
+    ) {
+        let (mut random, (touch, ..)) = (context.random(), hands.articulation(&context.values));
+        let twist_semitones = if let Rattle::Twist(semitones) = self.rattle { Some(semitones) } else { None };
+        self.string = string;
+        self.planes = Planes::new(context, slot, string, touch, twist_semitones, &mut random);
+        self.planes.start(context, loops, &self.left, self.note.expression.gain);
+        (self.excitations, self.damping) = Default::default();
+        self.gain = Smoothed::new(self.note.expression.gain);
+        self.friction = Friction::new(random, self.finger_pitch(context), context.level(self.note.velocity));
     }
 
-    fn plane(&self, rig: &Rig, plane: usize) -> Plane {
-        let detune = self.detunes[plane].0;
-        let first = rig.plane(self.designed_pitch + detune);
-        let mut this = Plane { stop_pitch: self.designed_stop + detune, touch: self.touch, ..first };
-        if self.touch != Touch::Harmonic {
-            // A finger that has only just left the nut takes nothing yet.
-            let stopped = (self.designed_stop - rig.strings[self.string].open_pitch).clamp(0.0, 1.0);
-            let damping = stopped * rig.values[P::StopDamping];
-            this.low_t60_ratio /= 1.0 + 2.0 * damping;
-            this.high_t60_ratio /= 1.0 + 3.0 * damping;
-        }
-        if plane == 1 {
-            this.low_t60_ratio *= rig.polarisation.t60_ratio;
-            this.high_t60_ratio *= rig.polarisation.high_t60_ratio;
-        }
-        this
+    pub fn move_to_string(&mut self, string: usize) {
+        (self.string, self.planes.string) = (string, string);
+    }
+
+    /// A parameter or the tuning has changed what its filters should be.
+    pub fn redesign(&mut self) {
+        (self.planes.stale, self.moving) = (true, true);
     }
 
     /// With no frets, every change of pitch is a move along the string.
-    fn finger_pitch(&self, rig: &Rig) -> f32 {
-        if rig.frets == 0 { self.left.pitch } else { self.left.finger }
+    fn finger_pitch(&self, context: &Context) -> f32 {
+        if context.neck.frets == 0 { self.left.pitch } else { self.left.finger }
     }
 
-    /// Stretching makes a lengthwise force that goes as the square of the motion, and so has the sums of the
-    /// partials' frequencies (Bank and Sujbert 2005). Call it after the loops have run.
-    #[inline(always)]
-    pub fn add_phantom_partials(&self, rig: &mut Rig) {
-        let motion = rig.loops.last_frames(self.loop_index(0));
-        let gain = rig.values[P::Phantom] * self.gain_now * rig.rate_hz / (TAU * PHANTOM_HZ);
-        for (frame, sum) in rig.board.direct.iter_mut().enumerate() {
-            *sum +=
-                (gain * (motion[frame + 1].powi(2) - motion[frame].powi(2))).clamp(-MAX_PHANTOM, MAX_PHANTOM);
-        }
+    /// Starts a push or a pull on a ringing note. Returns whether the finger was free to.
+    pub fn start_bend(&mut self, context: &Context, params: [P; 5]) -> bool {
+        let age_s = self.age_s(context).max(f32::MIN_POSITIVE);
+        let has_started = self.left.start_bend(Bend::new(&context.values, params, age_s));
+        self.moving |= has_started;
+        has_started
     }
 
-    /// Leaves `kept` of the string's motion, and fades the rest. With nothing kept the voice is over.
-    pub fn cut(&mut self, rig: &mut Rig, kept: f32) {
-        with_simd!(rig.simd_level, simd => {
-            let mut strokes = [0.0; TAIL_FRAMES];
-            if kept == 0.0 {
-                for block in strokes.as_chunks_mut::<BLOCK_FRAMES>().0 {
-                    self.add_strokes(simd, rig, block);
-                }
+    /// The nail meets the ringing string. Its stroke is due at once, so it has no time to lie there first.
+    pub fn meet_nail(&mut self, context: &Context, path: &mut SignalPath) {
+        let kept = db_to_gain(-context.values[P::NailDamping]);
+        with_simd!(context.simd_level, simd => self.planes.cut(simd, context, path, kept, &[0.0; TAIL_FRAMES]));
+    }
+
+    /// Runs the string ahead, with what is left of its excitations, into a tail that fades.
+    pub fn fade_out(&mut self, context: &Context, path: &mut SignalPath) {
+        with_simd!(context.simd_level, simd => {
+            let mut input = [0.0; TAIL_FRAMES];
+            for block in input.as_chunks_mut::<BLOCK_FRAMES>().0 {
+                self.add_excitations(simd, context, block);
             }
-            for plane in 0..LOOPS_PER_VOICE {
-                let mut input = [0.0; TAIL_FRAMES];
-                add_scaled(simd, &mut input, &strokes, self.shares[plane]);
-                let tail = rig.loops.cut(rig.simd_level, self.loop_index(plane), kept, &input);
-                rig.board.fade(Some(self.string * BUSES_PER_STRING + plane), &tail);
-            }
+            self.planes.cut(simd, context, path, 0.0, &input);
         });
     }
 
-    pub fn stop(&self, rig: &mut Rig) {
-        (0..LOOPS_PER_VOICE).for_each(|plane| rig.loops.stop(self.loop_index(plane)));
+    pub fn stop(&self, loops: &mut StringLoops) {
+        self.planes.loops().into_iter().for_each(|index| loops.stop(index));
     }
 
-    /// Sends a stroke into the string at `frame` of the next block.
-    pub fn excite(&mut self, rig: &Rig, pluck: &Pluck, frame: usize) {
-        let older = usize::from(self.strokes[1].frames_left() < self.strokes[0].frames_left());
-        self.strokes[older] = Stroke::new(rig, self.string, rig.reachable(self.left.pitch), pluck, frame);
-        (self.peak, self.is_driven) = (1.0, true);
+    /// Plucks the string at `frame` of the next block.
+    pub fn excite(&mut self, context: &Context, board: &Soundboard, pluck: &Pluck, frame: usize) {
+        let older = usize::from(self.excitations[1].frames_left() < self.excitations[0].frames_left());
+        let pitch = context.range.clamp(self.left.pitch);
+        self.excitations[older] = Excitation::new(context, board, self.planes.string, pitch, pluck, frame);
+        (self.peak, self.is_excited) = (1.0, true);
     }
 
-    fn strike(&mut self, rig: &mut Rig, frame: u32) {
-        let mut pluck = self.right.strike(rig, &self.note.expression, frame);
-        pluck.is_harmonic = self.touch == Touch::Harmonic;
-        self.excite(rig, &pluck, frame as usize);
-        let (level, speed) = (pluck.level.abs() * self.note.expression.gain, rig.values[P::BodySize].recip());
-        let knock = rig.values[P::Knock] * if pluck.is_harmonic { 0.1 } else { pluck.force };
-        rig.noises.start(Kind::Knock, level * knock, speed, frame as usize);
-        let snap = match (self.rattle, self.touch) {
+    fn strike(&mut self, context: &Context, path: &mut SignalPath, frame: u32) {
+        let mut pluck = self.right.strike(context, &self.note.expression, frame);
+        pluck.is_harmonic = self.planes.touch == Touch::Harmonic;
+        self.excite(context, &path.board, &pluck, frame as usize);
+        let level = pluck.level.abs() * self.note.expression.gain;
+        let knock = context.values[P::Knock] * if pluck.is_harmonic { 0.1 } else { pluck.force };
+        let snap = match (self.rattle, self.planes.touch) {
             (Rattle::Slap, _) if self.right.strokes == 1 => 1.0,
             (Rattle::None, Touch::Muted(_)) => SNAP_IN_CLICK,
             _ if self.right.repeat.is_some() && !pluck.is_harmonic => SNAP_IN_WHEEL,
             _ => 0.0,
         };
-        rig.noises.start(Kind::Slap, level * snap, speed, frame as usize);
+        path.noises.start(Kind::Knock, level * knock, context.values[P::BodySize], frame as usize);
+        path.noises.start(Kind::Slap, level * snap, context.values[P::BodySize], frame as usize);
     }
 
-    pub fn age_blocks(&self, rig: &Rig) -> f32 {
-        (rig.blocks - self.first_block) as i64 as f32
+    pub fn age_blocks(&self, context: &Context) -> f32 {
+        (context.block - self.start_block) as i64 as f32
     }
 
-    /// What would be lost by stealing it.
-    pub fn worth(&self, rig: &Rig) -> f32 {
-        let is_due = self.waiting || self.right.due_frames.is_some();
-        let loudness = if is_due { 1.0 } else { self.peak } * (1.05 - self.damper);
-        loudness * if self.held { 4.0 } else { 1.0 } / (1.0 + 1e-3 * self.age_blocks(rig))
+    pub fn age_s(&self, context: &Context) -> f32 {
+        self.age_blocks(context) * context.block_s
     }
 
+    /// Whether it is one of the notes of that player's chord.
+    pub fn is_in_chord(&self, context: &Context, player: u16) -> bool {
+        context.is_one_hand(self.note.player, player)
+            && (self.note.key_down || self.waits_for_strum)
+            && self.leader.is_none()
+    }
+
+    fn expects_stroke(&self) -> bool {
+        self.waits_for_strum || self.right.due_frames.is_some()
+    }
+
+    pub fn steal_priority(&self, context: &Context) -> f32 {
+        let loudness = if self.expects_stroke() { 1.0 } else { self.peak } * (1.05 - self.note.damper);
+        loudness * if self.note.key_down { 4.0 } else { 1.0 } / (1.0 + 1e-3 * self.age_blocks(context))
+    }
+
+    /// If not, it only rings, and needs nothing but a scan now and then.
     #[inline(always)]
-    pub fn is_played(&self) -> bool {
-        self.moving | self.is_driven | self.right.due_frames.is_some()
+    pub fn is_busy(&self) -> bool {
+        self.moving | self.is_excited | self.right.due_frames.is_some()
     }
 
-    /// Prepares the loops for a block. Returns false once there is nothing left to hear.
+    /// Measures the string's level.
     #[inline(always)]
-    pub fn advance<S: Simd>(&mut self, simd: S, rig: &mut Rig) -> bool {
-        if self.is_played() {
-            self.play(simd, rig);
-        }
-        if rig.blocks as usize % BLOCKS_BETWEEN_SCANS != self.slot % BLOCKS_BETWEEN_SCANS {
-            return true;
-        }
-        self.peak = rig.loops.peak(self.loop_index(0)) + rig.loops.peak(self.loop_index(1));
+    pub fn scan(&mut self, context: &Context, loops: &StringLoops) -> Status {
+        self.peak = loops.peak(self.planes.first_loop) + loops.peak(self.planes.first_loop + 1);
         // A note that has yet to gather its strength must not be the first to be stolen.
-        if self.age_blocks(rig) < BLOCKS_BETWEEN_SCANS as f32 {
+        if self.age_blocks(context) < BLOCKS_BETWEEN_SCANS as f32 {
             self.peak = self.peak.max(1.0);
         }
-        let is_due = self.is_driven || self.waiting || self.right.due_frames.is_some();
-        !self.has_run_away() && (self.peak > INAUDIBLE || is_due)
+        Status::of(self.peak, self.is_excited || self.expects_stroke())
     }
 
+    /// Prepares the loops of a busy voice for a block.
     #[inline(always)]
-    fn play<S: Simd>(&mut self, simd: S, rig: &mut Rig) {
-        let touching = self.right.is_touching(rig);
+    pub fn advance<S: Simd>(&mut self, simd: S, context: &Context, path: &mut SignalPath) {
+        let touching = self.right.is_touching(context);
         if self.moving || touching {
-            self.steer(rig, touching);
+            self.update_loops(context, &mut path.loops, touching);
         }
         if let Some(frame) = self.right.due_frames.filter(|&due| due < BLOCK_FRAMES as u32) {
-            self.strike(rig, frame);
+            self.strike(context, path, frame);
         }
         if let Some(due) = &mut self.right.due_frames {
             *due -= BLOCK_FRAMES as u32;
         }
-        if !self.is_driven && !self.friction.is_heard() {
-            return;
-        }
-        let mut input = SILENCE;
-        self.is_driven = self.add_strokes(simd, rig, &mut input);
-        if self.friction.is_heard() {
-            self.friction.add_to(rig, 1.0 - self.damper_now, &mut input);
-        }
-        for plane in 0..LOOPS_PER_VOICE {
-            rig.loops.drive(self.loop_index(plane), &input, self.shares[plane]);
+        if self.is_excited || self.friction.is_heard() {
+            let mut input = SILENCE;
+            self.is_excited = self.add_excitations(simd, context, &mut input);
+            if self.friction.is_heard() {
+                self.friction.add_to(context, 1.0 - self.damping, &mut input);
+            }
+            self.planes.drive(&mut path.loops, &input);
         }
     }
 
-    pub fn has_run_away(&self) -> bool {
-        self.peak > RUNAWAY_PEAK
-    }
-
+    /// Returns whether there were any.
     #[inline(always)]
-    fn add_strokes<S: Simd>(&mut self, simd: S, rig: &Rig, input: &mut Block) -> bool {
+    fn add_excitations<S: Simd>(&mut self, simd: S, context: &Context, input: &mut Block) -> bool {
         let mut any = false;
-        for stroke in &mut self.strokes {
-            if stroke.frames_left() > 0 {
-                stroke.add_to(simd, input, &rig.excitations);
+        for excitation in &mut self.excitations {
+            if excitation.frames_left() > 0 {
+                excitation.add_to(simd, input, &context.excitations);
                 any = true;
             }
         }
@@ -299,71 +265,39 @@ impl Voice {
     }
 
     #[inline(always)]
-    fn steer(&mut self, rig: &mut Rig, touching: bool) {
-        let (expression, values) = (self.note.expression, &rig.values);
+    fn update_loops(&mut self, context: &Context, loops: &mut StringLoops, touching: bool) {
+        let (expression, values) = (self.note.expression, &context.values);
         let pressure =
             if self.right.repeat.is_some() { 0.0 } else { expression.pressure * values[P::VibratoPressure] };
         let vibrato =
             if self.leader.is_some() { 0.0 } else { values[P::Vibrato] + expression.vibrato + pressure };
-        let pitch_moves = self.left.advance(rig, expression.bend_semitones, vibrato.min(1.0));
-        let pitch = rig.reachable(self.left.pitch);
-        if rig.values[P::Friction] > 0.0 || self.friction.is_heard() {
-            let finger = self.finger_pitch(rig);
-            self.friction.follow(rig, finger, finger - rig.strings[self.string].open_pitch);
+        let pitch_moves = self.left.advance(context, expression.bend_semitones, vibrato.min(1.0));
+        if values[P::Friction] > 0.0 || self.friction.is_heard() {
+            let finger = self.finger_pitch(context);
+            self.friction.follow(context, finger, context.neck.fret(self.planes.string, finger));
         }
-        let leeway = if pitch_moves { REDESIGN_BEYOND_SEMITONES } else { 0.0 };
-        let lagging =
-            (pitch - self.designed_pitch).abs() > leeway || self.designed_stop != self.left.stop_pitch;
-        if lagging || self.stale {
-            self.redesign(rig, pitch);
-        }
-
-        let fading = self.damper_now != self.damper || self.gain_now != expression.gain;
+        let fading = self.damping != self.note.damper || !self.gain.is_at(expression.gain);
         if fading {
-            approach(&mut self.damper_now, self.damper, rig.smoothing, 1e-3);
-            approach(&mut self.gain_now, expression.gain, 0.5 * rig.smoothing, 1e-5);
-            (0..LOOPS_PER_VOICE).for_each(|plane| rig.loops.set_level(self.loop_index(plane), self.gain_now));
+            approach(&mut self.damping, self.note.damper, context.smoothing, 1e-3);
+            let gain = self.gain.follow(expression.gain, 0.5 * context.smoothing, 1e-5);
+            self.planes.loops().into_iter().for_each(|index| loops.set_level(index, gain));
         }
         let mut db_per_s = if self.left.is_sliding() { SLIDING_DB_PER_S } else { 0.0 };
-        if self.damper_now > 0.0 {
+        if self.damping > 0.0 {
             // A half pedal lets the note ring several times longer.
-            db_per_s += self.damper_now.powi(3) * 60.0 / rig.values[P::Release];
+            db_per_s += self.damping.powi(3) * 60.0 / values[P::Release];
         }
         if touching {
-            db_per_s += rig.values[P::NailDamping] / CONTACT_S;
+            db_per_s += values[P::NailDamping] / CONTACT_S;
         }
-        let period = rig.strings[self.string].period(pitch);
-        let trip_gain = rig.trip_gain(db_per_s, period);
-        for plane in 0..LOOPS_PER_VOICE {
-            rig.loops.set_target(
-                self.loop_index(plane),
-                period * self.detunes[plane].1 - self.lags[plane],
-                trip_gain,
-            );
-        }
-        let rattles = self.rattle != Rattle::None && self.collide(rig);
+        let lagging = self.planes.follow(context, loops, &self.left, pitch_moves, db_per_s);
+        let rattles = self.rattle != Rattle::None && self.collide(context, loops);
         self.moving = pitch_moves || lagging || touching || rattles || fading || self.friction.is_heard();
     }
 
-    fn redesign(&mut self, rig: &mut Rig, pitch: f32) {
-        let step = |from: f32, to: f32| {
-            // Filters that lag by more than an octave would take the note's energy.
-            let step = REDESIGN_STEP_SEMITONES + 0.1 * ((to - from).abs() - 12.0).max(0.0);
-            to.max(from - step).min(from + step)
-        };
-        self.designed_pitch = step(self.designed_pitch, pitch);
-        self.designed_stop = step(self.designed_stop, self.left.stop_pitch);
-        self.stale = false;
-        for (plane, Design { filters, lag }) in self.designs(rig).into_iter().enumerate() {
-            rig.loops.set_filters(self.loop_index(plane), &filters);
-            self.lags[plane] = lag;
-        }
-    }
-
     /// The gap follows the swing, because the hand keeps the string against what it strikes.
-    fn collide(&self, rig: &mut Rig) -> bool {
-        let swing = rig.loops.peak(self.loop_index(0));
-        let lifted = self.age_blocks(rig) * rig.block_s / SLAP_RATTLES_S;
+    fn collide(&self, context: &Context, loops: &mut StringLoops) -> bool {
+        let (swing, lifted) = (loops.peak(self.planes.first_loop), self.age_s(context) / SLAP_RATTLES_S);
         let contact = match self.rattle {
             Rattle::Twist(_) => Some(Contact { gap: 0.2 * swing, bounce: 0.98, mutual: true }),
             _ if lifted < 1.0 => {
@@ -371,7 +305,19 @@ impl Voice {
             }
             _ => None,
         };
-        rig.loops.set_contact(self.loop_index(0), contact);
+        loops.set_contact(self.planes.first_loop, contact);
         contact.is_some()
+    }
+
+    /// Stretching makes a lengthwise force that goes as the square of the motion, and so has the sums of the
+    /// partials' frequencies (Bank and Sujbert 2005). Call it after the loops have run.
+    #[inline(always)]
+    pub fn add_phantom_partials(&self, context: &Context, path: &mut SignalPath) {
+        let motion = path.loops.last_frames(self.planes.first_loop);
+        let gain = context.values[P::Phantom] * self.gain.value() * context.rate_hz / (TAU * PHANTOM_HZ);
+        for (frame, sum) in path.board.direct.iter_mut().enumerate() {
+            *sum +=
+                (gain * (motion[frame + 1].powi(2) - motion[frame].powi(2))).clamp(-MAX_PHANTOM, MAX_PHANTOM);
+        }
     }
 }

@@ -1,12 +1,12 @@
-//! From what the player asks to what the bow does.
+//! From the player's controls to the bow's speed, force and position.
 //!
 //! Schelleng (1973) bounds the force under which a string slips once a period. The most is
 //! 2·Z·v / (β·(μs − μd)), for impedance Z, speed v and position β; the least grows as 1/β² and with the
 //! string's losses. A *load* here is a force as a share of that most.
 
-use super::params::{DEFAULT_POSITION, P};
-use super::rig::{Rig, Tick};
-use super::stroke::{Gesture, Style};
+use super::context::{Context, Tick};
+use super::envelope::BowMotion;
+use super::params::{DEFAULT_POSITION, P, Style};
 use crate::Expression;
 use pipa_dsp::units::{approach, db_to_gain, semitones_to_ratio};
 
@@ -33,7 +33,7 @@ const FARTHEST: f32 = 0.18;
 const MAX_FORCE: f32 = FIRM_LOAD * MAX_SPEED / NEAREST;
 
 /// The string as the bow finds it.
-pub struct Target {
+pub struct StringState {
     pub tick_periods: f32,
     /// Semitones over the open string.
     pub height: f32,
@@ -65,8 +65,8 @@ pub struct Bow {
 }
 
 impl Bow {
-    pub fn set_velocity(&mut self, velocity: f32, pitch: f32, rig: &Rig) {
-        let range_db = rig.values[P::Dynamics];
+    pub fn set_velocity(&mut self, velocity: f32, pitch: f32, context: &Context) {
+        let range_db = context.values[P::Dynamics];
         // With no range, the tone does not follow the key either.
         self.velocity = 0.8 + (velocity - 0.8) * (range_db / 12.0).min(1.0);
         let for_pitch_db = DB_PER_OCTAVE * ((pitch - 69.0) / 12.0).clamp(-1.0, 2.5);
@@ -82,31 +82,31 @@ impl Bow {
     #[inline(always)]
     pub fn advance(
         &mut self,
-        rig: &Rig,
+        context: &Context,
         tick: &Tick,
-        asked: &Expression,
-        gesture: &Gesture,
-        target: &Target,
+        expression: &Expression,
+        motion: &BowMotion,
+        string: &StringState,
     ) -> Bowing {
-        let (values, guard) = (&rig.values, rig.values[P::Guard]);
+        let (values, guard) = (&context.values, context.values[P::Guard]);
         let [mut speed, mut force, mut position] =
             [P::Speed, P::Force, P::Position].map(|param| values[param]);
-        if asked.pressure != 0.0 || asked.timbre != 0.0 {
+        if expression.pressure != 0.0 || expression.timbre != 0.0 {
             // Two semitones are as near a decibel as matters here.
-            speed *= semitones_to_ratio(2.0 * values[P::PressureSpeed] * asked.pressure);
-            force *= semitones_to_ratio(2.0 * values[P::PressureForce] * asked.pressure);
-            position *= semitones_to_ratio(-12.0 * values[P::Timbre] * asked.timbre);
+            speed *= semitones_to_ratio(2.0 * values[P::PressureSpeed] * expression.pressure);
+            force *= semitones_to_ratio(2.0 * values[P::PressureForce] * expression.pressure);
+            position *= semitones_to_ratio(-12.0 * values[P::Timbre] * expression.timbre);
         }
         speed = (speed * self.note_speed).min(MAX_SPEED);
-        if gesture.starts {
+        if motion.starts {
             self.press();
         }
-        let firmness = approach(&mut self.firmness, 0.0, target.tick_periods * (1.0 / FIRM_PERIODS), 0.0);
-        let (usual_load, reach) = match target.style {
+        let firmness = approach(&mut self.firmness, 0.0, string.tick_periods * (1.0 / FIRM_PERIODS), 0.0);
+        let (usual_load, reach) = match string.style {
             Style::Flautato => (0.22, 1.7),
             _ => (0.24 + 0.1 * self.velocity, 1.0),
         };
-        let step_periods = target.tick_periods / tick.steps;
+        let step_periods = string.tick_periods / tick.steps;
         let firm_load = FIRM_LOAD * (1.0 - FIRM_LOAD_STEPS * step_periods);
         let firm = |load: f32| load + firmness * (firm_load - load);
 
@@ -115,27 +115,28 @@ impl Bow {
         let free = [speed, free_force.min(MAX_FORCE), (position * reach).clamp(0.01, 0.45)];
 
         // A player nears the bridge to play loud, and stays nearly where they were as the string shortens.
-        let habit = reach * (1.35 - 0.45 * self.velocity) * (1.0 + 0.02 * target.height.max(0.0));
+        let habit = reach * (1.35 - 0.45 * self.velocity) * (1.0 + 0.02 * string.height.max(0.0));
         let position = (position * habit).max(NEAREST.max(NEAREST_STEPS * step_periods)).min(FARTHEST);
-        let least_load = ((0.014 + 0.25 * target.nepers) / position).min(firm_load);
+        let least_load = ((0.014 + 0.25 * string.nepers) / position).min(firm_load);
         // A force out of bounds is met by a change of speed, so that it still makes a crescendo.
         let asked_load = force * usual_load.max(least_load);
         let load = asked_load.max(least_load).min(firm_load);
         let speed = (speed * (asked_load / load).min(2.0)).min(MAX_SPEED);
         // A slow slip does not reach the foot of the friction curve, so a slow bow must press a little more.
         let slip_speed = speed / position;
-        let guarded = [speed, firm(load) * (slip_speed + slip_speed.min(4.0 * rig.half_speed_m_s)), position];
+        let guarded =
+            [speed, firm(load) * (slip_speed + slip_speed.min(4.0 * context.half_speed_m_s)), position];
 
-        let wanted: [f32; 3] = std::array::from_fn(|at| free[at] + guard * (guarded[at] - free[at]));
-        let smoothed = self.smoothed.get_or_insert(wanted);
+        let targets: [f32; 3] = std::array::from_fn(|at| free[at] + guard * (guarded[at] - free[at]));
+        let smoothed = self.smoothed.get_or_insert(targets);
         let [speed, force, position] =
-            std::array::from_fn(|at| approach(&mut smoothed[at], wanted[at], tick.smoothing, 0.0));
-        let (speed_m_s, force) = (speed * gesture.speed, force * (gesture.speed.abs() + gesture.bite));
-        approach(&mut self.kept_force, force, 0.25 * target.tick_periods, 0.0);
-        let force = force.max(guard * self.kept_force) * gesture.contact;
+            std::array::from_fn(|at| approach(&mut smoothed[at], targets[at], tick.smoothing, 0.0));
+        let (speed_m_s, force) = (speed * motion.speed, force * (motion.speed.abs() + motion.bite));
+        approach(&mut self.kept_force, force, 0.25 * string.tick_periods, 0.0);
+        let force = force.max(guard * self.kept_force) * motion.contact;
         Bowing {
             speed_m_s,
-            force: force / rig.grip,
+            force: force / context.grip,
             position,
             load: force * position / speed_m_s.abs().max(1e-6),
         }

@@ -1,9 +1,11 @@
 //! The fingers on one string: changes of note, shifts, bends and vibrato.
 
+use super::context::{Context, Tick};
 use super::params::P;
-use super::rig::{Rig, Tick};
 use crate::Expression;
-use pipa_dsp::units::{approach, ease};
+use crate::common::smoothing::Smoothed;
+use crate::common::vibrato::Lfo;
+use pipa_dsp::units::ease;
 
 /// One finger takes over from another in this many periods or this time, whichever is longer.
 const CHANGE_PERIODS: f32 = 2.0;
@@ -25,17 +27,17 @@ pub struct LeftHand {
     /// The period that the other finger stops, and how much of the change from it is left.
     pub other_period: f32,
     change_left: f32,
-    bend: [f32; 2],
+    bend: Smoothed<2>,
     /// From the middle to the crest, in semitones.
-    vibrato_depth: f32,
-    vibrato_turns: f32,
+    vibrato_depth: Smoothed,
+    vibrato: Lfo,
     note_age_s: f32,
 }
 
 impl LeftHand {
-    pub fn new(pitch: f32, bend_semitones: f32, rig: &Rig) -> Self {
-        let period = rig.period(pitch + bend_semitones);
-        Self { pitch, period, other_period: period, bend: [bend_semitones; 2], ..Self::default() }
+    pub fn new(pitch: f32, bend_semitones: f32, context: &Context) -> Self {
+        let period = context.period(pitch + bend_semitones);
+        Self { pitch, period, other_period: period, bend: Smoothed::new(bend_semitones), ..Self::default() }
     }
 
     /// Another finger stops the string: Bank and others (2003), section 3.2.4.
@@ -44,7 +46,7 @@ impl LeftHand {
             self.other_period = self.period;
         }
         (self.pitch, self.shift_left, self.change_left, self.note_age_s) = (pitch, 0.0, 1.0, 0.0);
-        self.bend = [bend_semitones; 2];
+        self.bend = Smoothed::new(bend_semitones);
     }
 
     /// The same finger slides.
@@ -68,15 +70,22 @@ impl LeftHand {
         self.change_left <= 0.0 && self.shift_left <= 0.0
     }
 
-    /// An open string can do neither.
-    pub fn bends_or_shakes(&self) -> bool {
-        self.vibrato_depth > 0.01 || self.bend[1].abs() > 0.1
+    /// Whether it has vibrato or a bend, which an open string cannot.
+    pub fn is_bent(&self) -> bool {
+        self.vibrato_depth.value() > 0.01 || self.bend.value().abs() > 0.1
     }
 
     /// `pace` multiplies the speed of the vibrato.
     #[inline(always)]
-    pub fn advance(&mut self, rig: &Rig, tick: &Tick, asked: &Expression, off_semitones: f32, pace: f32) {
-        let values = &rig.values;
+    pub fn advance(
+        &mut self,
+        context: &Context,
+        tick: &Tick,
+        expression: &Expression,
+        drift_semitones: f32,
+        pace: f32,
+    ) {
+        let values = &context.values;
         self.note_age_s += tick.seconds;
         if self.shift_left > 0.0 {
             self.shift_left -= tick.seconds / self.shift_s.max(tick.seconds);
@@ -84,19 +93,15 @@ impl LeftHand {
         if self.change_left > 0.0 {
             self.change_left -= (tick.steps / (CHANGE_PERIODS * self.period)).min(tick.seconds / CHANGE_S);
         }
-        let half_smoothed =
-            approach(&mut self.bend[0], asked.bend_semitones, tick.seconds * (1.0 / BEND_S), 0.0);
-        let mut bend = approach(&mut self.bend[1], half_smoothed, tick.seconds * (1.0 / BEND_S), 0.0);
-        let amount = (asked.vibrato + values[P::Vibrato]).min(1.0);
-        if amount > 0.0 || self.vibrato_depth > 1e-4 {
+        let mut bend = self.bend.follow(expression.bend_semitones, tick.seconds * (1.0 / BEND_S), 0.0);
+        let amount = (expression.vibrato + values[P::Vibrato]).min(1.0);
+        if amount > 0.0 || self.vibrato_depth.value() > 1e-4 {
             let grown = ease(self.note_age_s / values[P::VibratoOnset]);
             let depth = amount * grown * values[P::VibratoDepth] * (1.0 / 200.0);
-            self.vibrato_turns += tick.seconds * values[P::VibratoRate] * pace;
-            self.vibrato_turns -= if self.vibrato_turns >= 1.0 { 1.0 } else { 0.0 };
-            // An eased triangle is a sine to within 2%.
-            let swing = 2.0 * ease((2.0 * self.vibrato_turns - 1.0).abs()) - 1.0;
-            bend += swing * approach(&mut self.vibrato_depth, depth, 0.3 * tick.smoothing, 0.0);
+            let swing =
+                2.0 * self.vibrato.advance(tick.seconds * values[P::VibratoRate] * pace).falling() - 1.0;
+            bend += swing * self.vibrato_depth.follow(depth, 0.3 * tick.smoothing, 0.0);
         }
-        self.period = rig.period(self.finger_pitch() + bend + off_semitones);
+        self.period = context.period(self.finger_pitch() + bend + drift_semitones);
     }
 }

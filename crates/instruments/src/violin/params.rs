@@ -1,11 +1,18 @@
 //! The parameters of the bowed model.
 
 use super::description::Violin;
-use crate::param::{Param, Range, linear, model_params, ratio, whole};
+use crate::choice;
+use crate::param::{Choice, Param, linear, model_params, ratio, whole};
 
-/// In the order of the keyswitches.
-const TECHNIQUES: &[&str] =
-    &["detache", "flautato", "martele", "tremolo", "portamento", "spiccato", "pizzicato"];
+choice! {
+    /// The techniques, in the order of their keyswitches.
+    #[derive(Default)]
+    pub enum Style {
+        #[default] Detache = "detache", Flautato = "flautato", Martele = "martele", Tremolo = "tremolo",
+        Portamento = "portamento", Spiccato = "spiccato", Pizzicato = "pizzicato",
+    }
+}
+choice! { pub enum StringChoice { Free = "free", Player = "player" } }
 
 pub const DEFAULT_POSITION: f32 = 0.1;
 
@@ -13,8 +20,8 @@ model_params! {
     Voices.with_default(64.0);
     Humanize.with_help("How much strokes differ and waver: 0 not at all, 1 as a steady player's");
     Seed;
-    Technique: "technique", "", Range::Choice(TECHNIQUES), 0.0, "The technique, as the keyswitches choose it";
-    StringChoice: "strings.choice", "", Range::Choice(&["free", "player"]), 0.0, "Any number of notes; or one a string, with legato where notes overlap", structural();
+    Technique: "technique", "", Style::RANGE, 0.0, "The technique, as the keyswitches choose it";
+    StringChoice: "strings.choice", "", StringChoice::RANGE, 0.0, "Any number of notes; or one a string, with legato where notes overlap", structural();
     Lower: "strings.lower", "strings", whole(0, Violin::MAX_STRINGS as i32 - 1), 0.0, "Plays each note this far under its usual string, for a darker tone";
     Dynamics: "dynamics.range_db", "dB", linear(0.0, 40.0), 26.0, "From the slowest bow to the fastest; 0 ignores velocity";
     Speed: "bow.speed", "x", linear(0.0, 2.0), 1.0, "Multiplies the bow's speed, and so the loudness";

@@ -1,8 +1,10 @@
-//! The open strings that answer through the bridge. The coupling is one way, so it cannot feed back.
+//! The open strings, which resonate with the force on the bridge. They start and stop together.
 
+use super::context::{Context, StringModel};
 use super::description::Violin;
 use super::params::P;
-use super::rig::{INAUDIBLE, Rig};
+use crate::common::sympathy::{LoopTuning, SympatheticString};
+use crate::common::voices::{BLOCKS_BETWEEN_SCANS, INAUDIBLE};
 use pipa_dsp::lanes::Simd;
 use pipa_dsp::units::{db_to_gain, pitch_to_hz};
 use pipa_dsp::waveguide::plucked::StringLoops;
@@ -16,28 +18,17 @@ const CORNER_HZ: f32 = 4000.0;
 /// What a round trip keeps of a string that a finger or the bow lies on.
 const STOPPED_GAIN: f32 = 0.7;
 
-/// A tuning moves an open string by less than this, in ratio of periods.
+/// A tuning lengthens an open string's period by less than this ratio.
 const RETUNING_RATIO: f32 = 1.2;
-
-const BLOCKS_BETWEEN_SCANS: u32 = 64;
-
-#[derive(Clone, Copy, Default)]
-struct Resonator {
-    pitch: f32,
-    delay: f32,
-    /// What makes its gain at the fundamental that of the coupling.
-    feed: f32,
-}
 
 pub struct Sympathy {
     loops: StringLoops,
-    resonators: Vec<Resonator>,
+    strings: Vec<SympatheticString>,
     rate_hz: f32,
-    coupling: f32,
-    running: bool,
     /// The loops fade in the next block, and then stop.
     ending: bool,
-    blocks: u32,
+    /// Since they started; 0 while they are stopped.
+    blocks: u64,
 }
 
 impl Sympathy {
@@ -46,70 +37,68 @@ impl Sympathy {
         let lowest_hz = violin.strings.last().map_or(440.0, |string| pitch_to_hz(string.open_note.into()));
         Self {
             loops: StringLoops::new(count, RETUNING_RATIO * rate_hz / lowest_hz, 3),
-            resonators: vec![Resonator::default(); count],
+            strings: (0..count)
+                .map(|index| SympatheticString::new(index, 0, db_to_gain(violin.sympathy_db)))
+                .collect(),
             rate_hz,
-            coupling: db_to_gain(violin.sympathy_db),
-            running: false,
             ending: false,
             blocks: 0,
         }
     }
 
     pub fn is_silent(&self) -> bool {
-        !self.running
+        self.blocks == 0
     }
 
     pub fn silence(&mut self) {
-        self.ending = self.running;
+        self.ending = !self.is_silent();
     }
 
-    #[cold]
-    fn tune(&mut self, rig: &Rig, index: usize) {
-        let (string, hz) = (&rig.strings[index], pitch_to_hz(rig.strings[index].open_pitch));
-        let (period, nepers) = ((self.rate_hz / hz).max(MIN_PERIOD), string.nepers_per_s / hz);
-        let loss = Loss::new((-nepers).exp(), (-nepers * HIGH_LOSS_RATIO).exp(), CORNER_HZ / self.rate_hz);
-        let Design { filters, lag } = Design::new(period, &loss, Dispersion(0.0));
-        let feed = self.coupling * (1.0 - loss.gain(period));
-        self.resonators[index] = Resonator { pitch: string.open_pitch, delay: period - lag, feed };
-        if self.running {
-            self.loops.set_filters(index, &filters);
-        } else {
-            self.loops.start(index, &filters, period - lag, 0, 0.0);
-        }
-    }
-
-    /// Adds the answer to `bridge`. `stopped` has a bit for each string that is being played.
+    /// `stopped` has a bit for each string that is being played.
     #[inline(always)]
-    pub fn answer<S: Simd>(&mut self, simd: S, rig: &Rig, is_played: bool, stopped: u8, bridge: &mut Block) {
-        let (amount, count) = (rig.values[P::Sympathy], self.resonators.len());
-        if !self.running {
-            if !is_played || amount == 0.0 {
-                return;
-            }
-            (0..count).for_each(|index| self.tune(rig, index));
-            (self.running, self.blocks) = (true, 0);
+    pub fn add_to<S: Simd>(
+        &mut self,
+        simd: S,
+        context: &Context,
+        is_played: bool,
+        stopped: u8,
+        bridge: &mut Block,
+    ) {
+        let amount = context.values[P::Sympathy];
+        if self.is_silent() && (!is_played || amount == 0.0) {
+            return;
         }
-        self.blocks = self.blocks.wrapping_add(1);
+        self.blocks += 1;
         self.ending |= amount == 0.0
             || (!is_played
-                && self.blocks.is_multiple_of(BLOCKS_BETWEEN_SCANS)
-                && (0..count).all(|index| self.loops.peak(index) * amount < INAUDIBLE));
-        for index in 0..count {
-            if self.resonators[index].pitch != rig.strings[index].open_pitch {
-                self.tune(rig, index);
+                && self.blocks.is_multiple_of(BLOCKS_BETWEEN_SCANS as u64)
+                && (0..self.strings.len()).all(|index| self.loops.peak(index) * amount < INAUDIBLE));
+        for (index, (string, model)) in self.strings.iter_mut().zip(&context.strings).enumerate() {
+            if string.pitch() != Some(model.open_pitch) {
+                string.tune(&mut self.loops, &tuning(model, self.rate_hz), 0.0);
             }
-            let (Resonator { delay, feed, .. }, is_stopped) =
-                (self.resonators[index], stopped >> index & 1 == 1);
-            self.loops.set_target(index, delay, if is_stopped { STOPPED_GAIN } else { 1.0 });
             self.loops.set_level(index, if self.ending { 0.0 } else { amount });
-            self.loops.drive(index, bridge, feed);
+            string.drive(
+                &mut self.loops,
+                bridge,
+                1.0,
+                if stopped >> index & 1 == 1 { STOPPED_GAIN } else { 1.0 },
+            );
         }
-        let mut answers = [SILENCE];
-        self.loops.process(simd, &mut answers);
-        bridge.iter_mut().zip(answers[0]).for_each(|(sum, answer)| *sum += answer);
+        let mut resonance = [SILENCE];
+        self.loops.process(simd, &mut resonance);
+        bridge.iter_mut().zip(resonance[0]).for_each(|(sum, sample)| *sum += sample);
         if std::mem::take(&mut self.ending) {
-            (0..count).for_each(|index| self.loops.stop(index));
-            self.running = false;
+            self.strings.iter_mut().for_each(|string| string.stop(&mut self.loops));
+            self.blocks = 0;
         }
     }
+}
+
+#[cold]
+fn tuning(string: &StringModel, rate_hz: f32) -> LoopTuning {
+    let hz = pitch_to_hz(string.open_pitch);
+    let (period, nepers) = ((rate_hz / hz).max(MIN_PERIOD), string.nepers_per_s / hz);
+    let loss = Loss::new((-nepers).exp(), (-nepers * HIGH_LOSS_RATIO).exp(), CORNER_HZ / rate_hz);
+    LoopTuning { pitch: string.open_pitch, period, loss, design: Design::new(period, &loss, Dispersion(0.0)) }
 }

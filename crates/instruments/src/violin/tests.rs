@@ -1,9 +1,8 @@
 //! What only the bow can tell: how often the string slips. The sound itself is tested with the engine.
 
 use super::description::{BowHair, BowedString, Fingertip};
-use super::params::P;
-use super::stroke::Style;
-use super::{Player, Violin};
+use super::params::{P, Style};
+use super::{Violin, ViolinModel};
 use crate::model::Place;
 use crate::{Expression, Glide, Instrument, Note, NoteId, Setup, Sounds};
 use pipa_dsp::SILENCE;
@@ -18,10 +17,10 @@ fn factory() -> Violin {
     serde_json::from_value(file["model"]["violin"].clone()).unwrap()
 }
 
-fn build(violin: &Violin, rate_hz: u32, set: &[(P, f32)]) -> Player {
+fn build(violin: &Violin, rate_hz: u32, set: &[(P, f32)]) -> ViolinModel {
     let mut values: Vec<f32> = violin.params().iter().map(|param| param.default).collect();
     set.iter().for_each(|&(param, value)| values[param as usize] = value);
-    Player::new(
+    ViolinModel::new(
         violin,
         &Setup { rate_hz, simd_level: SimdLevel::detect(), values: &values, sounds: &Sounds::new() },
     )
@@ -56,17 +55,17 @@ impl Slips {
 }
 
 /// Of the first `voices` slots, with time from now. Also returns the time that it took.
-fn listen(player: &mut Player, voices: usize, seconds: f32) -> (Vec<Slips>, f64) {
+fn listen(model: &mut ViolinModel, voices: usize, seconds: f32) -> (Vec<Slips>, f64) {
     let (_flush, mut heard) = (FlushDenormals::begin(), vec![Slips::default(); voices]);
-    let (blocks, block_s) = ((seconds / player.rig.block_s) as usize, f64::from(player.rig.block_s));
-    let mut counts: Vec<u32> = (0..voices).map(|lane| player.rig.lanes.slips(lane).count).collect();
+    let (blocks, block_s) = ((seconds / model.context.block_s) as usize, f64::from(model.context.block_s));
+    let mut counts: Vec<u32> = (0..voices).map(|lane| model.lanes.slips(lane).count).collect();
     for block in 1..=blocks {
-        player.render(&mut [SILENCE; 2]);
+        model.render(&mut [SILENCE; 2]);
         for (lane, heard) in heard.iter_mut().enumerate() {
-            let slips = player.rig.lanes.slips(lane);
+            let slips = model.lanes.slips(lane);
             let count = slips.count - std::mem::replace(&mut counts[lane], slips.count);
             if count > 0 {
-                let at_s = block as f64 * block_s - f64::from(slips.steps_since * player.rig.step_s);
+                let at_s = block as f64 * block_s - f64::from(slips.steps_since * model.context.step_s);
                 heard.0.push((at_s, count.into()));
             }
         }
@@ -75,9 +74,9 @@ fn listen(player: &mut Player, voices: usize, seconds: f32) -> (Vec<Slips>, f64)
 }
 
 fn every_key(rate_hz: u32, velocity: u8, set: &[(P, f32)], seconds: f32) -> (Vec<(u8, Slips)>, f64) {
-    let mut player = build(&factory(), rate_hz, set);
-    (55..=100).enumerate().for_each(|(id, key)| player.note_on(&note(id, key, velocity)));
-    let (heard, end_s) = listen(&mut player, 46, seconds);
+    let mut model = build(&factory(), rate_hz, set);
+    (55..=100).enumerate().for_each(|(id, key)| model.note_on(&note(id, key, velocity)));
+    let (heard, end_s) = listen(&mut model, 46, seconds);
     ((55..).zip(heard).collect(), end_s)
 }
 
@@ -89,7 +88,7 @@ fn late(heard: &[(u8, Slips)], end_s: f64, within_s: f64) -> Vec<(u8, f64)> {
 
 #[test]
 fn every_note_soon_slips_once_a_period_and_stays_in_tune() {
-    let (mut latest_s, mut worst_cents, mut faults) = (0.0_f64, 0.0_f64, Vec::new());
+    let (mut latest_s, mut worst_cents, mut errors) = (0.0_f64, 0.0_f64, Vec::new());
     for rate_hz in [44_100, 48_000, 96_000] {
         for velocity in [30, 70, 120] {
             let (heard, end_s) = every_key(rate_hz, velocity, &[], 5.13);
@@ -100,19 +99,19 @@ fn every_note_soon_slips_once_a_period_and_stays_in_tune() {
                     quarters.map(|at_s| slips.cents(key, at_s, at_s + 0.25).abs()).fold(0.0, f64::max);
                 (latest_s, worst_cents) = (latest_s.max(start_s), worst_cents.max(cents));
                 if start_s > 0.12 || cents > 5.0 {
-                    faults
+                    errors
                         .push(format!("{key} at {velocity}, {rate_hz} Hz: {start_s:.3} s, {cents:.1} cents"));
                 }
             }
         }
     }
     println!("the latest starts in {latest_s:.3} s, and the worst is {worst_cents:.1} cents out");
-    assert!(faults.is_empty(), "{faults:#?}");
+    assert!(errors.is_empty(), "{errors:#?}");
 }
 
 #[test]
 fn the_guard_keeps_any_bow_speaking() {
-    let mut faults = Vec::new();
+    let mut errors = Vec::new();
     for (param, value) in [
         (P::Force, 0.2),
         (P::Force, 16.0),
@@ -129,15 +128,15 @@ fn the_guard_keeps_any_bow_speaking() {
         let (heard, end_s) = every_key(48_000, 90, &[(param, value)], 0.8);
         let late = late(&heard, end_s, 0.25);
         if !late.is_empty() {
-            faults.push(format!("{param:?} {value}: {late:.2?}"));
+            errors.push(format!("{param:?} {value}: {late:.2?}"));
         }
     }
-    assert!(faults.is_empty(), "{faults:#?}");
+    assert!(errors.is_empty(), "{errors:#?}");
 }
 
 #[test]
 fn a_biting_stroke_speaks_at_its_pitch() {
-    let mut faults = Vec::new();
+    let mut errors = Vec::new();
     for rate_hz in [44_100, 48_000] {
         for velocity in [30, 70, 100, 115, 127] {
             let martele = [(P::Technique, Style::Martele as u8 as f32)];
@@ -145,22 +144,22 @@ fn a_biting_stroke_speaks_at_its_pitch() {
             for (key, slips) in heard {
                 let (start_s, cents) = (slips.regular_from_s(key, end_s), slips.cents(key, 0.06, 0.11));
                 if start_s > 0.06 || cents.abs() > 12.0 {
-                    faults
+                    errors
                         .push(format!("{key} at {velocity}, {rate_hz} Hz: {start_s:.3} s, {cents:.0} cents"));
                 }
             }
         }
     }
-    assert!(faults.is_empty(), "{faults:#?}");
+    assert!(errors.is_empty(), "{errors:#?}");
 }
 
 #[test]
 fn without_the_guard_a_light_bow_slips_too_often_and_a_heavy_one_too_seldom() {
     let slips_a_period = |force: f32| {
-        let mut player = build(&factory(), 48_000, &[(P::Guard, 0.0), (P::Force, force)]);
-        player.note_on(&note(0, 60, 100));
-        listen(&mut player, 1, 0.5);
-        let (heard, end_s) = listen(&mut player, 1, 0.5);
+        let mut model = build(&factory(), 48_000, &[(P::Guard, 0.0), (P::Force, force)]);
+        model.note_on(&note(0, 60, 100));
+        listen(&mut model, 1, 0.5);
+        let (heard, end_s) = listen(&mut model, 1, 0.5);
         heard[0].0.iter().map(|slip| slip.1).sum::<f64>() / end_s / f64::from(pitch_to_hz(60.0))
     };
     let [light, usual, heavy] = [0.15, 1.0, 6.0].map(slips_a_period);
@@ -169,35 +168,35 @@ fn without_the_guard_a_light_bow_slips_too_often_and_a_heavy_one_too_seldom() {
 
 #[test]
 fn a_legato_keeps_the_motion_or_soon_finds_it() {
-    let (mut latest_s, mut faults) = (0.0_f64, Vec::new());
+    let (mut latest_s, mut errors) = (0.0_f64, Vec::new());
     for (interval, rate_hz, velocity) in [-24, -19, -12, -7, -5, -4, -2, -1, 1, 2, 3, 5, 7, 12, 19, 24]
         .into_iter()
         .flat_map(|interval| [(interval, 48_000, 80), (interval, 44_100, 120), (interval, 96_000, 30)])
     {
-        let mut player = build(&factory(), rate_hz, &[(P::Voices, 96.0)]);
+        let mut model = build(&factory(), rate_hz, &[(P::Voices, 96.0)]);
         let keys: Vec<u8> =
             (55..=100).filter(|key| (55..=100).contains(&(i32::from(*key) - interval))).collect();
         let before = |key: u8| (i32::from(key) - interval) as u8;
-        keys.iter().enumerate().for_each(|(id, &key)| player.note_on(&note(id, before(key), velocity)));
-        listen(&mut player, 0, 0.25);
+        keys.iter().enumerate().for_each(|(id, &key)| model.note_on(&note(id, before(key), velocity)));
+        listen(&mut model, 0, 0.25);
         for (id, &key) in keys.iter().enumerate() {
             let glide =
                 Glide { legato_from: Some(NoteId(id as u16)), from_pitch: before(key).into(), seconds: 0.0 };
-            player.note_on(&Note { glide: Some(glide), ..note(100 + id, key, velocity) });
+            model.note_on(&Note { glide: Some(glide), ..note(100 + id, key, velocity) });
         }
-        let (heard, end_s) = listen(&mut player, 96, 0.3);
-        assert_eq!(player.pool.used().filter(|&slot| player.voices[slot].is_held()).count(), keys.len());
+        let (heard, end_s) = listen(&mut model, 96, 0.3);
+        assert_eq!(model.voices.active().filter(|&slot| model.voices[slot].is_held()).count(), keys.len());
         for (id, key) in keys.into_iter().enumerate() {
             let start_s =
-                heard[player.pool.slot(NoteId(100 + id as u16)).unwrap()].regular_from_s(key, end_s);
+                heard[model.voices.slot(NoteId(100 + id as u16)).unwrap()].regular_from_s(key, end_s);
             latest_s = latest_s.max(start_s);
             if start_s > 0.08 {
-                faults.push(format!("{} to {key} at {velocity}: {start_s:.3} s", before(key)));
+                errors.push(format!("{} to {key} at {velocity}: {start_s:.3} s", before(key)));
             }
         }
     }
     println!("the latest settles in {latest_s:.3} s");
-    assert!(faults.is_empty(), "{faults:#?}");
+    assert!(errors.is_empty(), "{errors:#?}");
 }
 
 /// One end of each range that `check` allows, or a place between.
@@ -242,14 +241,14 @@ fn nothing_that_passes_the_check_runs_away() {
         violin.check(&Place::default()).unwrap();
         let rate_hz = [8000, 22_050, 48_000, 192_000][seed as usize % 4];
         let set = [(P::Voices, pick(1.0, 9.0)), (P::StringChoice, pick(0.0, 1.0))];
-        let (params, mut player) = (violin.params(), build(&violin, rate_hz, &set));
+        let (params, mut model) = (violin.params(), build(&violin, rate_hz, &set));
         let mut peak = 0.0_f32;
         for event in 0..120 {
             let (index, earlier) =
                 (pick(0.0, params.len() as f32 - 1.0) as usize, NoteId(pick(0.0, 9.0) as u16));
             let (min, max) = params[index].range.ends();
-            player.set_param(index, pick(min, max));
-            player.keyswitch(pick(0.0, 11.0) as u8, event % 2 == 0);
+            model.set_param(index, pick(min, max));
+            model.keyswitch(pick(0.0, 11.0) as u8, event % 2 == 0);
             let expression = Expression {
                 bend_semitones: pick(-96.0, 96.0),
                 gain: 1.0,
@@ -257,7 +256,7 @@ fn nothing_that_passes_the_check_runs_away() {
                 vibrato: pick(0.0, 1.0),
                 timbre: pick(-1.0, 1.0),
             };
-            player.express(earlier, &expression);
+            model.set_expression(earlier, &expression);
             if event % 3 == 0 {
                 let glide = Glide {
                     legato_from: Some(earlier),
@@ -265,27 +264,27 @@ fn nothing_that_passes_the_check_runs_away() {
                     seconds: pick(0.0, 1.0),
                 };
                 let plain = note(event % 10, pick(0.0, 127.0) as u8, pick(0.0, 127.0) as u8);
-                player.note_on(&Note {
+                model.note_on(&Note {
                     player: 0,
                     frame: event % 32,
                     glide: (event % 2 == 0).then_some(glide),
                     ..plain
                 });
             } else {
-                player.key_up(earlier, 0.5);
-                player.damp(earlier, pick(0.0, 1.0));
+                model.note_off(earlier, 0.5);
+                model.set_damper(earlier, pick(0.0, 1.0));
             }
             for _ in 0..pick(0.0, 30.0) as usize {
                 let mut out = [SILENCE; 2];
-                player.render(&mut out);
+                model.render(&mut out);
                 assert!(out.as_flattened().iter().all(|sample| sample.is_finite()));
                 peak = out.as_flattened().iter().fold(peak, |peak, sample| peak.max(sample.abs()));
             }
         }
         assert!(peak < 1e4, "seed {seed}: {peak}");
-        player.silence_all();
-        listen(&mut player, 0, 0.3);
-        assert!(player.is_silent(), "seed {seed}");
+        model.silence_all();
+        listen(&mut model, 0, 0.3);
+        assert!(model.is_silent(), "seed {seed}");
     }
 }
 
@@ -302,12 +301,12 @@ fn the_heaviest_unguarded_bow_does_not_run_away() {
     for (rate_hz, position) in [(22_050, 0.02), (44_100, 0.03), (48_000, 0.1), (88_200, 0.4)] {
         for technique in 0..6 {
             let set = [&heaviest[..], &[(P::Position, position), (P::Technique, technique as f32)]].concat();
-            let mut player = build(&factory(), rate_hz, &set);
+            let mut model = build(&factory(), rate_hz, &set);
             for (id, key) in (43..128).step_by(6).enumerate() {
-                player.note_on(&Note { expression, ..note(id, key, 127) });
+                model.note_on(&Note { expression, ..note(id, key, 127) });
             }
-            listen(&mut player, 0, 0.8);
-            assert_eq!(player.failed_voices(), 0, "{rate_hz} Hz, at {position}, technique {technique}");
+            listen(&mut model, 0, 0.8);
+            assert_eq!(model.failed_voices(), 0, "{rate_hz} Hz, at {position}, technique {technique}");
         }
     }
 }

@@ -1,19 +1,21 @@
 //! One string under the bow and the fingers, a block at a time.
 
-use super::bow::{Bow, Target};
-use super::ear::Ear;
+use super::bow::{Bow, StringState};
+use super::context::{Context, Tick};
+use super::envelope::BowEnvelope;
 use super::left_hand::LeftHand;
-use super::params::{DEFAULT_POSITION, P};
-use super::rig::{INAUDIBLE, Rig, Tick};
-use super::stroke::{Stroke, Style};
-use crate::{Expression, Note, RUNAWAY_PEAK};
+use super::params::{DEFAULT_POSITION, P, Style};
+use super::pitch_corrector::PitchCorrector;
+use crate::Note;
+use crate::common::voices::{self, ActiveNote, Status};
 use pipa_dsp::random::Random;
 use pipa_dsp::units::{NEPERS_IN_60_DB, approach};
-use pipa_dsp::waveguide::bowed::{Controls, Onset, Pluck, Slips};
+use pipa_dsp::waveguide::bowed::{BowedStrings, Controls, Onset, Pluck, Slips};
 
-/// How a steady player wavers: in pitch, in the bow's speed and in the pace of vibrato and tremolo.
-const WAVER: [f32; 3] = [0.022, 0.07, 0.07];
-const WAVER_S: f32 = 0.18;
+/// The most that a steady player drifts: in semitones, and as shares of the bow's speed and of the pace of
+/// vibrato and tremolo.
+const DRIFT: [f32; 3] = [0.022, 0.07, 0.07];
+const DRIFT_S: f32 = 0.18;
 
 /// A string that a new note needs is stopped in this time.
 const CHOKE_T60_S: f32 = 0.07;
@@ -21,16 +23,16 @@ const CHOKE_T60_S: f32 = 0.07;
 /// A hand that leaves for another string damps this much sooner, which keeps a fast line clear.
 const LEFT_BEHIND_HASTE: f32 = 3.0;
 
-/// A string that has died away costs as much as any, so it is looked at this often.
-const REVIEW_S: f32 = 0.015;
+/// A string that has died away costs as much as any, so its level is measured this often.
+const SCAN_S: f32 = 0.015;
 
 /// From this age a note's controls change slowly enough for long ticks.
 const SETTLES_S: f32 = 0.04;
 
-/// A note that no control has moved for this long is steered less often still.
-const CALM_S: f32 = 0.15;
+/// A note that no control has moved for this long has the longest ticks.
+const STILL_S: f32 = 0.15;
 
-/// A twist comes back in about this share of a period.
+/// A torsional wave comes back in about this share of a period.
 const TWIST_PERIODS: f32 = 0.15;
 
 /// The share of a wave that passes the light finger of a flautato.
@@ -44,7 +46,7 @@ const PLUCK_POSITION: f32 = 0.21;
 /// How far from the middle the players of a section sit.
 const SECTION_PAN: f32 = 0.6;
 
-/// What a change of string, or of the player's wishes, must reach without a step.
+/// The string's output levels and losses, which are smoothed so that a change of string has no step.
 #[derive(Clone, Copy, Default)]
 struct Tone {
     level: f32,
@@ -53,13 +55,38 @@ struct Tone {
     nepers_per_s: f32,
 }
 
+/// A player's slow, random unsteadiness, in the order of `DRIFT`.
+#[derive(Clone, Copy, Default)]
+struct Drift {
+    random: Random,
+    values: [f32; 3],
+    targets: [f32; 3],
+    next_target_in_s: f32,
+}
+
+impl Drift {
+    fn new(humanize: f32, mut random: Random) -> Self {
+        let values = DRIFT.map(|most| most * humanize * random.signed());
+        Self { random, values, targets: values, next_target_in_s: DRIFT_S }
+    }
+
+    #[inline(always)]
+    fn advance(&mut self, humanize: f32, seconds: f32) -> [f32; 3] {
+        self.next_target_in_s -= seconds;
+        if self.next_target_in_s < 0.0 {
+            self.next_target_in_s = DRIFT_S * (0.9 + 0.4 * self.random.signed());
+            self.targets = DRIFT.map(|most| most * humanize * self.random.signed());
+        }
+        std::array::from_fn(|at| {
+            approach(&mut self.values[at], self.targets[at], seconds * (1.0 / DRIFT_S), 0.0)
+        })
+    }
+}
+
 #[derive(Clone, Copy, Default)]
 pub struct Voice {
-    pub note: Note,
+    pub note: ActiveNote,
     pub string: usize,
-    pub key_is_down: bool,
-    /// From 0, while a key or a pedal holds the note, to 1.
-    pub damper: f32,
     /// A later note has taken the string.
     pub choked: bool,
     /// The player has gone on to another string.
@@ -67,87 +94,94 @@ pub struct Voice {
     /// Since the note began, with or without a stroke.
     pub age_s: f32,
     /// Since that, or since a control last moved it.
-    calm_s: f32,
-    pub stroke: Stroke,
+    pub still_s: f32,
+    pub envelope: BowEnvelope,
     left: LeftHand,
     bow: Bow,
-    ear: Ear,
+    corrector: PitchCorrector,
+    drift: Drift,
     tone: Option<Tone>,
+    /// Its player's seat in a section, from -1 (left) to 1.
     seat: f32,
     /// Whether a light finger at the middle of a string of twice the length makes the note.
     harmonic: bool,
     changes_finger: bool,
     /// Until the controls are next set.
     idle_blocks: u8,
-    random: Random,
-    waver: [f32; 3],
-    waver_aims: [f32; 3],
-    waver_in_s: f32,
-    /// Until the string is asked whether it still sounds.
-    review_in_s: f32,
+    scan_in_s: f32,
+    /// The greatest magnitude at the last scan.
     peak: f32,
 }
 
+impl voices::Voice for Voice {
+    fn note(&self) -> &ActiveNote {
+        &self.note
+    }
+
+    fn note_mut(&mut self) -> &mut ActiveNote {
+        &mut self.note
+    }
+}
+
 impl Voice {
-    pub fn start(&mut self, rig: &mut Rig, lane: usize, note: &Note, style: Style, string: usize) {
-        let (pitch, mut random) = (rig.playable(note.pitch), rig.random(note.key));
-        let glide = note.glide.filter(|glide| glide.seconds > 0.0);
+    pub fn new(context: &Context, note: &Note, style: Style, string: usize, random: Random) -> Self {
+        let (pitch, glide) = (context.range.fold(note.pitch), note.glide.filter(|glide| glide.seconds > 0.0));
         let from_pitch = glide.map_or(pitch, |glide| glide.from_pitch + pitch - note.pitch);
-        let waver = WAVER.map(|most| most * rig.values[P::Humanize] * random.signed());
-        *self = Self {
-            stroke: Stroke::new(style.of_the_bow(), note.velocity, rig),
-            left: LeftHand::new(from_pitch, note.expression.bend_semitones, rig),
+        let mut voice = Self {
+            envelope: BowEnvelope::new(style.bowing(), note.velocity, context),
+            left: LeftHand::new(from_pitch, note.expression.bend_semitones, context),
             // The golden ratio seats neighbouring keys far apart.
-            seat: if rig.is_solo() { 0.0 } else { 2.0 * (f32::from(note.key) * 0.618_034).fract() - 1.0 },
+            seat: if context.is_solo() { 0.0 } else { 2.0 * (f32::from(note.key) * 0.618_034).fract() - 1.0 },
             harmonic: style == Style::Flautato
-                && 2.0 * rig.period(pitch.min(from_pitch)) < 1.01 * rig.max_period,
-            random,
-            waver,
-            waver_aims: waver,
-            waver_in_s: WAVER_S,
+                && 2.0 * context.period(pitch.min(from_pitch)) < 1.01 * context.max_period,
+            drift: Drift::new(context.values[P::Humanize], random),
             peak: f32::MAX,
             ..Self::default()
         };
-        self.review_in_s = self.review_s(rig);
-        self.take(rig, note, string);
+        voice.scan_in_s = voice.scan_interval_s(context);
+        voice.set_note(context, note, string);
         if let Some(glide) = glide {
-            self.left.shift(pitch, glide.seconds);
+            voice.left.shift(pitch, glide.seconds);
         }
-        // A copy looks ahead, so that the string begins where the first block will take it.
-        let controls = Controls {
-            bow_speed: 0.0,
-            bow_force: 0.0,
-            noise_level: 0.0,
-            ..{ *self }.controls(rig, &rig.short_tick, Slips::default())
-        };
-        let pluck = (style == Style::Pizzicato).then(|| Pluck {
-            speed: 0.9 * self.bow.note_speed / DEFAULT_POSITION,
-            width_steps: PLUCK_POSITION * self.left.period,
-            edge_steps: ((0.5 - 0.33 * note.velocity) * 1e-3 / rig.step_s).min(0.3 * self.left.period),
-        });
-        let noise_seed = self.random.next_u64() as u32;
-        rig.lanes.start(lane, &controls, &Onset { frame: note.frame, noise_seed, pluck });
+        voice
     }
 
-    /// Starts as the string that the bow of `left` has crossed to.
-    pub fn cross(&mut self, rig: &mut Rig, lane: usize, note: &Note, string: usize, left: &Self) {
-        self.start(rig, lane, note, left.stroke.style, string);
-        (self.stroke, self.seat) = (left.stroke.crossed(), left.seat);
+    /// Starts its waveguide from rest.
+    pub fn start(&mut self, context: &Context, lanes: &mut BowedStrings, lane: usize) {
+        // A copy looks ahead, so that the string begins where the first block will take it.
+        let first = { *self }.controls(context, &context.short_tick, Slips::default());
+        let controls = Controls { bow_speed: 0.0, bow_force: 0.0, noise_level: 0.0, ..first };
+        let pluck = (self.envelope.style == Style::Pizzicato).then(|| Pluck {
+            speed: 0.9 * self.bow.note_speed / DEFAULT_POSITION,
+            width_steps: PLUCK_POSITION * self.left.period,
+            edge_steps: ((0.5 - 0.33 * self.note.velocity) * 1e-3 / context.step_s)
+                .min(0.3 * self.left.period),
+        });
+        let noise_seed = self.drift.random.next_u64() as u32;
+        lanes.start(lane, &controls, &Onset { frame: self.note.frame, noise_seed, pluck });
+    }
+
+    /// Carries on the stroke of a bow that has crossed to this string.
+    pub fn cross_from(&mut self, earlier: &Self) {
+        (self.envelope, self.seat) = (earlier.envelope.crossed(), earlier.seat);
     }
 
     /// The bow goes on to another string.
     pub fn leave(&mut self) {
-        (self.key_is_down, self.damper, self.left_behind, self.idle_blocks) = (false, 1.0, true, 0);
-        self.stroke.lift();
+        (self.note.key_down, self.note.damper, self.left_behind, self.idle_blocks) = (false, 1.0, true, 0);
+        self.envelope.lift();
     }
 
-    pub fn express(&mut self, expression: &Expression) {
-        (self.note.expression, self.calm_s) = (*expression, 0.0);
+    pub fn can_slur(&self, style: Style) -> bool {
+        style.sustains()
+            && self.is_held()
+            && self.envelope.style == style.bowing()
+            && !self.envelope.is_over()
     }
 
     /// Goes on to `note` under the same bow. With no `shift_s`, another finger stops it.
-    pub fn join(&mut self, rig: &Rig, note: &Note, string: usize, shift_s: Option<f32>) {
-        let pitch = rig.playable(note.pitch);
+    pub fn slur(&mut self, context: &Context, note: &Note, string: usize, shift_s: Option<f32>) {
+        let pitch = context.range.fold(note.pitch);
         // A harmonic needs both fingers.
         match shift_s.or(self.harmonic.then_some(0.02)) {
             Some(seconds) => self.left.shift(pitch, seconds),
@@ -157,154 +191,146 @@ impl Voice {
             }
         }
         self.bow.press();
-        self.take(rig, note, string);
+        self.set_note(context, note, string);
     }
 
-    fn take(&mut self, rig: &Rig, note: &Note, string: usize) {
-        (self.note, self.string, self.calm_s) = (*note, string, 0.0);
-        (self.key_is_down, self.damper, self.age_s, self.idle_blocks) = (true, 0.0, 0.0, 0);
-        self.bow.set_velocity(note.velocity * (1.0 - 0.3 * note.soft), note.pitch, rig);
+    fn set_note(&mut self, context: &Context, note: &Note, string: usize) {
+        (self.note, self.string) = (ActiveNote::new(note), string);
+        (self.age_s, self.still_s, self.idle_blocks) = (0.0, 0.0, 0);
+        self.bow.set_velocity(note.velocity * (1.0 - 0.3 * note.soft), note.pitch, context);
     }
 
     /// Whether a key or a pedal keeps the finger on the string.
     pub fn is_held(&self) -> bool {
-        self.damper < 0.5 && !self.choked
+        self.note.damper < 0.5 && !self.choked
     }
 
     pub fn pitch(&self) -> f32 {
         self.left.pitch
     }
 
-    /// The least is stolen first: a dying note before a held one, and of held ones the oldest.
-    pub fn worth(&self) -> f32 {
-        if self.is_held() && !self.stroke.is_over() {
+    /// A dying note goes before a held one, and of held ones the oldest.
+    pub fn steal_priority(&self) -> f32 {
+        if self.is_held() && !self.envelope.is_over() {
             1e3 + 1e3 / (1.0 + self.age_s)
         } else {
             self.peak.min(1e2)
         }
     }
 
-    /// Returns whether the voice still sounds.
+    /// Moves on by a block, and sets the waveguide's controls if a tick is due.
     #[inline(always)]
-    pub fn advance(&mut self, rig: &mut Rig, lane: usize) -> bool {
-        self.age_s += rig.block_s;
-        self.ear.wait(rig.block_steps);
+    pub fn advance(&mut self, context: &Context, lanes: &mut BowedStrings, lane: usize) -> Status {
+        self.age_s += context.block_s;
+        self.corrector.advance(context.block_steps);
         if self.idle_blocks > 0 {
             self.idle_blocks -= 1;
-            return true;
+            return Status::Sounding;
         }
-        let tick = self.next_tick(rig);
-        self.calm_s += tick.seconds;
+        let tick = self.next_tick(context);
+        self.still_s += tick.seconds;
         self.idle_blocks = tick.blocks - 1;
-        self.review_in_s -= tick.seconds;
-        if self.review_in_s < 0.0 && !self.review(rig, lane) {
-            return false;
+        self.scan_in_s -= tick.seconds;
+        let status = if self.scan_in_s < 0.0 { self.scan(context, lanes, lane) } else { Status::Sounding };
+        if status == Status::Sounding {
+            let controls = self.controls(context, &tick, lanes.slips(lane));
+            if std::mem::take(&mut self.changes_finger) {
+                lanes.switch_neck_tap(lane, controls.neck_delays[0]);
+            }
+            lanes.set_target(lane, &controls, tick.blocks);
         }
-        self.waver_in_s -= tick.seconds;
-        if self.waver_in_s < 0.0 {
-            self.waver_anew(rig);
-        }
-        let controls = self.controls(rig, &tick, rig.lanes.slips(lane));
-        if std::mem::take(&mut self.changes_finger) {
-            rig.lanes.switch_neck_tap(lane, controls.neck_delays[0]);
-        }
-        rig.lanes.set_target(lane, &controls, tick.blocks);
-        true
+        status
     }
 
     #[inline(always)]
-    fn next_tick(&self, rig: &Rig) -> Tick {
+    fn next_tick(&self, context: &Context) -> Tick {
         if self.age_s < SETTLES_S || !self.left.is_steady() {
-            rig.short_tick
-        } else if self.calm_s > CALM_S && self.stroke.is_even() {
-            rig.calm_tick
+            context.short_tick
+        } else if self.still_s > STILL_S && self.envelope.is_steady() {
+            context.still_tick
         } else {
-            rig.long_tick
+            context.long_tick
         }
-    }
-
-    #[cold]
-    fn waver_anew(&mut self, rig: &Rig) {
-        self.waver_in_s = WAVER_S * (0.9 + 0.4 * self.random.signed());
-        self.waver_aims = WAVER.map(|most| most * rig.values[P::Humanize] * self.random.signed());
     }
 
     /// Long enough for all of the string's motion to pass the bridge, a harmonic's too.
-    fn review_s(&self, rig: &Rig) -> f32 {
-        REVIEW_S.max(2.5 * self.left.period * rig.step_s)
+    fn scan_interval_s(&self, context: &Context) -> f32 {
+        SCAN_S.max(2.5 * self.left.period * context.step_s)
     }
 
     #[cold]
-    fn review(&mut self, rig: &mut Rig, lane: usize) -> bool {
-        self.review_in_s = self.review_s(rig);
-        self.peak = rig.lanes.take_peak(lane) * rig.strings[self.string].level;
-        !self.has_run_away() && (self.peak > INAUDIBLE || !self.stroke.is_over())
-    }
-
-    pub fn has_run_away(&self) -> bool {
-        self.peak.is_nan() || self.peak > RUNAWAY_PEAK
+    fn scan(&mut self, context: &Context, lanes: &mut BowedStrings, lane: usize) -> Status {
+        self.scan_in_s = self.scan_interval_s(context);
+        self.peak = lanes.take_peak(lane) * context.strings[self.string].level;
+        Status::of(self.peak, !self.envelope.is_over())
     }
 
     #[inline(always)]
-    fn controls(&mut self, rig: &Rig, tick: &Tick, slips: Slips) -> Controls {
-        let (values, string, asked) = (&rig.values, &rig.strings[self.string], self.note.expression);
-        let [off_semitones, hurry, pace] = std::array::from_fn(|at| {
-            approach(&mut self.waver[at], self.waver_aims[at], tick.seconds * (1.0 / WAVER_S), 0.0)
-        });
+    fn controls(&mut self, context: &Context, tick: &Tick, slips: Slips) -> Controls {
+        let (values, string, expression) =
+            (&context.values, &context.strings[self.string], self.note.expression);
+        let [drift_semitones, speed_drift, pace_drift] =
+            self.drift.advance(values[P::Humanize], tick.seconds);
         let was_steady = self.left.is_steady() && self.tone.is_some();
-        self.left.advance(rig, tick, &asked, off_semitones, 1.0 + pace);
-        let (period, style) = (self.left.period, self.stroke.style);
-        let (period_s, tick_periods) = (period * rig.step_s, tick.steps / period);
-        let mut gesture = self.stroke.advance(rig, tick, tick_periods, self.is_held(), 1.0 + pace);
-        gesture.speed *= 1.0 + hurry;
-        if gesture.contact > 0.0
-            && self.ear.judge(rig, tick, slips, period, was_steady)
+        self.left.advance(context, tick, &expression, drift_semitones, 1.0 + pace_drift);
+        let (period, style) = (self.left.period, self.envelope.style);
+        let (period_s, tick_periods) = (period * context.step_s, tick.steps / period);
+        let mut motion = self.envelope.advance(context, tick, tick_periods, self.is_held(), 1.0 + pace_drift);
+        motion.speed *= 1.0 + speed_drift;
+        if motion.contact > 0.0
+            && self.corrector.measure(context, tick, slips, period, was_steady)
             && values[P::Guard] > 0.5
         {
             self.bow.press();
         }
 
         let height = self.left.finger_pitch() - string.open_pitch;
-        let is_open = string.is_open_at(self.left.pitch) && !self.left.bends_or_shakes();
+        let is_open = string.is_open_at(self.left.pitch) && !self.left.is_bent();
         let (finger_nepers, finger_rounding) =
-            if is_open { (0.0, 0.0) } else { (rig.finger_nepers, rig.finger_rounding) };
-        let (hair_rounding, breath) = match style {
+            if is_open { (0.0, 0.0) } else { (context.finger_nepers, context.finger_rounding) };
+        let (hair_rounding, noise_gain) = match style {
             Style::Flautato => ((FLAUTATO_SPREAD * period).powi(2), 3.0),
-            _ => (rig.hair_rounding * (1.8 - self.bow.velocity).powi(2), 1.0),
+            _ => (context.hair_rounding * (1.8 - self.bow.velocity).powi(2), 1.0),
         };
         let release_s = values[P::Release] * if self.left_behind { 1.0 / LEFT_BEHIND_HASTE } else { 1.0 };
         let hand_t60_s = if self.choked { CHOKE_T60_S } else { release_s };
-        let hand = if self.choked || style == Style::Spiccato { 1.0 } else { self.damper.powi(3) };
-        let level = string.level * asked.gain;
-        let wanted = Tone {
+        let hand = if self.choked || style == Style::Spiccato { 1.0 } else { self.note.damper.powi(3) };
+        let level = string.level * expression.gain;
+        let target = Tone {
             level,
             side: level * 0.5 * values[P::Width] * (string.pan + SECTION_PAN * self.seat),
             // The string's own losses lie along its length, which is about this share of the whole.
             rounding: string.rounding / (1.0 + height.max(0.0) * (1.0 / 12.0))
                 + finger_rounding
-                + hair_rounding * gesture.contact,
+                + hair_rounding * motion.contact,
             nepers_per_s: string.nepers_per_s + finger_nepers / period_s,
         };
-        let tone = self.tone.get_or_insert(wanted);
+        let tone = self.tone.get_or_insert(target);
         let levels = [
-            approach(&mut tone.level, wanted.level, tick.smoothing, 0.0),
-            approach(&mut tone.side, wanted.side, tick.smoothing, 0.0),
+            approach(&mut tone.level, target.level, tick.smoothing, 0.0),
+            approach(&mut tone.side, target.side, tick.smoothing, 0.0),
         ];
         let rounding =
-            approach(&mut tone.rounding, wanted.rounding, tick.smoothing, 0.0).min(0.004 * period * period);
-        let nepers = period_s * approach(&mut tone.nepers_per_s, wanted.nepers_per_s, tick.smoothing, 0.0);
+            approach(&mut tone.rounding, target.rounding, tick.smoothing, 0.0).min(0.004 * period * period);
+        let nepers = period_s * approach(&mut tone.nepers_per_s, target.nepers_per_s, tick.smoothing, 0.0);
         let damping_per_s =
-            gesture.nepers_per_s + (1.0 - gesture.contact) * hand * NEPERS_IN_60_DB / hand_t60_s;
+            motion.nepers_per_s + (1.0 - motion.contact) * hand * NEPERS_IN_60_DB / hand_t60_s;
         let lost = nepers + period_s * damping_per_s;
 
-        let bowing =
-            self.bow.advance(rig, tick, &asked, &gesture, &Target { tick_periods, height, nepers, style });
+        let bowing = self.bow.advance(
+            context,
+            tick,
+            &expression,
+            &motion,
+            &StringState { tick_periods, height, nepers, style },
+        );
         // The one-pole low-pass of this variance delays by `lag`.
         let lag = (0.25 + rounding).sqrt() - 0.5;
         let bridge_delay = (bowing.position * period).max(1.0);
-        let spent = bridge_delay + lag + values[P::Guard] * self.ear.lateness(bowing.load, lag + 0.4);
+        let other_delays =
+            bridge_delay + lag + values[P::Guard] * self.corrector.lateness(bowing.load, lag + 0.4);
         let (other_period, second_tap) = if self.harmonic {
-            (2.0 * period, if 2.0 * period < 1.01 * rig.max_period { FLAUTATO_PASSES } else { 0.0 })
+            (2.0 * period, if 2.0 * period < 1.01 * context.max_period { FLAUTATO_PASSES } else { 0.0 })
         } else {
             (self.left.other_period, self.left.other_share())
         };
@@ -312,16 +338,16 @@ impl Voice {
             bow_speed: bowing.speed_m_s,
             bow_force: bowing.force,
             bridge_delay,
-            neck_delays: [period - spent, other_period - spent],
+            neck_delays: [period - other_delays, other_period - other_delays],
             second_tap,
             gain: (1.0 + lost + 0.5 * lost * lost).recip(),
             pole: lag / (1.0 + lag),
             torsion_decay: (1.0 / TWIST_PERIODS / period).min(0.5),
             noise_level: bowing.force
-                * rig.hiss
-                * breath
+                * context.hiss
+                * noise_gain
                 * values[P::Noise]
-                * (2.0 * gesture.speed.abs()).min(1.0),
+                * (2.0 * motion.speed.abs()).min(1.0),
             levels,
         }
     }

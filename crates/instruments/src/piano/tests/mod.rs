@@ -58,8 +58,8 @@ impl Harness {
     }
 
     fn note_off(&mut self, key: u8, velocity: f32, damping: f32) -> &mut Self {
-        self.model.key_up(NoteId(key.into()), velocity);
-        self.model.damp(NoteId(key.into()), damping);
+        self.model.note_off(NoteId(key.into()), velocity);
+        self.model.set_damper(NoteId(key.into()), damping);
         self
     }
 

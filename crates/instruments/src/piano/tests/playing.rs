@@ -171,9 +171,10 @@ fn a_ringing_note_follows_a_bend_and_a_change_of_decay_with_no_click() {
     for key in [36, 60, 84] {
         harness.silence().model.set_param(P::Decay as usize, 3.0);
         harness.note_on(key, 50).render(0.1);
-        harness
-            .model
-            .express(NoteId(key.into()), &Expression { bend_semitones: -2.0, ..Expression::default() });
+        harness.model.set_expression(
+            NoteId(key.into()),
+            &Expression { bend_semitones: -2.0, ..Expression::default() },
+        );
         let sound = harness.render(0.8);
         let cents = cents_off(&sound[12_000..], hz(key - 2));
         assert!(cents.abs() < 2.0, "key {key}: {cents}");

@@ -51,7 +51,7 @@ fn a_string_is_retired_soon_after_it_falls_silent_and_never_before() {
         harness.silence().note_on(key, 127).render(0.05);
         harness
             .model
-            .express(NoteId(key.into()), &Expression { bend_semitones: 2.0, ..Expression::default() });
+            .set_expression(NoteId(key.into()), &Expression { bend_semitones: 2.0, ..Expression::default() });
         let mut levels_db = Vec::new();
         while harness.model.active_voices() > 0 {
             levels_db.push(level_db(&harness.render(0.05)));
@@ -139,8 +139,8 @@ fn no_file_setting_or_playing_makes_the_sound_grow_or_break() {
             assert_no_alloc(|| match choice {
                 0..=4 => model.note_on(&Note { frame: usize::from(key) % BLOCK_FRAMES, ..note(key, 127) }),
                 5 => model.note_on(&Note { expression, velocity: amount.max(0.0), ..note(key, 0) }),
-                6..=9 => model.express(id, &expression),
-                10 => model.damp(id, amount.abs()),
+                6..=9 => model.set_expression(id, &expression),
+                10 => model.set_damper(id, amount.abs()),
                 11 => model.sustain(amount.max(0.0)),
                 12 => model.silence(id),
                 13 => model.tune(&std::array::from_fn(|key| 60.0 + 2.0 * amount * (key as f32 - 60.0))),

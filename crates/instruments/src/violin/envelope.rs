@@ -1,29 +1,15 @@
 //! The bowing styles as envelopes: Bank and others (2003), section 3.4.2.
 
-use super::params::P;
-use super::rig::{Rig, Tick};
-use crate::keyswitches::Technique;
+use super::context::{Context, Tick};
+use super::params::{P, Style};
+use crate::common::keyswitches::Technique;
 use pipa_dsp::units::{approach, ease};
 
-/// In the order of the keyswitches.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Style {
-    #[default]
-    Detache,
-    Flautato,
-    Martele,
-    Tremolo,
-    Portamento,
-    Spiccato,
-    Pizzicato,
-}
-
 impl Technique for Style {
-    fn with(self, switch: usize) -> Self {
-        use Style::*;
-        [Detache, Flautato, Martele, Tremolo, Portamento, Spiccato, Pizzicato]
-            .get(switch)
-            .map_or(self, |new| *new)
+    type Switch = Self;
+
+    fn with(self, switch: Self) -> Self {
+        switch
     }
 }
 
@@ -33,8 +19,8 @@ impl Style {
         !matches!(self, Self::Martele | Self::Spiccato | Self::Pizzicato)
     }
 
-    /// Portamento is the left hand's: its bow is that of détaché.
-    pub fn of_the_bow(self) -> Self {
+    /// What the bow does. Portamento is a matter of the left hand, and is bowed as détaché.
+    pub fn bowing(self) -> Self {
         if self == Self::Portamento { Self::Detache } else { self }
     }
 }
@@ -56,9 +42,9 @@ const SPICCATO_S: f32 = 0.06;
 /// A bounce lasts at least this many periods, or a low note would have no pitch.
 const SPICCATO_PERIODS: f32 = 14.0;
 
-/// What the arm does in one tick.
+/// What the bow arm does in one tick.
 #[derive(Clone, Copy, Default)]
-pub struct Gesture {
+pub struct BowMotion {
     /// As a share of the note's speed. An up-bow is negative.
     pub speed: f32,
     /// The bow is pressed as if it were this much faster.
@@ -72,7 +58,7 @@ pub struct Gesture {
 }
 
 #[derive(Clone, Copy, Default)]
-pub struct Stroke {
+pub struct BowEnvelope {
     pub style: Style,
     age_s: f32,
     age_periods: f32,
@@ -83,14 +69,14 @@ pub struct Stroke {
     lifted: f32,
     /// The bow was already moving when it met this string.
     crossed: bool,
-    /// Of a tremolo: the strokes so far, less whole pairs.
-    turns: f32,
+    /// From 0 to 2: a down-bow, then an up-bow.
+    tremolo_phase: f32,
 }
 
-impl Stroke {
+impl BowEnvelope {
     /// A hard note gathers its speed sooner.
-    pub fn new(style: Style, velocity: f32, rig: &Rig) -> Self {
-        let gather_s = GATHER_S * (1.6 - 0.8 * velocity) * rig.values[P::Attack];
+    pub fn new(style: Style, velocity: f32, context: &Context) -> Self {
+        let gather_s = GATHER_S * (1.6 - 0.8 * velocity) * context.values[P::Attack];
         Self { style, gather_s, lifted: f32::from(style == Style::Pizzicato), ..Self::default() }
     }
 
@@ -104,8 +90,8 @@ impl Stroke {
         self.lifted = self.lifted.max(f32::EPSILON);
     }
 
-    /// Whether nothing quick is under way.
-    pub fn is_even(&self) -> bool {
+    /// Whether the bow changes only slowly, if at all.
+    pub fn is_steady(&self) -> bool {
         self.is_over() || (self.lifted == 0.0 && matches!(self.style, Style::Detache | Style::Flautato))
     }
 
@@ -118,41 +104,44 @@ impl Stroke {
     #[inline(always)]
     pub fn advance(
         &mut self,
-        rig: &Rig,
+        context: &Context,
         tick: &Tick,
         tick_periods: f32,
         is_held: bool,
         pace: f32,
-    ) -> Gesture {
+    ) -> BowMotion {
         if self.is_over() {
-            return Gesture::default();
+            return BowMotion::default();
         }
         self.age_s += tick.seconds;
         self.age_periods += tick_periods;
         let first = (self.age_periods * (1.0 / FIRST_PERIODS)).min(1.0);
         let starts = self.age_periods < 4.0 * FIRST_PERIODS;
-        let plain = Gesture { speed: 0.0, bite: 1.0 - first, contact: 1.0, starts, nepers_per_s: 0.0 };
-        let (gesture, goes_on) = match self.style {
+        let plain = BowMotion { speed: 0.0, bite: 1.0 - first, contact: 1.0, starts, nepers_per_s: 0.0 };
+        let (motion, goes_on) = match self.style {
             Style::Martele => {
                 let fallen = ease((self.age_s - 0.03) / (MARTELE_S - 0.03));
                 let speed = 1.25 * first * (1.0 - fallen) * (1.0 - fallen);
                 let stopping =
-                    Gesture { speed, bite: 0.6 * plain.bite, nepers_per_s: 60.0 * fallen, ..plain };
-                (Gesture { starts: true, ..stopping }, fallen < 1.0)
+                    BowMotion { speed, bite: 0.6 * plain.bite, nepers_per_s: 60.0 * fallen, ..plain };
+                (BowMotion { starts: true, ..stopping }, fallen < 1.0)
             }
             Style::Spiccato => {
                 let flown = (self.age_s / SPICCATO_S).min(self.age_periods / SPICCATO_PERIODS);
                 let speed = 0.9 * first * (0.4 + 0.6 * ease(2.0 * flown));
-                (Gesture { speed, bite: 0.2 * plain.bite, starts: true, ..plain }, flown < 0.7)
+                (BowMotion { speed, bite: 0.2 * plain.bite, starts: true, ..plain }, flown < 0.7)
             }
             Style::Tremolo => {
-                self.turns += tick.seconds * rig.values[P::TremoloRate] * pace;
-                self.turns -= if self.turns >= 2.0 { 2.0 } else { 0.0 };
-                let (way, through) =
-                    if self.turns < 1.0 { (1.0, self.turns) } else { (-1.0, self.turns - 1.0) };
-                let speed = 0.8 * way * (4.0 * through).min(3.0 * (1.0 - through)).min(1.0);
-                let nepers_per_s = 16.0 * rig.values[P::TremoloRate] * ease(4.0 * through - 2.7);
-                (Gesture { speed, bite: 0.05, starts: true, nepers_per_s, ..plain }, is_held)
+                self.tremolo_phase += tick.seconds * context.values[P::TremoloRate] * pace;
+                self.tremolo_phase -= if self.tremolo_phase >= 2.0 { 2.0 } else { 0.0 };
+                let (direction, progress) = if self.tremolo_phase < 1.0 {
+                    (1.0, self.tremolo_phase)
+                } else {
+                    (-1.0, self.tremolo_phase - 1.0)
+                };
+                let speed = 0.8 * direction * (4.0 * progress).min(3.0 * (1.0 - progress)).min(1.0);
+                let nepers_per_s = 16.0 * context.values[P::TremoloRate] * ease(4.0 * progress - 2.7);
+                (BowMotion { speed, bite: 0.05, starts: true, nepers_per_s, ..plain }, is_held)
             }
             _ => {
                 let gathered = approach(&mut self.gathered, 1.0, tick.seconds / self.gather_s, 0.0);
@@ -161,12 +150,12 @@ impl Stroke {
                 let (sudden, rest) =
                     if self.crossed { (FIRST_SPEED + rest, 0.0) } else { (FIRST_SPEED, rest) };
                 let (speed, bite) = (sudden * first + rest, 0.6 * sudden * plain.bite);
-                (Gesture { speed, bite, starts: starts || gathered < 0.4, ..plain }, is_held || starts)
+                (BowMotion { speed, bite, starts: starts || gathered < 0.4, ..plain }, is_held || starts)
             }
         };
         if !goes_on || self.lifted > 0.0 {
             self.lifted += tick.seconds * (1.0 / LIFT_S);
         }
-        Gesture { contact: ease(1.0 - self.lifted), ..gesture }
+        BowMotion { contact: ease(1.0 - self.lifted), ..motion }
     }
 }

@@ -1,15 +1,17 @@
-//! One stroke on its way into a string: excitation, pluck-position comb and velocity low-pass.
+//! One pluck on its way into a string: a sound of the database, the pluck-position comb and the velocity
+//! low-pass.
 
+use super::context::Context;
 use super::excitations::{Excitations, Share};
 use super::params::P;
-use super::rig::Rig;
+use super::soundboard::Soundboard;
 use pipa_dsp::lanes::Simd;
 use pipa_dsp::one_pole::OnePole;
 use pipa_dsp::units::{db_to_gain, pitch_to_hz};
 use pipa_dsp::{BLOCK_FRAMES, Block, SILENCE};
 use std::f32::consts::TAU;
 
-/// How much of an ordinary stroke is heard in a harmonic, against its second partial.
+/// How much of an ordinary stroke is heard in a harmonic, relative to its second partial.
 const NAIL_IN_HARMONIC: f32 = 0.3;
 
 /// A harmonic's partial is driven at most this much harder to make up for the body.
@@ -37,14 +39,14 @@ struct Flageolet {
 }
 
 impl Flageolet {
-    fn new(rig: &Rig, pitch: f32, level: f32) -> Self {
+    fn new(context: &Context, board: &Soundboard, pitch: f32, level: f32) -> Self {
         let hz = pitch_to_hz(pitch);
-        let (period, periods) = (rig.rate_hz / hz, (0.003 * hz).ceil().max(2.0));
+        let (period, periods) = (context.rate_hz / hz, (0.003 * hz).ceil().max(2.0));
         let partials = std::array::from_fn(|index| {
             let partial_hz = hz * (index + 1) as f32;
-            let lift = rig.body_gain_at(partial_hz).recip().min(MAX_LIFT);
-            let heard = level * db_to_gain(-rig.values[P::HarmonicPurity] * index as f32);
-            if partial_hz < 0.45 * rig.rate_hz { heard * lift / periods } else { 0.0 }
+            let lift = board.power_at(partial_hz).sqrt().recip().min(MAX_LIFT);
+            let heard = level * db_to_gain(-context.values[P::HarmonicPurity] * index as f32);
+            if partial_hz < 0.45 * context.rate_hz { heard * lift / periods } else { 0.0 }
         });
         Self { period, frames: period * periods, partials }
     }
@@ -65,36 +67,44 @@ impl Flageolet {
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Stroke {
-    /// Of the next block's start, counted from the stroke's.
+pub struct Excitation {
+    /// Of the next block's start, counted from the pluck.
     frame: i32,
     frames: i32,
     shares: [Share; 2],
-    /// Each a delay and a weight: the wave, and its inverted reflection from the bridge between two frames.
+    /// Taps of delay and weight: the direct wave, then its inverted reflection from the bridge, interpolated
+    /// between two frames.
     comb: [(i32, f32); 3],
     low_pass: OnePole,
     flageolet: Flageolet,
 }
 
-impl Stroke {
+impl Excitation {
     /// It starts at `frame` of the next block.
-    pub fn new(rig: &Rig, string: usize, pitch: f32, pluck: &Pluck, frame: usize) -> Self {
-        let model = &rig.strings[string];
+    pub fn new(
+        context: &Context,
+        board: &Soundboard,
+        string: usize,
+        pitch: f32,
+        pluck: &Pluck,
+        frame: usize,
+    ) -> Self {
+        let model = &context.neck.strings[string];
         let (flageolet, level) = if pluck.is_harmonic {
-            let nail = NAIL_IN_HARMONIC * db_to_gain(-rig.values[P::HarmonicPurity]);
-            (Flageolet::new(rig, pitch, pluck.level), pluck.level * nail)
+            let nail = NAIL_IN_HARMONIC * db_to_gain(-context.values[P::HarmonicPurity]);
+            (Flageolet::new(context, board, pitch, pluck.level), pluck.level * nail)
         } else {
             (Flageolet::default(), pluck.level)
         };
         // A harder nail acts as a harder stroke does on the choice of excitation.
         let layer_force = pluck.force + 0.15 * pluck.hardness.log2();
-        let shares = rig.excitations.blend(string, pitch - model.open_pitch, pitch, layer_force);
+        let shares = context.excitations.blend(string, pitch - model.open_pitch, pitch, layer_force);
         let shares = shares.map(|share| Share { gain: share.gain * level, ..share });
         let reflection = pluck.position.clamp(0.005, 0.5) * model.period(pitch);
-        let (whole, fraction, depth) = (reflection as i32, reflection.fract(), rig.nail.comb_depth);
-        let cutoff = TAU * rig.nail.cutoff_hz(pluck.force) * pluck.hardness / rig.rate_hz;
+        let (whole, fraction, depth) = (reflection as i32, reflection.fract(), context.nail.comb_depth);
+        let cutoff = TAU * context.nail.cutoff_hz(pluck.force) * pluck.hardness / context.rate_hz;
         let longest =
-            shares.iter().map(|share| rig.excitations.clip(share.layer).frames()).max().unwrap_or(0);
+            shares.iter().map(|share| context.excitations.clip(share.layer).frames()).max().unwrap_or(0);
         Self {
             frame: -(frame as i32),
             frames: (longest + whole + (10.0 / cutoff) as i32 + 2).max(flageolet.frames as i32),

@@ -1,111 +1,81 @@
-//! What all the voices share: the instrument's tables and parameters, and the parts that make sound.
+//! What every voice reads: the instrument's figures for the running rate, its parameters, and the time.
 
 use super::description::{Finger, Nail, Plucked, Polarisation};
 use super::excitations::Excitations;
-use super::noises::Noises;
-use super::params::{P, Values, open_notes};
-use super::soundboard::Soundboard;
-use super::string::{Plane, StringModel};
+use super::neck::Neck;
+use super::params::{P, StringChoice, Values};
+use super::string::Plane;
 use crate::Setup;
+use crate::common::pitch::PitchRange;
+use crate::common::smoothing::pole_share;
 use pipa_dsp::BLOCK_FRAMES;
 use pipa_dsp::lanes::SimdLevel;
 use pipa_dsp::random::Random;
-use pipa_dsp::spectrum::Fft;
-use pipa_dsp::units::{db_to_gain, hz_to_pitch, pitch_to_hz};
-use pipa_dsp::waveguide::plucked::StringLoops;
+use pipa_dsp::units::{db_to_gain, hz_to_pitch};
 use pipa_dsp::waveguide::plucked::design::MIN_PERIOD;
+use std::cell::Cell;
 
 /// C0, at 16 Hz. It sets the length of every delay line.
-const LOWEST_PITCH: f32 = 12.0;
+pub const LOWEST_PITCH: f32 = 12.0;
 
 /// The time constant of each of the two poles that smooth a step in pitch, and of the one for levels.
 const SMOOTHING_S: f32 = 0.003;
 
-/// -100 dB. A loop with nothing above this is stopped.
-pub const INAUDIBLE: f32 = 1e-5;
-
-pub struct Rig {
+pub struct Context {
     pub simd_level: SimdLevel,
     pub rate_hz: f32,
     pub block_s: f32,
     /// The share of the way to its target that a smoothed value goes in a block.
     pub smoothing: f32,
+    /// The blocks rendered so far.
+    pub block: u64,
     pub values: Values,
     /// Follows its parameter slowly, since a jump in the allpasses would click.
     pub stiffness: f32,
-    pub strings: Vec<StringModel>,
-    pub frets: u8,
-    pub length_m: f32,
+    pub range: PitchRange,
+    pub neck: Neck,
     pub polarisation: Polarisation,
     pub nail: Nail,
     pub fingers: Vec<Finger>,
     pub excitations: Excitations,
-    pub loops: StringLoops,
-    pub noises: Noises,
-    pub board: Soundboard,
     beating_allowance: f32,
-    highest_pitch: f32,
     level_db: f32,
-    /// Rendered so far.
-    pub blocks: u64,
-    draws: u64,
+    random_streams: Cell<u64>,
 }
 
-impl Rig {
-    pub fn new(instrument: &Plucked, setup: &Setup, values: Values, loop_count: usize) -> Self {
+impl Context {
+    pub fn new(instrument: &Plucked, setup: &Setup, values: Values, excitations: Excitations) -> Self {
         let rate_hz = setup.rate_hz as f32;
         let block_s = BLOCK_FRAMES as f32 / rate_hz;
-        let mut spectra = Fft::default();
-        let mut board = Soundboard::new(instrument, rate_hz, values[P::Width]);
-        let excitations = Excitations::new(instrument, setup, &board, &mut spectra);
-        board.resize(values[P::BodySize]);
-        let string = |(spec, open_note)| StringModel::new(instrument, spec, open_note, rate_hz);
         Self {
             simd_level: setup.simd_level,
             rate_hz,
             block_s,
-            smoothing: 1.0 - (-block_s / SMOOTHING_S).exp(),
+            smoothing: pole_share(block_s, SMOOTHING_S),
+            block: 0,
             stiffness: values[P::Stiffness],
-            strings: instrument
-                .strings
-                .iter()
-                .zip(open_notes(instrument, setup.values))
-                .map(string)
-                .collect(),
             values,
-            frets: instrument.frets,
-            length_m: instrument.length_m,
+            range: PitchRange { lowest: LOWEST_PITCH, highest: hz_to_pitch(rate_hz / MIN_PERIOD) },
+            neck: Neck::new(instrument, setup),
             polarisation: instrument.polarisation,
             nail: instrument.nail,
             fingers: instrument.fingers.clone(),
             excitations,
-            loops: StringLoops::new(
-                loop_count,
-                rate_hz / pitch_to_hz(LOWEST_PITCH),
-                instrument.interpolation_order,
-            ),
-            noises: Noises::new(instrument, setup, &mut spectra),
-            board,
             beating_allowance: instrument.polarisation.beating_allowance(),
-            highest_pitch: hz_to_pitch(rate_hz / MIN_PERIOD),
             level_db: instrument.level_db,
-            blocks: 0,
-            draws: 0,
+            random_streams: Cell::new(0),
         }
     }
 
-    /// A note that no loop can hold moves by octaves until one can.
-    pub fn playable(&self, pitch: f32) -> f32 {
-        let octaves_over = |excess: f32| (excess.max(0.0) / 12.0).ceil();
-        let folded =
-            pitch + 12.0 * (octaves_over(LOWEST_PITCH - pitch) - octaves_over(pitch - self.highest_pitch));
-        self.reachable(folded)
+    /// Whether every note has a string of its own. If not, the instrument's strings have one note each.
+    pub fn is_free(&self) -> bool {
+        self.values.choice::<StringChoice>(P::StringChoice) == StringChoice::Free
     }
 
-    /// A bend stops at the ends of the range.
-    #[inline(always)]
-    pub fn reachable(&self, pitch: f32) -> f32 {
-        if pitch > LOWEST_PITCH { pitch.min(self.highest_pitch) } else { LOWEST_PITCH }
+    /// Whether two players' notes make one chord. Real strings are shared by every channel, as a guitar
+    /// controller needs.
+    pub fn is_one_hand(&self, player: u16, other: u16) -> bool {
+        player == other || !self.is_free()
     }
 
     /// A string's first plane under the present parameters.
@@ -120,7 +90,7 @@ impl Rig {
         }
     }
 
-    /// Whether it moved.
+    /// Returns whether it moved.
     pub fn follow_stiffness(&mut self) -> bool {
         let step = 0.015 * (self.stiffness + 0.2);
         let next = self.values[P::Stiffness].clamp(self.stiffness - step, self.stiffness + step);
@@ -132,14 +102,10 @@ impl Rig {
         db_to_gain(self.level_db + self.values[P::Dynamics] * (force.max(0.0).powf(0.6) - 1.0))
     }
 
-    pub fn body_gain_at(&self, hz: f32) -> f32 {
-        self.board.power_at(hz).sqrt()
-    }
-
     /// A new stream for each stroke, so that the sound does not depend on which voice plays it.
-    pub fn random(&mut self) -> Random {
-        self.draws += 1;
-        Random::new(self.values[P::Seed] as u64, self.draws)
+    pub fn random(&self) -> Random {
+        self.random_streams.update(|streams| streams + 1);
+        Random::new(self.values[P::Seed] as u64, self.random_streams.get())
     }
 
     pub fn frames(&self, seconds: f32) -> u32 {

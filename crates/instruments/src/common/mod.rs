@@ -1,0 +1,11 @@
+//! The parts that models share, so that a model's folder holds only its physics.
+
+pub mod fade;
+pub mod held_notes;
+pub mod keyswitches;
+pub mod manager;
+pub mod pitch;
+pub mod smoothing;
+pub mod sympathy;
+pub mod vibrato;
+pub mod voices;

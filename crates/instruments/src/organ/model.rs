@@ -1,0 +1,220 @@
+//! The organ model: its keys open and close the pipes of the stops that are drawn.
+
+use super::case::{Case, Setting};
+use super::chest::Chest;
+use super::description::Organ;
+use super::params::{P, Values};
+use super::pipe::PipeContext;
+use super::stops::{Humanizer, Stops};
+use super::temperament;
+use super::voice::{KeyContext, Voice};
+use crate::common::manager::VoiceModel;
+use crate::common::smoothing::pole_share;
+use crate::common::vibrato::Lfo;
+use crate::common::voices::VoicePool;
+use crate::{HALF_PEDAL, Note, Setup};
+use pipa_dsp::lanes::{Simd, SimdLevel};
+use pipa_dsp::{BLOCK_FRAMES, SILENCE, StereoBlock, with_simd};
+
+/// However briefly a key is touched, its pallet takes this long to open and close.
+const SHORTEST_S: f32 = 0.025;
+const EXPRESSION_SMOOTHING_S: f32 = 0.006;
+
+/// How long the case rings after the last pipe.
+const TAIL_S: f32 = 0.004;
+
+pub struct OrganModel {
+    simd_level: SimdLevel,
+    block_s: f32,
+    values: Values,
+    voices: VoicePool<Voice>,
+    stops: Stops,
+    humanizer: Humanizer,
+    chest: Chest,
+    case: Case,
+    key_context: KeyContext,
+    pipe_context: PipeContext,
+    /// In semitones, for each note from C.
+    temperament: [f32; 12],
+    tremulant: Lfo,
+    tail_s: f32,
+}
+
+impl OrganModel {
+    pub fn new(organ: &Organ, setup: &Setup) -> Self {
+        let (rate_hz, values) = (setup.rate_hz as f32, Values::new(setup.values));
+        let block_s = BLOCK_FRAMES as f32 / rate_hz;
+        let (voices, stops) = (VoicePool::new(values.whole(P::Voices)), Stops::new(organ, setup));
+        let smoothing = pole_share(block_s, EXPRESSION_SMOOTHING_S);
+        Self {
+            simd_level: setup.simd_level,
+            block_s,
+            humanizer: Humanizer::new(),
+            chest: Chest::new(voices.capacity(), stops.rows.len()),
+            case: Case::new(rate_hz),
+            key_context: KeyContext { a4_cycles: 440.0 / rate_hz, smoothing, ..KeyContext::default() },
+            pipe_context: PipeContext::new(block_s),
+            temperament: temperament::offsets(values.choice(P::Temperament)),
+            tremulant: Lfo::default(),
+            tail_s: 0.0,
+            values,
+            voices,
+            stops,
+        }
+    }
+
+    /// Makes a row's pipe speak for a voice, from `frame` of the next block.
+    fn open(&mut self, slot: usize, row: usize, frame: usize) {
+        with_simd!(self.simd_level, _simd => {
+            self.release(slot, row);
+            let note = &self.voices[slot].note;
+            let attack = self.humanizer.attack(&self.values, row, note.key);
+            let index = match self.chest.index(slot, row) {
+                Some(index) => index,
+                None => self.chest.add(slot, self.stops.pipe(&self.values, row, note, frame, &attack)),
+            };
+            let (pipe, winds) = self.chest.pipe_and_winds(index);
+            let (design, wait_blocks) = (&self.stops.designs[pipe.setup.design], frame as f32 / BLOCK_FRAMES as f32);
+            let wind_left = pipe.blow(self.stops.drawn(row));
+            pipe.partials.start(&design.partials, attack.pace, wait_blocks, attack.deviations, attack.spread);
+            winds.start(index, &design.wind, [attack.pace, attack.chiff, wind_left], attack.noise_seed);
+        });
+    }
+
+    fn release(&mut self, slot: usize, row: usize) {
+        if let Some(pipe) = self.chest.pipe(slot, row) {
+            pipe.release(&self.stops.designs[pipe.setup.design], self.values[P::Release].recip());
+        }
+    }
+
+    /// Lifts the key, and takes the voice from its note.
+    fn lift(&mut self, slot: usize) {
+        self.voices[slot].is_lifted = true;
+        self.voices.assign(slot, None);
+    }
+
+    fn move_stop(&mut self, stop: usize, earlier: f32) {
+        for row in 0..self.stops.rows.len() {
+            if self.stops.rows[row].stop != stop {
+                continue;
+            }
+            let drawn = self.stops.drawn(row);
+            for slot in self.voices.active() {
+                if drawn == 0.0 {
+                    self.release(slot, row);
+                } else if earlier == 0.0 && !self.voices[slot].is_lifted {
+                    self.open(slot, row, 0);
+                } else if let Some(pipe) = self.chest.pipe(slot, row).filter(|pipe| !pipe.is_released) {
+                    pipe.setup.drawn = drawn;
+                }
+            }
+        }
+    }
+
+    /// Works out what each key gives its pipes in the next block, and closes the pallets of lifted keys.
+    #[inline(always)]
+    fn advance_keys(&mut self) {
+        let (values, context) = (&self.values, &mut self.key_context);
+        let swing = 0.5 * self.tremulant.advance(values[P::TremulantRate] * self.block_s).sine();
+        context.tremulant = values[P::Tremulant];
+        context.pitch_swing = swing * values[P::TremulantPitch] / 100.0;
+        // Six decibels double a level, as twelve semitones do a frequency.
+        context.level_swing = swing * values[P::TremulantLevel] * 12.0 / 6.02;
+        for slot in self.voices.active() {
+            let (voice, pallet) = (&mut self.voices[slot], &mut self.chest.pallets[slot]);
+            pallet.supply =
+                voice.advance(&self.key_context, self.temperament[usize::from(voice.note.key % 12)]);
+            let rows = pallet.rows;
+            if voice.is_released && rows.is_empty() {
+                self.voices.free(slot);
+            } else if voice.is_lifted
+                && !voice.is_released
+                && voice.age_blocks as f32 * self.block_s > SHORTEST_S
+            {
+                voice.is_released = true;
+                rows.for_each(|row| self.release(slot, row));
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn render_with<S: Simd>(&mut self, simd: S, out: &mut StereoBlock) {
+        self.advance_keys();
+        let (values, mut buses) = (&self.values, [SILENCE; 2]);
+        self.pipe_context.humanize = values[P::Humanize];
+        self.tail_s = if self.chest.is_empty() { self.tail_s - self.block_s } else { TAIL_S };
+        let noise = [values[P::Wind], values[P::Chiff]];
+        self.chest.render(simd, &self.stops.designs, &self.pipe_context, noise, &mut buses);
+        let setting =
+            Setting { swell: values[P::Swell], range_db: values[P::SwellRange], width: values[P::Width] };
+        self.case.radiate(buses, setting, out);
+    }
+}
+
+impl VoiceModel for OrganModel {
+    type Voice = Voice;
+
+    fn voices(&self) -> &VoicePool<Voice> {
+        &self.voices
+    }
+
+    fn voices_mut(&mut self) -> &mut VoicePool<Voice> {
+        &mut self.voices
+    }
+
+    fn start_note(&mut self, note: &Note, legato_from: Option<usize>) {
+        if self.is_idle() {
+            self.case.clear();
+            self.tremulant = Lfo::default();
+        }
+        // Each key has its own pipes, so a legato is one key's release under the next one's attack.
+        legato_from.into_iter().for_each(|slot| self.lift(slot));
+        let voice = Voice::new(note, self.block_s);
+        // A key has one pipe in each row, so a repeated note takes over those that still sound, if they can
+        // stay at their pitch.
+        let mut same_key =
+            self.voices.of_key(note.key).subset(|slot| self.voices[slot].note.player == note.player);
+        same_key.for_each(|slot| self.lift(slot));
+        let own =
+            same_key.find(|&slot| self.voices[slot].note.pitch == note.pitch && voice.glide_semitones == 0.0);
+        let slot = own.unwrap_or_else(|| self.allocate());
+        self.voices[slot] = voice;
+        self.voices.assign(slot, Some(note.id));
+        for row in 0..self.stops.rows.len() {
+            if self.stops.drawn(row) > 0.0 {
+                self.open(slot, row, note.frame);
+            }
+        }
+    }
+
+    /// The lifted keys go first, and of equals the oldest.
+    fn steal_priority(&self, slot: usize) -> f32 {
+        f32::from(!self.voices[slot].is_lifted) + 1.0 / (2.0 + self.voices[slot].age_blocks as f32)
+    }
+
+    fn fade_out(&mut self, slot: usize) {
+        self.chest.fade(slot);
+    }
+
+    fn render_block(&mut self, out: &mut StereoBlock) {
+        with_simd!(self.simd_level, simd => self.render_with(simd, out));
+    }
+
+    fn has_tail(&self) -> bool {
+        self.tail_s > 0.0 || !self.chest.is_empty()
+    }
+
+    fn set_param(&mut self, index: usize, value: f32) {
+        self.values.set(index, value);
+        if let Some((stop, earlier)) = self.stops.set(index, value) {
+            self.move_stop(stop, earlier);
+        } else if index == P::Temperament as usize {
+            self.temperament = temperament::offsets(self.values.choice(P::Temperament));
+        }
+    }
+
+    /// A pallet is open or shut.
+    fn set_damper(&mut self, slot: usize, amount: f32) {
+        self.voices[slot].is_lifted |= amount > HALF_PEDAL;
+    }
+}

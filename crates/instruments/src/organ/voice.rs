@@ -1,0 +1,77 @@
+//! One key of the organ: its pallet, and the pitch and gain that it gives all its pipes.
+
+use super::pipe::Supply;
+use crate::common::smoothing::Smoothed;
+use crate::common::voices::{self, ActiveNote};
+use crate::{Expression, Note};
+use pipa_dsp::units::semitones_to_ratio;
+
+/// What is the same for every key in one block.
+#[derive(Default)]
+pub struct KeyContext {
+    /// 440 Hz, in cycles a frame.
+    pub a4_cycles: f32,
+    pub smoothing: f32,
+    /// The tremulant's amount before CC 1, and its present swing at the full amount. The swing of the level
+    /// is in semitones too, as a ratio.
+    pub tremulant: f32,
+    pub pitch_swing: f32,
+    pub level_swing: f32,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Voice {
+    pub note: ActiveNote,
+    /// It includes the temperament.
+    bend_semitones: Smoothed,
+    gain: Smoothed,
+    tremulant: Smoothed,
+    /// What is left of a portamento, and how much of it passes in a block.
+    pub glide_semitones: f32,
+    glide_step: f32,
+    pub age_blocks: u32,
+    /// Neither a key nor a pedal holds it.
+    pub is_lifted: bool,
+    /// Its pallet has closed.
+    pub is_released: bool,
+}
+
+impl voices::Voice for Voice {
+    fn note(&self) -> &ActiveNote {
+        &self.note
+    }
+
+    fn note_mut(&mut self) -> &mut ActiveNote {
+        &mut self.note
+    }
+}
+
+impl Voice {
+    pub fn new(note: &Note, block_s: f32) -> Self {
+        let mut voice = Self { note: ActiveNote::new(note), ..Self::default() };
+        if let Some(glide) = note.glide.filter(|glide| glide.seconds > 0.0) {
+            voice.glide_semitones = glide.from_pitch - note.pitch;
+            voice.glide_step = voice.glide_semitones.abs() * (block_s / glide.seconds).min(1.0);
+        }
+        voice
+    }
+
+    /// Moves on by a block.
+    #[inline(always)]
+    pub fn advance(&mut self, context: &KeyContext, temperament_semitones: f32) -> Supply {
+        let Expression { bend_semitones, gain, vibrato, .. } = self.note.expression;
+        let smoothing = if self.age_blocks == 0 { 1.0 } else { context.smoothing };
+        let bend_semitones =
+            self.bend_semitones.follow(bend_semitones + temperament_semitones, smoothing, 0.0);
+        let tremulant = self.tremulant.follow((vibrato + context.tremulant).min(1.0), smoothing, 0.0);
+        self.glide_semitones -= self.glide_semitones.min(self.glide_step).max(-self.glide_step);
+        self.age_blocks = self.age_blocks.saturating_add(1);
+
+        let semitones = bend_semitones + self.glide_semitones + tremulant * context.pitch_swing;
+        let tremolo = if tremulant > 0.0 { semitones_to_ratio(tremulant * context.level_swing) } else { 1.0 };
+        Supply {
+            cycles: context.a4_cycles * semitones_to_ratio(self.note.pitch - 69.0 + semitones),
+            gain: self.gain.follow(gain, smoothing, 0.0) * tremolo,
+        }
+    }
+}

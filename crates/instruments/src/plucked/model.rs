@@ -1,0 +1,562 @@
+//! The plucked model: what a note does under each technique, and the order of work in a block.
+
+use super::context::{Context, LOWEST_PITCH};
+use super::description::Plucked;
+use super::excitations::Excitations;
+use super::fingering::{Fingering, slide_source};
+use super::hands::Hands;
+use super::left_hand::Bend;
+use super::neck::StringSet;
+use super::noises::{Kind, Noises};
+use super::params::{Direction, NoiseKind, P, SlideStyle, Switch, Values};
+use super::planes::PLANES;
+use super::pluck::Pluck;
+use super::right_hand::{CONTACT_S, Repeat};
+use super::signal_path::SignalPath;
+use super::soundboard::Soundboard;
+use super::strum::{Chord, Strum};
+use super::sympathy::{LOOPS_PER_STRING, Playing, Sympathy};
+use super::voice::{Voice, Voices};
+use crate::common::keyswitches::Keyswitches;
+use crate::common::manager::VoiceModel;
+use crate::common::pitch::open_pitch;
+use crate::common::voices::{BLOCKS_BETWEEN_SCANS, Slots, Status};
+use crate::param::Indexed;
+use crate::{Expression, Note, Setup};
+use pipa_dsp::lanes::Simd;
+use pipa_dsp::spectrum::Fft;
+use pipa_dsp::units::pitch_to_hz;
+use pipa_dsp::waveguide::plucked::StringLoops;
+use pipa_dsp::{BLOCK_FRAMES, StereoBlock, with_simd};
+use std::cmp::Reverse;
+
+/// A keyswitch that changes ringing notes latches only if it lifts within this time.
+const LATCH_WITHIN_S: f32 = 0.4;
+
+/// A lifted note that the hand lets last this long can still be bent.
+const RINGING_T60_S: f32 = 1.5;
+
+/// A tap on the board, relative to the knock of a stroke of the same force.
+const TAP_GAIN: f32 = 2.5;
+
+/// From one string to the next, under one finger of a wheel.
+const CROSSING_S: f32 = 0.004;
+
+/// The most held notes that one strum crosses; further ones are simply plucked.
+const MAX_STRUMMED: usize = 32;
+
+pub struct PluckedModel {
+    context: Context,
+    path: SignalPath,
+    voices: Voices,
+    sympathy: Sympathy,
+    keyswitches: Keyswitches<Hands>,
+    fingering: Fingering,
+    strum: Strum,
+    last_was_back: bool,
+    /// The voices whose dampers are mostly off.
+    undamped: Slots,
+    /// A parameter or the tuning has changed what the loops' filters should be.
+    stale: bool,
+}
+
+impl PluckedModel {
+    pub fn new(instrument: &Plucked, setup: &Setup) -> Self {
+        let (values, rate_hz) = (Values::new(setup.values), setup.rate_hz as f32);
+        let voices = Voices::new(values.whole(P::Voices));
+        let (voice_loops, strings) = (voices.capacity() * PLANES, instrument.strings.len());
+        let (loop_count, max_delay) =
+            (voice_loops + strings * LOOPS_PER_STRING, rate_hz / pitch_to_hz(LOWEST_PITCH));
+        let loops = StringLoops::new(loop_count, max_delay, instrument.interpolation_order);
+        let mut fft = Fft::default();
+        let mut board = Soundboard::new(instrument, rate_hz, values[P::Width]);
+        let excitations = Excitations::new(instrument, setup, &board, &mut fft);
+        board.resize(values[P::BodySize]);
+        Self {
+            keyswitches: Keyswitches::new(Hands::from_params(&values)),
+            context: Context::new(instrument, setup, values, excitations),
+            path: SignalPath { loops, noises: Noises::new(instrument, setup, &mut fft), board },
+            voices,
+            sympathy: Sympathy::new(voice_loops, strings, instrument.sympathy_db),
+            fingering: Fingering::default(),
+            strum: Strum::default(),
+            last_was_back: true,
+            undamped: Slots::NONE,
+            stale: false,
+        }
+    }
+
+    /// Whether the next stroke moves back, by one of the parameters that set a [`Direction`].
+    fn next_is_back(&mut self, param: P) -> bool {
+        self.last_was_back = match self.context.values.choice(param) {
+            Direction::Forward => false,
+            Direction::Back => true,
+            Direction::Alternate => !self.last_was_back,
+        };
+        self.last_was_back
+    }
+
+    fn is_tap(&self, note: &Note) -> bool {
+        match self.context.values.choice(P::NoiseKind) {
+            NoiseKind::ByKey => self.context.neck.strings.iter().any(|string| note.key < string.open_note),
+            kind => kind == NoiseKind::Tap,
+        }
+    }
+
+    /// Finds a voice for `note` and puts both hands on it, with no stroke planned yet.
+    fn prepare(&mut self, note: &Note, string: usize, hands: Hands) -> usize {
+        let left = hands.left_hand(&self.context, note);
+        if hands.bend().is_some() {
+            self.sympathy.linger(&self.context, &mut self.path, string, left.pitch);
+        }
+        if let Some(slot) = self.clear_string(note, string) {
+            if self.voices[slot].is_fingered_as(&self.context, string, hands, &left) {
+                self.release_followers(slot);
+                self.voices[slot].finger(&self.context, note, hands, left);
+                self.voices[slot].meet_nail(&self.context, &mut self.path);
+                return slot;
+            }
+            self.end(slot);
+        }
+        let slot = self.allocate();
+        self.voices[slot].finger(&self.context, note, hands, left);
+        self.voices[slot].start(&self.context, &mut self.path.loops, slot, string, hands);
+        slot
+    }
+
+    /// Ends what cannot sound beside `note`, but returns the voice of the same key.
+    fn clear_string(&mut self, note: &Note, string: usize) -> Option<usize> {
+        let is_same_key = |voice: &Voice| {
+            let is_open_string =
+                voice.leader.is_some() && (voice.note.player, voice.note.key) == (note.player, note.key);
+            is_open_string || voice.note.is_same_string(note)
+        };
+        if self.context.is_free() {
+            return self.voices.of_key(note.key).find(|&slot| is_same_key(&self.voices[slot]));
+        }
+        let mut same_key = None;
+        for slot in self.voices.subset(|voice| voice.string == string) {
+            match same_key {
+                None if is_same_key(&self.voices[slot]) => same_key = Some(slot),
+                _ => self.end(slot),
+            }
+        }
+        same_key
+    }
+
+    /// The voice goes on as `note`, with no new stroke.
+    fn take_over(&mut self, slot: usize, note: &Note, hands: Hands) {
+        let (context, voice) = (&self.context, &mut self.voices[slot]);
+        let by_frets_s = voice.left.frets_to(note.pitch) / context.values[P::SlideSpeed];
+        let (seconds, fretted) = match (hands.left, context.values.choice(P::SlideStyle)) {
+            (Switch::Slide, SlideStyle::Frets) => (by_frets_s, context.neck.frets > 0),
+            (Switch::Slide, SlideStyle::Hammer) => (0.0, false),
+            (Switch::Slide, SlideStyle::Smooth) => (by_frets_s, false),
+            _ => (note.glide.map_or(0.0, |glide| glide.seconds), false),
+        };
+        if seconds == 0.0 {
+            // A finger that hammers drives the string a little, and one that pulls off plucks it.
+            let force = note.velocity * if note.pitch > voice.note.pitch { 0.3 } else { 0.45 };
+            let level = context.level(force);
+            let pluck = Pluck { force, level, position: 0.3, hardness: 0.3, is_harmonic: false };
+            voice.excite(context, &self.path.board, &pluck, note.frame);
+        }
+        voice.left.slide(note.pitch, seconds, fretted, context.block_s);
+        if let Some(params) = hands.bend() {
+            voice.left.start_bend(Bend::new(&context.values, params, 0.0));
+        }
+        voice.set_note(context, note);
+        self.voices.assign(slot, Some(note.id));
+        self.change_followers(slot, |voice| (voice.note.key_down, voice.note.damper) = (true, 0.0));
+        self.set_repeat(slot, hands.repeat());
+    }
+
+    /// Applies the technique in force to the notes that ring. Returns whether it started anything on one.
+    fn change_hands(&mut self, may_bend: bool) -> bool {
+        let (hands, mut has_started) = (self.keyswitches.technique(), false);
+        for slot in self.voices.active() {
+            // A wheel that spreads may have ended this voice since the loop began.
+            let is_active = self.voices.active().contains(slot);
+            let (context, voice) = (&self.context, &mut self.voices[slot]);
+            let rings =
+                voice.note.key_down || voice.note.damper.powi(3) * RINGING_T60_S < context.values[P::Release];
+            if !is_active || voice.leader.is_some() || voice.waits_for_strum || !rings {
+                continue;
+            }
+            if may_bend && hands.bend().is_some_and(|params| voice.start_bend(context, params)) {
+                self.sympathy.linger(context, &mut self.path, voice.string, voice.left.pitch);
+                has_started = true;
+            }
+            if voice.note.key_down {
+                has_started |= self.set_repeat(slot, hands.repeat());
+            }
+        }
+        has_started
+    }
+
+    /// Starts, changes or ends the repeated strokes on a ringing note. Returns whether they started.
+    fn set_repeat(&mut self, slot: usize, repeat: Option<Repeat>) -> bool {
+        let before = self.voices[slot].right.repeat;
+        if before == repeat {
+            return false;
+        }
+        self.change_with_followers(slot, |voice| voice.right.set_repeat(repeat));
+        if before.is_none() {
+            let contact = self.context.frames(CONTACT_S) + 2 * BLOCK_FRAMES as u32;
+            self.voices[slot].right.due_frames.get_or_insert(contact);
+            self.spread(slot);
+        }
+        before.is_none()
+    }
+
+    fn followers(&self, leader: usize) -> Slots {
+        if !self.voices[leader].has_followers {
+            return Slots::NONE;
+        }
+        self.voices.subset(|voice| voice.leader == Some(leader))
+    }
+
+    fn change_followers(&mut self, leader: usize, mut change: impl FnMut(&mut Voice)) {
+        self.followers(leader).for_each(|slot| {
+            change(&mut self.voices[slot]);
+            self.voices[slot].moving = true;
+        });
+    }
+
+    fn change_with_followers(&mut self, leader: usize, mut change: impl FnMut(&mut Voice)) {
+        change(&mut self.voices[leader]);
+        self.voices[leader].moving = true;
+        self.change_followers(leader, change);
+    }
+
+    /// No key will lift for them now, so they are damped.
+    fn release_followers(&mut self, leader: usize) {
+        self.change_followers(leader, |voice| {
+            (voice.leader, voice.note.key_down, voice.note.damper) = (None, false, 1.0);
+            (voice.right.repeat, voice.right.due_frames) = (None, None);
+        });
+        self.voices[leader].has_followers = false;
+    }
+
+    /// Sounds an open string along with `leader`. It never takes a voice that another note has.
+    fn add_follower(&mut self, leader: usize, string: usize) -> Option<usize> {
+        let (voices, lead, open) = (&self.voices, self.voices[leader], &self.context.neck.strings[string]);
+        let same_key =
+            voices.of_key(open.open_note).subset(|slot| voices[slot].note.player == lead.note.player);
+        let has_voice =
+            voices.free_slot().is_some() || { same_key }.any(|slot| voices[slot].string == string);
+        let is_played =
+            |slot: usize| slot == leader || voices[slot].is_in_chord(&self.context, lead.note.player);
+        if !has_voice || string == lead.string || { same_key }.any(is_played) {
+            return None;
+        }
+        let expression = Expression { bend_semitones: 0.0, ..lead.note.expression };
+        let pitch = self.context.range.fold(open.open_pitch);
+        let note = Note { key: open.open_note, pitch, expression, glide: None, ..*lead.note };
+        let slot = self.prepare(&note, string, Hands::default());
+        self.voices.assign(slot, None);
+        self.voices[leader].has_followers = true;
+        let voice = &mut self.voices[slot];
+        (voice.leader, voice.right) = (Some(leader), lead.right);
+        (voice.note.key_down, voice.note.damper) = (lead.note.key_down, lead.note.damper);
+        Some(slot)
+    }
+
+    fn unused_strings(&self, chord: impl Iterator<Item = usize>) -> StringSet {
+        self.context
+            .neck
+            .unused_strings(chord.map(|slot| (self.voices[slot].string, self.voices[slot].note.pitch)))
+    }
+
+    /// Lets the wheel or the roll of `slot` cross the nearest open strings, as many as its parameter says.
+    fn spread(&mut self, slot: usize) {
+        let Voice { right, string: home, note, .. } = self.voices[slot];
+        let span = right.repeat.map_or(1, |repeat| self.context.values.whole(repeat.strings()));
+        if span == 1 {
+            return;
+        }
+        let mut unused =
+            self.unused_strings(self.voices.subset(|voice| voice.is_in_chord(&self.context, note.player)));
+        let fingered = self.context.neck.strings.len() - unused.len();
+        for step in 1..=span.saturating_sub(fingered) {
+            let Some(string) = unused.min_by_key(|&string| (string.abs_diff(home), Reverse(string))) else {
+                return;
+            };
+            unused.set(string, false);
+            if let Some(follower) = self.add_follower(slot, string) {
+                let later = self.context.frames(CROSSING_S * step as f32);
+                self.voices[follower].right.due_frames = right.due_frames.map(|due| due + later);
+            }
+        }
+    }
+
+    fn join_strum(&mut self, slot: usize, note: &Note) {
+        let voice = &mut self.voices[slot];
+        voice.right.due_frames = self.strum.join_sweep(&self.context, note.player);
+        voice.waits_for_strum = voice.right.due_frames.is_none();
+        if voice.waits_for_strum
+            && let Some(other) = self.strum.gather(&self.context, note.player, note.frame)
+        {
+            self.sweep(other);
+        }
+    }
+
+    /// Plans one stroke across the chord's notes and the strings that it leaves open.
+    fn sweep(&mut self, chord: Chord) {
+        let fingered = self.voices.subset(|voice| voice.is_in_chord(&self.context, chord.player));
+        let Some(leader) = { fingered }.find(|&slot| self.voices[slot].waits_for_strum) else { return };
+        let (mut slots, mut count) = ([0; MAX_STRUMMED + Plucked::MAX_STRINGS], 0);
+        for slot in fingered {
+            (self.voices[slot].waits_for_strum, self.voices[slot].right.due_frames) =
+                (false, Some(chord.frame));
+            (slots[count], count) = (slot, (count + 1).min(MAX_STRUMMED));
+        }
+        self.sort_by_pitch(&mut slots[..count], true);
+        for string in self.unused_strings(slots[..count].iter().copied()) {
+            if let Some(follower) = self.add_follower(leader, string) {
+                (slots[count], count) = (follower, count + 1);
+            }
+        }
+        let (back, force) = (self.next_is_back(P::StrumDirection), self.voices[leader].right.force);
+        self.sort_by_pitch(&mut slots[..count], back);
+        for (step, &slot) in slots[..count].iter().enumerate() {
+            let (right, due) =
+                (&mut self.voices[slot].right, self.strum.plan_stroke(&self.context, chord, step));
+            (right.force, right.back, right.due_frames) = (force, back, Some(due));
+        }
+    }
+
+    fn sort_by_pitch(&self, slots: &mut [usize], is_falling: bool) {
+        let key = |&slot: &usize| self.voices[slot].note.pitch * if is_falling { -1.0 } else { 1.0 };
+        slots.sort_unstable_by(|a, b| key(a).total_cmp(&key(b)));
+    }
+
+    /// Visits the voices that have changed or are busy, and those whose turn it is to be scanned.
+    #[inline(always)]
+    fn advance_voices<S: Simd>(&mut self, simd: S) {
+        let (turn, mut due) = (self.context.block as usize % BLOCKS_BETWEEN_SCANS, self.voices.changed);
+        (turn..self.voices.capacity()).step_by(BLOCKS_BETWEEN_SCANS).for_each(|slot| due.set(slot, true));
+        for slot in due & self.voices.active() {
+            let voice = &mut self.voices[slot];
+            self.undamped.set(slot, voice.note.damper < 0.5);
+            if voice.is_busy() {
+                voice.advance(simd, &self.context, &mut self.path);
+            }
+            let is_turn = slot % BLOCKS_BETWEEN_SCANS == turn;
+            let status = if is_turn { voice.scan(&self.context, &self.path.loops) } else { Status::Sounding };
+            let is_busy = voice.is_busy();
+            // A leader stays for as long as its followers, whose key it has.
+            if status == Status::Sounding || (status == Status::Finished && !self.followers(slot).is_empty())
+            {
+                self.voices.changed.set(slot, is_busy);
+            } else {
+                self.stop(slot);
+                self.voices.retire(slot, status);
+            }
+        }
+    }
+
+    fn stop(&mut self, slot: usize) {
+        self.release_followers(slot);
+        self.voices[slot].stop(&mut self.path.loops);
+    }
+
+    #[inline(always)]
+    fn render_with<S: Simd>(&mut self, simd: S, out: &mut StereoBlock) {
+        if self.context.follow_stiffness() | std::mem::take(&mut self.stale) {
+            self.voices.active().for_each(|slot| self.voices[slot].redesign());
+            self.sympathy.redesign(&self.context, &mut self.path.loops);
+        }
+        if let Some(chord) = self.strum.advance() {
+            self.sweep(chord);
+        }
+        let active = self.voices.active();
+        self.advance_voices(simd);
+        let (context, path, mut occupied) = (&self.context, &mut self.path, StringSet::NONE);
+        if !context.is_free() {
+            active.for_each(|slot| occupied.set(self.voices[slot].string, true));
+        }
+        let playing =
+            Playing { any: !active.is_empty(), any_undamped: !(active & self.undamped).is_empty(), occupied };
+        self.sympathy.drive(simd, context, &mut path.loops, playing);
+        path.loops.process(simd, &mut path.board.buses);
+        self.sympathy.read_bridge(simd, &path.board.buses);
+        if context.values[P::Phantom] > 0.0 {
+            for slot in self.voices.active() {
+                self.voices[slot].add_phantom_partials(context, path);
+            }
+        }
+        path.noises.add_to(simd, &mut path.board.direct);
+        path.board.radiate(simd, context.values[P::Width], out);
+        self.context.block += 1;
+    }
+}
+
+impl VoiceModel for PluckedModel {
+    type Voice = Voice;
+
+    fn voices(&self) -> &Voices {
+        &self.voices
+    }
+
+    fn voices_mut(&mut self) -> &mut Voices {
+        &mut self.voices
+    }
+
+    fn start_note(&mut self, note: &Note, legato_from: Option<usize>) {
+        if self.is_idle() {
+            self.context.stiffness = self.context.values[P::Stiffness];
+        }
+        let (context, hands) = (&self.context, self.keyswitches.note_on());
+        let note =
+            &Note { pitch: context.range.fold(note.pitch), frame: note.frame.min(BLOCK_FRAMES - 1), ..*note };
+        if hands.right == Switch::Noise && self.is_tap(note) {
+            let gain = TAP_GAIN * context.level(note.velocity) * note.expression.gain;
+            return self.path.noises.start(Kind::Knock, gain, context.values[P::BodySize], note.frame);
+        }
+        let slides_from =
+            || (hands.left == Switch::Slide).then(|| slide_source(context, &self.voices, note))?;
+        if let Some(slot) = legato_from.or_else(slides_from) {
+            return self.take_over(slot, note, hands);
+        }
+        let string = self.fingering.choose_string(context, &mut self.voices, note);
+        let slot = self.prepare(note, string, hands);
+        self.voices.assign(slot, Some(note.id));
+        if hands.right == Switch::Strum {
+            return self.join_strum(slot, note);
+        }
+        self.voices[slot].right.back = self.next_is_back(P::Direction);
+        self.voices[slot].right.due_frames = Some(note.frame as u32);
+        self.spread(slot);
+    }
+
+    fn steal_priority(&self, slot: usize) -> f32 {
+        self.voices[slot].steal_priority(&self.context)
+    }
+
+    fn fade_out(&mut self, slot: usize) {
+        self.voices[slot].fade_out(&self.context, &mut self.path);
+        self.stop(slot);
+    }
+
+    fn render_block(&mut self, out: &mut StereoBlock) {
+        with_simd!(self.context.simd_level, simd => self.render_with(simd, out));
+    }
+
+    fn has_tail(&self) -> bool {
+        !(self.path.board.is_silent() && self.path.noises.is_silent() && self.sympathy.is_silent())
+    }
+
+    fn set_param(&mut self, index: usize, value: f32) {
+        let has_changed = self.context.values.set(index, value);
+        match P::from_index(index) {
+            Some(P::Technique | P::TechniqueWith) => {
+                let before = self.keyswitches.technique();
+                self.keyswitches.latch(Hands::from_params(&self.context.values));
+                self.change_hands(self.keyswitches.technique().left != before.left);
+            }
+            _ if !has_changed => {}
+            Some(P::BodySize) => self.path.board.resize(self.context.values[P::BodySize]),
+            Some(P::Decay | P::Brightness | P::StopDamping) => self.stale = true,
+            Some(P::Release | P::Vibrato | P::VibratoPressure) => {
+                self.voices.active().for_each(|slot| self.voices[slot].moving = true);
+            }
+            _ => {}
+        }
+    }
+
+    /// The note's followers pass to another key of its chord that is still down, or else lift with it.
+    fn key_lifted(&mut self, slot: usize) {
+        let lead = &self.voices[slot];
+        let can_lead = |voice: &Voice| {
+            voice.note.key_down
+                && voice.is_in_chord(&self.context, lead.note.player)
+                && voice.right.repeat == lead.right.repeat
+        };
+        if lead.has_followers
+            && let Some(next) = self.voices.subset(can_lead).next()
+        {
+            self.followers(slot).for_each(|follower| self.voices[follower].leader = Some(next));
+            (self.voices[slot].has_followers, self.voices[next].has_followers) = (false, true);
+        }
+        self.set_repeat(slot, None);
+        self.followers(slot).for_each(|follower| self.voices[follower].note.key_down = false);
+    }
+
+    fn set_damper(&mut self, slot: usize, amount: f32) {
+        self.change_with_followers(slot, |voice| voice.note.damper = amount);
+    }
+
+    fn set_expression(&mut self, slot: usize, expression: &Expression) {
+        self.change_with_followers(slot, |voice| {
+            let bend_semitones = if voice.leader.is_some() { 0.0 } else { expression.bend_semitones };
+            voice.note.expression = Expression { bend_semitones, ..*expression };
+        });
+    }
+
+    fn silence_note(&mut self, slot: usize) {
+        self.followers(slot).for_each(|follower| self.end(follower));
+        self.end(slot);
+    }
+
+    fn silence_tail(&mut self) {
+        self.sympathy.silence(&self.context, &mut self.path);
+        self.path.board.fade(None, &self.path.noises.take_tail());
+        self.strum = Strum::default();
+    }
+
+    fn keyswitch(&mut self, index: u8, down: bool) {
+        self.keyswitches.set(index, down, self.context.block);
+        let bends = matches!(Switch::from_index(index.into()), Some(Switch::Push | Switch::Pull));
+        if self.change_hands(down && bends) && down {
+            self.keyswitches.limit_tap(self.context.block + (LATCH_WITHIN_S / self.context.block_s) as u64);
+        }
+    }
+
+    fn tune(&mut self, pitches: &[f32; 128]) {
+        for string in &mut self.context.neck.strings {
+            string.open_pitch = open_pitch(string.open_note, pitches);
+        }
+        self.stale = true;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Instrument, NoteId, RUNAWAY_PEAK, Sound};
+    use pipa_dsp::SILENCE;
+    use pipa_dsp::lanes::SimdLevel;
+
+    #[test]
+    fn a_string_that_runs_away_is_ended_alone_and_counted() {
+        let text = include_str!("../../../../config/instruments/pipa.json");
+        let file: serde_json::Value = serde_json::from_str(text).unwrap();
+        let pipa: Plucked = serde_json::from_value(file["model"]["plucked"].clone()).unwrap();
+        let click = Sound { rate_hz: 48_000, samples: vec![1.0, -1.0] };
+        let sounds = pipa.sound_files().into_iter().map(|name| (name.into(), click.clone())).collect();
+        let values: Vec<f32> = pipa.params().iter().map(|param| param.default).collect();
+        let setup =
+            Setup { rate_hz: 48_000, simd_level: SimdLevel::detect(), values: &values, sounds: &sounds };
+        for wild in [8.0 * RUNAWAY_PEAK, f32::NAN] {
+            let (mut model, mut out) = (PluckedModel::new(&pipa, &setup), [SILENCE; 2]);
+            for (id, key) in [(0, 50), (1, 57)] {
+                model.note_on(&Note {
+                    id: NoteId(id),
+                    key,
+                    pitch: key.into(),
+                    velocity: 0.8,
+                    ..Note::default()
+                });
+            }
+            // Until then the stroke drives the loop.
+            (0..100).for_each(|_| model.render(&mut out));
+            let slot = model.voices.slot(NoteId(0)).unwrap();
+            model.path.loops.drive(slot * PLANES, &[wild; BLOCK_FRAMES], 1.0);
+            (0..300).for_each(|_| model.render(&mut out));
+            assert_eq!([0, 1].map(|id| model.is_sounding(NoteId(id))), [false, true], "{wild}");
+            assert_eq!(model.failed_voices(), 1);
+            assert!(out[0].iter().all(|sample| sample.is_finite()) && out[0] != SILENCE);
+        }
+    }
+}

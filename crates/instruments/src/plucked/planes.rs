@@ -1,0 +1,173 @@
+//! A string's two planes of motion: a loop each, slightly detuned, whose filters follow the left hand.
+
+use super::context::Context;
+use super::left_hand::LeftHand;
+use super::params::P;
+use super::signal_path::SignalPath;
+use super::soundboard::BUSES_PER_STRING;
+use super::string::{Plane, Touch};
+use pipa_dsp::Block;
+use pipa_dsp::lanes::{Simd, add_scaled};
+use pipa_dsp::random::Random;
+use pipa_dsp::units::{db_to_gain, semitones_to_ratio};
+use pipa_dsp::waveguide::plucked::design::Design;
+use pipa_dsp::waveguide::plucked::{StringLoops, TAIL_FRAMES, Tail};
+
+pub const PLANES: usize = 2;
+
+/// The filters follow the pitch by this much a block, since a greater step would click.
+const REDESIGN_STEP_SEMITONES: f32 = 0.05;
+
+/// While the pitch moves within this of the filters' own, only the delay line follows it.
+const REDESIGN_BEYOND_SEMITONES: f32 = 1.0;
+
+#[derive(Clone, Copy, Default)]
+pub struct Planes {
+    pub first_loop: usize,
+    /// The string whose filters and buses they have.
+    pub string: usize,
+    pub touch: Touch,
+    /// A parameter of the filters has changed.
+    pub stale: bool,
+    /// Each plane's share of an excitation.
+    shares: [f32; PLANES],
+    detunes_semitones: [f32; PLANES],
+    period_ratios: [f32; PLANES],
+    /// What the filters were designed for.
+    stop_pitch: f32,
+    pitch: f32,
+    /// The filters' phase delays, in frames.
+    lags: [f32; PLANES],
+}
+
+impl Planes {
+    /// With `twist_semitones`, the second plane stands for another string, that far from the first.
+    pub fn new(
+        context: &Context,
+        slot: usize,
+        string: usize,
+        touch: Touch,
+        twist_semitones: Option<f32>,
+        random: &mut Random,
+    ) -> Self {
+        let mut vary = |size: f32| size * context.values[P::Humanize] * random.signed();
+        let (second, detunes_semitones) = match twist_semitones {
+            Some(semitones) => (0.8, [0.0, semitones]),
+            None => {
+                let second = db_to_gain(context.polarisation.level_db + vary(1.0));
+                let apart = 0.01 * context.polarisation.detune_cents * (1.0 + vary(0.2));
+                // The pair is heard at its mean pitch, weighted by amplitude.
+                let first = vary(0.003) - apart * second / (1.0 + second);
+                (second, [first, first + apart])
+            }
+        };
+        Self {
+            first_loop: slot * PLANES,
+            string,
+            touch,
+            shares: [1.0, second].map(|share| share / (1.0 + second)),
+            detunes_semitones,
+            period_ratios: detunes_semitones.map(|semitones| semitones_to_ratio(-semitones)),
+            ..Self::default()
+        }
+    }
+
+    /// Starts the loops from rest, at the left hand's pitch.
+    pub fn start(&mut self, context: &Context, loops: &mut StringLoops, left: &LeftHand, level: f32) {
+        (self.stop_pitch, self.pitch) = (left.stop_pitch, context.range.clamp(left.pitch));
+        let period = context.neck.strings[self.string].period(self.pitch);
+        for (plane, Design { filters, lag }) in self.designs(context).into_iter().enumerate() {
+            self.lags[plane] = lag;
+            loops.start(self.first_loop + plane, &filters, self.delay(plane, period), self.bus(plane), level);
+        }
+    }
+
+    fn bus(&self, plane: usize) -> usize {
+        self.string * BUSES_PER_STRING + plane
+    }
+
+    #[inline(always)]
+    fn delay(&self, plane: usize, period: f32) -> f32 {
+        period * self.period_ratios[plane] - self.lags[plane]
+    }
+
+    fn designs(&self, context: &Context) -> [Design; PLANES] {
+        let string = &context.neck.strings[self.string];
+        let mut planes = self.detunes_semitones.map(|detune| {
+            let plain = context.plane(self.pitch + detune);
+            let mut plane = Plane { stop_pitch: self.stop_pitch + detune, touch: self.touch, ..plain };
+            if self.touch != Touch::Harmonic {
+                // A finger that has only just left the nut damps nothing yet.
+                let stopped = (self.stop_pitch - string.open_pitch).clamp(0.0, 1.0);
+                let damping = stopped * context.values[P::StopDamping];
+                plane.low_t60_ratio /= 1.0 + 2.0 * damping;
+                plane.high_t60_ratio /= 1.0 + 3.0 * damping;
+            }
+            plane
+        });
+        planes[1].low_t60_ratio *= context.polarisation.t60_ratio;
+        planes[1].high_t60_ratio *= context.polarisation.high_t60_ratio;
+        string.design_both(&planes)
+    }
+
+    /// Takes the loops to the left hand's pitch, with this added loss. Returns whether the filters lagged.
+    #[inline(always)]
+    pub fn follow(
+        &mut self,
+        context: &Context,
+        loops: &mut StringLoops,
+        left: &LeftHand,
+        pitch_moves: bool,
+        db_per_s: f32,
+    ) -> bool {
+        let pitch = context.range.clamp(left.pitch);
+        let leeway = if pitch_moves { REDESIGN_BEYOND_SEMITONES } else { 0.0 };
+        let lagging = (pitch - self.pitch).abs() > leeway || self.stop_pitch != left.stop_pitch;
+        if lagging || self.stale {
+            self.redesign(context, loops, left.stop_pitch, pitch);
+        }
+        let period = context.neck.strings[self.string].period(pitch);
+        let trip_gain = context.trip_gain(db_per_s, period);
+        for plane in 0..PLANES {
+            loops.set_target(self.first_loop + plane, self.delay(plane, period), trip_gain);
+        }
+        lagging
+    }
+
+    fn redesign(&mut self, context: &Context, loops: &mut StringLoops, stop_pitch: f32, pitch: f32) {
+        let step = |from: f32, to: f32| {
+            // Filters that lag by more than an octave would take the note's energy.
+            let step = REDESIGN_STEP_SEMITONES + 0.1 * ((to - from).abs() - 12.0).max(0.0);
+            to.max(from - step).min(from + step)
+        };
+        self.pitch = step(self.pitch, pitch);
+        self.stop_pitch = step(self.stop_pitch, stop_pitch);
+        self.stale = false;
+        for (plane, Design { filters, lag }) in self.designs(context).into_iter().enumerate() {
+            loops.set_filters(self.first_loop + plane, &filters);
+            self.lags[plane] = lag;
+        }
+    }
+
+    #[inline(always)]
+    pub fn loops(&self) -> [usize; PLANES] {
+        [self.first_loop, self.first_loop + 1]
+    }
+
+    #[inline(always)]
+    pub fn drive(&self, loops: &mut StringLoops, input: &Block) {
+        for plane in 0..PLANES {
+            loops.drive(self.first_loop + plane, input, self.shares[plane]);
+        }
+    }
+
+    /// As [`SignalPath::cut`], for both planes.
+    #[inline(always)]
+    pub fn cut<S: Simd>(&self, simd: S, context: &Context, path: &mut SignalPath, kept: f32, input: &Tail) {
+        for plane in 0..PLANES {
+            let mut share = [0.0; TAIL_FRAMES];
+            add_scaled(simd, &mut share, input, self.shares[plane]);
+            path.cut(context.simd_level, self.first_loop + plane, self.bus(plane), kept, &share);
+        }
+    }
+}

@@ -1,0 +1,284 @@
+//! The bowed model: whether a key starts a stroke or a legato, and on which string.
+
+use super::body::Body;
+use super::context::Context;
+use super::description::Violin;
+use super::params::{P, Style};
+use super::sympathy::Sympathy;
+use super::voice::Voice;
+use crate::common::keyswitches::Keyswitches;
+use crate::common::manager::VoiceModel;
+use crate::common::pitch::open_pitch;
+use crate::common::voices::{CoveredNote, Status, VoicePool};
+use crate::{Expression, Note, Setup};
+use pipa_dsp::lanes::{Simd, SimdLevel};
+use pipa_dsp::random::Random;
+use pipa_dsp::waveguide::bowed::{BowFriction, BowedStrings};
+use pipa_dsp::{StereoBlock, with_simd};
+
+/// A hand spans this much of one string. In legato it keeps to that string so far, and shifts beyond it.
+const HAND_SEMITONES: f32 = 7.2;
+const SHIFT_S: f32 = 0.05;
+
+pub struct ViolinModel {
+    simd_level: SimdLevel,
+    pub(super) context: Context,
+    /// A waveguide for each slot of `voices`.
+    pub(super) lanes: BowedStrings,
+    pub(super) voices: VoicePool<Voice>,
+    keyswitches: Keyswitches<Style>,
+    sympathy: Sympathy,
+    body: Body,
+    /// Since a held note last ended.
+    since_release_s: f32,
+    strokes: u64,
+}
+
+impl ViolinModel {
+    pub fn new(violin: &Violin, setup: &Setup) -> Self {
+        let (context, bow) = (Context::new(violin, setup), &violin.bow);
+        let voices = VoicePool::new(context.values.whole(P::Voices));
+        let friction = BowFriction {
+            static_friction: bow.static_friction,
+            sliding_friction: bow.sliding_friction,
+            half_speed_m_s: bow.half_speed_m_s,
+            torsion: bow.give,
+            roughness: bow.roughness,
+            noise_corner_hz: bow.noise_corner_hz,
+        };
+        Self {
+            simd_level: setup.simd_level,
+            lanes: BowedStrings::new(voices.capacity(), context.max_period, &friction, setup.rate_hz),
+            voices,
+            keyswitches: Keyswitches::new(context.values.choice(P::Technique)),
+            sympathy: Sympathy::new(violin, setup.rate_hz),
+            body: Body::new(&violin.body, setup.rate_hz),
+            since_release_s: f32::MAX,
+            strokes: 0,
+            context,
+        }
+    }
+
+    /// The held note that `note` grows out of, in a legato that the engine has not named. One that follows a
+    /// release at once is the next note of that line, and leaves a held line alone.
+    fn overlapped(&self, note: &Note, style: Style) -> Option<usize> {
+        let chord_s = self.context.values[P::Chord] / 1000.0;
+        if !(self.context.is_solo() || style == Style::Portamento) || self.since_release_s <= chord_s {
+            return None;
+        }
+        let distance = |slot: usize| (self.voices[slot].note.pitch - note.pitch).abs();
+        self.voices
+            .subset(|voice| {
+                voice.note.player == note.player && voice.age_s > chord_s && voice.can_slur(style)
+            })
+            .min_by(|&a, &b| distance(a).total_cmp(&distance(b)))
+    }
+
+    /// The voice goes on to `note` under the same bow. With `shift_s`, its finger slides there.
+    fn slur(&mut self, slot: usize, note: &Note, shift_s: Option<f32>) {
+        let (voice, pitch) = (self.voices[slot], self.context.range.fold(note.pitch));
+        let present = &self.context.strings[voice.string];
+        let stays =
+            present.reaches(pitch) && (shift_s.is_some() || pitch - present.open_pitch < HAND_SEMITONES);
+        let string = if stays { voice.string } else { self.context.usual_string(pitch) };
+        let is_far = string == voice.string
+            && (pitch - voice.pitch()).abs() > HAND_SEMITONES
+            && !present.is_open_at(pitch.min(voice.pitch()));
+        let shift_s = shift_s.or(is_far.then_some(SHIFT_S));
+        for covered in self.voices.covered.iter_mut().filter(|covered| covered.by == voice.note.id) {
+            covered.by = note.id;
+        }
+        // The bow crosses to another voice, unless a finger slides or no voice is free.
+        match self.voices.free_slot().filter(|_| string != voice.string && shift_s.is_none()) {
+            Some(next) => {
+                self.voices[slot].leave();
+                self.voices.assign(slot, None);
+                self.start_voice(next, note, voice.envelope.style, string);
+                self.voices[next].cross_from(&voice);
+            }
+            None => {
+                self.voices[slot].slur(&self.context, note, string, shift_s);
+                self.voices.assign(slot, Some(note.id));
+            }
+        }
+        self.share_strings();
+    }
+
+    fn start_stroke(&mut self, note: &Note, style: Style) {
+        let (slot, string) =
+            (self.allocate(), self.context.usual_string(self.context.range.fold(note.pitch)));
+        self.start_voice(slot, note, style, string);
+        self.share_strings();
+    }
+
+    fn start_voice(&mut self, slot: usize, note: &Note, style: Style, string: usize) {
+        // A new stream for each stroke, so that the sound does not depend on which voice plays it.
+        self.strokes += u64::from(self.context.values[P::Humanize] > 0.0);
+        let random =
+            Random::new(self.context.values[P::Seed] as u64, self.strokes << 8 | u64::from(note.key));
+        self.voices[slot] = Voice::new(&self.context, note, style, string, random);
+        self.voices[slot].start(&self.context, &mut self.lanes, slot);
+        self.voices.assign(slot, Some(note.id));
+    }
+
+    /// A soloist gives each held note a string of its own, the highest note first, and what still rings on
+    /// those strings stops. Notes too low to be parted share the lowest string, as no real player's could.
+    fn share_strings(&mut self) {
+        if !self.context.is_solo() {
+            return;
+        }
+        let (voices, strings) = (&mut self.voices, self.context.strings.len());
+        let (mut held, mut count) = ([0; Violin::MAX_STRINGS + 1], 0);
+        for (entry, slot) in held.iter_mut().zip(voices.subset(Voice::is_held)) {
+            (*entry, count) = (slot, count + 1);
+        }
+        if count > strings {
+            held[..count].sort_unstable_by(|&a, &b| voices[a].age_s.total_cmp(&voices[b].age_s));
+            held[strings..count].iter().for_each(|&slot| voices[slot].choked = true);
+        }
+        let held = &mut held[..count.min(strings)];
+        held.sort_unstable_by(|&a, &b| voices[b].pitch().total_cmp(&voices[a].pitch()));
+        let (mut first_free, mut taken) = (0, 0_u8);
+        for &slot in &*held {
+            let string = voices[slot].string.max(first_free).min(strings - 1);
+            (voices[slot].string, first_free, taken) = (string, string + 1, taken | 1 << string);
+        }
+        for slot in voices.subset(|voice| !voice.is_held()) {
+            let voice = &mut voices[slot];
+            voice.left_behind = true;
+            voice.choked |= taken >> voice.string & 1 == 1;
+        }
+    }
+
+    /// A key that stays down long after the next has taken its string was meant as a double stop.
+    #[inline(always)]
+    fn sound_double_stops(&mut self) {
+        let overlap_s = self.context.values[P::Overlap] / 1000.0;
+        self.voices.covered.iter_mut().for_each(|covered| covered.waited_s += self.context.block_s);
+        if let Some(covered) = self.voices.covered.take_oldest_if(|covered| covered.waited_s > overlap_s) {
+            let style = self.keyswitches.technique();
+            if style.sustains() && self.voices.free_slot().is_some() {
+                self.start_stroke(&covered.note, style);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn render_with<S: Simd>(&mut self, simd: S, out: &mut StereoBlock) {
+        self.since_release_s += self.context.block_s;
+        self.sound_double_stops();
+        let mut stopped_strings = 0;
+        for slot in self.voices.active() {
+            let voice = &mut self.voices[slot];
+            stopped_strings |= u8::from(voice.is_held()) << voice.string;
+            let status = voice.advance(&self.context, &mut self.lanes, slot);
+            if status != Status::Sounding {
+                self.fade_out(slot);
+                self.voices.retire(slot, status);
+            }
+        }
+        self.lanes.process(simd, out);
+        let is_played = !self.voices.active().is_empty();
+        let stopped_strings = if self.context.is_solo() { stopped_strings } else { 0 };
+        self.sympathy.add_to(simd, &self.context, is_played, stopped_strings, &mut out[0]);
+        self.body.radiate(simd, is_played || !self.sympathy.is_silent(), out);
+    }
+}
+
+impl VoiceModel for ViolinModel {
+    type Voice = Voice;
+
+    fn voices(&self) -> &VoicePool<Voice> {
+        &self.voices
+    }
+
+    fn voices_mut(&mut self) -> &mut VoicePool<Voice> {
+        &mut self.voices
+    }
+
+    fn start_note(&mut self, note: &Note, legato_from: Option<usize>) {
+        let style = self.keyswitches.note_on();
+        let is_same = |other: &Note| (other.player, other.key) == (note.player, note.key);
+        self.voices.covered.remove(|covered| is_same(&covered.note));
+        for slot in self.voices.of_key(note.key).subset(|slot| is_same(&self.voices[slot].note)) {
+            self.voices[slot].choked = true;
+        }
+        let glide_s = note.glide.map(|glide| glide.seconds).filter(|&seconds| seconds > 0.0);
+        let shift_s = glide_s.or(self.context.shift_s(style));
+        if let Some(slot) = legato_from {
+            if self.voices[slot].can_slur(style) {
+                return self.slur(slot, note, shift_s);
+            }
+            self.voices[slot].choked = true;
+        } else if let Some(slot) = self.overlapped(note, style) {
+            let mut earlier = self.voices[slot].note;
+            if earlier.key_down {
+                (earlier.frame, earlier.glide) = (0, None);
+                self.voices.covered.push(CoveredNote { note: earlier, by: note.id, waited_s: 0.0 });
+            }
+            return self.slur(slot, note, shift_s);
+        }
+        self.start_stroke(note, style);
+    }
+
+    fn steal_priority(&self, slot: usize) -> f32 {
+        self.voices[slot].steal_priority()
+    }
+
+    fn fade_out(&mut self, slot: usize) {
+        self.lanes.stop(slot);
+    }
+
+    fn render_block(&mut self, out: &mut StereoBlock) {
+        with_simd!(self.simd_level, simd => self.render_with(simd, out));
+    }
+
+    fn has_tail(&self) -> bool {
+        !self.body.is_silent()
+    }
+
+    fn set_param(&mut self, index: usize, value: f32) {
+        self.context.values.set(index, value);
+        if index == P::Technique as usize {
+            self.keyswitches.latch(self.context.values.choice(P::Technique));
+        }
+    }
+
+    /// A finger that lifts uncovers the one behind it, as in a trill.
+    fn key_lifted(&mut self, slot: usize) {
+        let id = self.voices[slot].note.id;
+        if self.voices[slot].is_held()
+            && let Some(earlier) = self.voices.covered.take_latest(|covered| covered.by == id)
+        {
+            self.slur(slot, &earlier.note, self.context.shift_s(self.keyswitches.technique()));
+        }
+    }
+
+    fn set_damper(&mut self, slot: usize, amount: f32) {
+        let voice = &mut self.voices[slot];
+        // A pedal cannot put the bow back.
+        let least = if voice.envelope.style.sustains() && !voice.is_held() { 0.5 } else { 0.0 };
+        if voice.is_held() && amount >= 0.5 {
+            self.since_release_s = 0.0;
+        }
+        voice.note.damper = amount.max(least);
+    }
+
+    fn set_expression(&mut self, slot: usize, expression: &Expression) {
+        (self.voices[slot].note.expression, self.voices[slot].still_s) = (*expression, 0.0);
+    }
+
+    fn silence_tail(&mut self) {
+        self.sympathy.silence();
+    }
+
+    fn keyswitch(&mut self, index: u8, down: bool) {
+        self.keyswitches.set(index, down, 0);
+    }
+
+    fn tune(&mut self, pitches: &[f32; 128]) {
+        for string in &mut self.context.strings {
+            string.open_pitch = open_pitch(string.open_note, pitches);
+        }
+    }
+}
