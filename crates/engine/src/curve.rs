@@ -1,5 +1,7 @@
 //! The shapes of velocity curves and mappings.
 
+use pipa_instruments::curve::interpolate;
+
 /// A function from 0..1 to 0..1.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub enum Curve {
@@ -21,14 +23,7 @@ impl Curve {
             Self::Linear => input,
             Self::Power(exponent) => input.powf(*exponent),
             Self::Switch => f32::from(input >= 0.5),
-            Self::Points(points) => {
-                let after = points.partition_point(|point| point[0] <= input);
-                match (points[..after].last(), points.get(after)) {
-                    (Some([x0, y0]), Some([x1, y1])) => y0 + (y1 - y0) * (input - x0) / (x1 - x0),
-                    (Some([_, level]), None) | (None, Some([_, level])) => *level,
-                    (None, None) => input,
-                }
-            }
+            Self::Points(points) => interpolate(points, input).unwrap_or(input),
         })
     }
 }

@@ -11,6 +11,7 @@ pub mod plucked;
 pub mod violin;
 
 pub use common::held_notes::HeldNotes;
+pub use common::curve::{self, Curve};
 pub use instrument::{
     Expression, Glide, HALF_PEDAL, Instrument, KEYSWITCHES, MAX_NOTES, MAX_VOICES, Note, NoteId, RUNAWAY_PEAK,
 };

@@ -1,5 +1,6 @@
 //! The parts that models share, so that a model's folder holds only its physics.
 
+pub mod curve;
 pub mod fade;
 pub mod held_notes;
 pub mod keyswitches;

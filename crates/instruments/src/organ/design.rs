@@ -3,6 +3,7 @@
 use super::description::{Partial, Pipe, Rank, Resonator};
 use super::partials::{PartialsDesign, ROLL_OFF_CYCLES};
 use super::wind::WindDesign;
+use crate::curve;
 use pipa_dsp::BLOCK_FRAMES;
 use pipa_dsp::units::{db_to_gain, pitch_to_hz};
 use std::f32::consts::SQRT_2;
@@ -69,9 +70,8 @@ fn whole_db(pipe: &Pipe) -> f32 {
 
 impl Rank {
     fn pipe_at(&self, note: f32) -> Pipe {
-        let above = self.pipes.partition_point(|pipe| f32::from(pipe.key) < note);
-        let (low, high) =
-            (&self.pipes[above.saturating_sub(1)], &self.pipes[above.min(self.pipes.len() - 1)]);
+        let [low, high] =
+            curve::neighbours(&self.pipes, |pipe| f32::from(pipe.key) < note).map(|index| &self.pipes[index]);
         let from_low = note - f32::from(low.key);
         if low.key == high.key {
             beyond(low, from_low / 12.0)

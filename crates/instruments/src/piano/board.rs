@@ -4,7 +4,8 @@
 //! 250 taps end after 45 ms and a knock rings for a second. Above it a delay network gives the density. The
 //! board's overall response is a filter of its own at the full rate, so the strings are heard with no delay.
 
-use super::description::{Curve, Soundboard};
+use super::description::Soundboard;
+use crate::Curve;
 use pipa_dsp::cascade::{Cascade, Section};
 use pipa_dsp::fdn::Fdn;
 use pipa_dsp::lanes::{LANES, Simd};

@@ -1,6 +1,7 @@
 //! The limits of a description. Whatever passes them builds a piano that is stable.
 
-use super::description::{Curve, Piano};
+use super::description::Piano;
+use crate::Curve;
 use crate::model::{Checked, Place};
 
 const KEYS: [f32; 2] = [0.0, 127.0];

@@ -1,5 +1,6 @@
 //! A piano as its file gives it: smooth curves, in physical units.
 
+use crate::Curve;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -88,37 +89,4 @@ pub struct Soundboard {
     pub t60_s: Curve,
     /// How much of the strings' sound rings on in the board.
     pub ring_db: f32,
-}
-
-/// Points of `[place, value]` in rising order of place. The curve joins them, and is level beyond its ends.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(transparent)]
-#[schemars(rename = "PianoCurve")]
-pub struct Curve(pub Vec<[f32; 2]>);
-
-impl Curve {
-    /// The points on either side of `place`.
-    fn around(&self, place: f32) -> [[f32; 2]; 2] {
-        let next = self.0.partition_point(|point| point[0] <= place);
-        [self.0[next.saturating_sub(1)], self.0[next.min(self.0.len() - 1)]]
-    }
-
-    /// Joins the points in equal steps.
-    pub fn at(&self, key: f32) -> f32 {
-        let [[x0, y0], [x1, y1]] = self.around(key);
-        if x1 > x0 { y0 + (y1 - y0) * (key - x0) / (x1 - x0) } else { y0 }
-    }
-
-    /// Joins the points in equal ratios.
-    pub fn ratio_at(&self, key: f32) -> f32 {
-        let [[x0, y0], [x1, y1]] = self.around(key);
-        if x1 > x0 { y0 * (y1 / y0).powf((key - x0) / (x1 - x0)) } else { y0 }
-    }
-
-    /// Joins the points in equal steps for each octave.
-    pub fn at_hz(&self, hz: f32) -> f32 {
-        let [[x0, y0], [x1, y1]] = self.around(hz);
-        let octaves = (x1 / x0).log2();
-        if octaves > 0.0 { y0 + (y1 - y0) * (hz / x0).log2() / octaves } else { y0 }
-    }
 }

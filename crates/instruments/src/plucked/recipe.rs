@@ -1,7 +1,7 @@
 //! Makes an excitation database from figures: a shaped pulse with the nail's click, and knocks from modes.
 
 use crate::model::{Checked, Place};
-use crate::{Fault, Sound, Sounds};
+use crate::{Curve, Fault, Sound, Sounds};
 use pipa_dsp::random::Random;
 use pipa_dsp::spectrum::Fft;
 use pipa_dsp::units::{NEPERS_IN_60_DB, db_to_gain, ease};
@@ -15,9 +15,6 @@ const SHAPING_FRAMES: usize = 8192;
 
 /// Tilts turn about this frequency.
 const PIVOT_HZ: f32 = 1000.0;
-
-/// Points of hertz and decibels, joined by straight lines over octaves. The end segments go on.
-type Spectrum = Vec<[f32; 2]>;
 
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -51,9 +48,9 @@ pub struct StringRecipe {
     /// Of its registers.
     pub frets: Vec<u8>,
     /// Of the pulse on the open string.
-    pub spectrum: Spectrum,
+    pub spectrum: Curve,
     /// Added for each twelve frets, up to the twenty-fourth.
-    pub change_per_octave: Spectrum,
+    pub change_per_octave: Curve,
     pub click: Hiss,
 }
 
@@ -61,7 +58,7 @@ pub struct StringRecipe {
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Hiss {
-    pub spectrum: Spectrum,
+    pub spectrum: Curve,
     pub t60_ms: f32,
 }
 
@@ -130,8 +127,8 @@ impl Recipe {
                     let octaves = f32::from(fret.min(24)) / 12.0;
                     let mut samples = shape(&mut spectra, |hz| {
                         let tilt = force.tilt_db_per_octave * (hz / PIVOT_HZ).log2().max(-1.0);
-                        level_db(&string.spectrum, hz)
-                            + octaves * level_db(&string.change_per_octave, hz)
+                        string.spectrum.extrapolate_hz(hz)
+                            + octaves * string.change_per_octave.extrapolate_hz(hz)
                             + tilt
                     });
                     samples.resize(frames(self.length_ms), 0.0);
@@ -170,7 +167,7 @@ impl Hiss {
         let gain = db_to_gain(db) * (6.0 * decay).sqrt();
         let white: Vec<f32> =
             (0..samples.len()).map(|n| gain * (-decay * n as f32).exp() * random.signed()).collect();
-        let colour = shape(spectra, |hz| level_db(&self.spectrum, hz));
+        let colour = shape(spectra, |hz| self.spectrum.extrapolate_hz(hz));
         samples.iter_mut().zip(spectra.convolve(&white, &colour)).for_each(|(sum, noise)| *sum += noise);
     }
 }
@@ -183,12 +180,6 @@ fn shape(spectra: &mut Fft, db_at: impl Fn(f32) -> f32) -> Vec<f32> {
     spectra.minimum_phase(SHAPING_FRAMES, |cycles| {
         db_to_gain(db_at((cycles * RATE_HZ as f32).max(20.0)).min(120.0))
     })
-}
-
-fn level_db(spectrum: &[[f32; 2]], hz: f32) -> f32 {
-    let above = spectrum.partition_point(|point| point[0] < hz).clamp(1, spectrum.len() - 1);
-    let ([low_hz, low_db], [high_hz, high_db]) = (spectrum[above - 1], spectrum[above]);
-    low_db + (high_db - low_db) * (hz / low_hz).ln() / (high_hz / low_hz).ln()
 }
 
 fn finish(mut samples: Vec<f32>) -> Sound {
@@ -207,7 +198,7 @@ fn check_name(name: &str, at: &Place) -> Checked {
     Err(at.key("name").fault("this cannot be part of a file's name. Use up to 64 letters, digits, - and _"))
 }
 
-fn check_spectrum(spectrum: &[[f32; 2]], at: &Place, key: &str) -> Checked {
+fn check_spectrum(Curve(spectrum): &Curve, at: &Place, key: &str) -> Checked {
     at.count(key, spectrum.len(), 2, 256)?;
     let mut least_hz = 1.0;
     for (index, &[hz, db]) in spectrum.iter().enumerate() {

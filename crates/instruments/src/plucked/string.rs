@@ -1,6 +1,7 @@
 //! One string's physics: from where and how it is stopped to the filters of its loop.
 
 use super::description::{Damping, Decay, LoopFilter, Plucked, Register, StringSpec};
+use crate::curve;
 use pipa_dsp::units::{db_to_gain, gain_to_db, pitch_to_hz, semitones_to_ratio};
 use pipa_dsp::waveguide::plucked::design::{Design, Dispersion, Loss};
 use std::f32::consts::PI;
@@ -143,10 +144,7 @@ impl<T: Copy> AlongNeck<T> {
 
     /// The entries on either side of `fret`, and its share of the way between. Past an end, both are that end's.
     fn around(&self, fret: f32) -> Option<([(f32, T); 2], f32)> {
-        let next = self.0.partition_point(|entry| entry.0 <= fret);
-        let below = *self.0.get(next.saturating_sub(1))?;
-        let above = self.0.get(next).copied().unwrap_or(below);
-        Some(([below, above], if above.0 > below.0 { (fret - below.0) / (above.0 - below.0) } else { 0.0 }))
+        curve::segment(&self.0, fret, |entry| entry.0)
     }
 }
 

@@ -1,5 +1,6 @@
 //! The one body that every string sounds through.
 
+use crate::curve;
 use pipa_dsp::lanes::Simd;
 use pipa_dsp::multirate::MultirateFir;
 use pipa_dsp::spectrum::Fft;
@@ -21,14 +22,7 @@ impl Body {
     /// `points` are of hertz and decibels.
     pub fn new(points: &[[f32; 2]], rate_hz: u32) -> Self {
         let (rate_hz, top_db) = (rate_hz as f32, points.iter().map(|point| point[1]).fold(-120.0, f32::max));
-        let db_at = |hz: f32| {
-            let (under, over) = points.split_at(points.partition_point(|point| point[0] < hz));
-            match (under.last(), over.first()) {
-                (Some(a), Some(b)) => a[1] + (b[1] - a[1]) * (hz - a[0]) / (b[0] - a[0]),
-                (Some(only), None) | (None, Some(only)) => only[1],
-                (None, None) => top_db,
-            }
-        };
+        let db_at = |hz: f32| curve::interpolate(points, hz).unwrap_or(top_db);
         let length = (RINGS_S * rate_hz) as usize;
         let gain_at = |cycles_per_sample: f32| db_to_gain(db_at(cycles_per_sample * rate_hz) - top_db);
         let mut impulse = Fft::default().minimum_phase((4 * length).next_power_of_two(), gain_at);

@@ -14,8 +14,8 @@ use crate::numeric::{mean, median};
 use crate::signal::{decibels, mean_square, peak};
 use crate::{Measurement, RATE_HZ, Recording, Result, frames};
 use pipa_dsp::units::{gain_to_db, hz_to_pitch};
+use pipa_instruments::Curve;
 use pipa_instruments::Model;
-use pipa_instruments::piano::description::Curve;
 use pipa_instruments::piano::{Piano, audition};
 use smooth::smooth;
 

@@ -1,12 +1,11 @@
 //! Smooth curves through scattered points.
 
 use pipa_dsp::least_squares::LeastSquares;
-use pipa_instruments::piano::description::Curve;
+use pipa_instruments::curve::{Curve, neighbours};
 
 /// The two knots around `place`, each with its share of the value there.
 pub fn shares(knots: &[f32], place: f32) -> [(usize, f64); 2] {
-    let next = knots.partition_point(|&knot| knot <= place);
-    let (low, high) = (next.saturating_sub(1), next.min(knots.len() - 1));
+    let [low, high] = neighbours(knots, |&knot| knot <= place);
     let far = if high > low { f64::from((place - knots[low]) / (knots[high] - knots[low])) } else { 0.0 };
     [(low, 1.0 - far), (high, far)]
 }

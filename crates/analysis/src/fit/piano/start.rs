@@ -1,7 +1,8 @@
 //! Where a fit starts, and what it keeps wherever the recordings say nothing.
 
+use pipa_instruments::Curve;
 use pipa_instruments::piano::Piano;
-use pipa_instruments::piano::description::{Curve, Dampers, Hammers, PianoStrings, Soundboard, Unisons};
+use pipa_instruments::piano::description::{Dampers, Hammers, PianoStrings, Soundboard, Unisons};
 
 /// An ordinary grand in round figures. Middle C has the string and the hammer of Bank and others, fig. 17.
 pub fn grand() -> Piano {

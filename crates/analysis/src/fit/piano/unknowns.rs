@@ -2,8 +2,8 @@
 
 use super::KEYS;
 use crate::fit::rounded;
+use pipa_instruments::Curve;
 use pipa_instruments::piano::Piano;
-use pipa_instruments::piano::description::Curve;
 
 /// The centres of the model's own filters.
 const RESPONSE_HZ: [f32; 13] =

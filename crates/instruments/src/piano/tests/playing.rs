@@ -1,8 +1,8 @@
 //! What a pianist would notice.
 
 use super::*;
+use crate::Curve;
 use crate::Expression;
-use crate::piano::description::Curve;
 use pipa_dsp::units::pitch_to_hz;
 use pipa_dsp::waveguide::struck::StiffSeries;
 

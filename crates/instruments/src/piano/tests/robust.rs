@@ -1,9 +1,9 @@
 //! Whatever is played, on whatever passes the check.
 
 use super::*;
+use crate::Curve;
 use crate::Expression;
 use crate::model::Place;
-use crate::piano::description::Curve;
 use pipa_dsp::random::Random;
 
 #[test]
