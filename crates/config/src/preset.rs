@@ -6,7 +6,7 @@ use crate::settings::{self, Origin, Setting};
 use crate::{Config, Error, Result};
 use pipa_dsp::lanes::SimdLevel;
 use pipa_engine::{Curve, GLOBAL_PARAMS, Mapping, PartSpec, Program, ProgramSpec, Route, Tuning};
-use pipa_instruments::{Model, Setup, Sounds};
+use pipa_instruments::{BuildContext, Model, SoundFiles};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 
@@ -37,7 +37,7 @@ pub(crate) struct Part {
 #[derive(Debug)]
 pub(crate) struct Instrument {
     pub model: Model,
-    pub sounds: Sounds,
+    pub sounds: SoundFiles,
     /// The names and values of its file's `set`.
     pub set: crate::formats::values::Set,
     /// Of the model and the sounds.
@@ -52,7 +52,7 @@ impl Preset {
     }
 
     /// The model and its sounds, unless there are several parts.
-    pub fn only_instrument(&self) -> Option<(&Model, &Sounds)> {
+    pub fn only_instrument(&self) -> Option<(&Model, &SoundFiles)> {
         let [Part { instrument, .. }] = &self.parts[..] else { return None };
         Some((&instrument.model, &instrument.sounds))
     }
@@ -118,7 +118,7 @@ impl Preset {
             let part_values = model_values.split_off(model_params.len());
             let taken_over =
                 playing.iter().position(|other| *other == fingerprint).map(|at| playing.remove(at));
-            let setup = Setup { rate_hz, simd_level, values: &model_values, sounds };
+            let setup = BuildContext { rate_hz, simd_level, values: &model_values, sounds };
             PartSpec {
                 name: part.name.clone(),
                 instrument: taken_over.is_none().then(|| model.build(&setup)),

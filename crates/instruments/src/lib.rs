@@ -8,6 +8,7 @@ pub mod organ;
 pub mod param;
 pub mod piano;
 pub mod plucked;
+mod validation;
 pub mod violin;
 
 pub use common::held_notes::HeldNotes;
@@ -15,4 +16,14 @@ pub use common::curve::{self, Curve};
 pub use instrument::{
     Expression, Glide, HALF_PEDAL, Instrument, KEYSWITCHES, MAX_NOTES, MAX_VOICES, Note, NoteId, RUNAWAY_PEAK,
 };
-pub use model::{Fault, Model, Setup, Sound, Sounds};
+use model::Description;
+pub use model::{BuildContext, SoundFile, SoundFiles};
+pub use validation::{JsonPath, Validate, ValidationError, check_ranges};
+
+model::models! {
+    "organ" => Organ(organ::Organ),
+    "plucked" => Plucked(plucked::Plucked),
+    "piano" => Piano(Box<piano::Piano>),
+    "network" => Network(network::Network),
+    "violin" => Violin(violin::Violin),
+}

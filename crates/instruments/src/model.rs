@@ -1,133 +1,86 @@
-//! From an instrument's description to something that plays.
+//! How a model's description, which is read from a file, becomes an instrument that plays.
 
 use crate::Instrument;
-use crate::network::{self, Network};
-use crate::organ::{self, Organ};
-use crate::param::Param;
-use crate::piano::{self, Piano};
-use crate::plucked::{self, Plucked};
-use crate::violin::{self, Violin};
+use crate::validation::Validate;
 use pipa_dsp::lanes::SimdLevel;
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
-use std::fmt::Display;
 
-/// A model, with the figures that make it one instrument.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields, rename_all = "snake_case")]
-pub enum Model {
-    Organ(Organ),
-    Plucked(Plucked),
-    Piano(Box<Piano>),
-    Network(Network),
-    Violin(Violin),
-}
-
-impl Model {
-    pub fn check(&self) -> Result<(), Fault> {
-        match self {
-            Self::Organ(organ) => organ.check(&Place::default().key("organ")),
-            Self::Plucked(plucked) => plucked.check(&Place::default().key("plucked")),
-            Self::Piano(piano) => piano.check(&Place::default().key("piano")),
-            Self::Network(network) => network.check(&Place::default().key("network")),
-            Self::Violin(violin) => violin.check(&Place::default().key("violin")),
-        }
+/// The data that makes a model one instrument. Each model implements this once.
+pub(crate) trait Description: Validate {
+    fn sound_files(&self) -> Vec<&str> {
+        Vec::new()
     }
 
-    /// The names that [`Setup::sounds`] must hold.
-    pub fn sound_files(&self) -> Vec<&str> {
-        match self {
-            Self::Organ(_) => Vec::new(),
-            Self::Plucked(plucked) => plucked.sound_files(),
-            Self::Piano(_) => Vec::new(),
-            Self::Network(_) => Vec::new(),
-            Self::Violin(_) => Vec::new(),
-        }
-    }
-
-    pub fn params(&self) -> Vec<Param> {
-        match self {
-            Self::Organ(organ) => organ.params(),
-            Self::Plucked(plucked) => plucked.params(),
-            Self::Piano(piano) => piano.params(),
-            Self::Network(network) => network.params(),
-            Self::Violin(violin) => violin.params(),
-        }
-    }
-
-    /// The description must have passed [`check`](Self::check). This is slow, and allocates.
-    pub fn build(&self, setup: &Setup) -> Box<dyn Instrument> {
-        match self {
-            Self::Organ(organ) => Box::new(organ::OrganModel::new(organ, setup)),
-            Self::Plucked(plucked) => Box::new(plucked::PluckedModel::new(plucked, setup)),
-            Self::Piano(description) => Box::new(piano::PianoModel::new(description, setup)),
-            Self::Network(network) => Box::new(network::NetworkModel::new(network, setup)),
-            Self::Violin(bowed) => Box::new(violin::ViolinModel::new(bowed, setup)),
-        }
-    }
+    fn build(&self, context: &BuildContext) -> Box<dyn Instrument>;
 }
-
-/// A short mono recording that an instrument file names, at the rate it was stored in.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Sound {
-    pub rate_hz: u32,
-    pub samples: Vec<f32>,
-}
-
-impl Sound {
-    /// The longest that a model accepts.
-    pub const MAX_SECONDS: f32 = 2.0;
-}
-
-/// Sounds by the names that the instrument file gives them.
-pub type Sounds = BTreeMap<String, Sound>;
 
 /// What a model needs to be built, besides its description.
 #[derive(Clone, Copy, Debug)]
-pub struct Setup<'a> {
+pub struct BuildContext<'a> {
     pub rate_hz: u32,
     pub simd_level: SimdLevel,
     /// A value for each of the model's parameters, in their order.
     pub values: &'a [f32],
-    pub sounds: &'a Sounds,
+    pub sounds: &'a SoundFiles,
 }
 
-/// What is wrong with a description.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Fault {
-    /// A JSON pointer into the file's `model`, such as `/plucked/strings/2/open_note`.
-    pub pointer: String,
-    /// The fault and its cure.
-    pub message: String,
+/// A short mono recording that an instrument file names, at the rate it was stored in.
+#[derive(Clone, Debug, PartialEq)]
+pub struct SoundFile {
+    pub rate_hz: u32,
+    pub samples: Vec<f32>,
 }
 
-pub(crate) type Checked = Result<(), Fault>;
+impl SoundFile {
+    /// The longest that a model accepts.
+    pub const MAX_SECONDS: f32 = 2.0;
+}
 
-/// A place in a description, as a JSON pointer.
-#[derive(Default)]
-pub(crate) struct Place(String);
+/// Recordings by the names that the instrument file gives them.
+pub type SoundFiles = BTreeMap<String, SoundFile>;
 
-impl Place {
-    pub fn key(&self, key: impl Display) -> Self {
-        Self(format!("{}/{key}", self.0))
-    }
-
-    pub fn fault(&self, message: impl Into<String>) -> Fault {
-        Fault { pointer: self.0.clone(), message: message.into() }
-    }
-
-    pub fn within<T: PartialOrd + Display>(&self, key: impl Display, value: T, min: T, max: T) -> Checked {
-        if value >= min && value <= max {
-            return Ok(());
+/// Defines `Model` from a list of `"key in files" => Variant(Description)`.
+///
+/// It does not declare the models' modules, because rustfmt would then skip their files.
+macro_rules! models {
+    ($($name:literal => $variant:ident($description:ty),)*) => {
+        /// A physical model, with the data that makes it one instrument.
+        #[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize, schemars::JsonSchema)]
+        #[serde(deny_unknown_fields)]
+        pub enum Model {
+            $(#[serde(rename = $name)] $variant($description),)*
         }
-        Err(self.key(key).fault(format!("{value} is out of range. Write a number from {min} to {max}")))
-    }
 
-    pub fn count(&self, key: &str, count: usize, min: usize, max: usize) -> Checked {
-        if (min..=max).contains(&count) {
-            return Ok(());
+        impl Model {
+            /// Every model's key in an instrument file.
+            pub const NAMES: &[&str] = &[$($name),*];
+
+            pub fn name(&self) -> &'static str {
+                match self { $(Self::$variant(_) => $name,)* }
+            }
+
+            /// Whatever passes builds a stable instrument. An error's pointer starts at the file's `model`.
+            pub fn check(&self) -> Result<(), ValidationError> {
+                let checked = match self { $(Self::$variant(description) => description.check(),)* };
+                checked.map_err(|error| {
+                    ValidationError { pointer: format!("/{}{}", self.name(), error.pointer), ..error }
+                })
+            }
+
+            /// The names that [`BuildContext::sounds`] must hold.
+            pub fn sound_files(&self) -> Vec<&str> {
+                match self { $(Self::$variant(description) => description.sound_files(),)* }
+            }
+
+            pub fn params(&self) -> Vec<param::Param> {
+                match self { $(Self::$variant(description) => description.params(),)* }
+            }
+
+            /// The description must have passed [`check`](Self::check). This is slow, and allocates.
+            pub fn build(&self, context: &BuildContext) -> Box<dyn Instrument> {
+                match self { $(Self::$variant(description) => description.build(context),)* }
+            }
         }
-        Err(self.key(key).fault(format!("this list has {count} entries. Give it from {min} to {max}")))
-    }
+    };
 }
+pub(crate) use models;

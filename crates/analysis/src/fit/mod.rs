@@ -17,7 +17,7 @@ pub use report::{Report, Row};
 
 use crate::{Error, Recording, Result, parallel};
 use pipa_config::{Origin, Preset, json_value};
-use pipa_instruments::{Model, Sounds};
+use pipa_instruments::{Model, SoundFiles};
 use serde_json::Value;
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -106,7 +106,7 @@ fn stage<T: Sync, R: Send>(
 pub struct Fitted {
     pub model: Model,
     /// Each name is `sounds/NAME.wav`.
-    pub sounds: Sounds,
+    pub sounds: SoundFiles,
     /// The preset's values, by parameter.
     pub set: BTreeMap<String, Value>,
     /// Lines for the report.
@@ -115,7 +115,7 @@ pub struct Fitted {
 
 impl Fitted {
     pub fn new(model: Model) -> Self {
-        Self { model, sounds: Sounds::new(), set: BTreeMap::new(), remarks: Vec::new() }
+        Self { model, sounds: SoundFiles::new(), set: BTreeMap::new(), remarks: Vec::new() }
     }
 
     /// As a base for a fit.

@@ -6,7 +6,7 @@ use pipa_config::parse_value;
 use pipa_dsp::denormals::FlushDenormals;
 use pipa_dsp::{BLOCK_FRAMES, SILENCE};
 use pipa_instruments::param::Param;
-use pipa_instruments::{Note, Setup};
+use pipa_instruments::{BuildContext, Note};
 
 /// A key, held down.
 #[derive(Clone, Copy, Debug)]
@@ -56,7 +56,7 @@ impl Fitted {
             text.and_then(|text| parse_value(param, text).ok()).unwrap_or_else(|| self.value(param))
         };
         let values: Vec<f32> = self.model.params().iter().map(value).collect();
-        let setup = Setup {
+        let setup = BuildContext {
             rate_hz: RATE_HZ,
             simd_level: pipa_config::simd_level(),
             values: &values,

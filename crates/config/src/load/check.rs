@@ -8,7 +8,7 @@ use crate::midi::MidiFile;
 use crate::scala::{KeyMap, Scale};
 use crate::wav::Audio;
 use crate::{Config, Recording, Result, input, schema};
-use pipa_instruments::Sound;
+use pipa_instruments::SoundFile;
 use std::path::Path;
 
 impl Loader {
@@ -51,7 +51,7 @@ impl Loader {
 fn sound_or_recording(audio: &Audio) -> &'static str {
     if audio.samples.iter().all(|sample| *sample == 0.0) {
         "recording, but silent"
-    } else if audio.seconds() > Sound::MAX_SECONDS {
+    } else if audio.seconds() > SoundFile::MAX_SECONDS {
         "recording; too long for an instrument's sound"
     } else {
         "sound"

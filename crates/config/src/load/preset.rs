@@ -13,7 +13,7 @@ use crate::wav::Audio;
 use crate::{Error, Preset, Result};
 use pipa_engine::{GLOBAL_PARAMS, MAX_PARTS, PART_PARAMS, Route, Tuning};
 use pipa_instruments::param::OFF;
-use pipa_instruments::{Model, Sound, Sounds};
+use pipa_instruments::{Model, SoundFile, SoundFiles};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 
@@ -130,7 +130,7 @@ impl Loader {
 
         let mut hasher = DefaultHasher::new();
         format!("{model:?}").hash(&mut hasher);
-        let (mut sounds, mut sound_files, mut total_bytes) = (Sounds::new(), Vec::new(), 0);
+        let (mut sounds, mut sound_files, mut total_bytes) = (SoundFiles::new(), Vec::new(), 0);
         for name in model.sound_files() {
             if sounds.contains_key(name) {
                 continue;
@@ -231,9 +231,9 @@ fn route(document: &Document, at: &str, entry: &PartEntry) -> Result<Route> {
     Ok(Route { keys, velocities, channels, device: entry.device.clone() })
 }
 
-fn sound(file: &Found) -> Result<Sound> {
+fn sound(file: &Found) -> Result<SoundFile> {
     let audio = Audio::parse(&file.path, &file.bytes)?;
-    let (seconds, limit) = (audio.seconds(), Sound::MAX_SECONDS);
+    let (seconds, limit) = (audio.seconds(), SoundFile::MAX_SECONDS);
     if seconds > limit {
         let message = format!("the sound lasts {seconds:.2} s, and the limit is {limit} s; trim it");
         return Err(Error::in_file(&file.path, message));
@@ -242,5 +242,5 @@ fn sound(file: &Found) -> Result<Sound> {
     if samples.iter().all(|sample| *sample == 0.0) {
         return Err(Error::in_file(&file.path, "the sound is silent; export it again, in mono"));
     }
-    Ok(Sound { rate_hz: audio.rate_hz, samples })
+    Ok(SoundFile { rate_hz: audio.rate_hz, samples })
 }

@@ -3,7 +3,6 @@
 //! What a network has learned depends on the phase of every partial at every stage, so it cannot be rebuilt
 //! with other lines. Each voice runs it unchanged, at the rate that gives the note's pitch, and resamples.
 
-mod check;
 pub mod circuit;
 pub mod description;
 mod model;
@@ -15,3 +14,11 @@ mod voice;
 
 pub use description::Network;
 pub(crate) use model::NetworkModel;
+
+use crate::{BuildContext, Description, Instrument};
+
+impl Description for Network {
+    fn build(&self, context: &BuildContext) -> Box<dyn Instrument> {
+        Box::new(NetworkModel::new(self, context))
+    }
+}

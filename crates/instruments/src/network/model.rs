@@ -7,7 +7,7 @@ use super::voice::{Context, Voice};
 use crate::common::fade::Fade;
 use crate::common::manager::VoiceModel;
 use crate::common::voices::{Status, VoicePool};
-use crate::{Note, Setup};
+use crate::{Note, BuildContext};
 use pipa_dsp::random::Random;
 use pipa_dsp::{BLOCK_FRAMES, RAMP, SILENCE, StereoBlock};
 
@@ -50,7 +50,7 @@ pub struct NetworkModel {
 }
 
 impl NetworkModel {
-    pub fn new(network: &Network, setup: &Setup) -> Self {
+    pub fn new(network: &Network, setup: &BuildContext) -> Self {
         let context = Context::new(network, setup);
         let voices = VoicePool::new(context.values.whole(P::Voices));
         let at_rest = |_| Fading { voice: Voice::default(), stream: Stream::boxed(), fade: Fade::default() };

@@ -1,6 +1,6 @@
 use super::circuit::Circuit;
 use super::description::{Network, Resonance, Stage, TrainedNote, Waveform};
-use crate::{Expression, Model, Note, NoteId, Setup, Sounds};
+use crate::{BuildContext, Expression, Model, Note, NoteId, SoundFiles};
 use pipa_dsp::SILENCE;
 use pipa_dsp::lanes::SimdLevel;
 use pipa_dsp::random::Random;
@@ -54,7 +54,7 @@ fn any_pitch_and_bend_at_any_rate_stay_bounded_and_end() {
     let mut random = Random::new(5, 0);
     for rate_hz in [8000, 192_000] {
         let setup =
-            Setup { rate_hz, simd_level: SimdLevel::detect(), values: &[3.0, 0.0], sounds: &Sounds::new() };
+            BuildContext { rate_hz, simd_level: SimdLevel::detect(), values: &[3.0, 0.0], sounds: &SoundFiles::new() };
         let (mut instrument, mut out) = (model(wild(&mut random, 0.01, 0.0)).build(&setup), [SILENCE; 2]);
         for step in 0..400_u16 {
             let (id, pitch, frame) =

@@ -7,7 +7,7 @@ use super::stream::Stream;
 use crate::common::smoothing::{Smoothed, pole_share};
 use crate::common::vibrato::Lfo;
 use crate::common::voices::{self, ActiveNote};
-use crate::{Note, Setup};
+use crate::{Note, BuildContext};
 use pipa_dsp::lanes::SimdLevel;
 use pipa_dsp::random::Random;
 use pipa_dsp::sinc::SincFilters;
@@ -58,7 +58,7 @@ pub struct Context {
 }
 
 impl Context {
-    pub fn new(network: &Network, setup: &Setup) -> Self {
+    pub fn new(network: &Network, setup: &BuildContext) -> Self {
         let block_s = BLOCK_FRAMES as f32 / setup.rate_hz as f32;
         let trained = |note: &TrainedNote| Trained {
             circuit: Circuit::new(note),

@@ -1,18 +1,23 @@
-//! An organ as its file gives it, in physical units.
+//! The keys of an organ's file, in physical units.
 
+use crate::validation::{JsonPath, Result, Validate};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+
+const MAX_NAME_BYTES: usize = 32;
 
 /// Ranks of flue pipes, and the stops that draw them.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Organ {
-    /// At most 16.
+    #[schemars(length(min = 1, max = Organ::MAX_RANKS))]
     pub ranks: Vec<Rank>,
-    /// With every stop drawn, a key may open at most 32 pipes.
+    /// The stops. Together they may have at most 32 rows, as each row is a pipe for every key held.
+    #[schemars(length(min = 1, max = Organ::MAX_ROWS))]
     pub stops: Vec<Stop>,
-    /// The RMS level of a pipe to which nothing else adds a level.
+    /// The RMS level of a pipe whose own and whose row's `level_db` are 0.
     #[serde(default = "defaults::level_db")]
+    #[schemars(range(min = -80, max = 0))]
     pub level_db: f32,
 }
 
@@ -20,8 +25,10 @@ pub struct Organ {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Rank {
+    /// Small letters, digits and underscores.
     pub name: String,
-    /// In rising order of key. The pipes between and beyond them are worked out.
+    /// In rising order of key. The pipes between and beyond them are interpolated.
+    #[schemars(length(min = 1, max = 128))]
     pub pipes: Vec<Pipe>,
 }
 
@@ -29,20 +36,26 @@ pub struct Rank {
 #[serde(deny_unknown_fields)]
 pub struct Pipe {
     /// The MIDI note that it sounds.
+    #[schemars(range(min = 0, max = 127))]
     pub key: u8,
-    /// Of all its partials together.
+    /// The level of all its partials together.
     #[serde(default)]
+    #[schemars(range(min = -80, max = 20))]
     pub level_db: f32,
-    /// The fundamental first, then each multiple of it. At most 32.
+    /// The fundamental first, then each multiple of it.
+    #[schemars(length(min = 1, max = Pipe::MAX_PARTIALS))]
     pub partials: Vec<Partial>,
-    /// What the wind's noise passes through, in rising order. At most 8.
+    /// The resonances of the wind noise, in rising order.
     #[serde(default)]
+    #[schemars(length(max = Pipe::MAX_RESONATORS))]
     pub resonators: Vec<Resonator>,
     /// The time constant with which the steady noise rises.
     #[serde(default = "defaults::wind_ms")]
+    #[schemars(range(min = 1, max = 1000))]
     pub wind_ms: f32,
-    /// When the chiff peaks.
+    /// The time from the key to the peak of the chiff.
     #[serde(default = "defaults::chiff_ms")]
+    #[schemars(range(min = 1, max = 1000))]
     pub chiff_ms: f32,
 }
 
@@ -51,30 +64,40 @@ pub struct Pipe {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Partial {
-    /// The steady level, against the pipe's other partials.
+    /// The steady level, relative to the pipe's other partials.
+    #[schemars(range(min = -120, max = 20))]
     pub db: f32,
     /// From the key to the start of the attack.
+    #[schemars(range(min = 0, max = 1000))]
     pub delay_ms: f32,
     /// With a damping of 1 and no burst, the rise from 10% to 90% takes 3.4 times this.
+    #[schemars(range(min = 0.5, max = 2000))]
     pub attack_ms: f32,
-    /// Under 1 the attack swings about the steady level; over 1 it creeps up to it.
+    /// Under 1 the attack oscillates about the steady level; over 1 it creeps up to it.
+    #[schemars(range(min = 0.1, max = 10))]
     pub damping: f32,
-    /// Quickens the start. From about 1 up, the partial first leaps over its steady level.
+    /// Quickens the start. From about 1 up, the partial overshoots its steady level.
+    #[schemars(range(min = 0, max = 30))]
     pub burst: f32,
-    /// The time in which it falls by 60 dB after the key.
+    /// The time in which it falls by 60 dB after the note-off.
+    #[schemars(range(min = 10, max = 4000))]
     pub release_ms: f32,
 }
 
-/// A resonance of the noise. Its levels are against the pipe's steady tone.
+/// A resonance of the noise. Its levels are relative to the pipe's steady tone.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Resonator {
     /// Its frequency over the fundamental's.
+    #[schemars(range(min = 0.25, max = 2000))]
     pub ratio: f32,
+    #[schemars(range(min = 0.7, max = 100))]
     pub q: f32,
-    /// While the note lasts.
+    /// Its level while the note lasts.
+    #[schemars(range(min = -120, max = 10))]
     pub wind_db: f32,
-    /// At the peak of the chiff.
+    /// Its level at the peak of the chiff.
+    #[schemars(range(min = -120, max = 10))]
     pub chiff_db: f32,
 }
 
@@ -87,6 +110,7 @@ pub struct Stop {
     #[serde(default)]
     pub drawn: bool,
     /// One, or several for a mixture.
+    #[schemars(length(min = 1, max = Organ::MAX_ROWS))]
     pub rows: Vec<Row>,
 }
 
@@ -98,11 +122,14 @@ pub struct Row {
     pub rank: String,
     /// 8 sounds the key's own pitch, 4 its octave, and 2.6667 its pure twelfth.
     #[serde(default = "defaults::feet")]
+    #[schemars(range(min = 0.125, max = 64))]
     pub feet: f32,
     #[serde(default)]
+    #[schemars(range(min = -80, max = 12))]
     pub level_db: f32,
     /// Where it would sound above this MIDI note it breaks back by octaves, though never under 4 feet.
     #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(range(min = 0, max = 127))]
     pub top_note: Option<u8>,
 }
 
@@ -113,6 +140,40 @@ impl Organ {
     pub fn new(ranks: Vec<Rank>, stops: Vec<Stop>) -> Self {
         Self { ranks, stops, level_db: defaults::level_db() }
     }
+}
+
+impl Validate for Organ {
+    fn check_relations(&self, path: JsonPath) -> Result {
+        let ranks: Vec<&str> = self.ranks.iter().map(|rank| rank.name.as_str()).collect();
+        let stops: Vec<&str> = self.stops.iter().map(|stop| stop.name.as_str()).collect();
+        check_names(&ranks, path.key("ranks"))?;
+        check_names(&stops, path.key("stops"))?;
+        path.key("ranks").each(&self.ranks, |_, Rank { pipes, .. }, path| {
+            path.key("pipes").each(pipes, |index, pipe, path| {
+                let message = "this key is not above the one before. List each key once, in rising order";
+                path.key("key").ensure(index == 0 || pipe.key > pipes[index - 1].key, message)
+            })
+        })?;
+        let unknown_rank = format!("no rank has this name. Write one of {}", ranks.join(", "));
+        path.key("stops").each(&self.stops, |_, stop, path| {
+            path.key("rows").each(&stop.rows, |_, row, path| {
+                path.key("rank").ensure(ranks.contains(&row.rank.as_str()), &unknown_rank)
+            })
+        })?;
+        let (rows, most) = (self.stops.iter().map(|stop| stop.rows.len()).sum::<usize>(), Self::MAX_ROWS);
+        let message = format!("these stops have {rows} rows. Keep {most}, and give the rest to another part");
+        path.key("stops").ensure(rows <= most, message)
+    }
+}
+
+fn check_names(names: &[&str], path: JsonPath) -> Result {
+    let is_plain = |byte: u8| byte.is_ascii_lowercase() || byte.is_ascii_digit() || byte == b'_';
+    let cure = format!("Write 1 to {MAX_NAME_BYTES} small letters, digits and underscores");
+    path.each(names, |index, name, path| {
+        let is_name = (1..=MAX_NAME_BYTES).contains(&name.len()) && name.bytes().all(is_plain);
+        path.key("name").ensure(is_name, format_args!("this cannot be a name. {cure}"))?;
+        path.key("name").ensure(!names[..index].contains(name), "this name is taken. Choose another")
+    })
 }
 
 impl Pipe {

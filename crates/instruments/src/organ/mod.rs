@@ -4,7 +4,6 @@
 //! envelope filter, and wind noise through resonators. All the pipes stand in one case.
 
 mod case;
-mod check;
 mod chest;
 pub mod description;
 mod design;
@@ -22,3 +21,11 @@ mod wind;
 
 pub use description::Organ;
 pub(crate) use model::OrganModel;
+
+use crate::{BuildContext, Description, Instrument};
+
+impl Description for Organ {
+    fn build(&self, context: &BuildContext) -> Box<dyn Instrument> {
+        Box::new(OrganModel::new(self, context))
+    }
+}

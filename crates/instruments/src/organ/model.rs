@@ -12,7 +12,7 @@ use crate::common::manager::VoiceModel;
 use crate::common::smoothing::pole_share;
 use crate::common::vibrato::Lfo;
 use crate::common::voices::VoicePool;
-use crate::{HALF_PEDAL, Note, Setup};
+use crate::{HALF_PEDAL, Note, BuildContext};
 use pipa_dsp::lanes::{Simd, SimdLevel};
 use pipa_dsp::{BLOCK_FRAMES, SILENCE, StereoBlock, with_simd};
 
@@ -41,7 +41,7 @@ pub struct OrganModel {
 }
 
 impl OrganModel {
-    pub fn new(organ: &Organ, setup: &Setup) -> Self {
+    pub fn new(organ: &Organ, setup: &BuildContext) -> Self {
         let (rate_hz, values) = (setup.rate_hz as f32, Values::new(setup.values));
         let block_s = BLOCK_FRAMES as f32 / rate_hz;
         let (voices, stops) = (VoicePool::new(values.whole(P::Voices)), Stops::new(organ, setup));

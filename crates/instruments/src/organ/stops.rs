@@ -6,7 +6,7 @@ use super::params::{Layout, P, PARAMS, STOP, Values};
 use super::partials::Each;
 use super::pipe::{CENT, CYCLE, PipeSetup};
 use crate::param::resolve;
-use crate::{Note, Setup};
+use crate::{Note, BuildContext};
 use pipa_dsp::random::Random;
 use pipa_dsp::units::{db_to_gain, semitones_to_ratio};
 
@@ -90,7 +90,7 @@ impl Humanizer {
 }
 
 impl Stops {
-    pub fn new(organ: &Organ, setup: &Setup) -> Self {
+    pub fn new(organ: &Organ, setup: &BuildContext) -> Self {
         let rate_hz = setup.rate_hz as f32;
         let designs =
             organ.ranks.iter().flat_map(|rank| (0..NOTES).map(|note| Design::new(rank, note, rate_hz)));

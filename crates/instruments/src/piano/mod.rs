@@ -5,7 +5,6 @@
 
 mod audition;
 mod board;
-mod check;
 pub mod description;
 mod holders;
 mod key;
@@ -22,3 +21,11 @@ mod unison;
 pub use audition::audition;
 pub use description::Piano;
 pub(crate) use model::PianoModel;
+
+use crate::{BuildContext, Description, Instrument};
+
+impl Description for Piano {
+    fn build(&self, context: &BuildContext) -> Box<dyn Instrument> {
+        Box::new(PianoModel::new(self, context))
+    }
+}

@@ -10,7 +10,7 @@ use super::strike::HammerStrike;
 use super::strings::{KEYS, KeySet, Strings, key_at, slot_of};
 use super::sympathy::Sympathy;
 use crate::param::Indexed;
-use crate::{Expression, Instrument, MAX_NOTES, Note, NoteId, Setup};
+use crate::{Expression, Instrument, MAX_NOTES, Note, NoteId, BuildContext};
 use pipa_dsp::{SILENCE, StereoBlock, with_simd};
 
 pub struct PianoModel {
@@ -36,7 +36,7 @@ pub struct PianoModel {
 }
 
 impl PianoModel {
-    pub fn new(piano: &Piano, setup: &Setup) -> Self {
+    pub fn new(piano: &Piano, setup: &BuildContext) -> Self {
         let values = Values::new(setup.values);
         Self::tuned(Scale::new(piano, values, setup.rate_hz as f32, setup.simd_level, PITCHES))
     }

@@ -5,7 +5,7 @@ use super::excitations::Excitations;
 use super::neck::Neck;
 use super::params::{P, StringChoice, Values};
 use super::string::Plane;
-use crate::Setup;
+use crate::BuildContext;
 use crate::common::pitch::PitchRange;
 use crate::common::smoothing::pole_share;
 use pipa_dsp::BLOCK_FRAMES;
@@ -44,7 +44,7 @@ pub struct Context {
 }
 
 impl Context {
-    pub fn new(instrument: &Plucked, setup: &Setup, values: Values, excitations: Excitations) -> Self {
+    pub fn new(instrument: &Plucked, setup: &BuildContext, values: Values, excitations: Excitations) -> Self {
         let rate_hz = setup.rate_hz as f32;
         let block_s = BLOCK_FRAMES as f32 / rate_hz;
         Self {

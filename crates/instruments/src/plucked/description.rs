@@ -1,62 +1,78 @@
-//! A plucked instrument as its file gives it, in physical units.
+//! The keys of a plucked instrument's file, in physical units.
 
+use crate::validation::{JsonPath, Result, Validate};
+use pipa_dsp::cascade::MAX_SECTIONS;
 use pipa_dsp::units::{db_to_gain, gain_to_db};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+
+const MAX_INHARMONICITY: f64 = 0.02;
+const SHORTEST_HIGH_T60_S: f64 = 0.005;
 
 /// Plucked strings on a body.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Plucked {
-    /// The open strings' length, from the nut to the bridge.
+    /// The length of the open strings, from the nut to the bridge.
     #[serde(default = "defaults::length_m")]
+    #[schemars(range(min = 0.01, max = 100))]
     pub length_m: f32,
-    /// 0 is fretless: slides are then smooth, and vibrato swings both ways.
+    /// The number of frets. With 0, slides are smooth and vibrato swings both ways.
     #[serde(default)]
+    #[schemars(range(min = 0, max = 60))]
     pub frets: u8,
-    /// String 1 first. At most 12.
+    /// The strings, starting with string 1.
+    #[schemars(length(min = 1, max = Plucked::MAX_STRINGS))]
     pub strings: Vec<StringSpec>,
     #[serde(default)]
     pub polarisation: Polarisation,
-    /// Of the Lagrange interpolator that tunes each loop: 3 or 5.
+    /// The order of the Lagrange interpolator that tunes each string.
     #[serde(default = "defaults::interpolation_order")]
+    #[schemars(extend("enum" = [3, 5]))]
     pub interpolation_order: u8,
     /// The loss of a string that is pressed on its fret. Without it, `pressed.t60_s` sets that loss.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub pressed_filter: Option<LoopFilter>,
     #[serde(default)]
     pub nail: Nail,
-    /// The fingers of the wheel, in their order. A back stroke is the last finger's.
+    /// The fingers of the wheel (the pipa's tremolo), in playing order. The last plays the back strokes.
     #[serde(default = "defaults::fingers")]
+    #[schemars(length(min = 1, max = 10))]
     pub fingers: Vec<Finger>,
-    /// Filters in series, at most 16. Their highest peak is scaled to 0 dB.
+    /// The body, as filters in series. Their highest peak is scaled to 0 dB.
     #[serde(default)]
+    #[schemars(length(max = MAX_SECTIONS))]
     pub body: Vec<BodySection>,
-    /// The body's answer to each stroke, and to a tap on the board.
+    /// The body's thump at each stroke, and at a tap on the board.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub knock: Option<Noise>,
-    /// A string striking the board, or more faintly a nail.
+    /// The sound of a string striking the board, or more faintly a nail.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub slap: Option<Noise>,
-    /// How strongly an open string answers a partial that it shares with a note.
+    /// How strongly an open string resonates with a partial that it shares with a note.
     #[serde(default = "defaults::sympathy_db")]
+    #[schemars(range(min = -120, max = 0))]
     pub sympathy_db: f32,
     /// The RMS level at which a note of full force starts.
     #[serde(default = "defaults::level_db")]
+    #[schemars(range(min = -80, max = 0))]
     pub level_db: f32,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct StringSpec {
-    /// A MIDI note number.
+    /// The MIDI note of the open string.
+    #[schemars(range(min = 12, max = 108))]
     pub open_note: u8,
     /// From -1 (left) to 1 (right).
     #[serde(default)]
+    #[schemars(range(min = -1, max = 1))]
     pub pan: f32,
     pub stiffness: Stiffness,
     pub damping: Damping,
     /// Excitations along the string. A note takes the register whose fret is nearest.
+    #[schemars(length(min = 1, max = 64))]
     pub registers: Vec<Register>,
 }
 
@@ -64,10 +80,18 @@ pub struct StringSpec {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "snake_case")]
 pub enum Stiffness {
-    /// Measured: partial k lies at k·f·√(1 + B·k²), and this is B.
-    Inharmonicity(f32),
+    /// The measured coefficient B: partial k lies at k·f·√(1 + B·k²).
+    Inharmonicity(#[schemars(range(min = 0, max = MAX_INHARMONICITY))] f32),
     /// A plain wire, or the core of a wound string.
-    Wire { diameter_mm: f32, modulus_gpa: f32, tension_n: f32 },
+    Wire {
+        #[schemars(range(min = 0.01, max = 10))]
+        diameter_mm: f32,
+        /// Young's modulus.
+        #[schemars(range(min = 0.01, max = 2000))]
+        modulus_gpa: f32,
+        #[schemars(range(min = 0.1, max = 10_000))]
+        tension_n: f32,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -82,30 +106,38 @@ pub enum Damping {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Decay {
-    /// Of the fundamental: the open string's, or the register's.
+    /// The decay time of the fundamental, on the open string or at the register's fret.
+    #[schemars(range(min = 0.01, max = 120))]
     pub t60_s: f32,
-    /// Of that note's partials well above `corner_hz`.
+    /// The decay time of the partials well above `corner_hz`. It is no longer than `t60_s`.
+    #[schemars(range(min = SHORTEST_HIGH_T60_S, max = 120))]
     pub high_t60_s: f32,
     /// Where a partial's rate of decay is half way between the two.
+    #[schemars(range(min = 50, max = 20_000))]
     pub corner_hz: f32,
-    /// What multiplies `high_t60_s` for each twelve frets, up to the twenty-fourth.
+    /// Multiplies `high_t60_s` for each twelve frets, up to the twenty-fourth.
     #[serde(default = "defaults::one")]
+    #[schemars(range(min = 0.1, max = 10))]
     pub high_t60_ratio_per_octave: f32,
-    /// What multiplies `corner_hz` for each twelve frets, up to the twenty-fourth.
+    /// Multiplies `corner_hz` for each twelve frets, up to the twenty-fourth.
     #[serde(default = "defaults::one")]
+    #[schemars(range(min = 0.1, max = 10))]
     pub corner_ratio_per_octave: f32,
 }
 
-/// (b0 + b1·z⁻¹) / (1 + a1·z⁻¹) at `rate_hz`. It is converted to the running rate.
+/// The low-pass (b0 + b1·z⁻¹) / (1 + a1·z⁻¹) at `rate_hz`. It is converted to the running rate.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct LoopFilter {
+    #[schemars(range(min = 8000, max = 192_000))]
     pub rate_hz: u32,
     pub b0: f32,
     pub b1: f32,
+    #[schemars(range(min = -0.99, max = 0.99))]
     pub a1: f32,
     /// Scales the filter on the open string, so that its fundamental falls by 60 dB in this time.
     #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(range(min = 0.01, max = 120))]
     pub open_t60_s: Option<f32>,
 }
 
@@ -115,52 +147,66 @@ pub struct Register {
     #[serde(default)]
     pub fret: u8,
     /// WAV files, from the softest stroke to the hardest. Their levels do not matter.
+    #[schemars(length(min = 1, max = 8))]
     pub files: Vec<String>,
-    /// The force of each file's stroke, rising from 0 to 1. Without it they are evenly spaced up to 1.
+    /// The force of each file's stroke, in rising order. Without it they are evenly spaced up to 1.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(inner(range(min = 0, max = 1)))]
     pub forces: Vec<f32>,
-    /// The decay of the note at this fret. Where registers give it, notes follow them and not `damping`.
+    /// The decay of the note at this fret. If any register has one, it replaces the string's `damping`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub decay: Option<Decay>,
-    /// B of the note at this fret. Where registers give it, notes follow them and not `stiffness`.
+    /// B of the note at this fret. If any register has one, it replaces the string's `stiffness`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(range(min = 0, max = MAX_INHARMONICITY))]
     pub inharmonicity: Option<f32>,
 }
 
-/// The string's second plane of motion, against its first.
+/// The string's second plane of motion, relative to its first.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 pub struct Polarisation {
+    #[schemars(range(min = -120, max = 0))]
     pub level_db: f32,
+    #[schemars(range(min = -100, max = 100))]
     pub detune_cents: f32,
     /// How many times longer its low partials last.
+    #[schemars(range(min = 0.05, max = 20))]
     pub t60_ratio: f32,
     /// How many times longer its high partials last.
+    #[schemars(range(min = 0.05, max = 20))]
     pub high_t60_ratio: f32,
     /// Added to the string's pan.
+    #[schemars(range(min = -2, max = 2))]
     pub pan: f32,
 }
 
-/// What shapes an excitation on its way to the string.
+/// The filters between an excitation and the string.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 pub struct Nail {
-    /// The low-pass of the softest stroke.
+    /// The low-pass cutoff of the softest stroke.
+    #[schemars(range(min = 20, max = 100_000))]
     pub soft_cutoff_hz: f32,
-    /// The low-pass of the hardest stroke.
+    /// The low-pass cutoff of the hardest stroke.
+    #[schemars(range(min = 20, max = 100_000))]
     pub hard_cutoff_hz: f32,
     /// At 1, a partial with a node under the nail is silent. At 0 the position does not matter.
+    #[schemars(range(min = 0, max = 1))]
     pub comb_depth: f32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 pub struct Finger {
-    /// What multiplies the note's force.
+    /// Multiplies the note's force.
+    #[schemars(range(min = 0.1, max = 2))]
     pub force: f32,
-    /// What multiplies `pluck.position`.
+    /// Multiplies `pluck.position`.
+    #[schemars(range(min = 0.1, max = 10))]
     pub position: f32,
-    /// The wait before its stroke, against the other fingers' waits.
+    /// The time before its stroke, relative to the other fingers'.
+    #[schemars(range(min = 0.5, max = 2))]
     pub wait: f32,
 }
 
@@ -169,24 +215,42 @@ pub struct Finger {
 pub enum BodySection {
     /// A resonance, or with a negative gain a dip.
     Peak {
+        #[schemars(range(min = 10, max = 20_000))]
         hz: f32,
+        #[schemars(range(min = 0.1, max = 200))]
         q: f32,
+        #[schemars(range(min = -60, max = 60))]
         gain_db: f32,
     },
-    HighPass {
-        hz: f32,
-        q: f32,
-    },
-    LowPass {
-        hz: f32,
-        q: f32,
-    },
-    /// b0, b1, b2 over 1, a1, a2 at `rate_hz`. It is converted to the running rate.
+    HighPass(Cutoff),
+    LowPass(Cutoff),
+    /// The coefficients b0, b1, b2 over 1, a1, a2 at `rate_hz`. They are converted to the running rate.
     Biquad {
+        #[schemars(range(min = 8000, max = 192_000))]
         rate_hz: u32,
+        #[schemars(inner(range(min = -1000, max = 1000)))]
         b: [f64; 3],
         a: [f64; 2],
     },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Cutoff {
+    #[schemars(range(min = 10, max = 20_000))]
+    pub hz: f32,
+    #[schemars(range(min = 0.1, max = 200))]
+    pub q: f32,
+}
+
+impl Validate for BodySection {
+    fn check_relations(&self, path: JsonPath) -> Result {
+        let (Self::Biquad { b, a: [a1, a2], .. }, path) = (*self, path.key("biquad")) else { return Ok(()) };
+        let passes_sound = b.iter().any(|value| value.abs() >= 1e-9);
+        path.key("b").ensure(passes_sound, "this filter passes nothing. Remove the section")?;
+        let is_stable = a2 < 0.9999 && a1.abs() < 0.999_999 + a2;
+        path.key("a").ensure(is_stable, "this filter is unstable. Keep a2 under 1, and |a1| under 1 + a2")
+    }
 }
 
 /// A sound that reaches the body without passing through a string.
@@ -194,9 +258,66 @@ pub enum BodySection {
 #[serde(deny_unknown_fields)]
 pub struct Noise {
     pub file: String,
-    /// Its peak before the body, against the level of the note.
+    /// Its peak before the body, relative to the level of the note.
     #[serde(default)]
+    #[schemars(range(min = -120, max = 60))]
     pub level_db: f32,
+}
+
+impl Plucked {
+    pub const MAX_STRINGS: usize = 12;
+}
+
+impl Validate for Plucked {
+    fn check_relations(&self, path: JsonPath) -> Result {
+        path.key("strings")
+            .each(&self.strings, |_, string, path| string.check_relations(self.length_m, path))?;
+        if let Some(filter) = &self.pressed_filter {
+            filter.check_relations(path.key("pressed_filter"))?;
+        }
+        path.key("body").each(&self.body, |_, section, path| section.check_relations(path))
+    }
+}
+
+impl StringSpec {
+    fn check_relations(&self, length_m: f32, path: JsonPath) -> Result {
+        path.key("stiffness").key("wire").ensure(
+            self.stiffness.inharmonicity(length_m) <= MAX_INHARMONICITY as f32,
+            "this is a bar, not a string. Make it thinner, longer or tighter",
+        )?;
+        match &self.damping {
+            Damping::Decay(decay) => decay.check_relations(path.key("damping").key("decay"))?,
+            Damping::Filter(filter) => filter.check_relations(path.key("damping").key("filter"))?,
+        }
+        path.key("registers").each(&self.registers, |_, Register { files, forces, decay, .. }, path| {
+            let here = path.key("forces");
+            let are_paired = forces.is_empty() || forces.len() == files.len();
+            here.ensure(are_paired, "the forces and the files differ in number. Give one for each")?;
+            here.ensure(
+                forces.is_sorted_by(|a, b| a < b),
+                "the forces do not rise. List the softest stroke first",
+            )?;
+            decay.map_or(Ok(()), |decay| decay.check_relations(path.key("decay")))
+        })
+    }
+}
+
+impl Validate for Decay {
+    fn check_relations(&self, path: JsonPath) -> Result {
+        path.key("high_t60_s").within(self.high_t60_s, SHORTEST_HIGH_T60_S as f32, self.t60_s)
+    }
+}
+
+impl Validate for LoopFilter {
+    fn check_relations(&self, path: JsonPath) -> Result {
+        let low_gain = (self.b0 + self.b1) / (1.0 + self.a1);
+        let high_gain = (self.b0 - self.b1) / (1.0 - self.a1);
+        let is_passive = low_gain > 0.0 && low_gain <= 1.0 && (0.0..=low_gain).contains(&high_gain);
+        path.ensure(
+            is_passive,
+            "this filter could feed the string. Make it a low-pass with a gain from 0 to 1",
+        )
+    }
 }
 
 impl Stiffness {
@@ -213,24 +334,11 @@ impl Stiffness {
 }
 
 impl Polarisation {
-    /// What multiplies the T60 of both planes' low partials. They start in step and drift apart, which makes the
-    /// first 40 dB of a decay steeper than either's.
+    /// The factor on the T60 of both planes' low partials. They start in phase and drift apart, which makes
+    /// the first 40 dB of a decay steeper than either's.
     pub fn beating_allowance(&self) -> f32 {
         let second = db_to_gain(self.level_db).min(0.5);
         1.0 + gain_to_db((1.0 + second) / (1.0 - second)) / 60.0
-    }
-}
-
-impl Plucked {
-    pub const MAX_STRINGS: usize = 12;
-
-    pub fn sound_files(&self) -> Vec<&str> {
-        let excitations = self.strings.iter().flat_map(|string| &string.registers).flat_map(|r| &r.files);
-        let noises = [&self.knock, &self.slap].into_iter().flatten().map(|noise| &noise.file);
-        let mut files: Vec<&str> = excitations.chain(noises).map(String::as_str).collect();
-        files.sort_unstable();
-        files.dedup();
-        files
     }
 }
 

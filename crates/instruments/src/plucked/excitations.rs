@@ -3,7 +3,7 @@
 use super::description::{Nail, Plucked};
 use super::params::DEFAULT_POSITION;
 use super::soundboard::Soundboard;
-use crate::Setup;
+use crate::BuildContext;
 use pipa_dsp::lanes::{Simd, add_scaled};
 use pipa_dsp::spectrum::Fft;
 use pipa_dsp::units::pitch_to_hz;
@@ -20,7 +20,7 @@ pub struct Clip(Vec<f32>);
 
 impl Clip {
     /// Scaled to a peak of 1. A name that `setup` lacks is silent.
-    pub fn load(name: &str, setup: &Setup, spectra: &mut Fft) -> Self {
+    pub fn load(name: &str, setup: &BuildContext, spectra: &mut Fft) -> Self {
         let sound = setup.sounds.get(name).filter(|sound| sound.samples.iter().all(|x| x.is_finite()));
         let mut samples = sound.map_or(Vec::new(), |sound| {
             let peak = sound.samples.iter().fold(1e-20_f32, |peak, x| peak.max(x.abs()));
@@ -84,7 +84,7 @@ pub struct Excitations {
 }
 
 impl Excitations {
-    pub fn new(instrument: &Plucked, setup: &Setup, board: &Soundboard, spectra: &mut Fft) -> Self {
+    pub fn new(instrument: &Plucked, setup: &BuildContext, board: &Soundboard, spectra: &mut Fft) -> Self {
         let mut clips = Vec::new();
         let mut registers = Vec::new();
         for string in &instrument.strings {

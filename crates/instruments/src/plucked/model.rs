@@ -22,7 +22,7 @@ use crate::common::manager::VoiceModel;
 use crate::common::pitch::open_pitch;
 use crate::common::voices::{BLOCKS_BETWEEN_SCANS, Slots, Status};
 use crate::param::Indexed;
-use crate::{Expression, Note, Setup};
+use crate::{Expression, Note, BuildContext};
 use pipa_dsp::lanes::Simd;
 use pipa_dsp::spectrum::Fft;
 use pipa_dsp::units::pitch_to_hz;
@@ -61,7 +61,7 @@ pub struct PluckedModel {
 }
 
 impl PluckedModel {
-    pub fn new(instrument: &Plucked, setup: &Setup) -> Self {
+    pub fn new(instrument: &Plucked, setup: &BuildContext) -> Self {
         let (values, rate_hz) = (Values::new(setup.values), setup.rate_hz as f32);
         let voices = Voices::new(values.whole(P::Voices));
         let (voice_loops, strings) = (voices.capacity() * PLANES, instrument.strings.len());
@@ -537,7 +537,7 @@ mod tests {
         let sounds = pipa.sound_files().into_iter().map(|name| (name.into(), click.clone())).collect();
         let values: Vec<f32> = pipa.params().iter().map(|param| param.default).collect();
         let setup =
-            Setup { rate_hz: 48_000, simd_level: SimdLevel::detect(), values: &values, sounds: &sounds };
+            BuildContext { rate_hz: 48_000, simd_level: SimdLevel::detect(), values: &values, sounds: &sounds };
         for wild in [8.0 * RUNAWAY_PEAK, f32::NAN] {
             let (mut model, mut out) = (PluckedModel::new(&pipa, &setup), [SILENCE; 2]);
             for (id, key) in [(0, 50), (1, 57)] {

@@ -3,7 +3,7 @@
 use super::description::Plucked;
 use super::params::open_notes;
 use super::string::StringModel;
-use crate::Setup;
+use crate::BuildContext;
 
 /// A note this far under an open string is still that string's, in a tuning that is not equal.
 pub const LEEWAY_SEMITONES: f32 = 0.5;
@@ -19,7 +19,7 @@ pub struct Neck {
 }
 
 impl Neck {
-    pub fn new(instrument: &Plucked, setup: &Setup) -> Self {
+    pub fn new(instrument: &Plucked, setup: &BuildContext) -> Self {
         let string = |(spec, open_note)| StringModel::new(instrument, spec, open_note, setup.rate_hz as f32);
         Self {
             strings: instrument

@@ -2,7 +2,7 @@
 
 use super::description::Plucked;
 use super::excitations::Clip;
-use crate::Setup;
+use crate::BuildContext;
 use pipa_dsp::lanes::{Fallback, Simd};
 use pipa_dsp::spectrum::Fft;
 use pipa_dsp::units::db_to_gain;
@@ -32,7 +32,7 @@ pub struct Noises {
 }
 
 impl Noises {
-    pub fn new(instrument: &Plucked, setup: &Setup, fft: &mut Fft) -> Self {
+    pub fn new(instrument: &Plucked, setup: &BuildContext, fft: &mut Fft) -> Self {
         let clips = [&instrument.knock, &instrument.slap].map(|noise| {
             noise.as_ref().map(|noise| (Clip::load(&noise.file, setup, fft), db_to_gain(noise.level_db)))
         });

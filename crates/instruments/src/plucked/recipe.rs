@@ -1,126 +1,124 @@
-//! Makes an excitation database from figures: a shaped pulse with the nail's click, and knocks from modes.
+//! Makes an excitation database from a few numbers: a shaped pulse with the nail's click, and knocks from modes.
 
-use crate::model::{Checked, Place};
-use crate::{Curve, Fault, Sound, Sounds};
+use super::description::Plucked;
+use crate::validation::{JsonPath, Result, Validate, points};
+use crate::{Curve, SoundFile, SoundFiles};
 use pipa_dsp::random::Random;
 use pipa_dsp::spectrum::Fft;
 use pipa_dsp::units::{NEPERS_IN_60_DB, db_to_gain, ease};
-use schemars::JsonSchema;
-use serde::Deserialize;
+use schemars::{JsonSchema, Schema};
+use serde::{Deserialize, Serialize};
 use std::f32::consts::TAU;
 
 const RATE_HZ: u32 = 48_000;
 const PEAK: f32 = 0.9;
+const MAX_LENGTH_MS: f32 = 1000.0 * SoundFile::MAX_SECONDS;
 const SHAPING_FRAMES: usize = 8192;
 
 /// Tilts turn about this frequency.
 const PIVOT_HZ: f32 = 1000.0;
 
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Recipe {
     #[serde(default)]
     pub version: u32,
     #[serde(default)]
     pub credit: String,
+    #[schemars(range(min = 1, max = MAX_LENGTH_MS))]
     pub length_ms: f32,
     /// From the softest stroke to the hardest.
+    #[schemars(length(min = 1, max = 8))]
     pub forces: Vec<Force>,
+    #[schemars(length(max = Plucked::MAX_STRINGS))]
     pub strings: Vec<StringRecipe>,
     #[serde(default)]
+    #[schemars(length(max = 16))]
     pub knocks: Vec<Knock>,
 }
 
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Force {
     pub name: String,
+    #[schemars(range(min = -20, max = 20))]
     pub tilt_db_per_octave: f32,
     /// Added to the level of the click.
+    #[schemars(range(min = -120, max = 60))]
     pub click_db: f32,
 }
 
 /// Its files are `NAME-FRET-FORCE.wav`.
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct StringRecipe {
     pub name: String,
-    /// Of its registers.
+    /// The frets of its registers.
+    #[schemars(length(min = 1, max = 64))]
     pub frets: Vec<u8>,
-    /// Of the pulse on the open string.
+    /// The spectrum of the pulse on the open string.
+    #[schemars(transform = spectrum())]
     pub spectrum: Curve,
     /// Added for each twelve frets, up to the twenty-fourth.
+    #[schemars(transform = spectrum())]
     pub change_per_octave: Curve,
     pub click: Hiss,
 }
 
 /// Noise that dies away.
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Hiss {
+    #[schemars(transform = spectrum())]
     pub spectrum: Curve,
+    #[schemars(range(min = 0.1, max = 10_000))]
     pub t60_ms: f32,
 }
 
 /// Its file is `NAME.wav`.
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Knock {
     pub name: String,
+    #[schemars(range(min = 1, max = MAX_LENGTH_MS))]
     pub length_ms: f32,
+    #[schemars(length(max = 256))]
     pub modes: Vec<Mode>,
     pub noise: Hiss,
 }
 
-#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Mode {
+    #[schemars(range(min = 10, max = 20_000))]
     pub hz: f32,
+    #[schemars(range(min = -120, max = 60))]
     pub db: f32,
+    #[schemars(range(min = 0.1, max = 10_000))]
     pub t60_ms: f32,
 }
 
-impl Recipe {
-    pub fn check(&self) -> Result<(), Fault> {
-        let at = Place::default();
-        at.within("length_ms", self.length_ms, 1.0, 1000.0 * Sound::MAX_SECONDS)?;
-        at.count("forces", self.forces.len(), 1, 8)?;
-        for (index, force) in self.forces.iter().enumerate() {
-            let here = at.key("forces").key(index);
-            check_name(&force.name, &here)?;
-            here.within("tilt_db_per_octave", force.tilt_db_per_octave, -20.0, 20.0)?;
-            here.within("click_db", force.click_db, -120.0, 60.0)?;
-        }
-        at.count("strings", self.strings.len(), 0, super::Plucked::MAX_STRINGS)?;
-        for (index, string) in self.strings.iter().enumerate() {
-            let here = at.key("strings").key(index);
-            check_name(&string.name, &here)?;
-            here.count("frets", string.frets.len(), 1, 64)?;
-            check_spectrum(&string.spectrum, &here, "spectrum")?;
-            check_spectrum(&string.change_per_octave, &here, "change_per_octave")?;
-            string.click.check(&here.key("click"))?;
-        }
-        at.count("knocks", self.knocks.len(), 0, 16)?;
-        for (index, knock) in self.knocks.iter().enumerate() {
-            let here = at.key("knocks").key(index);
-            check_name(&knock.name, &here)?;
-            here.within("length_ms", knock.length_ms, 1.0, 1000.0 * Sound::MAX_SECONDS)?;
-            here.count("modes", knock.modes.len(), 0, 256)?;
-            for (index, mode) in knock.modes.iter().enumerate() {
-                let here = here.key("modes").key(index);
-                here.within("hz", mode.hz, 10.0, 20_000.0)?;
-                here.within("db", mode.db, -120.0, 60.0)?;
-                here.within("t60_ms", mode.t60_ms, 0.1, 10_000.0)?;
-            }
-            knock.noise.check(&here.key("noise"))?;
-        }
-        Ok(())
+impl Validate for Recipe {
+    fn check_relations(&self, path: JsonPath) -> Result {
+        path.key("forces").each(&self.forces, |_, force, path| check_name(&force.name, path))?;
+        path.key("strings").each(&self.strings, |_, string, path| {
+            check_name(&string.name, path)?;
+            check_spacing(&string.spectrum, path.key("spectrum"))?;
+            check_spacing(&string.change_per_octave, path.key("change_per_octave"))?;
+            check_spacing(&string.click.spectrum, path.key("click").key("spectrum"))
+        })?;
+        path.key("knocks").each(&self.knocks, |_, knock, path| {
+            check_name(&knock.name, path)?;
+            check_spacing(&knock.noise.spectrum, path.key("noise").key("spectrum"))
+        })
     }
+}
 
-    /// The sounds by their file names. The recipe must have passed [`check`](Self::check).
-    pub fn make(&self) -> Sounds {
+impl Recipe {
+    /// The sounds by their file names. The recipe must have passed [`check`](Validate::check).
+    pub fn make(&self) -> SoundFiles {
         let mut spectra = Fft::default();
-        let mut sounds = Sounds::new();
+        let mut sounds = SoundFiles::new();
         for (index, string) in self.strings.iter().enumerate() {
             for &fret in &string.frets {
                 for force in &self.forces {
@@ -156,11 +154,6 @@ impl Recipe {
 }
 
 impl Hiss {
-    fn check(&self, at: &Place) -> Checked {
-        check_spectrum(&self.spectrum, at, "spectrum")?;
-        at.within("t60_ms", self.t60_ms, 0.1, 10_000.0)
-    }
-
     /// At 0 dB it has the energy of a unit pulse.
     fn add_to(&self, samples: &mut [f32], db: f32, mut random: Random, spectra: &mut Fft) {
         let decay = NEPERS_IN_60_DB / frames(self.t60_ms) as f32;
@@ -182,29 +175,31 @@ fn shape(spectra: &mut Fft, db_at: impl Fn(f32) -> f32) -> Vec<f32> {
     })
 }
 
-fn finish(mut samples: Vec<f32>) -> Sound {
+fn finish(mut samples: Vec<f32>) -> SoundFile {
     let peak = samples.iter().fold(f32::MIN_POSITIVE, |peak, sample| peak.max(sample.abs()));
     let length = samples.len() as f32;
     for (frame, sample) in samples.iter_mut().enumerate() {
         *sample *= PEAK / peak * ease(3.0 * (1.0 - frame as f32 / length));
     }
-    Sound { rate_hz: RATE_HZ, samples }
+    SoundFile { rate_hz: RATE_HZ, samples }
 }
 
-fn check_name(name: &str, at: &Place) -> Checked {
-    if (1..=64).contains(&name.len()) && name.chars().all(|c| c.is_alphanumeric() || "-_".contains(c)) {
-        return Ok(());
-    }
-    Err(at.key("name").fault("this cannot be part of a file's name. Use up to 64 letters, digits, - and _"))
+/// Points of hertz and decibels, joined by straight lines over octaves. The end segments go on.
+fn spectrum() -> impl FnMut(&mut Schema) {
+    points([2, 256], [1.0, 100_000.0], [-200.0, 100.0])
 }
 
-fn check_spectrum(Curve(spectrum): &Curve, at: &Place, key: &str) -> Checked {
-    at.count(key, spectrum.len(), 2, 256)?;
-    let mut least_hz = 1.0;
-    for (index, &[hz, db]) in spectrum.iter().enumerate() {
-        at.key(key).key(index).within(0, hz, least_hz, 100_000.0)?;
-        at.key(key).key(index).within(1, db, -200.0, 100.0)?;
-        least_hz = hz + 1.0;
-    }
-    Ok(())
+fn check_name(name: &str, path: JsonPath) -> Result {
+    path.key("name").ensure(
+        (1..=64).contains(&name.len()) && name.chars().all(|c| c.is_alphanumeric() || "-_".contains(c)),
+        "this cannot be part of a file's name. Use up to 64 letters, digits, - and _",
+    )
+}
+
+/// Closer points would give the end segments wild slopes.
+fn check_spacing(Curve(points): &Curve, path: JsonPath) -> Result {
+    path.each(points, |index, [hz, _], path| {
+        let message = "this point is too near the one before. Keep them at least 1 Hz apart";
+        path.index(0).ensure(index == 0 || *hz >= points[index - 1][0] + 1.0, message)
+    })
 }

@@ -1,6 +1,6 @@
 //! Where all the strings meet: their places in the stereo image, and the one body.
 
-use super::description::{BodySection, Plucked};
+use super::description::{BodySection, Cutoff, Plucked};
 use pipa_dsp::cascade::{Cascade, Section};
 use pipa_dsp::lanes::{Simd, add_scaled};
 use pipa_dsp::units::ease;
@@ -119,8 +119,8 @@ impl Soundboard {
 fn section(section: &BodySection) -> Section {
     match *section {
         BodySection::Peak { hz, q, gain_db } => Section::peak(hz.into(), q.into(), gain_db.into()),
-        BodySection::HighPass { hz, q } => Section::high_pass(hz.into(), q.into()),
-        BodySection::LowPass { hz, q } => Section::low_pass(hz.into(), q.into()),
+        BodySection::HighPass(Cutoff { hz, q }) => Section::high_pass(hz.into(), q.into()),
+        BodySection::LowPass(Cutoff { hz, q }) => Section::low_pass(hz.into(), q.into()),
         BodySection::Biquad { rate_hz, b, a } => Section::from_biquad(rate_hz.into(), b, a),
     }
 }

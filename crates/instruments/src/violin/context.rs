@@ -4,7 +4,7 @@
 
 use super::description::Violin;
 use super::params::{P, StringChoice, Style, Values};
-use crate::Setup;
+use crate::BuildContext;
 use crate::common::pitch::PitchRange;
 use crate::common::smoothing::pole_share;
 use pipa_dsp::BLOCK_FRAMES;
@@ -79,7 +79,7 @@ pub struct Context {
 }
 
 impl Context {
-    pub fn new(violin: &Violin, setup: &Setup) -> Self {
+    pub fn new(violin: &Violin, setup: &BuildContext) -> Self {
         let (values, bow) = (Values::new(setup.values), &violin.bow);
         let steps_per_frame = BowedStrings::steps_per_frame(setup.rate_hz);
         let step_rate_hz = setup.rate_hz as f32 * steps_per_frame as f32;

@@ -1,27 +1,32 @@
-//! A bowed instrument as its file gives it, in physical units.
+//! The keys of a bowed instrument's file, in physical units.
 
-use schemars::JsonSchema;
+use crate::validation::{JsonPath, Result, Validate, points};
+use schemars::{JsonSchema, Schema};
 use serde::{Deserialize, Serialize};
 
 /// Bowed strings on a body.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Violin {
-    /// The highest first. At most 8.
+    /// The strings, starting with the highest.
+    #[schemars(length(min = 1, max = Violin::MAX_STRINGS))]
     pub strings: Vec<BowedString>,
     #[serde(default)]
     pub finger: Fingertip,
     #[serde(default)]
     pub bow: BowHair,
-    /// From the force on the bridge to the sound: points of hertz and decibels, rising in frequency, with the
-    /// highest scaled to 0 dB. With none, that force itself is heard.
+    /// The body's response to the force on the bridge, as points of hertz and decibels. The highest is scaled
+    /// to 0 dB. With no points, the force itself is heard.
     #[serde(default)]
+    #[schemars(transform = response_points(0))]
     pub body: Vec<[f32; 2]>,
-    /// How strongly an open string answers a partial that it shares with a note.
+    /// How strongly an open string resonates with a partial that it shares with a note.
     #[serde(default = "sympathy_db")]
+    #[schemars(range(min = -120, max = 0))]
     pub sympathy_db: f32,
-    /// The level of a force of one newton on the bridge.
+    /// The output level for a force of one newton on the bridge.
     #[serde(default = "level_db")]
+    #[schemars(range(min = -80, max = 12))]
     pub level_db: f32,
 }
 
@@ -29,19 +34,39 @@ impl Violin {
     pub const MAX_STRINGS: usize = 8;
 }
 
+impl Validate for Violin {
+    fn check_relations(&self, path: JsonPath) -> Result {
+        path.key("strings").each(&self.strings, |index, string, path| {
+            path.key("open_note").ensure(
+                index == 0 || string.open_note <= self.strings[index - 1].open_note,
+                "this string is higher than the one before it. List the highest first",
+            )
+        })?;
+        path.key("bow").key("sliding_friction").ensure(
+            self.bow.sliding_friction <= 0.8 * self.bow.static_friction,
+            "such a bow would not grip. Keep this under 0.8 times static_friction",
+        )
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct BowedString {
-    /// A MIDI note number.
+    /// The MIDI note of the open string.
+    #[schemars(range(min = 23, max = 96))]
     pub open_note: u8,
-    /// The root of tension times mass per length.
+    /// The characteristic impedance: the square root of tension times mass per length.
+    #[schemars(range(min = 0.01, max = 5))]
     pub impedance_kg_s: f32,
     /// The time in which the open string's lowest partials fall by 60 dB.
+    #[schemars(range(min = 0.05, max = 60))]
     pub t60_s: f32,
-    /// How far a round trip of the open string spreads a sharp corner. More is duller.
+    /// How far a round trip of the open string spreads the Helmholtz corner. More is duller.
+    #[schemars(range(min = 0, max = 500))]
     pub rounding_us: f32,
     /// From -1 (left) to 1 (right).
     #[serde(default)]
+    #[schemars(range(min = -1, max = 1))]
     pub pan: f32,
 }
 
@@ -49,9 +74,11 @@ pub struct BowedString {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 pub struct Fingertip {
-    /// In each round trip.
+    /// The loss in each round trip.
+    #[schemars(range(min = 0, max = 2))]
     pub loss_db: f32,
-    /// How far it spreads a sharp corner.
+    /// How far the finger spreads the Helmholtz corner.
+    #[schemars(range(min = 0, max = 500))]
     pub rounding_us: f32,
 }
 
@@ -66,20 +93,28 @@ impl Default for Fingertip {
 #[serde(deny_unknown_fields, default)]
 pub struct BowHair {
     /// The coefficient of friction while the string sticks.
+    #[schemars(range(min = 0.1, max = 2))]
     pub static_friction: f32,
-    /// The one that it nears while it slides fast.
+    /// The coefficient of friction while it slides fast. It is at most 0.8 times `static_friction`.
+    #[schemars(range(min = 0, max = 2))]
     pub sliding_friction: f32,
     /// The sliding speed at which friction is half way between the two.
+    #[schemars(range(min = 0.001, max = 1))]
     pub half_speed_m_s: f32,
-    /// How readily hair and string give way by stretching and twisting, against the string's sideways motion.
+    /// The admittance of the hair's stretch and the string's torsion, relative to that of sideways motion.
+    #[schemars(range(min = 0, max = 2))]
     pub give: f32,
-    /// How far the hair's width spreads a sharp corner.
+    /// How far the hair's width spreads the Helmholtz corner.
+    #[schemars(range(min = 0, max = 500))]
     pub rounding_us: f32,
-    /// The RMS of the changes in sliding friction, as a share of it.
+    /// The RMS of the random changes in sliding friction, as a fraction of it.
+    #[schemars(range(min = 0, max = 0.25))]
     pub roughness: f32,
-    /// The noise that reaches the bridge, against the force of sliding friction.
+    /// The bow noise that reaches the bridge, relative to the force of sliding friction.
+    #[schemars(range(min = -120, max = 0))]
     pub noise_db: f32,
     /// Above this, roughness and noise fall by 6 dB an octave.
+    #[schemars(range(min = 50, max = 20_000))]
     pub noise_corner_hz: f32,
 }
 
@@ -96,6 +131,10 @@ impl Default for BowHair {
             noise_corner_hz: 4000.0,
         }
     }
+}
+
+fn response_points(fewest: usize) -> impl FnMut(&mut Schema) {
+    points([fewest, 2000], [10.0, 100_000.0], [-120.0, 120.0])
 }
 
 fn sympathy_db() -> f32 {

@@ -5,7 +5,6 @@
 
 mod body;
 mod bow;
-mod check;
 mod context;
 pub mod description;
 mod envelope;
@@ -20,3 +19,11 @@ mod voice;
 
 pub use description::Violin;
 pub(crate) use model::ViolinModel;
+
+use crate::{BuildContext, Description, Instrument};
+
+impl Description for Violin {
+    fn build(&self, context: &BuildContext) -> Box<dyn Instrument> {
+        Box::new(ViolinModel::new(self, context))
+    }
+}

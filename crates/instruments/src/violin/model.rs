@@ -10,7 +10,7 @@ use crate::common::keyswitches::Keyswitches;
 use crate::common::manager::VoiceModel;
 use crate::common::pitch::open_pitch;
 use crate::common::voices::{CoveredNote, Status, VoicePool};
-use crate::{Expression, Note, Setup};
+use crate::{Expression, Note, BuildContext};
 use pipa_dsp::lanes::{Simd, SimdLevel};
 use pipa_dsp::random::Random;
 use pipa_dsp::waveguide::bowed::{BowFriction, BowedStrings};
@@ -35,7 +35,7 @@ pub struct ViolinModel {
 }
 
 impl ViolinModel {
-    pub fn new(violin: &Violin, setup: &Setup) -> Self {
+    pub fn new(violin: &Violin, setup: &BuildContext) -> Self {
         let (context, bow) = (Context::new(violin, setup), &violin.bow);
         let voices = VoicePool::new(context.values.whole(P::Voices));
         let friction = BowFriction {

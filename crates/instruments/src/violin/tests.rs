@@ -3,8 +3,7 @@
 use super::description::{BowHair, BowedString, Fingertip};
 use super::params::{P, Style};
 use super::{Violin, ViolinModel};
-use crate::model::Place;
-use crate::{Expression, Glide, Instrument, Note, NoteId, Setup, Sounds};
+use crate::{BuildContext, Expression, Glide, Instrument, Note, NoteId, SoundFiles, Validate};
 use pipa_dsp::SILENCE;
 use pipa_dsp::denormals::FlushDenormals;
 use pipa_dsp::lanes::SimdLevel;
@@ -22,7 +21,12 @@ fn build(violin: &Violin, rate_hz: u32, set: &[(P, f32)]) -> ViolinModel {
     set.iter().for_each(|&(param, value)| values[param as usize] = value);
     ViolinModel::new(
         violin,
-        &Setup { rate_hz, simd_level: SimdLevel::detect(), values: &values, sounds: &Sounds::new() },
+        &BuildContext {
+            rate_hz,
+            simd_level: SimdLevel::detect(),
+            values: &values,
+            sounds: &SoundFiles::new(),
+        },
     )
 }
 
@@ -238,7 +242,7 @@ fn nothing_that_passes_the_check_runs_away() {
         let mut random = Random::new(seed, 0);
         let mut pick = |min: f32, max: f32| (min + (max - min) * (0.5 + random.signed())).clamp(min, max);
         let violin = extreme_violin(&mut pick);
-        violin.check(&Place::default()).unwrap();
+        violin.check().unwrap();
         let rate_hz = [8000, 22_050, 48_000, 192_000][seed as usize % 4];
         let set = [(P::Voices, pick(1.0, 9.0)), (P::StringChoice, pick(0.0, 1.0))];
         let (params, mut model) = (violin.params(), build(&violin, rate_hz, &set));

@@ -3,6 +3,7 @@
 use anyhow::Context;
 use pipa_config::Document;
 use pipa_config::wav::{SampleFormat, WavWriter};
+use pipa_instruments::Validate;
 use pipa_instruments::plucked::recipe::Recipe;
 use std::path::PathBuf;
 

@@ -6,7 +6,7 @@ use pipa_analysis::fit::{Fitted, NoteOn};
 use pipa_analysis::signal::{mean_square, peak};
 use pipa_config::wav::Audio;
 use pipa_dsp::random::Random;
-use pipa_instruments::Sound;
+use pipa_instruments::SoundFile;
 use serde_json::{Value, json};
 
 const FITTED: &str = "--preset out/preset.json";
@@ -201,7 +201,7 @@ fn no_figures_in_the_registers_make_a_note_grow() {
         let mut fitted = Fitted::new(serde_json::from_value(model.clone()).unwrap());
         assert_eq!(fitted.model.check(), Ok(()));
         fitted.set.insert("sympathy".into(), 0.into());
-        fitted.sounds.insert("a".into(), Sound { rate_hz: RATE_HZ, samples: vec![1.0, -0.5, 0.0, 0.0] });
+        fitted.sounds.insert("a".into(), SoundFile { rate_hz: RATE_HZ, samples: vec![1.0, -0.5, 0.0, 0.0] });
         let key = pick(&[12.0, 37.0, 70.0, 127.0]) as u8;
         let played = fitted.play(NoteOn::new(key, 127), 1.0);
         let (early, late) = played.split_at(played.len() / 2);

@@ -5,7 +5,7 @@ use crate::numeric::{Line, arg_max, mean, minimise};
 use crate::signal::{decibels, equalise, fade_out, spectrum};
 use crate::{RATE, frames};
 use pipa_dsp::cascade::{Cascade, Section};
-use pipa_instruments::plucked::description::BodySection;
+use pipa_instruments::plucked::description::{BodySection, Cutoff};
 
 const MAX_PEAKS: usize = 6;
 const MAX_GAIN_DB: f32 = 15.0;
@@ -82,8 +82,8 @@ pub fn whiten(body: &[BodySection], samples: &[f32]) -> Vec<f32> {
 fn cascade(body: &[BodySection]) -> Cascade {
     let section = |section: &BodySection| match *section {
         BodySection::Peak { hz, q, gain_db } => Section::peak(hz.into(), q.into(), gain_db.into()),
-        BodySection::HighPass { hz, q } => Section::high_pass(hz.into(), q.into()),
-        BodySection::LowPass { hz, q } => Section::low_pass(hz.into(), q.into()),
+        BodySection::HighPass(Cutoff { hz, q }) => Section::high_pass(hz.into(), q.into()),
+        BodySection::LowPass(Cutoff { hz, q }) => Section::low_pass(hz.into(), q.into()),
         BodySection::Biquad { rate_hz, b, a } => Section::from_biquad(rate_hz.into(), b, a),
     };
     Cascade::new(RATE, body.iter().map(section))

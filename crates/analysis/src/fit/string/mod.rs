@@ -17,7 +17,7 @@ use layout::Stop;
 use pipa_dsp::units::pitch_to_hz;
 use pipa_instruments::plucked::Plucked;
 use pipa_instruments::plucked::description::{Decay, Noise};
-use pipa_instruments::{Model, Sound, Sounds};
+use pipa_instruments::{Model, SoundFile, SoundFiles};
 
 /// A note that lasts longer is a pipe's or a bow's.
 const STEADY_T60_S: f32 = 100.0;
@@ -42,13 +42,13 @@ impl Draft {
     }
 
     fn add_sound(&mut self, name: &str, samples: Vec<f32>) {
-        self.rest.sounds.insert(name.into(), Sound { rate_hz: RATE_HZ, samples });
+        self.rest.sounds.insert(name.into(), SoundFile { rate_hz: RATE_HZ, samples });
     }
 
     /// The same strings with nothing else that sounds, and with only this excitation.
     fn bare(&self, samples: &[f32]) -> Self {
         let plucked = Plucked { knock: None, slap: None, ..self.plucked.clone() };
-        let sounds = Sounds::new();
+        let sounds = SoundFiles::new();
         let mut bare = Self {
             plucked,
             rest: Fitted { sounds, set: self.rest.set.clone(), ..Fitted::new(self.rest.model.clone()) },

@@ -3,7 +3,7 @@
 use super::*;
 use crate::Curve;
 use crate::Expression;
-use crate::model::Place;
+use crate::Validate;
 use pipa_dsp::random::Random;
 
 #[test]
@@ -80,7 +80,7 @@ fn a_curve_out_of_order_or_range_is_named() {
     let fault = |points: Vec<[f32; 2]>| {
         let mut piano = factory();
         piano.hammers.mass_g = Curve(points);
-        piano.check(&Place::default()).unwrap_err().pointer
+        piano.check().unwrap_err().pointer
     };
     assert_eq!(fault(vec![]), "/hammers/mass_g");
     assert_eq!(fault(vec![[60.0, 3.0], [60.0, 2.0]]), "/hammers/mass_g/1/0");
@@ -116,7 +116,7 @@ fn wild_piano(random: &mut Random) -> Piano {
         let point = |step: u8| [scale * f32::from(1 + 9 * step), ends[random.next_u64() as usize % 2]];
         *curve = Curve((0..14).map(point).collect());
     }
-    piano.check(&Place::default()).unwrap();
+    piano.check().unwrap();
     piano
 }
 
