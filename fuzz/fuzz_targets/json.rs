@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use pipa_config::{Bundle, Document};
+use pipa_patch::{Bundle, Document};
 use pipa_fuzz::{accepted, file};
 use serde_json::{Value, json};
 

@@ -7,7 +7,7 @@
 #[path = "../../crates/pipa/src/socket/protocol.rs"]
 mod protocol;
 
-use pipa_config::Recording;
+use pipa_patch::{Recording};
 use pipa_engine::Message;
 use pipa_fuzz::{accepted, file};
 use pipa_gestures::Recognizer;

@@ -3,7 +3,7 @@
 #![no_main]
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use pipa_config::Loader;
+use pipa_patch::{Loader};
 use pipa_fuzz::{accepted, file};
 use serde_json::json;
 

@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use pipa_config::midi::{MidiFile, MidiWriter};
+use pipa_patch::midi::{MidiFile, MidiWriter};
 use pipa_engine::{Message, Parser};
 use pipa_fuzz::{accepted, file};
 

@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use pipa_config::scala::{KeyMap, Scale};
+use pipa_patch::scala::{KeyMap, Scale};
 use pipa_fuzz::{accepted, file};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {

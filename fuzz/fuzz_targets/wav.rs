@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use pipa_config::wav::Audio;
+use pipa_patch::wav::{Audio};
 use pipa_fuzz::{accepted, file};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {

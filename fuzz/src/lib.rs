@@ -8,7 +8,7 @@ pub fn file() -> &'static Path {
 }
 
 /// What was read. A refusal must be one short line of plain text that names a file.
-pub fn accepted<T>(result: pipa_config::Result<T>) -> Option<T> {
+pub fn accepted<T>(result: pipa_patch::Result<T>) -> Option<T> {
     result
         .inspect_err(|error| {
             let shown = error.to_string();

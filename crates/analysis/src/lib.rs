@@ -16,7 +16,7 @@ pub mod signal;
 pub use bands::Bands;
 pub use input::Recording;
 pub use measure::{Measurement, Partial};
-pub use pipa_config::{Error, Result};
+pub use pipa_patch::{Error, Result};
 
 /// Every recording is brought to this rate.
 pub const RATE_HZ: u32 = 48_000;

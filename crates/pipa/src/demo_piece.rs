@@ -1,6 +1,6 @@
 //! The demo: "Jasmine Flower" (Mo Li Hua), a traditional melody, arranged to show the pipa's techniques.
 
-use pipa_config::midi::MidiWriter;
+use pipa_patch::midi::MidiWriter;
 
 const BEAT_S: f64 = 0.68;
 

@@ -12,10 +12,11 @@
 
 #![warn(missing_docs)]
 
-use pipa_config::{Folders, Loader, MAX_RATE_HZ, MIN_RATE_HZ};
 use pipa_engine::{
     Controls, ControlsSpec, Engine, Event, LOOKAHEAD_FRAMES, Message, Options, Parser, Source,
 };
+use pipa_files::Folders;
+use pipa_patch::{MAX_RATE_HZ, MIN_RATE_HZ};
 use std::collections::VecDeque;
 use std::fmt;
 
@@ -42,9 +43,8 @@ impl Synth {
         if !(MIN_RATE_HZ..=MAX_RATE_HZ).contains(&rate_hz) {
             return Err(Error(format!("cannot play at {rate_hz} Hz; use {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz")));
         }
-        let preset =
-            Loader::new(&Folders::find()).preset(preset).map_err(|error| Error(error.to_string()))?;
-        let simd_level = pipa_config::simd_level();
+        let preset = Folders::find().loader().preset(preset).map_err(|error| Error(error.to_string()))?;
+        let simd_level = pipa_files::simd_level();
         let program = preset.program(0, rate_hz, simd_level, &[]);
         let options = Options { rate_hz, simd_level, dry: false };
         Ok(Self {

@@ -1,6 +1,6 @@
 //! Logs, on standard error: one line an event, whatever text it quotes.
 
-use pipa_config::printable;
+use pipa_patch::printable;
 use std::fmt;
 use std::os::unix::fs::MetadataExt;
 use tracing::{Event, Level, Subscriber};

@@ -3,12 +3,12 @@
 use crate::touches::Touches;
 use anyhow::{Context, bail, ensure};
 use indicatif::{ProgressBar, ProgressStyle};
-use pipa_config::midi::{MidiFile, TimedMessage};
-use pipa_config::wav::{SampleFormat, WavWriter};
-use pipa_config::{Config, Preset};
 use pipa_engine::{
     Controls, Engine, Event, Message, Meters, Options, Parser, ProgramChange, SetList, Source,
 };
+use pipa_files::{SampleFormat, WavWriter};
+use pipa_patch::midi::{MidiFile, TimedMessage};
+use pipa_patch::{Config, Preset};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use std::iter::Peekable;
 use std::path::Path;
@@ -130,7 +130,7 @@ fn to_frames(seconds: f64, rate_hz: u32) -> u64 {
 }
 
 fn engine(players: &Players<'_>, Settings { rate_hz, dry, .. }: Settings) -> Engine {
-    let simd_level = pipa_config::simd_level();
+    let simd_level = pipa_files::simd_level();
     let program = |id: usize, preset: &Preset| preset.program(id as u64, rate_hz, simd_level, &[]);
     let controls = Controls::new(players.config.controls.clone());
     let mut engine = Engine::new(Options { rate_hz, simd_level, dry }, program(0, players.preset), controls);
@@ -196,7 +196,9 @@ impl<I: Iterator<Item = TimedMessage>> Score<'_, I> {
 }
 
 fn grant(request: Option<ProgramChange>, config: &Config, engine: &mut Engine) {
-    if let Some(place) = request.and_then(|request| config.place_for(request, engine.meters().selected)) {
+    if let Some(place) =
+        request.and_then(|request| config.set_list_index_for(request, engine.meters().selected))
+    {
         engine.select(place);
     }
 }

@@ -4,7 +4,7 @@ use anyhow::Context;
 use std::fmt;
 use std::io::{self, Write};
 
-/// Like `println!`, but returns a `Result`. Users' text goes through [`pipa_config::printable`] first.
+/// Like `println!`, but returns a `Result`. Users' text goes through [`pipa_patch::printable`] first.
 macro_rules! say {
     ($($arguments:tt)*) => { $crate::output::write_line(format_args!($($arguments)*)) };
 }
@@ -34,7 +34,7 @@ pub fn write_line(line: fmt::Arguments<'_>) -> anyhow::Result<()> {
 fn escape_high_codes(text: &str) -> String {
     let mut safe = String::with_capacity(text.len());
     for character in text.chars() {
-        if character > '~' && pipa_config::steers(character) {
+        if character > '~' && pipa_patch::is_control_code(character) {
             safe += &format!("\\u{:04x}", u32::from(character));
         } else {
             safe.push(character);

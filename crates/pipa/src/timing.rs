@@ -1,8 +1,8 @@
 //! How long the engine takes over each block of a hard passage.
 
-use pipa_config::Preset;
 use pipa_dsp::{BLOCK_FRAMES, SILENCE};
 use pipa_engine::{Controls, ControlsSpec, Engine, Event, Message, Options, Source};
+use pipa_patch::Preset;
 use std::ops::Range;
 use std::time::Instant;
 
@@ -85,7 +85,7 @@ impl Passage {
 
     /// With the reverb.
     pub fn time(&self, preset: &Preset) -> Timing {
-        let simd_level = pipa_config::simd_level();
+        let simd_level = pipa_files::simd_level();
         let mut timing = Timing { voices: 0, block_ns: vec![f64::MAX; self.timed.len()] };
         let [mut left, mut right] = [SILENCE; 2];
         for _ in 0..RUNS {
@@ -122,7 +122,7 @@ impl Passage {
 /// The same sound from instruments of its own, which do not take over the first one's notes.
 fn rebuilt(preset: &Preset) -> Preset {
     let mut other = preset.clone();
-    other.set("voices", "127").expect("every model has that parameter");
+    other.set("voices", &127.0.into()).expect("every model has that parameter");
     other
 }
 

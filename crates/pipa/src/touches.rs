@@ -1,8 +1,8 @@
 //! A recording of sensors as the events that the daemon would have made of it.
 
-use pipa_config::Recording;
 use pipa_engine::{DeviceName, Event, Message, Source};
 use pipa_gestures::{Recognizer, Sensor};
+use pipa_patch::Recording;
 
 #[derive(Default)]
 pub struct Touches {

@@ -2,9 +2,10 @@
 
 use super::{Fitted, Report};
 use crate::{Error, Result};
-use pipa_config::wav::{SampleFormat, WavWriter};
-use pipa_config::{Heritage, disk};
+use pipa_files::disk;
+use pipa_files::{SampleFormat, WavWriter};
 use pipa_instruments::Model;
+use pipa_patch::InheritedSettings;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use std::fs;
@@ -51,7 +52,7 @@ impl OutputFolder {
     }
 
     /// The preset comes last, so that it never names what is not there.
-    pub fn write(&self, fitted: &Fitted, report: &Report, heritage: Heritage) -> Result<()> {
+    pub fn write(&self, fitted: &Fitted, report: &Report, heritage: InheritedSettings) -> Result<()> {
         let (earlier, needed) = (self.earlier_sounds(), fitted.model.sound_files());
         let deepest = if needed.is_empty() { self.0.clone() } else { self.0.join(SOUNDS) };
         fs::create_dir_all(&deepest)

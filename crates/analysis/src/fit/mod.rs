@@ -16,8 +16,8 @@ pub use playback::NoteOn;
 pub use report::{Report, Row};
 
 use crate::{Error, Recording, Result, parallel};
-use pipa_config::{Origin, Preset, json_value};
 use pipa_instruments::{Model, SoundFiles};
+use pipa_patch::{Origin, Preset};
 use serde_json::Value;
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -124,7 +124,9 @@ impl Fitted {
             Error::new(format!("{} has several parts; give --base a preset of one instrument", preset.name))
         })?;
         let given = preset.settings().iter().filter(|setting| setting.origin != Origin::Default);
-        let set = given.map(|one| (one.param.name.to_string(), json_value(&one.param, one.value))).collect();
+        let set = given
+            .map(|one| (one.param.name.to_string(), pipa_patch::Value::of(&one.param, one.value).into()))
+            .collect();
         Ok(Self { sounds: sounds.clone(), set, ..Self::new(model.clone()) })
     }
 }

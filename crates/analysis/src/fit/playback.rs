@@ -2,11 +2,11 @@
 
 use super::Fitted;
 use crate::{RATE_HZ, Recording, frames};
-use pipa_config::parse_value;
 use pipa_dsp::denormals::FlushDenormals;
 use pipa_dsp::{BLOCK_FRAMES, SILENCE};
 use pipa_instruments::param::Param;
 use pipa_instruments::{BuildContext, Note};
+use pipa_patch::Value;
 
 /// A key, held down.
 #[derive(Clone, Copy, Debug)]
@@ -35,11 +35,9 @@ impl NoteOn {
 impl Fitted {
     /// What the preset gives this parameter of the model, or its default.
     pub fn value(&self, param: &Param) -> f32 {
-        let text = self
-            .set
-            .get(&*param.name)
-            .map(|value| value.as_str().map_or_else(|| value.to_string(), Into::into));
-        text.and_then(|text| parse_value(param, &text).ok()).unwrap_or(param.default)
+        let value =
+            self.set.get(&*param.name).and_then(|value| serde_json::from_value::<Value>(value.clone()).ok());
+        value.and_then(|value| value.for_param(param).ok()).unwrap_or(param.default)
     }
 
     /// Mono at [`RATE_HZ`], in equal temperament, with no reverb and no humanizing.
@@ -53,12 +51,12 @@ impl Fitted {
                 "strings.first_channel" => Some("1"),
                 _ => None,
             };
-            text.and_then(|text| parse_value(param, text).ok()).unwrap_or_else(|| self.value(param))
+            text.and_then(|text| Value::from(text).for_param(param).ok()).unwrap_or_else(|| self.value(param))
         };
         let values: Vec<f32> = self.model.params().iter().map(value).collect();
         let setup = BuildContext {
             rate_hz: RATE_HZ,
-            simd_level: pipa_config::simd_level(),
+            simd_level: pipa_files::simd_level(),
             values: &values,
             sounds: &self.sounds,
         };

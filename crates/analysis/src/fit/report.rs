@@ -5,8 +5,8 @@ use crate::bands::as_recorded;
 use crate::input::note_name;
 use crate::numeric::{mean, median};
 use crate::{Bands, Recording, Result, plot};
-use pipa_config::printable;
 use pipa_dsp::units::hz_to_pitch;
+use pipa_patch::printable;
 use std::fmt;
 
 /// The picture shows at most this many notes, spread over them all.

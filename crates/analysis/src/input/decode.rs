@@ -5,7 +5,7 @@ use crate::bands::RUMBLE_HZ;
 use crate::numeric::{arg_max, mean};
 use crate::signal::{high_pass, mean_square};
 use crate::{Error, Result};
-use pipa_config::wav::Audio;
+use pipa_patch::wav::Audio;
 use std::io::Cursor;
 use std::path::{Path, PathBuf};
 
@@ -24,7 +24,7 @@ pub struct AudioFile {
 impl AudioFile {
     /// The file's contents tell its kind, whatever its name.
     pub fn read(file: &Path) -> Result<Self> {
-        let bytes = pipa_config::read_file(file, Audio::MAX_MEGABYTES)?;
+        let bytes = pipa_files::read_file(file, Audio::MAX_MEGABYTES)?;
         let audio = match without_tag(&bytes) {
             bytes @ ([b'R', b'I' | b'F', ..] | [b'B', b'W', ..]) => {
                 return Ok(Self::new(file, &Audio::parse(file, bytes)?));

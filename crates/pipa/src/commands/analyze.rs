@@ -3,8 +3,9 @@
 use crate::output::say;
 use pipa_analysis::input::{self, note_name};
 use pipa_analysis::{Bands, Measurement, Partial, Recording, parallel, plot};
-use pipa_config::{disk, printable};
 use pipa_dsp::units::hz_to_pitch;
+use pipa_files::disk;
+use pipa_patch::printable;
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 

@@ -2,8 +2,9 @@
 
 use crate::output::say;
 use crate::timing::{Passage, RATE_HZ, Timing};
-use pipa_config::{Folders, Loader, printable};
+use pipa_files::Folders;
 use pipa_instruments::MAX_VOICES;
+use pipa_patch::printable;
 use serde::Serialize;
 
 const PERIODS_FRAMES: [usize; 4] = [64, 128, 256, 512];
@@ -38,7 +39,7 @@ struct Figures {
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
-    let mut loader = Loader::new(&Folders::find());
+    let mut loader = Folders::find().loader();
     let usual = ["pipa", "guqin", "piano", "violin-section", "organ-plenum"].map(String::from);
     let known = loader.preset_names();
     let names = args
@@ -47,7 +48,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let mut all = Vec::new();
     for name in names {
         let mut preset = loader.preset(&name)?;
-        preset.set("voices", &MAX_VOICES.to_string())?;
+        preset.set("voices", &(MAX_VOICES as f32).into())?;
         let timings =
             [8, USUAL_NOTES, MAX_VOICES].map(|notes| (notes, Passage::burst(notes, notes).time(&preset)));
         let usual = &timings[1].1;
@@ -64,7 +65,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
             period_frames,
         });
     }
-    let simd_level = pipa_config::simd_level().name();
+    let simd_level = pipa_files::simd_level().name();
     if args.json {
         return say!("{}", serde_json::json!({ "kernel": simd_level, "rate_hz": RATE_HZ, "presets": all }));
     }

@@ -3,7 +3,8 @@
 use crate::output::{Closed, say};
 use anyhow::ensure;
 use pipa_analysis::input::AudioFile;
-use pipa_config::{Folders, Loader, printable};
+use pipa_files::Folders;
+use pipa_patch::printable;
 use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
@@ -15,7 +16,7 @@ pub struct Args {
 
 pub fn run(args: Args) -> anyhow::Result<()> {
     let folders = Folders::find();
-    let mut loader = Loader::new(&folders);
+    let mut loader = folders.loader();
     let presets = loader.preset_names();
     let subjects = if args.files.is_empty() {
         let config = folders.config_file.exists().then(|| folders.config_file.clone());

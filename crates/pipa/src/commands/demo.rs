@@ -5,9 +5,10 @@ use super::run::SoundArgs;
 use crate::daemon::{self, Options};
 use crate::offline::{self, Players, Settings};
 use crate::socket::{Client, SocketArg};
-use pipa_config::midi::MidiFile;
-use pipa_config::{Folders, Loader};
 use pipa_devices::audio::Refusal;
+use pipa_files::Folders;
+use pipa_patch::Loader;
+use pipa_patch::midi::MidiFile;
 
 const FILE: &str = "pipa-demo.wav";
 
@@ -20,7 +21,7 @@ pub struct Args {
     socket: SocketArg,
 }
 
-fn piece() -> pipa_config::Result<MidiFile> {
+fn piece() -> pipa_patch::Result<MidiFile> {
     MidiFile::parse("the demo".as_ref(), crate::demo_piece::midi_bytes())
 }
 
@@ -44,7 +45,7 @@ fn or_write_a_file(played: anyhow::Result<()>, options: &Options) -> anyhow::Res
         Some(refusal) if options.device.is_none() => tracing::warn!("{refusal}"),
         _ => return played,
     }
-    let mut loader = Loader::new(&Folders::find().with_config(options.config.as_deref()));
+    let mut loader = Folders::find().with_config(options.config.as_deref()).loader();
     let config = loader.config().or_else(|_| Loader::factory().config())?;
     let preset = loader.preset(options.preset.as_ref().unwrap_or(&config.preset))?.with_config(&config);
     let players = Players { preset: &preset, config: &config, set_list: &[] };

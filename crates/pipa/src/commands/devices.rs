@@ -1,8 +1,8 @@
 //! `pipa devices`.
 
 use crate::output::say;
-use pipa_config::printable;
 use pipa_devices::{audio, midi};
+use pipa_patch::printable;
 
 #[derive(clap::Args)]
 pub struct Args {}

@@ -1,8 +1,7 @@
 //! `pipa excitations`.
 
 use anyhow::Context;
-use pipa_config::Document;
-use pipa_config::wav::{SampleFormat, WavWriter};
+use pipa_files::{SampleFormat, WavWriter};
 use pipa_instruments::Validate;
 use pipa_instruments::plucked::recipe::Recipe;
 use std::path::PathBuf;
@@ -18,9 +17,9 @@ pub struct Args {
 }
 
 pub fn run(Args { recipe, output }: Args) -> anyhow::Result<()> {
-    let document = Document::read(&recipe)?;
+    let document = pipa_files::read_json(&recipe)?;
     let recipe: Recipe = document.decode()?;
-    recipe.check().map_err(|fault| document.fault(&fault.pointer, fault.message))?;
+    recipe.check().map_err(|fault| document.error_at(&fault.pointer, fault.message))?;
     let sounds = recipe.make();
     std::fs::create_dir_all(&output).with_context(|| {
         format!("cannot make the folder {}; give -o one that you may write to", output.display())

@@ -5,7 +5,8 @@ use anyhow::ensure;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use pipa_analysis::fit::{Dataset, FITTERS, Fitted, Fitter, Inputs, OutputFolder};
-use pipa_config::{Folders, Loader, Preset};
+use pipa_files::Folders;
+use pipa_patch::Preset;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -47,8 +48,8 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         fitter.name
     );
     let folder = OutputFolder::new(&args.output)?;
-    let base = args.base.map(|name| Loader::new(&Folders::find()).preset(&name)).transpose()?;
-    let heritage = base.as_ref().map(Preset::heritage).unwrap_or_default();
+    let base = args.base.map(|name| Folders::find().loader().preset(&name)).transpose()?;
+    let heritage = base.as_ref().map(Preset::inherited_settings).unwrap_or_default();
     let base = base.as_ref().map(Fitted::of_preset).transpose()?;
 
     let style = ProgressStyle::with_template("{msg:24} {wide_bar} {pos}/{len}")?;

@@ -3,7 +3,7 @@
 use crate::output::say;
 use crate::socket::SocketArg;
 use crate::socket::protocol::{Parameters, Request};
-use pipa_config::printable;
+use pipa_patch::printable;
 use serde_json::Value;
 
 #[derive(clap::Args)]

@@ -4,7 +4,8 @@ use crate::output::say;
 use crate::timing::Passage;
 use clap::CommandFactory;
 use clap_complete::Shell;
-use pipa_config::{Folders, Loader, Preset};
+use pipa_files::Folders;
+use pipa_patch::Preset;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -34,11 +35,15 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     match args.job {
         Job::Manuals { share } => Ok(write_manuals(&share)?),
         Job::AddToConfig { file, sensor, serial } => {
-            let text = pipa_config::text_with_inputs(&file, sensor.as_deref(), serial.as_deref())?;
+            let text = pipa_patch::config_with_inputs(
+                pipa_files::read_json(&file)?,
+                sensor.as_deref(),
+                serial.as_deref(),
+            )?;
             say!("{}", text.strip_suffix('\n').unwrap_or(&text))
         }
         Job::Passages { preset } => {
-            say!("{}", time_passages(&Loader::new(&Folders::find()).preset(&preset)?))
+            say!("{}", time_passages(&Folders::find().loader().preset(&preset)?))
         }
     }
 }

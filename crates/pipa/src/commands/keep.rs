@@ -3,7 +3,7 @@
 use crate::socket::SocketArg;
 use crate::socket::protocol::{Kept, Request};
 use base64::prelude::{BASE64_STANDARD, Engine};
-use pipa_config::disk;
+use pipa_files::disk;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]

@@ -2,7 +2,7 @@
 
 use crate::socket::SocketArg;
 use crate::socket::protocol::{Loaded, Request};
-use pipa_config::{Folders, Loader};
+use pipa_files::Folders;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -15,7 +15,7 @@ pub struct Args {
 
 pub fn run(args: Args) -> anyhow::Result<()> {
     let mut client = args.socket.connect()?;
-    let is_path = pipa_config::is_path(&args.preset);
+    let is_path = pipa_patch::is_path(&args.preset);
     let is_relative = is_path && !args.preset.starts_with("~/");
     let preset =
         if is_relative { std::path::absolute(&args.preset)?.to_string_lossy().into() } else { args.preset };
@@ -23,7 +23,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let loaded = match client.ask::<Loaded>(&Request::Load { preset: preset.clone(), files: None }) {
         // The service cannot see into home folders, so read the files here and send them.
         Err(_) if is_path => {
-            let mut loader = Loader::new(&Folders::find());
+            let mut loader = Folders::find().loader();
             let preset = loader.preset(&preset)?.reference;
             client.ask(&Request::Load { preset, files: Some(loader.into_bundle()) })?
         }

@@ -6,7 +6,7 @@ use crate::socket::protocol::{Done, Request};
 use crate::socket::{Client, SocketArg};
 use anyhow::ensure;
 use base64::prelude::{BASE64_STANDARD, Engine};
-use pipa_config::midi::{MidiFile, MidiWriter};
+use pipa_patch::midi::{MidiFile, MidiWriter};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -22,7 +22,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
-    play(MidiFile::read(&args.input)?, args.sound.into(), &args.socket)
+    play(pipa_files::read_midi(&args.input)?, args.sound.into(), &args.socket)
 }
 
 pub fn play(piece: MidiFile, options: Options, socket: &SocketArg) -> anyhow::Result<()> {

@@ -1,13 +1,14 @@
 //! `pipa presets`.
 
 use crate::output::say;
-use pipa_config::{Folders, Loader, printable};
+use pipa_files::Folders;
+use pipa_patch::printable;
 
 #[derive(clap::Args)]
 pub struct Args {}
 
 pub fn run(_: Args) -> anyhow::Result<()> {
-    let mut loader = Loader::new(&Folders::find());
+    let mut loader = Folders::find().loader();
     let names = loader.preset_names();
     let width = names.iter().map(|name| name.chars().count()).max().unwrap_or(0);
     for name in &names {

@@ -4,9 +4,10 @@ use crate::offline::{self, Players, Settings};
 use crate::output::say;
 use crate::touches::Touches;
 use anyhow::{Context, ensure};
-use pipa_config::midi::MidiFile;
-use pipa_config::wav::SampleFormat;
-use pipa_config::{Folders, Loader, MAX_RATE_HZ, MIN_RATE_HZ, Recording};
+use pipa_files::Folders;
+use pipa_files::SampleFormat;
+use pipa_patch::midi::MidiFile;
+use pipa_patch::{Loader, MAX_RATE_HZ, MIN_RATE_HZ};
 use std::path::PathBuf;
 
 /// What `peak_dbfs` says of silence, since JSON has no infinity.
@@ -74,11 +75,11 @@ fn assignment(text: &str) -> Result<(String, String), &'static str> {
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
-    let midi = args.input.as_deref().map(MidiFile::read).transpose()?;
-    let recording = args.sensors.as_deref().map(Recording::read).transpose()?;
+    let midi = args.input.as_deref().map(pipa_files::read_midi).transpose()?;
+    let recording = args.sensors.as_deref().map(pipa_files::read_recording).transpose()?;
 
     // The machine's own config is for live playing, and would make renders differ from user to user.
-    let mut loader = Loader::new(&Folders::find().with_config(args.config.as_deref()));
+    let mut loader = Folders::find().with_config(args.config.as_deref()).loader();
     let config = if args.config.is_some() { loader.config()? } else { Loader::factory().config()? };
     let mut references = vec![args.preset.as_ref().unwrap_or(&config.preset)];
     if args.follow_programs {
@@ -96,7 +97,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     }
     for (name, value) in &args.set {
         // It is enough that one of the presets takes it.
-        let outcomes = presets.iter_mut().map(|preset| preset.set(name, value).map(drop));
+        let outcomes = presets.iter_mut().map(|preset| preset.set(name, &value.as_str().into()).map(drop));
         outcomes.reduce(|so_far, next| next.or(so_far)).transpose().context("--set")?;
     }
 

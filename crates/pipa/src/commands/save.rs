@@ -3,7 +3,7 @@
 use crate::output::say;
 use crate::socket::SocketArg;
 use crate::socket::protocol::{Request, Saved};
-use pipa_config::printable;
+use pipa_patch::printable;
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -2,11 +2,11 @@
 
 use super::player::{Player, lookahead_frames};
 use super::{Options, systemd};
-use pipa_config::{Config, MidiConfig};
 use pipa_devices::Inputs;
 use pipa_devices::audio::{Channels, Format, Output, Refusal, Settings, State};
 use pipa_devices::midi::{Filter, RawInput, Sequencer};
 use pipa_devices::sensors::{Light, Stage};
+use pipa_patch::{Config, MidiConfig};
 use std::io;
 
 pub const NOT_REALTIME: &str = "the sound has no real-time priority, so it may drop out under load: \
@@ -120,8 +120,8 @@ fn settings(options: &Options, config: &Config) -> Settings {
         rate_hz: config.audio.rate_hz,
         period_frames: options.period.unwrap_or(config.audio.period_frames),
         channels: match config.audio.channels {
-            pipa_config::Channels::Mono => Channels::Mono,
-            pipa_config::Channels::Pair(left, right) => Channels::Pair(left, right),
+            pipa_patch::Channels::Mono => Channels::Mono,
+            pipa_patch::Channels::Pair(left, right) => Channels::Pair(left, right),
         },
     }
 }

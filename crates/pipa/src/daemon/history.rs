@@ -1,8 +1,8 @@
 //! What has been played lately, for `keep` and `status`.
 
 use super::fingering::Fingering;
-use pipa_config::control_name;
 use pipa_engine::{Control, Event, Message, Source};
+use pipa_patch::control_name;
 use std::collections::VecDeque;
 
 const KEPT_MINUTES: u64 = 10;

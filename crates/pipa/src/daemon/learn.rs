@@ -3,12 +3,12 @@
 use super::Daemon;
 use crate::socket::protocol::Learned;
 use anyhow::ensure;
-use pipa_config::{ACTIONS, control_name, plain_name};
 use pipa_engine::{Control, Mapping, Message, Target};
+use pipa_patch::{ACTIONS, canonical_name, control_name};
 
 /// An action, or else a parameter.
 pub fn target_named(name: &str) -> Target {
-    let name = plain_name(name);
+    let name = canonical_name(name);
     let action = ACTIONS.iter().find(|(known, _)| *known == name);
     action.map_or(Target::Param(name), |(_, action)| action.clone())
 }

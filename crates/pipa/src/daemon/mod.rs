@@ -30,10 +30,10 @@ use anyhow::{Context, bail};
 use crossbeam_channel::{Receiver, select};
 use devices::Devices;
 use history::History;
-use pipa_config::Folders;
-use pipa_config::midi::MidiFile;
 use pipa_devices::audio::{Refusal, State};
 use pipa_devices::realtime;
+use pipa_files::Folders;
+use pipa_patch::midi::MidiFile;
 use player::Command;
 use shelf::Shelf;
 use sound::Sound;
@@ -111,7 +111,7 @@ pub fn run(options: Options, opening: Option<MidiFile>) -> anyhow::Result<()> {
     daemon.lock_memory();
     systemd::ready();
     tracing::info!("ready, with preset {}", daemon.sound.playing.name);
-    daemon.volatile = pipa_config::disk::volatile_warning(&daemon.sound.shelf.folders.state);
+    daemon.volatile = pipa_files::disk::volatile_warning(&daemon.sound.shelf.folders.state);
     daemon.volatile.iter().for_each(|warning| tracing::warn!("{warning}"));
 
     if let Some(piece) = opening {

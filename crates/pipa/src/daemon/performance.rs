@@ -1,8 +1,8 @@
 //! Playing a MIDI file into the engine, as one more input.
 
-use pipa_config::midi::MidiFile;
 use pipa_devices::{Feed, now_ns};
 use pipa_engine::{Message, Parser};
+use pipa_patch::midi::MidiFile;
 use std::time::Duration;
 
 /// Events go into the ring this long before they are due, so the timing does not hang on this thread.

@@ -4,7 +4,6 @@
 use super::history::is_key_or_pedal;
 use super::overload::Overload;
 use super::tap::Tap;
-use pipa_config::Config;
 use pipa_devices::audio::{Period, Render, Work};
 use pipa_devices::{Arrival, Inbox};
 use pipa_dsp::BLOCK_FRAMES;
@@ -12,6 +11,7 @@ use pipa_engine::{
     Controls, DeviceName, Engine, Event, LOOKAHEAD_FRAMES, MAX_SOURCES, Meters, ParamKey, ParamReading,
     Program, ProgramChange, SetList, Source,
 };
+use pipa_patch::Config;
 use ringbuf::traits::{Consumer, Observer, Producer};
 use ringbuf::{HeapCons, HeapProd};
 
@@ -109,7 +109,7 @@ struct Cursor {
 impl Cursor {
     /// Here on the audio thread, so that the very next note has the new sound.
     fn grant(&mut self, request: ProgramChange, engine: &mut Engine) {
-        let place = self.config.as_ref().and_then(|config| config.place_for(request, self.place));
+        let place = self.config.as_ref().and_then(|config| config.set_list_index_for(request, self.place));
         if place.is_some_and(|place| engine.select(place)) {
             self.place = place;
             self.steps += 1;

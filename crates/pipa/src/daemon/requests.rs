@@ -9,11 +9,11 @@ use crate::socket::protocol::{Done, Kept, Learned, Loaded, Recorded, Request, Sa
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use crossbeam_channel::Sender;
-use pipa_config::midi::{MidiFile, MidiWriter};
-use pipa_config::{Folders, disk};
 use pipa_devices::Inputs;
 use pipa_devices::audio::State;
 use pipa_engine::Message;
+use pipa_files::{Folders, disk};
+use pipa_patch::midi::{MidiFile, MidiWriter};
 use serde_json::{Value, json, to_value};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
@@ -77,9 +77,12 @@ impl Desk {
             Request::Status {} => to_value(self.call(Daemon::status)?)?,
             Request::Get { name } => self.get(name)?,
             Request::Set { name, value } => {
-                let (target, text) =
-                    (name.clone(), value.as_str().map_or_else(|| value.to_string(), Into::into));
-                self.call(move |daemon| daemon.sound.set(&target, &text))??;
+                let (target, value) = (
+                    name.clone(),
+                    serde_json::from_value(value.clone())
+                        .unwrap_or_else(|_| value.to_string().as_str().into()),
+                );
+                self.call(move |daemon| daemon.sound.set(&target, &value))??;
                 self.get(name)?
             }
             Request::Load { preset, files } => {
@@ -132,7 +135,7 @@ impl Desk {
             daemon.sound.catch_up();
             (daemon.sound.playing.clone(), daemon.sound.overridden_by_config())
         })?;
-        let file = preset.save(&self.folders, &name)?;
+        let file = self.folders.save_preset(&preset, &name)?;
         self.call(move |daemon| {
             let still_plays = daemon.sound.playing.reference == preset.reference;
             still_plays.then(|| daemon.sound.load_saved(&name)).transpose()

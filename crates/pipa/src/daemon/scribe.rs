@@ -2,7 +2,8 @@
 
 use super::copies;
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
-use pipa_config::{Bundle, Folders, LastGood, State};
+use pipa_files::{Folders, LastGood, State};
+use pipa_patch::Bundle;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
@@ -16,7 +17,7 @@ pub enum Note {
 }
 
 impl Note {
-    fn save(&self, folders: &Folders) -> pipa_config::Result<()> {
+    fn save(&self, folders: &Folders) -> pipa_patch::Result<()> {
         match self {
             Self::State(state) => state.save(folders),
             Self::GoodConfig(bundle) => LastGood::Config.save(folders, bundle),

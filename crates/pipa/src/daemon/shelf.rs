@@ -4,8 +4,9 @@ use super::copies;
 use super::scribe::{Note, Scribe};
 use super::watch::Watch;
 use anyhow::bail;
-use pipa_config::{Bundle, Config, Error, Folders, LastGood, Loader, Origin, Preset, SetListEntry, State};
 use pipa_engine::Mapping;
+use pipa_files::{Folders, LastGood, State};
+use pipa_patch::{Bundle, Config, Error, Loader, Origin, Preset, SetListEntry};
 use std::collections::HashSet;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -43,7 +44,7 @@ impl Loaded {
     }
 
     fn from_factory(reference: &str) -> Result<Self, Error> {
-        let load = |reference| Self::by(Loader::factory(), reference, &mut Vec::new());
+        let load = |reference| Self::by(pipa_files::factory_loader(), reference, &mut Vec::new());
         load(reference).or_else(|_| load(LAST_RESORT))
     }
 
@@ -110,7 +111,7 @@ impl Shelf {
         let mut had_config =
             remembers && LastGood::Config.read(&folders).is_ok_and(|copy| copy.holds(&folders.config_file));
         let (config, config_reading) = read_config(&folders, &scribe, &mut had_config);
-        let gap = config.as_ref().and_then(|config| config.gaps.first());
+        let gap = config.as_ref().and_then(|config| config.missing_presets.first());
         if let Some(fault) = config_reading.fault.as_ref().or(gap).filter(|_| !remembers) {
             bail!("{fault}");
         }
@@ -132,7 +133,7 @@ impl Shelf {
         let wanted = preset.or(remembered).unwrap_or(&config.preset).to_owned();
         let mut preset_reading = Reading::default();
         let mut is_copy = false;
-        let present = match Loaded::by(Loader::new(&folders), &wanted, &mut preset_reading.looked_at) {
+        let present = match Loaded::by(folders.loader(), &wanted, &mut preset_reading.looked_at) {
             Ok(present) => present,
             Err(fault) if preset.is_some() && (fault.file.is_none() || !remembers) => bail!("{fault}"),
             Err(fault) => {
@@ -146,7 +147,7 @@ impl Shelf {
                 own_copy
                     .or_else(|| Loaded::from_set_list_copies(&folders, &wanted, &fault))
                     .or_else(|| copy(state.preset.as_deref()?))
-                    .or_else(|| Loaded::by(Loader::new(&folders), &config.preset, &mut Vec::new()).ok())
+                    .or_else(|| Loaded::by(folders.loader(), &config.preset, &mut Vec::new()).ok())
                     .map_or_else(|| Loaded::from_factory(&wanted), Ok)?
             }
         };
@@ -201,7 +202,7 @@ impl Shelf {
             self.config = config;
         }
         self.preset_reading = Reading::default();
-        match Loaded::by(Loader::new(&self.folders), &self.wanted, &mut self.preset_reading.looked_at) {
+        match Loaded::by(self.folders.loader(), &self.wanted, &mut self.preset_reading.looked_at) {
             Ok(loaded) => (self.present, self.is_copy) = (loaded, false),
             Err(fault) => self.preset_reading.fault = Some(fault).filter(|_| !self.is_copy),
         }
@@ -216,7 +217,7 @@ impl Shelf {
             let earlier = self.set_list.iter().chain(&old).find(|entry| entry.reference == *reference);
             let entry = earlier.filter(|entry| !entry.is_stale).cloned().unwrap_or_else(|| {
                 let mut reading = Reading::default();
-                let loaded = Loaded::by(Loader::new(&self.folders), reference, &mut reading.looked_at);
+                let loaded = Loaded::by(self.folders.loader(), reference, &mut reading.looked_at);
                 let loaded = loaded.unwrap_or_else(|fault| {
                     let fault = reading.fault.insert(fault);
                     let mut good = earlier.map(|entry| &entry.loaded).into_iter().chain([&self.present]);
@@ -247,7 +248,7 @@ impl Shelf {
     pub fn choose(&mut self, reference: &str, files: Option<Bundle>) -> Result<bool, Error> {
         let (read_at, mut looked_at) = (SystemTime::now(), Vec::new());
         (self.present, self.is_copy) =
-            match (Loaded::by(Loader::new(&self.folders), reference, &mut looked_at), files) {
+            match (Loaded::by(self.folders.loader(), reference, &mut looked_at), files) {
                 (Err(_), Some(files)) => (Loaded::from_copy(files, reference)?, true),
                 (loaded, _) => (loaded?, false),
             };
@@ -259,7 +260,7 @@ impl Shelf {
 
     /// Takes note that the player has stepped to an entry of the set list, for which `loaded` may stand in.
     pub fn follow(&mut self, place: usize, reference: &str, loaded: Loaded) {
-        self.state.place = Some(place);
+        self.state.set_list_index = Some(place);
         reference.clone_into(&mut self.wanted);
         (self.present, self.is_copy) = (loaded, false);
         let entry = self.set_list.iter().find(|entry| entry.reference == reference);
@@ -269,7 +270,7 @@ impl Shelf {
 
     /// The entry that was last stepped to.
     pub fn remembered_place(&self) -> Option<usize> {
-        self.state.place
+        self.state.set_list_index
     }
 
     pub fn learned(&self) -> &[Mapping] {
@@ -306,9 +307,10 @@ impl Shelf {
     /// Each once, though many presets may share a broken instrument. A missing one is told by its place in the config.
     pub fn faults(&self) -> Vec<String> {
         let mut faults = Vec::new();
-        let is_gap = |fault: &Error| self.config.gaps.iter().any(|gap| gap.message == fault.message);
+        let is_gap =
+            |fault: &Error| self.config.missing_presets.iter().any(|gap| gap.message == fault.message);
         let others = self.readings().flat_map(|reading| &reading.fault).filter(|fault| !is_gap(fault));
-        let gaps = self.config.gaps.iter().filter(|_| self.config_reading.fault.is_none());
+        let gaps = self.config.missing_presets.iter().filter(|_| self.config_reading.fault.is_none());
         for fault in others.chain(gaps).map(Error::to_string) {
             if !faults.contains(&fault) {
                 faults.push(fault);
@@ -344,7 +346,7 @@ impl Shelf {
 fn read_config(folders: &Folders, scribe: &Scribe, had_config: &mut bool) -> (Option<Config>, Reading) {
     // The factory's config never stands in for one that is named.
     let named = had_config.then_some(folders.config_file.as_path());
-    let mut loader = Loader::new(&folders.clone().with_config(named)).unattended();
+    let mut loader = folders.clone().with_config(named).loader().unattended();
     let config = loader.config();
     let looked_at = loader.looked_at().iter().cloned().collect();
     let files = loader.into_bundle();

@@ -4,9 +4,10 @@ use super::link::{Link, link};
 use super::player::{Command, Player};
 use super::shelf::{Loaded, MASTER_GAIN, Shelf};
 use anyhow::bail;
-use pipa_config::{Bundle, Config, Origin, Preset, Setting, format_value, simd_level};
 use pipa_devices::Inbox;
 use pipa_engine::{Controls, ControlsSpec, Engine, Mapping, Options, ParamKey, SetList};
+use pipa_files::simd_level;
+use pipa_patch::{Bundle, Config, Origin, Preset, Setting, Value};
 use std::thread::JoinHandle;
 
 /// The id of every program that is not of the set list.
@@ -64,7 +65,7 @@ impl Sound {
     pub fn new(shelf: Shelf, inbox: Inbox) -> (Self, Player) {
         let (mut playing, rate_hz) = (shelf.present.under(&shelf.config), shelf.config.audio.rate_hz);
         if let Some(Err(error)) =
-            shelf.remembered_gain_db().map(|gain| playing.set(MASTER_GAIN, &gain.to_string()).map(drop))
+            shelf.remembered_gain_db().map(|gain| playing.set(MASTER_GAIN, &gain.into()).map(drop))
         {
             tracing::warn!("the remembered gain is left out: {error}");
         }
@@ -208,7 +209,7 @@ impl Sound {
         let gain_db = self.live_gain_db();
         self.load(name, None, true)?;
         if let Some(gain_db) = gain_db {
-            self.set(MASTER_GAIN, &gain_db.to_string())?;
+            self.set(MASTER_GAIN, &gain_db.into())?;
         }
         self.shelf.remember_gain(gain_db);
         Ok(())
@@ -263,12 +264,12 @@ impl Sound {
     fn with_live_values(&self, mut preset: Preset, lasts: impl Fn(&Setting) -> bool) -> Preset {
         for live in self.live_settings().filter(|live| lasts(live)) {
             // The parameter may have gone with the edit.
-            let _ = preset.set(&live.full_name(), &format_value(&live.param, live.value));
+            let _ = preset.set(&live.full_name(), &Value::of(&live.param, live.value));
         }
         preset
     }
 
-    pub fn set(&mut self, name: &str, value: &str) -> anyhow::Result<()> {
+    pub fn set(&mut self, name: &str, value: &Value) -> anyhow::Result<()> {
         self.follow_steps();
         let fingerprints = self.playing.fingerprints();
         for setting in self.playing.set(name, value)?.into_iter().filter(|setting| !setting.is_structural()) {
@@ -325,7 +326,7 @@ impl Sound {
         let (config, reference) = (&self.listed.config, &self.shelf.wanted);
         let fits =
             |place: &usize| config.set_list.get(*place).is_some_and(|entry| entry.preset == *reference);
-        self.place = self.place.filter(fits).or_else(|| config.place_of(reference));
+        self.place = self.place.filter(fits).or_else(|| config.set_list_index_of(reference));
     }
 }
 

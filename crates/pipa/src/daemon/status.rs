@@ -5,10 +5,10 @@ use crate::socket::protocol::{
     Audio, AudioState, ConfigStatus, Events, Parameter, ParameterRange, RecentEvent, Scale, SetListStatus,
     Status, Voices,
 };
-use pipa_config::{Loader, Setting, json_value};
 use pipa_devices::audio::{Channels, State};
 use pipa_engine::ParamKey;
 use pipa_instruments::param::Range;
+use pipa_patch::{Setting, Value};
 
 /// JSON has no minus infinity.
 const SILENCE_DB: f64 = -120.0;
@@ -68,7 +68,7 @@ impl Daemon {
             },
             learned: shelf.learned().iter().map(learn::describe).collect(),
             params: sound.playing.settings().iter().map(|setting| self.parameter(setting)).collect(),
-            presets: Loader::new(&shelf.folders).preset_names(),
+            presets: shelf.folders.loader().preset_names(),
         }
     }
 
@@ -120,11 +120,11 @@ impl Daemon {
         let numbers = |min, scale| ParameterRange::Numbers { min: exact(min), max: exact(max), scale };
         Parameter {
             name: self.sound.playing.name_of(setting),
-            value: json_value(param, reading.map_or(setting.value, |reading| reading.value)),
-            set: json_value(param, setting.value),
+            value: Value::of(param, reading.map_or(setting.value, |reading| reading.value)).into(),
+            set: Value::of(param, setting.value).into(),
             origin: setting.origin.to_string(),
             unit: param.unit.into(),
-            default: json_value(param, param.default),
+            default: Value::of(param, param.default).into(),
             range: match param.range {
                 Range::Linear { .. } => numbers(min, Scale::Linear),
                 Range::Ratio { .. } => numbers(min, Scale::Ratio),

@@ -1,6 +1,6 @@
 //! Telling systemd how things stand. Run by hand, all of this does nothing.
 
-use pipa_config::printable;
+use pipa_patch::printable;
 use sd_notify::NotifyState;
 use std::time::{Duration, Instant};
 

@@ -5,10 +5,10 @@ use super::shelf::Shelf;
 use super::sound::Sound;
 use super::tap::tap;
 use assert_no_alloc::{AllocDisabler, assert_no_alloc};
-use pipa_config::{Folders, LastGood};
 use pipa_devices::audio::{Callback, Channels, Format, Period, Render, SampleFormat, Work};
 use pipa_devices::{Inputs, inputs};
 use pipa_engine::{Control, Mapping, Message, Meters, Parser, SensorId, Target};
+use pipa_files::{Folders, LastGood};
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
@@ -122,10 +122,10 @@ fn the_audio_callback_never_allocates_or_frees() {
     for (preset, key) in ["pipa", "pipa", "pipa-solo", "pipa-paper"].repeat(3).into_iter().zip(50..) {
         keys.send(0, Message::NoteOn { channel: 0, key, velocity: 90 });
         sound.load(preset, None, false).unwrap();
-        sound.set("voices", &key.to_string()).unwrap();
-        sound.set("reverb.mix", "0.5").unwrap();
+        sound.set("voices", &f32::from(key).into()).unwrap();
+        sound.set("reverb.mix", &0.5.into()).unwrap();
     }
-    let program = sound.playing.program(0, 48_000, pipa_config::simd_level(), &[]);
+    let program = sound.playing.program(0, 48_000, pipa_files::simd_level(), &[]);
     sound.link.send(Command::Swap { program, place: None, steps: u64::MAX });
     until(&mut sound, |sound| sound.link.refused);
     sound.learn(Mapping::new(Control::Cc(30), Target::Param("reverb.mix".into())));

@@ -1,8 +1,8 @@
 //! The requests and answers. A released key keeps its meaning for ever, so keys may only be added.
 
 use anyhow::{anyhow, ensure};
-use pipa_config::Bundle;
 use pipa_gestures::{Kind, Reading};
+use pipa_patch::Bundle;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 

@@ -1,4 +1,5 @@
-use pipa_config::{Config, Folders, Loader};
+use pipa_files::Folders;
+use pipa_patch::Config;
 use std::collections::BTreeMap;
 use std::fs;
 use std::io::Write;
@@ -66,7 +67,7 @@ impl Card {
     }
 
     fn config(&self) -> Config {
-        Loader::new(&Folders::find().with_config(Some(&self.path(CONFIG)))).config().unwrap()
+        Folders::find().with_config(Some(&self.path(CONFIG))).loader().config().unwrap()
     }
 
     /// Returns all that it printed.

@@ -309,8 +309,8 @@ fn calibrate_guides_and_saves_into_the_config() {
     let file = bench.rig.path("pipa.json");
     assert!(fs::read_to_string(&file).unwrap().contains("// a comment"));
     let folders =
-        pipa_config::Folders::find().with_config(Some(&file)).with_state(Some(&bench.rig.path("state")));
-    let saved = pipa_config::Loader::new(&folders).config().unwrap().sensors.remove(0).calibration;
+        pipa_files::Folders::find().with_config(Some(&file)).with_state(Some(&bench.rig.path("state")));
+    let saved = folders.loader().config().unwrap().sensors.remove(0).calibration;
     assert!((saved.ends[0] - 0.9).abs() < 0.01 && (saved.ends[1] - 0.1).abs() < 0.01, "{saved:?}");
     // The two outer pads stay under the threshold.
     assert!((1.2..1.4).contains(&saved.full_size), "{saved:?}");

@@ -4,7 +4,7 @@ mod trouble;
 
 use crate::rig::{Clock, DEVICES, Process, Rig, exchange};
 use base64::prelude::{BASE64_STANDARD, Engine};
-use pipa_config::midi::MidiFile;
+use pipa_patch::midi::MidiFile;
 use pipa_simulator::{Machine, Model, Trill};
 use serde_json::{Value, json};
 use std::time::{Duration, Instant};

@@ -2,9 +2,9 @@
 //! never changed: a new format gets a new folder.
 
 use crate::{Home, PLAIN, assert_pitch};
-use pipa_config::wav::Audio;
-use pipa_config::{Channels, Folders, LastGood, Loader, Origin, Recording, State};
 use pipa_engine::{Control, Mapping, Target};
+use pipa_files::{Folders, LastGood, State};
+use pipa_patch::{Channels, Loader, Origin};
 use std::path::{Path, PathBuf};
 
 fn sample(name: &str) -> PathBuf {
@@ -17,7 +17,7 @@ fn folders() -> Folders {
 
 #[test]
 fn the_config_with_its_calibration_and_the_state_mean_what_they_did() {
-    let config = Loader::new(&folders()).config().unwrap();
+    let config = folders().loader().config().unwrap();
     assert_eq!((config.audio.rate_hz, config.audio.channels), (44_100, Channels::Pair(2, 3)));
     assert_eq!((config.set_list[1].program, config.controls.devices[0].mpe_lower), (24, 10));
     let [neck, _, knobs, _] = &config.sensors[..] else { panic!("{:?}", config.sensors) };
@@ -40,7 +40,7 @@ fn the_config_with_its_calibration_and_the_state_mean_what_they_did() {
 
 #[test]
 fn a_saved_preset_keeps_its_values() {
-    let preset = Loader::new(&folders()).preset("saved").unwrap();
+    let preset = folders().loader().preset("saved").unwrap();
     for (name, value) in
         [("lead/decay", 2.0), ("bass/decay", 1.0), ("bass/part.pan", -0.4), ("bowed/technique", 3.0)]
     {
@@ -84,7 +84,7 @@ fn every_preset_instrument_and_fitted_folder_plays_a_kept_note_in_tune() {
 
 #[test]
 fn a_recording_of_sensors_is_read_whole_and_plays() {
-    let recording = Recording::read(&sample("take.jsonl")).unwrap();
+    let recording = pipa_files::read_recording(&sample("take.jsonl")).unwrap();
     let readings: Vec<_> = recording.readings().collect();
     let [.., square, knobs, last] = &readings[..] else { panic!("{readings:?}") };
     assert_eq!((readings.len(), square.touches[0].x, &knobs.levels[..]), (11, Some(0.75), &[0.25, 0.5][..]));
@@ -94,5 +94,5 @@ fn a_recording_of_sensors_is_read_whole_and_plays() {
     std::fs::copy(sample("take.jsonl"), home.path("take.jsonl")).unwrap();
     home.succeeds(&format!("render --sensors take.jsonl -o out.wav {PLAIN} --set part.sustain=on --tail 0"));
     // The middle of a strip from note 57 to note 69.
-    assert_pitch(&Audio::read(&home.path("out.wav")).unwrap(), 0.1, 311.127);
+    assert_pitch(&pipa_files::read_audio(&home.path("out.wav")).unwrap(), 0.1, 311.127);
 }

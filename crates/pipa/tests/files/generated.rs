@@ -1,8 +1,8 @@
 //! The files that are made from the declarations. `PIPA_REGENERATE=1 cargo test generated` writes them anew.
 
-use pipa_config::{Loader, Setting, format_value, range_text};
 use pipa_engine::{GLOBAL_PARAMS, PART_PARAMS};
 use pipa_instruments::param::{Change, Param};
+use pipa_patch::{Loader, Setting, Value, range_text};
 use std::fmt::Write;
 use std::path::Path;
 
@@ -18,7 +18,7 @@ fn assert_current(name: &str, text: &str) {
 
 #[test]
 fn the_schemas_are_current() {
-    for (name, text) in pipa_config::schema::files().unwrap() {
+    for (name, text) in pipa_patch::schema::files().unwrap() {
         assert_current(&format!("config/schema/{name}.json"), &text);
     }
 }
@@ -41,7 +41,7 @@ fn table(page: &mut String, title: &str, params: &[Param]) {
         &format!("\n## {title}\n\n| Name | Values | Default | Kind | Meaning |\n|---|---|---|---|---|\n");
     for param in params {
         let kind = if param.change == Change::Structural { "structural" } else { "live" };
-        let (values, default) = (range_text(param), format_value(param, param.default));
+        let (values, default) = (range_text(param), Value::of(param, param.default));
         writeln!(page, "| `{}` | {values} | {default} | {kind} | {} |", param.name, param.help).unwrap();
     }
 }

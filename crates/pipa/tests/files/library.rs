@@ -1,7 +1,7 @@
 use crate::{assert_pitch, peak};
 use assert_no_alloc::{AllocDisabler, assert_no_alloc};
 use pipa::Synth;
-use pipa_config::wav::Audio;
+use pipa_patch::wav::Audio;
 
 #[global_allocator]
 static ALLOCATOR: AllocDisabler = AllocDisabler;

@@ -8,8 +8,8 @@ mod listing;
 mod render;
 mod routing;
 
-use pipa_config::midi::MidiWriter;
-use pipa_config::wav::Audio;
+use pipa_patch::midi::MidiWriter;
+use pipa_patch::wav::Audio;
 use serde_json::Value;
 use std::f64::consts::TAU;
 use std::fs;
@@ -79,7 +79,7 @@ impl Home {
     #[track_caller]
     fn render(&self, options: &str) -> (Audio, Value) {
         let report = self.succeeds(&format!("render in.mid -o out.wav --json {options}"));
-        (Audio::read(&self.path("out.wav")).unwrap(), serde_json::from_str(&report).unwrap())
+        (pipa_files::read_audio(&self.path("out.wav")).unwrap(), serde_json::from_str(&report).unwrap())
     }
 }
 

@@ -1,5 +1,5 @@
 use crate::{Home, PLAIN, assert_pitch, finished, peak, stretch};
-use pipa_config::wav::Audio;
+use pipa_patch::wav::Audio;
 use std::fs;
 
 /// Plucks, a bent wheel and the pedal, at times that lie on no block's edge.
@@ -63,7 +63,7 @@ fn the_portable_kernel_sounds_like_the_vector_one() {
     let home = with_phrase();
     let (vector, _) = home.render("--float --tail 1");
     finished(home.command("render in.mid -o plain.wav --float --tail 1").env("PIPA_KERNEL", "portable"), 0);
-    assert_alike(&vector, &Audio::read(&home.path("plain.wav")).unwrap(), -60.0);
+    assert_alike(&vector, &pipa_files::read_audio(&home.path("plain.wav")).unwrap(), -60.0);
 }
 
 #[test]

@@ -6,8 +6,8 @@ mod inputs;
 mod string;
 mod tone;
 
-use pipa_config::midi::MidiWriter;
-use pipa_config::wav::{Audio, SampleFormat, WavWriter};
+use pipa_files::{SampleFormat, WavWriter};
+use pipa_patch::midi::MidiWriter;
 use serde_json::Value;
 use std::fs;
 use std::path::PathBuf;
@@ -74,7 +74,7 @@ impl Studio {
         midi.push(0.0, &[0x90, key, velocity]);
         self.write("note.mid", midi.finish(seconds));
         self.run(&format!("render note.mid -o {name} --dry --tail 0 --set humanize=0 {options}"), 0);
-        Audio::read(&self.path(name)).unwrap().mono()
+        pipa_files::read_audio(&self.path(name)).unwrap().mono()
     }
 }
 

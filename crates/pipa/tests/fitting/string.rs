@@ -4,7 +4,6 @@ use crate::tone::{RATE_HZ, Tone, in_a_room, scaled, silence, with_noise};
 use crate::{Studio, assert_near, number, partial};
 use pipa_analysis::fit::{Fitted, NoteOn};
 use pipa_analysis::signal::{mean_square, peak};
-use pipa_config::wav::Audio;
 use pipa_dsp::random::Random;
 use pipa_instruments::SoundFile;
 use serde_json::{Value, json};
@@ -46,7 +45,7 @@ fn recorded_notes_come_back_and_those_between_lie_between() {
         }
     }
     for file in std::fs::read_dir(studio.path("out/sounds")).unwrap() {
-        let sound = Audio::read(&file.unwrap().path()).unwrap();
+        let sound = pipa_files::read_audio(&file.unwrap().path()).unwrap();
         assert!(sound.samples.len() <= sound.rate_hz as usize / 10);
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::measure::hz;
 use crate::take::Take;
-use pipa_config::wav::{Audio, SampleFormat, WavWriter};
+use pipa_files::{SampleFormat, WavWriter};
 use std::path::Path;
 use std::process::{Command, Output};
 
@@ -27,7 +27,7 @@ fn the_factory_database_comes_from_its_recipes() {
         assert!(excitations(&recipe, made.path()).status.success());
         assert_eq!(entries(made.path()).count(), entries(&stored).count());
         for file in entries(&stored) {
-            let read = |file: &Path| Audio::read(file).unwrap().mono();
+            let read = |file: &Path| pipa_files::read_audio(file).unwrap().mono();
             let (new, old) = (read(&made.path().join(file.file_name().unwrap())), read(&file));
             assert!(
                 new.len() == old.len() && new.iter().zip(old).all(|(a, b)| (a - b).abs() < 1e-3),

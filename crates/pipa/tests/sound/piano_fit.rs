@@ -4,11 +4,13 @@ use crate::take::Take;
 use pipa_analysis::Bands;
 use pipa_analysis::bands::as_recorded;
 use pipa_analysis::fit::{Dataset, FITTERS, Fitted, Inputs, Job, NoteOn};
-use pipa_config::Loader;
-use pipa_config::wav::{SampleFormat, WavWriter};
 use pipa_dsp::random::Random;
+use pipa_files::{SampleFormat, WavWriter};
+use pipa_files::{SampleFormat, WavWriter};
 use pipa_instruments::Model;
 use pipa_instruments::piano::Piano;
+use pipa_patch::Loader;
+use pipa_patch::Loader;
 
 /// With white noise whose peak is `hiss` of the note's.
 fn record(preset: &str, key: u8, velocity: u8, seconds: f64, hiss: f32) -> Vec<f32> {

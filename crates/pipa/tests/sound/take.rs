@@ -1,11 +1,11 @@
 //! Plays timed MIDI on a factory preset, with no reverb, and forbids the engine to allocate.
 
 use crate::measure::Sound;
-use pipa_config::{Loader, Preset};
 use pipa_dsp::lanes::SimdLevel;
 use pipa_engine::{
     Controls, ControlsSpec, Engine, Event, Message, Meters, Options, ParamKey, Parser, Source,
 };
+use pipa_patch::Preset;
 
 #[global_allocator]
 static ALLOCATOR: assert_no_alloc::AllocDisabler = assert_no_alloc::AllocDisabler;
@@ -34,7 +34,7 @@ pub struct Played {
 impl Take {
     /// `preset` is a factory name or a path.
     pub fn new(preset: &str) -> Self {
-        let preset = Loader::factory().preset(preset).unwrap();
+        let preset = pipa_files::factory_loader().preset(preset).unwrap();
         Self { preset, rate_hz: 48_000, simd_level: SimdLevel::detect(), actions: Vec::new() }
     }
 
@@ -44,7 +44,7 @@ impl Take {
     }
 
     pub fn set(mut self, name: &str, value: impl ToString) -> Self {
-        self.preset.set(name, &value.to_string()).unwrap();
+        self.preset.set(name, &value.to_string().as_str().into()).unwrap();
         self
     }
 

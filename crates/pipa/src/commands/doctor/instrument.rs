@@ -5,10 +5,11 @@
 use super::system::Machine;
 use super::{Finding, advice, fault, ok, quoted};
 use crate::socket::protocol::Status;
-use pipa_config::{Config, Error, Folders, Loader, Place};
 use pipa_devices::audio::{self, AUTO, Refusal};
 use pipa_devices::midi::{self, Filter};
+use pipa_files::Folders;
 use pipa_gestures::Sensor;
+use pipa_patch::{Config, Error, Loader, Location};
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
@@ -17,14 +18,14 @@ const SEE_DEVICES: &str = "pipa devices";
 /// The config, or the factory's in place of a broken one, and what is wrong with it and its presets.
 pub fn config(folders: &Folders, status: Option<&Status>) -> anyhow::Result<(Config, Vec<Finding>)> {
     let broken = |error: Error| {
-        let line = match error.place {
-            Place::Line(line) | Place::Column { line, .. } => format!("+{line} "),
+        let line = match error.location {
+            Location::Line(line) | Location::Column { line, .. } => format!("+{line} "),
             _ => String::new(),
         };
         let file = error.file.as_ref().unwrap_or(&folders.config_file);
         fault(error.to_string(), format!("editor {line}{}", quoted(file)))
     };
-    let mut loader = Loader::new(folders);
+    let mut loader = folders.loader();
     let config = match loader.config() {
         Ok(config) => config,
         Err(error) => return Ok((Loader::factory().config()?, vec![broken(error)])),

@@ -9,7 +9,8 @@ use crate::output::{Closed, say};
 use crate::socket::protocol::Status;
 use crate::socket::{Client, SocketArg};
 use anyhow::ensure;
-use pipa_config::{Folders, printable};
+use pipa_files::Folders;
+use pipa_patch::printable;
 use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]

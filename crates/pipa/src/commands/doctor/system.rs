@@ -246,7 +246,7 @@ pub fn disk(folder: &Path) -> Finding {
         fault(format!("{shown} is on a read-only disk, so nothing can be saved"), cure)
     } else if free_bytes < FULL_BYTES {
         fault(format!("{shown} is on a full disk, so nothing can be saved"), make_room)
-    } else if let Some(warning) = pipa_config::disk::volatile_warning(folder) {
+    } else if let Some(warning) = pipa_files::disk::volatile_warning(folder) {
         advice(warning, "sudo raspi-config  # Performance Options, Overlay File System")
     } else if free_bytes < LOW_BYTES {
         advice(format!("{shown} has only {} MB free", free_bytes >> 20), make_room)

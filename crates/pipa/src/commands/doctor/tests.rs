@@ -3,8 +3,8 @@ use super::system::Machine;
 use super::*;
 use crate::socket::protocol::SensorStatus;
 use crate::socket::sample::sample_status;
-use pipa_config::Loader;
 use pipa_gestures::Sensor;
+use pipa_patch::Loader;
 use std::fs;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 
@@ -113,8 +113,7 @@ fn a_silent_sensor_is_a_fault_once_its_bus_is_there() {
     let folder = tempfile::tempdir().unwrap();
     let (machine, mut status) = (pi(&folder), sample_status());
     write(&machine, "pipa.json", r#"{"sensors": [{"type": "trill-flex", "bus": 3}]}"#);
-    let config =
-        Loader::new(&Folders::find().with_config(Some(&machine.path("pipa.json")))).config().unwrap();
+    let config = Folders::find().with_config(Some(&machine.path("pipa.json"))).loader().config().unwrap();
     let Sensor { name, chip, .. } = config.sensors[0].clone();
     let error = Some("nothing answers".into());
     status.sensors.push(SensorStatus { name, kind: chip.kind, place: String::new(), reading: false, error });

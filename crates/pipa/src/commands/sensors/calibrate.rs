@@ -4,8 +4,9 @@ use super::source::{Source, SourceArgs};
 use crate::output::say;
 use anyhow::{bail, ensure};
 use crossbeam_channel::{Receiver, TryRecvError};
-use pipa_config::{disk, printable, save_calibrations};
+use pipa_files::disk;
 use pipa_gestures::{Kind, Reading, Sensor, calibrate};
+use pipa_patch::printable;
 use std::time::{Duration, Instant};
 
 const REST: Duration = Duration::from_secs(1);
@@ -53,7 +54,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         "no sensor was moved, so nothing was saved; see whether `pipa sensors watch` shows it"
     );
     let folders = &guide.source.folders;
-    save_calibrations(folders, &calibrated)?;
+    folders.save_calibrations(&calibrated)?;
     disk::volatile_warning(&folders.config_file).iter().for_each(|warning| tracing::warn!("{warning}"));
     say!("saved in {}", printable(&folders.config_file.to_string_lossy()))
 }

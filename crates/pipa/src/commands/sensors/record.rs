@@ -3,7 +3,7 @@
 use super::source::{Source, SourceArgs};
 use crate::daemon::stop_on_signals;
 use anyhow::{Context, bail};
-use pipa_config::RecordingWriter;
+use pipa_files::RecordingWriter;
 use pipa_gestures::Reading;
 use std::path::PathBuf;
 use std::sync::atomic::Ordering::Relaxed;

@@ -7,8 +7,8 @@ use crate::socket::protocol::{Done, Readings, Request, SensorStatus};
 use crate::socket::{Client, SocketArg};
 use anyhow::{bail, ensure};
 use crossbeam_channel::{Receiver, Sender};
-use pipa_config::{Folders, Loader};
 use pipa_devices::sensors::{Fault, Health, Station};
+use pipa_files::Folders;
 use pipa_gestures::{Reading, Sensor};
 use std::path::{Path, PathBuf};
 use std::thread::JoinHandle;
@@ -53,7 +53,7 @@ impl Source {
         let daemon_config =
             status.as_ref().map(|status| Path::new(&status.config.file)).filter(|file| file.exists());
         let folders = Folders::find().with_config(config.as_deref().or(daemon_config));
-        let sensors = Loader::new(&folders).config()?.sensors;
+        let sensors = folders.loader().config()?.sensors;
         ensure!(
             !sensors.is_empty(),
             "{} names no sensor; add one, as in \"sensors\": [{{\"type\": \"trill-flex\"}}]",

@@ -3,8 +3,8 @@
 use super::source::{Source, SourceArgs};
 use crate::daemon::stop_on_signals;
 use crate::output::say;
-use pipa_config::printable;
 use pipa_gestures::{Reading, Sensor, Touch};
+use pipa_patch::printable;
 use std::collections::BTreeMap;
 use std::io::IsTerminal;
 use std::sync::atomic::Ordering::Relaxed;

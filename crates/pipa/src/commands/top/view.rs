@@ -2,7 +2,7 @@
 
 use super::{Screen, steps};
 use crate::socket::protocol::{Audio, Parameter, ParameterRange, Status};
-use pipa_config::printable;
+use pipa_patch::printable;
 use ratatui::Frame;
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Layout, Rect};

@@ -1,0 +1,19 @@
+//! Internal to pipa: the user's folders, and reading and writing the disk. What the bytes mean is the
+//! business of `pipa_patch`.
+//!
+//! `Folders::find().loader()` loads the user's presets and config.
+
+pub mod disk;
+mod folders;
+mod read;
+mod recording;
+mod simd_level;
+mod state;
+mod wav;
+
+pub use folders::{Folders, factory_loader};
+pub use read::{Disk, read_audio, read_file, read_json, read_midi, read_recording};
+pub use recording::RecordingWriter;
+pub use simd_level::simd_level;
+pub use state::{LastGood, State, read_bundle, save_bundle};
+pub use wav::{SampleFormat, WavWriter};

@@ -1,0 +1,136 @@
+//! What the daemon remembers over a reboot.
+
+use crate::disk;
+use crate::folders::Folders;
+use crate::read::{read_file, read_json};
+use pipa_engine::Mapping;
+use pipa_patch::formats::mapping::MappingEntry;
+use pipa_patch::formats::values::Version;
+use pipa_patch::{Bundle, Document, Error, Result, Value, json};
+use serde::{Deserialize, Serialize};
+use std::path::{Path, PathBuf};
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct State {
+    /// The reference of the preset that was playing.
+    pub preset: Option<String>,
+    /// The config's `preset` at that time. If the config has named another since, that one is meant.
+    pub config_preset: Option<String>,
+    /// The last step's index in the set list, from 0. It tells apart two entries of one preset.
+    pub set_list_index: Option<usize>,
+    /// The player's master gain at the last `save`.
+    pub gain_db: Option<f32>,
+    /// The config's master gain at that time. If the config has given another since, that one is meant.
+    pub config_gain_db: Option<f32>,
+    pub learned: Vec<Mapping>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+struct StateFile {
+    version: Version,
+    preset: Option<String>,
+    config_preset: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    place: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    gain_db: Option<Value>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    config_gain_db: Option<Value>,
+    mappings: Vec<MappingEntry>,
+}
+
+impl State {
+    fn file(folders: &Folders) -> PathBuf {
+        folders.state.join("state.json")
+    }
+
+    /// With no file there is nothing to remember, which is no fault.
+    pub fn read(folders: &Folders) -> Result<Self> {
+        let file = Self::file(folders);
+        if !file.exists() {
+            return Ok(Self::default());
+        }
+        let document = read_json(&file)?;
+        let StateFile { preset, config_preset, place, gain_db, config_gain_db, mappings, .. } =
+            document.decode()?;
+        let [gain_db, config_gain_db] = [gain_db, config_gain_db].map(|gain| gain?.as_number());
+        let learned = mappings.iter().enumerate().map(|(index, entry)| {
+            let error = || document.error_at(&format!("/mappings/{index}/range"), "write two numbers here");
+            let end = |value: &Value| value.as_number().ok_or_else(error);
+            let range = entry.range.as_ref().map(|[low, high]| Ok([end(low)?, end(high)?]));
+            Ok(entry.to_engine(range.transpose()?))
+        });
+        Ok(Self {
+            preset,
+            config_preset,
+            set_list_index: place,
+            gain_db,
+            config_gain_db,
+            learned: learned.collect::<Result<_>>()?,
+        })
+    }
+
+    /// A damaged file is kept as `state.damaged.json`. One of a newer version stays, and that is an error.
+    pub fn save(&self, folders: &Folders) -> Result<()> {
+        let file = Self::file(folders);
+        match Self::read(folders) {
+            Ok(old) if old == *self => return Ok(()),
+            Ok(_) => {}
+            Err(error) if std::fs::read(&file).is_ok_and(|bytes| Document::is_newer(&bytes)) => {
+                return Err(error);
+            }
+            Err(_) => std::fs::rename(&file, file.with_extension("damaged.json"))
+                .map_err(|error| Error::writing(&file, &error))?,
+        }
+        let written = StateFile {
+            version: Version::default(),
+            preset: self.preset.clone(),
+            config_preset: self.config_preset.clone(),
+            place: self.set_list_index,
+            gain_db: self.gain_db.map(Value::from),
+            config_gain_db: self.config_gain_db.map(Value::from),
+            mappings: self.learned.iter().map(MappingEntry::from_engine).collect(),
+        };
+        disk::save_own(&file, json::pretty(&file, &written)?.as_bytes())
+    }
+}
+
+/// The copies to fall back on when a file is broken at boot.
+#[derive(Clone, Copy, Debug)]
+pub enum LastGood {
+    Config,
+    Preset,
+}
+
+impl LastGood {
+    fn file(self, folders: &Folders) -> PathBuf {
+        folders.state.join(match self {
+            Self::Config => "last-good-config.json",
+            Self::Preset => "last-good-preset.json",
+        })
+    }
+
+    pub fn read(self, folders: &Folders) -> Result<Bundle> {
+        read_bundle(&self.file(folders))
+    }
+
+    pub fn save(self, folders: &Folders, bundle: &Bundle) -> Result<()> {
+        save_bundle(&self.file(folders), bundle)
+    }
+}
+
+pub fn read_bundle(file: &Path) -> Result<Bundle> {
+    Document::parse(file, &read_file(file, Bundle::MAX_MEGABYTES)?)?.decode()
+}
+
+/// Spares the SD card a write if the file says the same already. One of a newer version stays, and that is
+/// an error.
+pub fn save_bundle(file: &Path, bundle: &Bundle) -> Result<()> {
+    let text = json::pretty(file, bundle)?;
+    match read_file(file, Bundle::MAX_MEGABYTES) {
+        Ok(old) if old == text.as_bytes() => Ok(()),
+        Ok(old) if Document::is_newer(&old) => Document::parse(file, &old).map(drop),
+        _ => disk::save_own(file, text.as_bytes()),
+    }
+}

@@ -1,0 +1,190 @@
+//! A parameter's value, as a file, a request or a command line gives it.
+
+use crate::error::{quoted, suggestion};
+use crate::json::number;
+use pipa_instruments::param::{OFF, Param, Range};
+use schemars::JsonSchema;
+use serde::de::{Deserializer, Visitor};
+use serde::{Deserialize, Serialize, Serializer};
+use std::convert::Infallible;
+use std::fmt;
+use std::str::FromStr;
+
+/// Only the parameter's declaration can tell what it means: see [`for_param`](Self::for_param).
+#[derive(Clone, Debug, PartialEq, JsonSchema)]
+#[schemars(inline, description = "", with = "serde_json::Value", extend("type" = ["number", "string"]))]
+pub enum Value {
+    Number(f32),
+    /// A choice, `off`, or a number with its unit, such as `-3 dB`.
+    Word(String),
+}
+
+impl Value {
+    /// What [`for_param`](Self::for_param) reads as exactly `value`: a number, or the name of a choice.
+    pub fn of(param: &Param, value: f32) -> Self {
+        let value = param.range.nearest(value);
+        match param.range {
+            Range::Choice(choices) => choices.get(value as usize).copied().unwrap_or_default().into(),
+            Range::NoteOrOff { .. } if value == OFF => "off".into(),
+            _ => Self::Number(value),
+        }
+    }
+
+    pub fn as_number(&self) -> Option<f32> {
+        if let Self::Number(value) = *self { Some(value) } else { None }
+    }
+
+    /// The number that the engine takes: the value itself, or the index of a choice.
+    ///
+    /// # Errors
+    /// If the parameter cannot have this value. The message says which it can have.
+    pub fn for_param(&self, param: &Param) -> Result<f32, String> {
+        let plain = match self {
+            Self::Word(word) => word.trim().to_ascii_lowercase().as_str().into(),
+            Self::Number(_) => self.clone(),
+        };
+        let value = match (&plain, param.range) {
+            (_, Range::Choice(choices)) => {
+                choices.iter().position(|choice| plain == (*choice).into()).map(|index| index as f32)
+            }
+            (Self::Number(value), _) => Some(*value),
+            (Self::Word(word), Range::NoteOrOff { .. }) if word == "off" => Some(OFF),
+            (Self::Word(word), _) => {
+                word.strip_suffix(&param.unit.to_ascii_lowercase()).and_then(number).map(|value| value as f32)
+            }
+        };
+        value.filter(|value| param.range.nearest(*value) == *value).ok_or_else(|| self.refusal(param))
+    }
+
+    fn refusal(&self, param: &Param) -> String {
+        let (text, (min, max)) = (self.to_string(), param.range.ends());
+        let cure = match param.range {
+            Range::Choice(choices) => suggestion(&text, choices.iter().copied()),
+            Range::NoteOrOff { .. } => format!("write off, or a note number from 0 to {max}"),
+            Range::Whole { .. } => format!("write a whole number from {min} to {max}"),
+            Range::Linear { .. } | Range::Ratio { .. } => {
+                format!("write a number from {min} to {max} {}", param.unit)
+            }
+        };
+        format!("{} cannot be {}; {}", param.name, quoted(&text), cure.trim_end())
+    }
+}
+
+impl From<f32> for Value {
+    fn from(value: f32) -> Self {
+        Self::Number(value)
+    }
+}
+
+/// A number if the text is one.
+impl From<&str> for Value {
+    fn from(text: &str) -> Self {
+        let value = number(text).map(|value| value as f32).filter(|value| value.is_finite());
+        value.map_or_else(|| Self::Word(text.into()), Self::Number)
+    }
+}
+
+impl FromStr for Value {
+    type Err = Infallible;
+
+    fn from_str(text: &str) -> Result<Self, Infallible> {
+        Ok(text.into())
+    }
+}
+
+impl From<Value> for serde_json::Value {
+    fn from(value: Value) -> Self {
+        serde_json::json!(value)
+    }
+}
+
+impl fmt::Display for Value {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Number(value) => value.fmt(f),
+            Self::Word(word) => word.fmt(f),
+        }
+    }
+}
+
+impl Serialize for Value {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match *self {
+            Self::Number(value) if value == value as i32 as f32 => serializer.serialize_i32(value as i32),
+            // A JSON tree holds doubles, and a plain cast would show 0.3 as 0.30000001192092896.
+            Self::Number(value) => serializer.serialize_f64(value.to_string().parse().unwrap_or(f64::NAN)),
+            Self::Word(ref word) => serializer.serialize_str(word),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Value {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Scalar;
+        impl Visitor<'_> for Scalar {
+            type Value = Value;
+
+            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str("a number or a choice, under a parameter's whole name, as in \"reverb.mix\": 0.3")
+            }
+
+            fn visit_bool<E>(self, value: bool) -> Result<Value, E> {
+                Ok(if value { "on" } else { "off" }.into())
+            }
+
+            fn visit_i64<E>(self, value: i64) -> Result<Value, E> {
+                Ok(Value::Number(value as f32))
+            }
+
+            fn visit_u64<E>(self, value: u64) -> Result<Value, E> {
+                Ok(Value::Number(value as f32))
+            }
+
+            fn visit_f64<E>(self, value: f64) -> Result<Value, E> {
+                Ok(Value::Number(value as f32))
+            }
+
+            fn visit_str<E>(self, text: &str) -> Result<Value, E> {
+                Ok(text.into())
+            }
+        }
+        deserializer.deserialize_any(Scalar)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_are_read_as_people_type_them_and_written_exactly() {
+        let gain = Param::new("gain", "dB", Range::Linear { min: -6.0, max: 0.1 }, 0.0, "");
+        let mode = Param::new("mode", "", Range::Choice(&["poly", "mono"]), 0.0, "");
+        let base = Param::new("base", "note", Range::NoteOrOff { max: 116 }, 24.0, "");
+        for (param, typed, value, written) in [
+            (&gain, " -3.3 DB", -3.3, "-3.3"),
+            (&gain, "0.1", 0.1, "0.1"),
+            (&mode, "Mono", 1.0, "mono"),
+            (&base, "OFF", OFF, "off"),
+            (&base, "36.0", 36.0, "36"),
+        ] {
+            assert_eq!(Value::from(typed).for_param(param), Ok(value));
+            assert_eq!(Value::of(param, value).to_string(), written);
+        }
+        for (param, typed, cure) in [
+            (&gain, "1", "from -6 to 0.1 dB"),
+            (&gain, "nan", "from -6 to 0.1 dB"),
+            (&mode, "momo", "did you mean \"mono\"?"),
+            (&base, "24.5", "off, or a note number"),
+        ] {
+            assert!(Value::from(typed).for_param(param).unwrap_err().contains(cure), "{typed}");
+        }
+    }
+
+    #[test]
+    fn json_numbers_stay_numbers_and_keep_their_few_digits() {
+        let values: Vec<Value> = serde_json::from_str(r#"[0.3, 7, -2, "0.5", "-3 dB", true]"#).unwrap();
+        assert_eq!(values[..4], [0.3, 7.0, -2.0, 0.5].map(Value::Number));
+        assert_eq!(serde_json::json!(values).to_string(), r#"[0.3,7,-2,0.5,"-3 dB","on"]"#);
+    }
+}

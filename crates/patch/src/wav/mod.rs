@@ -1,0 +1,7 @@
+//! WAV files.
+
+mod read;
+#[cfg(test)]
+mod tests;
+
+pub use read::Audio;
