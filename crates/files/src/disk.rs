@@ -21,18 +21,18 @@ pub fn save(file: &Path, bytes: &[u8]) -> Result<()> {
             return Ok(());
         }
         replacement.file().sync_all()?;
-        sync_folder_of(replacement.put_in_place()?)
+        sync_folder_of(replacement.commit()?)
     };
     write().map_err(|error| Error::writing(file, &error))
 }
 
-/// Frees a name that holds something: `take.wav` becomes the first free of `take.1.wav`, `take.2.wav` and so on,
+/// Renames a file that is not empty: `take.wav` becomes the first free of `take.1.wav`, `take.2.wav` and so on,
 /// which is returned.
 pub fn set_aside(name: &Path) -> Result<Option<PathBuf>> {
     if !name.metadata().is_ok_and(|found| found.is_file() && found.len() > 0) {
         return Ok(None);
     }
-    let file = behind_links(name);
+    let file = follow_links(name);
     let numbered = |number: u64| {
         file.with_extension(number.to_string()).with_added_extension(file.extension().unwrap_or_default())
     };
@@ -42,7 +42,7 @@ pub fn set_aside(name: &Path) -> Result<Option<PathBuf>> {
 }
 
 /// [`save`], in a folder of pipa's own: it is made if need be, and cleared of drafts that a crash left.
-pub(crate) fn save_own(file: &Path, bytes: &[u8]) -> Result<()> {
+pub(crate) fn save_in_own_folder(file: &Path, bytes: &[u8]) -> Result<()> {
     make_folder(folder_of(file)).map_err(|error| Error::writing(file, &error))?;
     for entry in fs::read_dir(folder_of(file)).into_iter().flatten().flatten() {
         let age = || entry.metadata().ok()?.modified().ok()?.elapsed().ok();
@@ -85,7 +85,7 @@ impl Replacement {
             Err(error) if error.kind() == ErrorKind::NotFound => None,
             Err(error) => return Err(error),
         };
-        let target = behind_links(target);
+        let target = follow_links(target);
         let (file, draft) = tempfile::Builder::new()
             .prefix(DRAFT_PREFIX)
             .permissions(Permissions::from_mode(old.as_ref().map_or(0o666, |_| 0o600)))
@@ -109,7 +109,7 @@ impl Replacement {
     }
 
     /// Gives the draft its name, and returns that. The file stays open.
-    pub fn put_in_place(&mut self) -> io::Result<&Path> {
+    pub fn commit(&mut self) -> io::Result<&Path> {
         if let Some(draft) = self.draft.take() {
             draft.persist(&self.target)?;
         }
@@ -118,7 +118,7 @@ impl Replacement {
 }
 
 /// Unlike `canonicalize`, follows a link to a file that does not exist yet.
-fn behind_links(path: &Path) -> PathBuf {
+fn follow_links(path: &Path) -> PathBuf {
     let mut path = path.to_owned();
     for _ in 0..MAX_LINKS {
         let Ok(link) = fs::read_link(&path) else { break };
@@ -130,7 +130,7 @@ fn behind_links(path: &Path) -> PathBuf {
 /// A new name is on the disk only once its folder is.
 pub(crate) fn sync_folder_of(file: &Path) -> io::Result<()> {
     match File::open(folder_of(file)).and_then(|folder| folder.sync_all()) {
-        // Some file systems cannot, and a drop box cannot be opened.
+        // Some file systems cannot, and a write-only folder cannot be opened.
         Err(error) if matches!(error.kind(), ErrorKind::InvalidInput | ErrorKind::PermissionDenied) => Ok(()),
         synced => synced,
     }
@@ -158,7 +158,7 @@ enum Volatile {
 
 fn volatility(mounts: &str, path: &Path) -> Option<Volatile> {
     let unescaped = |field: &str| PathBuf::from(field.replace("\\040", " "));
-    // The deepest mount wins, and of two in one place the later.
+    // The deepest mount wins, and of two at one mount point the later.
     let mount_of = |path: &Path| {
         let rows = mounts.lines().filter_map(|line| {
             let mut fields = line.split(' ');
@@ -222,11 +222,11 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let file = folder.path().join("a/b/c.json");
         assert!(save(&file, b"").unwrap_err().message.contains("folder does not exist"));
-        save_own(&file, b"").unwrap();
+        save_in_own_folder(&file, b"").unwrap();
         let [old, fresh] = ["old", "fresh"].map(|name| file.with_file_name(format!("{DRAFT_PREFIX}{name}")));
         File::create(&old).unwrap().set_modified(std::time::UNIX_EPOCH).unwrap();
         File::create(&fresh).unwrap();
-        save_own(&file, b"").unwrap();
+        save_in_own_folder(&file, b"").unwrap();
         assert!(!old.exists() && fresh.exists());
     }
 

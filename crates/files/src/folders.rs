@@ -64,7 +64,7 @@ impl Folders {
         }
     }
 
-    /// For `--state DIR`, which takes the place of `/var/lib/pipa`.
+    /// For `--state DIR`, which stands in for `/var/lib/pipa`.
     pub fn with_state(self, folder: Option<&Path>) -> Self {
         match folder {
             Some(folder) => Self { data: Disk.absolute(folder), state: Disk.absolute(folder), ..self },
@@ -81,7 +81,7 @@ impl Folders {
     /// Writes `presets/NAME.json` as [`Loader::files_to_save`] describes, and returns its path.
     pub fn save_preset(&self, preset: &Preset, name: &str) -> Result<PathBuf> {
         let mut files = self.loader().files_to_save(preset, name)?;
-        files.iter().try_for_each(|(file, bytes)| disk::save_own(file, bytes))?;
+        files.iter().try_for_each(|(file, bytes)| disk::save_in_own_folder(file, bytes))?;
         Ok(files.pop().unwrap_or_default().0)
     }
 

@@ -45,7 +45,7 @@ impl State {
         folders.state.join("state.json")
     }
 
-    /// With no file there is nothing to remember, which is no fault.
+    /// With no file there is nothing to remember, which is no error.
     pub fn read(folders: &Folders) -> Result<Self> {
         let file = Self::file(folders);
         if !file.exists() {
@@ -92,7 +92,7 @@ impl State {
             config_gain_db: self.config_gain_db.map(Value::from),
             mappings: self.learned.iter().map(MappingEntry::from_engine).collect(),
         };
-        disk::save_own(&file, json::pretty(&file, &written)?.as_bytes())
+        disk::save_in_own_folder(&file, json::pretty(&file, &written)?.as_bytes())
     }
 }
 
@@ -131,6 +131,6 @@ pub fn save_bundle(file: &Path, bundle: &Bundle) -> Result<()> {
     match read_file(file, Bundle::MAX_MEGABYTES) {
         Ok(old) if old == text.as_bytes() => Ok(()),
         Ok(old) if Document::is_newer(&old) => Document::parse(file, &old).map(drop),
-        _ => disk::save_own(file, text.as_bytes()),
+        _ => disk::save_in_own_folder(file, text.as_bytes()),
     }
 }

@@ -1,6 +1,7 @@
 //! Writing a WAV file as the sound is made.
 
 use crate::disk::{self, Replacement};
+use pipa_patch::wav::SampleFormat;
 use pipa_patch::{Error, Result};
 use std::fs::File;
 use std::io::{self, Write};
@@ -8,31 +9,9 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 const BUFFER_BYTES: usize = 128 << 10;
-/// A RIFF size has 32 bits, and counts the header too.
-const MAX_DATA_BYTES: u64 = u32::MAX as u64 - 64;
-/// Endings that promise something other than WAV.
+/// Extensions that promise something other than WAV.
 const OTHER_FORMATS: [&str; 11] =
     ["aac", "aif", "aiff", "flac", "json", "m4a", "mid", "midi", "mp3", "ogg", "opus"];
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum SampleFormat {
-    Int24,
-    Float32,
-}
-
-impl SampleFormat {
-    fn bytes(self) -> usize {
-        match self {
-            Self::Int24 => 3,
-            Self::Float32 => 4,
-        }
-    }
-
-    /// The longest sound that a WAV file can hold.
-    pub fn max_seconds(self, rate_hz: u32, channels: u16) -> f64 {
-        MAX_DATA_BYTES as f64 / (self.bytes() as f64 * f64::from(rate_hz) * f64::from(channels))
-    }
-}
 
 /// The file takes its name at the first [`sync`](Self::sync) or at [`finish`](Self::finish). A writer that
 /// is dropped before either leaves nothing behind, and an earlier file of that name as it was.
@@ -52,7 +31,7 @@ impl WavWriter {
     pub fn create(file: &Path, rate_hz: u32, channels: u16, format: SampleFormat) -> Result<Self> {
         if file
             .extension()
-            .is_some_and(|ending| OTHER_FORMATS.iter().any(|other| ending.eq_ignore_ascii_case(other)))
+            .is_some_and(|extension| OTHER_FORMATS.iter().any(|other| extension.eq_ignore_ascii_case(other)))
         {
             return Err(Error::in_file(file, "sound is written only as WAV; end the name with .wav"));
         }
@@ -60,7 +39,7 @@ impl WavWriter {
         let buffer = Vec::with_capacity(2 * BUFFER_BYTES);
         let writer = Self { name: file.into(), out, rate_hz, channels, format, buffer, written_bytes: 0 };
         // A pipe keeps this header, whose length readers take to mean "until the end".
-        let header = writer.header(MAX_DATA_BYTES);
+        let header = format.header(rate_hz, channels, SampleFormat::MAX_DATA_BYTES);
         writer.file().write_all(&header).map_err(|error| Error::writing(file, &error))?;
         Ok(writer)
     }
@@ -69,7 +48,7 @@ impl WavWriter {
     pub fn write(&mut self, samples: &[f32]) -> Result<()> {
         let start = self.buffer.len();
         let end = start + samples.len() * self.format.bytes();
-        if self.written_bytes + end as u64 > MAX_DATA_BYTES {
+        if self.written_bytes + end as u64 > SampleFormat::MAX_DATA_BYTES {
             return Err(Error::in_file(&self.name, "a WAV file cannot hold more than 4 GB; start another"));
         }
         self.buffer.resize(end, 0);
@@ -81,20 +60,20 @@ impl WavWriter {
                 }
             }
         }
-        if end >= BUFFER_BYTES { self.named(Self::flush) } else { Ok(()) }
+        if end >= BUFFER_BYTES { self.with_file_name(Self::flush) } else { Ok(()) }
     }
 
     /// Puts all that was written on the disk, so that a power cut leaves a file that plays up to here.
     /// On a full disk it keeps what fitted, and returns the error.
     pub fn sync(&mut self) -> Result<()> {
-        self.named(|writer| {
+        self.with_file_name(|writer| {
             let flushed = writer.flush();
             if writer.out.is_regular() {
                 // The header never promises samples that are not yet safe.
                 writer.file().sync_data()?;
                 writer.write_length()?;
                 writer.file().sync_data()?;
-                disk::sync_folder_of(writer.out.put_in_place()?)?;
+                disk::sync_folder_of(writer.out.commit()?)?;
             }
             flushed
         })
@@ -102,17 +81,17 @@ impl WavWriter {
 
     /// Completes the file without waiting for the disk. A recording calls [`sync`](Self::sync) instead.
     pub fn finish(mut self) -> Result<()> {
-        self.named(|writer| {
+        self.with_file_name(|writer| {
             writer.buffer.extend((writer.written_bytes % 2 != writer.buffer.len() as u64 % 2).then_some(0));
             writer.flush()?;
             if writer.out.is_regular() {
                 writer.write_length()?;
             }
-            writer.out.put_in_place().map(drop)
+            writer.out.commit().map(drop)
         })
     }
 
-    fn named(&mut self, work: impl FnOnce(&mut Self) -> io::Result<()>) -> Result<()> {
+    fn with_file_name(&mut self, work: impl FnOnce(&mut Self) -> io::Result<()>) -> Result<()> {
         work(self).map_err(|error| Error::writing(&self.name, &error))
     }
 
@@ -137,30 +116,7 @@ impl WavWriter {
     }
 
     fn write_length(&self) -> io::Result<()> {
-        self.file().write_all_at(&self.header(self.written_bytes), 0)
-    }
-
-    fn header(&self, data_bytes: u64) -> Vec<u8> {
-        let frame_bytes = self.channels * self.format.bytes() as u16;
-        let frames = data_bytes as u32 / u32::from(frame_bytes);
-        let data_bytes = frames * u32::from(frame_bytes);
-        let is_float = self.format == SampleFormat::Float32;
-
-        let mut body = b"WAVEfmt ".to_vec();
-        body.extend(u32::to_le_bytes(if is_float { 18 } else { 16 }));
-        body.extend([if is_float { 3 } else { 1 }, self.channels].map(u16::to_le_bytes).as_flattened());
-        body.extend(
-            [self.rate_hz, self.rate_hz * u32::from(frame_bytes)].map(u32::to_le_bytes).as_flattened(),
-        );
-        body.extend([frame_bytes, 8 * self.format.bytes() as u16].map(u16::to_le_bytes).as_flattened());
-        if is_float {
-            body.extend(b"\0\0fact\x04\0\0\0");
-            body.extend(frames.to_le_bytes());
-        }
-        body.extend(b"data");
-        body.extend(data_bytes.to_le_bytes());
-        let riff_bytes = body.len() as u32 + data_bytes.next_multiple_of(2);
-        [b"RIFF", &riff_bytes.to_le_bytes()[..], &body].concat()
+        self.file().write_all_at(&self.format.header(self.rate_hz, self.channels, self.written_bytes), 0)
     }
 }
 

@@ -15,6 +15,8 @@ pub struct Param {
     pub default: f32,
     pub change: Change,
     pub help: &'static str,
+    /// Whether keyswitches choose its value.
+    pub is_keyswitched: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -89,11 +91,17 @@ impl Param {
             default,
             change: Change::Live { smoothing_ms: 0.0 },
             help,
+            is_keyswitched: false,
         }
     }
 
     pub const fn smoothed(mut self, smoothing_ms: f32) -> Self {
         self.change = Change::Live { smoothing_ms };
+        self
+    }
+
+    pub const fn keyswitched(mut self) -> Self {
+        self.is_keyswitched = true;
         self
     }
 

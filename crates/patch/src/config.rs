@@ -1,7 +1,8 @@
 //! A loaded config: the machine and the player.
 
-use crate::Error;
-use crate::formats::values::Set;
+use crate::error::Error;
+use crate::formats::config::Channels;
+use crate::value::Set;
 use pipa_engine::{ControlsSpec, ProgramChange, Tuning};
 use pipa_gestures::Sensor;
 use std::path::PathBuf;
@@ -10,7 +11,7 @@ use std::path::PathBuf;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Config {
     pub preset: String,
-    /// Why each of its presets that was not there could not be found.
+    /// An error for each preset that it names and that is not there. Only an unattended loader allows any.
     pub missing_presets: Vec<Error>,
     pub audio: AudioConfig,
     pub midi: MidiConfig,
@@ -33,13 +34,6 @@ pub struct AudioConfig {
     pub channels: Channels,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Channels {
-    Mono,
-    /// The card's channels for left and right, counted from 0.
-    Pair(u16, u16),
-}
-
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct MidiConfig {
     /// `None` is all.
@@ -58,16 +52,16 @@ pub struct SetListEntry {
 }
 
 impl Config {
-    /// The place in the set list that a request leads to from `present`. Steps stop at the list's ends.
-    pub fn set_list_index_for(&self, request: ProgramChange, present: Option<usize>) -> Option<usize> {
+    /// The index in the set list that a request leads to from `current`. Steps stop at the list's ends.
+    pub fn set_list_index_for(&self, request: ProgramChange, current: Option<usize>) -> Option<usize> {
         match request {
             ProgramChange::Number { bank, program } => [Some(bank), None].into_iter().find_map(|bank| {
                 self.set_list.iter().position(|entry| (entry.bank, entry.program) == (bank, program))
             }),
-            ProgramChange::Next => Some(present.map_or(0, |place| place + 1)),
-            ProgramChange::Previous => present.map_or(Some(0), |place| place.checked_sub(1)),
+            ProgramChange::Next => Some(current.map_or(0, |index| index + 1)),
+            ProgramChange::Previous => current.map_or(Some(0), |index| index.checked_sub(1)),
         }
-        .filter(|place| *place < self.set_list.len())
+        .filter(|index| *index < self.set_list.len())
     }
 
     /// Where a preset first stands in the set list.

@@ -15,8 +15,8 @@ pub fn config_with_inputs(
 ) -> Result<String> {
     let file = &document.file().to_owned();
     document.decode::<ConfigFile>()?;
-    let sensor = sensor.filter(|kind| !document.has_text(&["sensors"], kind));
-    let serial = serial.filter(|port| !document.has_text(&["midi", "serial"], port));
+    let sensor = sensor.filter(|kind| !document.has_text("/sensors", kind));
+    let serial = serial.filter(|port| !document.has_text("/midi/serial", port));
     let mut add = |within: &[&str], key, item: Value| -> Result<()> {
         let text = document.appended(within, key, &item);
         let text = text.ok_or_else(|| Error::in_file(file, format!("add {item} to \"{key}\" by hand")))?;
@@ -40,10 +40,10 @@ pub fn config_with_calibrations(
     calibrated: &[Sensor],
 ) -> Result<Vec<u8>> {
     let entry = |sensor: &Sensor| {
-        let is_it = |other: &Sensor| (&other.name, other.chip) == (&sensor.name, sensor.chip);
+        let is_same = |other: &Sensor| (&other.name, other.chip) == (&sensor.name, sensor.chip);
         let changed =
             || Error::in_file(file, format!("sensor {} has been changed; calibrate it again", sensor.name));
-        Ok((configured.iter().position(is_it).ok_or_else(changed)?, calibration_keys(sensor)))
+        Ok((configured.iter().position(is_same).ok_or_else(changed)?, calibration_keys(sensor)))
     };
     let entries = calibrated.iter().map(entry).collect::<Result<Vec<_>>>()?;
     let text = Document::parse(file, old)?.with_keys_in_list("sensors", &entries);
@@ -53,15 +53,18 @@ pub fn config_with_calibrations(
 }
 
 fn calibration_keys(Sensor { chip, calibration, .. }: &Sensor) -> Map<String, Value> {
-    let short = |value: f32| (f64::from(value) * 1e3).round() / 1e3;
+    let rounded = |value: f32| (f64::from(value) * 1e3).round() / 1e3;
     let mut keys = Map::new();
     if chip.touches() > 0 {
-        keys.insert("ends".into(), json!(calibration.ends.map(short)));
-        keys.insert("min_size".into(), json!(short(calibration.min_size)));
-        keys.insert("full_size".into(), json!(short(calibration.full_size)));
+        keys.insert("ends".into(), json!(calibration.ends.map(rounded)));
+        keys.insert("min_size".into(), json!(rounded(calibration.min_size)));
+        keys.insert("full_size".into(), json!(rounded(calibration.full_size)));
     }
     if chip.levels() > 0 {
-        keys.insert("levels".into(), calibration.levels.iter().map(|pair| json!(pair.map(short))).collect());
+        keys.insert(
+            "levels".into(),
+            calibration.levels.iter().map(|pair| json!(pair.map(rounded))).collect(),
+        );
     }
     keys
 }

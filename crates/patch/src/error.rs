@@ -1,4 +1,4 @@
-//! The one error of this crate: a file, a place in it, and the fault with its cure.
+//! The one error of this crate: a file, a location in it, and the problem with its cure.
 
 use crate::printable;
 use std::fmt;
@@ -10,7 +10,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 /// Shows as one line, with no control codes, whatever text it quotes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Error {
-    /// `None` for a fault in something typed, such as a preset's name.
+    /// `None` for a mistake in something typed, such as a preset's name.
     pub file: Option<PathBuf>,
     pub location: Location,
     pub message: String,
@@ -36,6 +36,20 @@ impl Error {
 
     pub fn in_file(file: &Path, message: impl Into<String>) -> Self {
         Self::at(file, Location::Whole, message)
+    }
+
+    /// For a parser that knows no file. Its caller adds that.
+    pub(crate) fn at_byte(offset: usize, message: impl Into<String>) -> Self {
+        Self::new(message).or_at(offset)
+    }
+
+    /// Keeps the location if there is one already.
+    pub(crate) fn or_at(self, offset: usize) -> Self {
+        if self.location == Location::Whole {
+            Self { location: Location::Byte(offset), ..self }
+        } else {
+            self
+        }
     }
 
     pub fn too_large(file: &Path, max_megabytes: u64) -> Self {
@@ -101,14 +115,14 @@ pub fn suggestion<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> S
     const LONGEST_LIST: usize = 16;
     let known: Vec<&str> = known.into_iter().collect();
     let name: String = name.chars().take(80).flat_map(char::to_lowercase).collect();
-    let likeness = |other: &str| {
-        let is_piece = name.len() > 2 && other.contains(&name);
-        strsim::normalized_damerau_levenshtein(&name, other) + if is_piece { 0.5 } else { 0.0 }
+    let similarity = |other: &str| {
+        let is_substring = name.len() > 2 && other.contains(&name);
+        strsim::normalized_damerau_levenshtein(&name, other) + if is_substring { 0.5 } else { 0.0 }
     };
-    let nearest = known.iter().rev().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
+    let nearest = known.iter().rev().max_by(|a, b| similarity(a).total_cmp(&similarity(b)));
     match nearest {
         None => "remove it".into(),
-        Some(nearest) if likeness(nearest) >= 0.5 => format!("did you mean \"{nearest}\"?"),
+        Some(nearest) if similarity(nearest) >= 0.5 => format!("did you mean \"{nearest}\"?"),
         Some(nearest) if known.len() > LONGEST_LIST => format!("the nearest is \"{nearest}\""),
         Some(_) => format!("use one of: {}", known.join(", ")),
     }
@@ -119,7 +133,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_slip_gets_the_nearest_name_and_a_stranger_gets_the_list() {
+    fn a_typo_gets_the_nearest_name_and_any_other_word_gets_the_list() {
         let known = ["device", "rate_hz", "period_frames"];
         assert_eq!(suggestion("devcie", known), "did you mean \"device\"?");
         assert_eq!(suggestion("Period", known), "did you mean \"period_frames\"?");

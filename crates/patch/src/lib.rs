@@ -4,41 +4,46 @@
 //! A [`Loader`] finds and reads a [`Config`] and a [`Preset`], and [`Preset::program`] builds what the engine
 //! plays. Every [`Error`] has the file, the location and the cure.
 
+mod bundle;
 mod config;
 mod config_edit;
 mod error;
 pub mod factory;
 pub mod formats;
 mod fs;
-mod inherit;
 pub mod json;
 mod load;
+mod loader;
 pub mod midi;
 mod preset;
 mod printable;
 mod recording;
+mod resolver;
 mod save;
 pub mod scala;
 pub mod schema;
 mod settings;
+pub mod snapshot;
+mod source;
 mod text;
 mod value;
 pub mod wav;
 
-pub use config::{AudioConfig, Channels, Config, MidiConfig, SetListEntry};
+pub use bundle::Bundle;
+pub use config::{AudioConfig, Config, MidiConfig, SetListEntry};
 pub use config_edit::{config_with_calibrations, config_with_inputs};
 pub use error::{Error, Location, Result, suggestion};
-pub use formats::mapping::{ACTIONS, control_name};
+pub use formats::config::{Channels, MAX_RATE_HZ, MIN_RATE_HZ};
+pub use formats::control::control_name;
+pub use formats::mapping::ACTIONS;
 pub use fs::{FileSystem, FileType, MemoryFiles, folder_of};
-pub use inherit::InheritedSettings;
 pub use json::Document;
-pub use load::{Bundle, Loader, MIN_CALIBRATION_SPAN, SearchPaths, is_path};
-pub use preset::Preset;
+pub use load::sensors::MIN_CALIBRATION_SPAN;
+pub use loader::Loader;
+pub use preset::{InheritedSettings, Preset};
 pub use printable::{is_control_code, printable};
 pub use recording::Recording;
+pub use resolver::SearchPaths;
 pub use settings::{Origin, Setting, canonical_name, range_text};
-pub use value::Value;
-
-/// The sample rates that every model runs at.
-pub const MIN_RATE_HZ: u32 = 8000;
-pub const MAX_RATE_HZ: u32 = 192_000;
+pub use source::is_path;
+pub use value::{Set, Value};

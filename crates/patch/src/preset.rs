@@ -1,11 +1,15 @@
 //! A loaded preset: all that its files say, ready to be built for any sample rate.
 
+use crate::config::Config;
+use crate::error::{Error, Result};
 use crate::formats::preset::PresetFile;
-use crate::load::SourceFile;
+use crate::json::{self, VERSION};
 use crate::settings::{self, Origin, Setting};
-use crate::{Config, Error, Result, Value};
+use crate::source::SourceFile;
+use crate::value::{Set, Value};
+use crate::wav::SampleFormat;
 use pipa_dsp::lanes::SimdLevel;
-use pipa_engine::{Curve, GLOBAL_PARAMS, Mapping, PartSpec, Program, ProgramSpec, Route, Tuning};
+use pipa_engine::{Curve, GLOBAL_PARAMS, Mapping, PartSpec, Program, ProgramSpec, Route, Tuning, split_name};
 use pipa_instruments::{BuildContext, Model, SoundFiles};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
@@ -22,13 +26,17 @@ pub struct Preset {
     /// The global ones, then for each part its model's and then its own: the order of the engine's readings.
     pub(crate) settings: Vec<Setting>,
     pub(crate) mappings: Vec<Mapping>,
-    /// The `.scl` and the `.kbm` that the preset names.
-    pub(crate) tuning_files: [Option<SourceFile>; 2],
+    pub(crate) tuning_files: TuningFiles,
 }
+
+/// The `.scl` and the `.kbm` that a file names.
+pub(crate) type TuningFiles = [Option<SourceFile>; 2];
 
 #[derive(Clone, Debug)]
 pub(crate) struct Part {
     pub name: String,
+    /// The name or path by which the preset's file names the instrument.
+    pub reference: String,
     pub instrument: Arc<Instrument>,
     pub route: Route,
     pub velocity_curve: Curve,
@@ -39,14 +47,93 @@ pub(crate) struct Instrument {
     pub model: Model,
     pub sounds: SoundFiles,
     /// The names and values of its file's `set`.
-    pub set: crate::formats::values::Set,
+    pub set: Set,
     /// Of the model and the sounds.
-    pub hash: u64,
+    hash: u64,
     pub file: SourceFile,
     pub sound_files: Vec<(String, SourceFile)>,
 }
 
+impl Instrument {
+    pub fn new(
+        model: Model,
+        sounds: SoundFiles,
+        set: Set,
+        file: SourceFile,
+        sound_files: Vec<(String, SourceFile)>,
+    ) -> Self {
+        let mut hasher = DefaultHasher::new();
+        format!("{model:?}").hash(&mut hasher);
+        sound_files.iter().for_each(|(_, file)| file.bytes.hash(&mut hasher));
+        Self { model, sounds, set, hash: hasher.finish(), file, sound_files }
+    }
+}
+
+/// What a preset that `fit` makes takes over from its base: how it is played, but not its sound.
+#[derive(Clone, Debug, Default)]
+pub struct InheritedSettings {
+    /// For the top level of a preset file.
+    pub keys: serde_json::Map<String, serde_json::Value>,
+    /// The names and the contents of the files that those keys expect beside it.
+    pub files: Vec<(String, Vec<u8>)>,
+}
+
+/// Every parameter of these parts, with its instrument's value or else its default.
+pub(crate) fn initial_settings(parts: &[Part]) -> Result<Vec<Setting>> {
+    let mut all = settings::globals();
+    for Part { name, instrument, .. } in parts {
+        let mut own = [settings::globals(), settings::of_part(Some(name), &instrument.model)].concat();
+        for (name, value) in &instrument.set {
+            settings::assign(&mut own, name, value, Origin::Instrument).map_err(Error::new)?;
+        }
+        all.extend(own.split_off(GLOBAL_PARAMS.len()));
+        // A global parameter takes its value from the first instrument that gives one.
+        for (global, given) in all.iter_mut().zip(own).filter(|(global, _)| global.origin == Origin::Default)
+        {
+            *global = given;
+        }
+    }
+    Ok(all)
+}
+
 impl Preset {
+    /// One part that plays a model which has passed its check, with `set` as the instrument's values.
+    pub fn from_model(model: Model, sounds: SoundFiles, set: Set) -> Result<Self> {
+        // A snapshot or a save needs the files that it would have been loaded from.
+        let reference = "instrument.json";
+        let text =
+            serde_json::json!({ "version": VERSION, "set": set, "model": json::to_tree(&model) }).to_string();
+        let sound_files = sounds.iter().map(|(name, sound)| {
+            let mut wav = SampleFormat::Float32.header(sound.rate_hz, 1, 4 * sound.samples.len() as u64);
+            wav.extend(sound.samples.iter().flat_map(|sample| sample.to_le_bytes()));
+            (name.clone(), SourceFile::new(name, wav))
+        });
+        let sound_files = sound_files.collect();
+        let parts = vec![Part {
+            name: "1".into(),
+            reference: reference.into(),
+            instrument: Arc::new(Instrument::new(
+                model,
+                sounds,
+                set,
+                SourceFile::new(reference, text),
+                sound_files,
+            )),
+            route: Route::default(),
+            velocity_curve: Curve::Linear,
+        }];
+        Ok(Self {
+            name: "unnamed".into(),
+            reference: String::new(),
+            tuning: Tuning::default(),
+            written: PresetFile { instrument: Some(reference.into()), ..PresetFile::default() },
+            settings: initial_settings(&parts)?,
+            parts,
+            mappings: Vec::new(),
+            tuning_files: [None, None],
+        })
+    }
+
     pub fn description(&self) -> &str {
         self.written.description.as_deref().unwrap_or_default()
     }
@@ -76,7 +163,7 @@ impl Preset {
         Ok(reached)
     }
 
-    /// Gives a live value, and returns the settings that `name` reaches. After a fault nothing has changed.
+    /// Gives a live value, and returns the settings that `name` reaches. After an error nothing has changed.
     pub fn set(&mut self, name: &str, value: &Value) -> Result<Vec<&Setting>> {
         settings::assign(&mut self.settings, name, value, Origin::Live).map_err(Error::new)?;
         self.get(name)
@@ -84,7 +171,7 @@ impl Preset {
 
     /// Lays the config's tuning and values over the preset's own, and under any live ones.
     pub fn with_config(mut self, config: &Config) -> Self {
-        for (name, value) in crate::load::general_first(&config.set) {
+        for (name, value) in settings::general_first(&config.set) {
             // The loader has seen that some instrument takes it. One that does not goes without.
             let _ = settings::assign(&mut self.settings, name, value, Origin::Config);
         }
@@ -117,7 +204,7 @@ impl Preset {
             let mut model_values: Vec<f32> = self.settings_of(part).map(|setting| setting.value).collect();
             let part_values = model_values.split_off(model_params.len());
             let taken_over =
-                playing.iter().position(|other| *other == fingerprint).map(|at| playing.remove(at));
+                playing.iter().position(|other| *other == fingerprint).map(|index| playing.remove(index));
             let setup = BuildContext { rate_hz, simd_level, values: &model_values, sounds };
             PartSpec {
                 name: part.name.clone(),
@@ -137,6 +224,42 @@ impl Preset {
             mappings: self.mappings.clone(),
             tuning: self.tuning.clone(),
         })
+    }
+
+    /// Its mappings, velocity curve and tuning, for a preset of one instrument that has no parts.
+    pub fn inherited_settings(&self) -> InheritedSettings {
+        let mut file = self.written.clone();
+        for mapping in &mut file.mappings.0 {
+            mapping.to = split_name(&mapping.to).1.into();
+        }
+        if let Some(curve) = file.parts.0.pop().and_then(|part| part.velocity_curve) {
+            file.velocity_curve = curve;
+        }
+        let mut files = Vec::new();
+        let references = [(&mut file.tuning.scl, "base.scl"), (&mut file.tuning.kbm, "base.kbm")];
+        for ((reference, name), source) in references.into_iter().zip(&self.tuning_files) {
+            *reference = source.as_ref().map(|_| name.into());
+            files.extend(source.as_ref().map(|source| (name.into(), source.bytes.to_vec())));
+        }
+        let mut keys = json::to_tree(&file).as_object().cloned().unwrap_or_default();
+        keys.retain(|key, _| ["mappings", "velocity_curve", "tuning"].contains(&key.as_str()));
+        InheritedSettings { keys, files }
+    }
+
+    /// Its file, with the current value of every parameter.
+    pub(crate) fn to_file(&self) -> PresetFile {
+        let values = |part: Option<&String>| -> Set {
+            let own = self.settings.iter().filter(|setting| setting.part.as_ref() == part);
+            own.map(|one| (one.param.name.to_string(), Value::of(&one.param, one.value))).collect()
+        };
+        let mut file = PresetFile { set: values(None), ..self.written.clone() };
+        for (index, part) in self.parts.iter().enumerate() {
+            match file.parts.0.get_mut(index) {
+                Some(entry) => entry.set = values(Some(&part.name)),
+                None => file.set.extend(values(Some(&part.name))),
+            }
+        }
+        file
     }
 
     fn settings_of(&self, part: &Part) -> impl Iterator<Item = &Setting> {

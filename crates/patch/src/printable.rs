@@ -2,8 +2,8 @@
 
 use std::borrow::Cow;
 
-/// `text` with an escape such as `\n` or `\u{1b}` for each character that could steer a terminal, start a
-/// line or reorder one. All else, in any script, is left as it is.
+/// `text` with an escape such as `\n` or `\u{1b}` for each character that could control a terminal, start
+/// a line or reorder one. All else, in any script, is left as it is.
 pub fn printable(text: &str) -> Cow<'_, str> {
     if !text.contains(is_control_code) {
         return Cow::Borrowed(text);

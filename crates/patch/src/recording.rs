@@ -1,9 +1,11 @@
 //! A recording of sensors: its version, and then one JSON object a line for each reading.
 
+use crate::formats::control::sensor_name;
+use crate::formats::sensor::MAX_SENSORS;
 use crate::json::Document;
-use crate::load::{MAX_SENSORS, plain_sensor_name};
 use crate::{Error, Location, Result, text};
 use pipa_gestures::{Chip, MAX_LEVELS, MAX_TOUCHES, Reading, Sensor};
+use std::borrow::Cow;
 use std::ops::Range;
 use std::path::Path;
 
@@ -28,15 +30,19 @@ impl Recording {
 
     /// Skips blank lines, comments, and a last line that a power cut left unfinished. `file` is for messages.
     pub fn parse(file: &Path, bytes: Vec<u8>) -> Result<Self> {
-        let text = text::decode(bytes);
+        // The file may be large, and is nearly always plain UTF-8 already, which needs no copy.
+        let text = match text::decode(&bytes) {
+            Cow::Borrowed(text) if text.len() == bytes.len() => String::from_utf8(bytes).unwrap_or_default(),
+            text => text.into_owned(),
+        };
         let mut recording = Self { text: String::new(), lines: Vec::new(), sensors: Vec::new() };
         let mut end = 0;
         for (number, line) in (1..).zip(text.split_inclusive('\n')) {
-            let fault = |message| Error::at(file, Location::Line(number), message);
+            let located = |message| Error::at(file, Location::Line(number), message);
             let start = end;
             end += line.len() as u32;
-            if let Some(reading) = reading_in(line).map_err(fault)? {
-                recording.admit(&reading).map_err(fault)?;
+            if let Some(reading) = parse_line(line).map_err(located)? {
+                recording.add(&reading).map_err(located)?;
                 recording.lines.push((reading.time_s, start..end));
             }
         }
@@ -52,9 +58,9 @@ impl Recording {
 
     /// In order of time.
     pub fn readings(&self) -> impl Iterator<Item = Reading> {
-        // `parse` has been this way and met no fault.
+        // `parse` has checked every line.
         let line = |bytes: &Range<u32>| &self.text[bytes.start as usize..bytes.end as usize];
-        self.lines.iter().filter_map(move |(_, bytes)| reading_in(line(bytes)).ok()?)
+        self.lines.iter().filter_map(move |(_, bytes)| parse_line(line(bytes)).ok()?)
     }
 
     /// The time of the last reading.
@@ -63,13 +69,13 @@ impl Recording {
     }
 
     /// Checks a reading's values, and notes its sensor.
-    fn admit(&mut self, reading: &Reading) -> Result<(), String> {
+    fn add(&mut self, reading: &Reading) -> Result<(), String> {
         let Reading { time_s, sensor: name, kind, touches, levels, .. } = reading;
-        let places = touches.iter().flat_map(|touch| [Some(touch.position), touch.x]).flatten();
+        let positions = touches.iter().flat_map(|touch| [Some(touch.position), touch.x]).flatten();
         if *time_s < 0.0 || touches.iter().any(|touch| !(0.0..=100.0).contains(&touch.size)) {
             return Err(format!("a time cannot be negative, and a size lies from 0 to 100; {CURE}"));
         }
-        if places.chain(levels.iter().copied()).any(|value| !(0.0..=1.0).contains(&value)) {
+        if positions.chain(levels.iter().copied()).any(|value| !(0.0..=1.0).contains(&value)) {
             return Err(format!("positions and levels lie from 0 to 1; {CURE}"));
         }
         if touches.len() > MAX_TOUCHES || levels.len() > MAX_LEVELS {
@@ -93,7 +99,7 @@ impl Recording {
     }
 }
 
-fn reading_in(whole_line: &str) -> Result<Option<Reading>, String> {
+fn parse_line(whole_line: &str) -> Result<Option<Reading>, String> {
     let line =
         whole_line.trim_matches(|letter: char| letter.is_whitespace() || "\0\u{feff}".contains(letter));
     if line.is_empty() || line.starts_with('#') || line.starts_with("//") {
@@ -114,18 +120,19 @@ fn reading_in(whole_line: &str) -> Result<Option<Reading>, String> {
         Ok(reading) => reading,
         Err(error) if error.is_eof() && !whole_line.ends_with('\n') => return Ok(None),
         Err(_) => {
-            let fault = |error: Error| format!("this is no reading of a sensor: {}", error.message);
-            let newer =
-                |error: Error| if Document::is_newer(line.as_bytes()) { error.message } else { fault(error) };
+            let invalid = |error: Error| format!("this is no reading of a sensor: {}", error.message);
+            let newer = |error: Error| {
+                if Document::is_newer(line.as_bytes()) { error.message } else { invalid(error) }
+            };
             let document =
                 Document::parse(Path::new(""), line.trim_end_matches(',').as_bytes()).map_err(newer)?;
             let has = |wanted| document.keys().any(|key| key.eq_ignore_ascii_case(wanted));
-            // Recordings that were joined have several headings.
+            // Recordings that were joined have several headers.
             if has("version") && !has("time_s") {
                 return Ok(None);
             }
-            document.decode().map_err(fault)?
+            document.decode().map_err(invalid)?
         }
     };
-    Ok(Some(Reading { sensor: plain_sensor_name(&reading.sensor)?, ..reading }))
+    Ok(Some(Reading { sensor: sensor_name(&reading.sensor)?, ..reading }))
 }

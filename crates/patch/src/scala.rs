@@ -58,8 +58,8 @@ impl Scale {
         let mut cents = Vec::new();
         for read in 0..count {
             let Some(line) = lines.next_value() else {
-                let fault = format!("the scale has {read} of its {count} pitches");
-                return Err(lines.missing(format!("{fault}; add the rest, or correct the number")));
+                let problem = format!("the scale has {read} of its {count} pitches");
+                return Err(lines.missing(format!("{problem}; add the rest, or correct the number")));
             };
             cents.push(interval_cents(line).ok_or_else(|| {
                 let cure = "write cents with a point, such as 701.955, or a ratio above zero, such as 3/2";
@@ -306,7 +306,7 @@ mod tests {
     }
 
     #[test]
-    fn each_fault_has_its_line() {
+    fn each_error_has_its_line() {
         for (error, line, words) in [
             (scale("d\n2\nwhat\n2/1").unwrap_err(), 3, "not a pitch"),
             (scale("d\n1\n701,955").unwrap_err(), 3, "with a point"),

@@ -2,7 +2,6 @@
 
 use crate::formats::config::ConfigFile;
 use crate::formats::preset::{InstrumentFile, PresetFile};
-use crate::load::Kind;
 use crate::{Loader, Result};
 use pipa_instruments::param::{Param, Range};
 use schemars::generate::SchemaSettings;
@@ -11,33 +10,25 @@ use serde_json::{Map, Value, json};
 /// The text of `config/schema/NAME.json`, for each name.
 pub fn files() -> Result<Vec<(&'static str, String)>> {
     let set = set_schema(&factory_params()?);
-    let file = |kind: Kind| {
-        let mut schema = of(kind);
+    // The draft that most editors know.
+    let generator = || SchemaSettings::draft07().into_generator();
+    let schemas = [
+        ("config", generator().into_root_schema_for::<ConfigFile>()),
+        ("preset", generator().into_root_schema_for::<PresetFile>()),
+        ("instrument", generator().into_root_schema_for::<InstrumentFile>()),
+    ];
+    let file = |(name, schema): (_, schemars::Schema)| {
+        let mut schema = schema.to_value();
         schema["definitions"]["Set"] = set.clone();
         for pointer in ["/properties/set", "/definitions/PartEntry/properties/set"] {
-            if let Some(entry) = schema.pointer_mut(pointer) {
-                *entry = json!({ "description": entry["description"], "allOf": [{ "$ref": "#/definitions/Set" }] });
+            if let Some(Value::Object(entry)) = schema.pointer_mut(pointer) {
+                entry.retain(|key, _| key == "description" || key == "maxProperties");
+                entry.insert("allOf".into(), json!([{ "$ref": "#/definitions/Set" }]));
             }
         }
-        (kind.noun(), format!("{schema:#}\n"))
+        (name, format!("{schema:#}\n"))
     };
-    Ok([Kind::Config, Kind::Preset, Kind::Instrument].map(file).into())
-}
-
-/// The keys of a file's top level.
-pub(crate) fn keys(kind: Kind) -> Vec<String> {
-    of(kind)["properties"].as_object().into_iter().flat_map(Map::keys).cloned().collect()
-}
-
-fn of(kind: Kind) -> Value {
-    // The draft that most editors know.
-    let generator = SchemaSettings::draft07().into_generator();
-    match kind {
-        Kind::Preset => generator.into_root_schema_for::<PresetFile>(),
-        Kind::Instrument => generator.into_root_schema_for::<InstrumentFile>(),
-        _ => generator.into_root_schema_for::<ConfigFile>(),
-    }
-    .to_value()
+    Ok(schemas.map(file).into())
 }
 
 /// Each distinct declaration in the factory's presets.

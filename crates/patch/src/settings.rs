@@ -1,9 +1,11 @@
 //! A preset's parameters, with their values and where each came from.
 
-use crate::error::{quoted, suggestion};
-use crate::value::Value;
-use pipa_engine::split_name;
-use pipa_instruments::param::{Change, Param, Range};
+use crate::error::{Error, quoted, suggestion};
+use crate::json::{Document, pointer_to};
+use crate::value::{Set, Value};
+use pipa_engine::{GLOBAL_PARAMS, PART_PARAMS, split_name};
+use pipa_instruments::Model;
+use pipa_instruments::param::{Change, OFF, Param, Range};
 use std::fmt;
 
 /// A parameter of a loaded preset.
@@ -29,24 +31,14 @@ pub enum Origin {
 
 impl fmt::Display for Origin {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Default => "default",
-            Self::Instrument => "instrument",
-            Self::Preset => "preset",
-            Self::Config => "config",
-            Self::Live => "live",
-        })
+        f.write_str(&format!("{self:?}").to_lowercase())
     }
 }
 
 impl Setting {
-    pub(crate) fn new(part: Option<&str>, param: &Param) -> Self {
-        Self {
-            part: part.map(Into::into),
-            param: param.clone(),
-            value: param.default,
-            origin: Origin::Default,
-        }
+    fn new(part: Option<&str>, param: &Param) -> Self {
+        let (part, value) = (part.map(Into::into), param.default);
+        Self { part, param: param.clone(), value, origin: Origin::Default }
     }
 
     /// `PART/NAME`, or `NAME` for a parameter that exists once.
@@ -64,8 +56,8 @@ impl Setting {
     /// Whether `name`, which is `NAME` or `PART/NAME` in any letter case, means this setting.
     pub fn answers_to(&self, name: &str) -> bool {
         let (part, param) = split_name(name.trim());
-        let is_its = |part: &str| self.part.as_ref().is_some_and(|own| own.eq_ignore_ascii_case(part));
-        self.param.name.eq_ignore_ascii_case(param) && part.is_none_or(is_its)
+        let is_own_part = |part: &str| self.part.as_ref().is_some_and(|own| own.eq_ignore_ascii_case(part));
+        self.param.name.eq_ignore_ascii_case(param) && part.is_none_or(is_own_part)
     }
 }
 
@@ -84,7 +76,7 @@ pub fn range_text(param: &Param) -> String {
     }
 }
 
-/// The fault and the cure for a name that none of `settings` answers to.
+/// The message for a name that none of `settings` answers to.
 pub(crate) fn unknown_parameter(name: &str, settings: &[Setting]) -> String {
     let has_part = split_name(name).0.is_some();
     let mut names: Vec<String> = settings
@@ -112,8 +104,48 @@ pub(crate) fn assign(
                 }
                 outcome = Some(Ok(()));
             }
-            Err(fault) => outcome = outcome.or(Some(Err(fault))),
+            Err(message) => outcome = outcome.or(Some(Err(message))),
         }
     }
     outcome.unwrap_or_else(|| Err(unknown_parameter(name, settings)))
+}
+
+/// Assigns a document's top-level `set`.
+pub(crate) fn assign_all(
+    settings: &mut [Setting],
+    document: &Document,
+    set: &Set,
+    origin: Origin,
+) -> Result<(), Error> {
+    general_first(set).try_for_each(|(name, value)| {
+        assign(settings, name, value, origin)
+            .map_err(|message| document.error_at(&pointer_to("/set", name), message))
+    })
+}
+
+/// `NAME` before `PART/NAME`, so that the value for one part wins.
+pub(crate) fn general_first(set: &Set) -> impl Iterator<Item = (&String, &Value)> {
+    [false, true]
+        .into_iter()
+        .flat_map(|has_part| set.iter().filter(move |(name, _)| name.contains('/') == has_part))
+}
+
+/// The parameters that exist once, at their defaults.
+pub(crate) fn globals() -> Vec<Setting> {
+    GLOBAL_PARAMS.iter().map(|param| Setting::new(None, param)).collect()
+}
+
+/// The model's parameters and then the part's own, at their defaults.
+pub(crate) fn of_part(part: Option<&str>, model: &Model) -> Vec<Setting> {
+    let params = model.params();
+    let mut settings: Vec<_> =
+        params.iter().chain(&PART_PARAMS).map(|param| Setting::new(part, param)).collect();
+    // With nothing to switch, keyswitches would only take twelve keys away.
+    if !params.iter().any(|param| param.is_keyswitched) {
+        settings
+            .iter_mut()
+            .filter(|setting| setting.answers_to("keyswitch.base"))
+            .for_each(|base| base.value = OFF);
+    }
+    settings
 }

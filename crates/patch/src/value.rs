@@ -1,17 +1,21 @@
 //! A parameter's value, as a file, a request or a command line gives it.
 
 use crate::error::{quoted, suggestion};
-use crate::json::number;
+use crate::json::parse_number;
 use pipa_instruments::param::{OFF, Param, Range};
 use schemars::JsonSchema;
-use serde::de::{Deserializer, Visitor};
 use serde::{Deserialize, Serialize, Serializer};
+use std::collections::BTreeMap;
 use std::convert::Infallible;
 use std::fmt;
 use std::str::FromStr;
 
+/// Values by the name of a parameter.
+pub type Set = BTreeMap<String, Value>;
+
 /// Only the parameter's declaration can tell what it means: see [`for_param`](Self::for_param).
-#[derive(Clone, Debug, PartialEq, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[serde(from = "Scalar")]
 #[schemars(inline, description = "", with = "serde_json::Value", extend("type" = ["number", "string"]))]
 pub enum Value {
     Number(f32),
@@ -49,14 +53,15 @@ impl Value {
             }
             (Self::Number(value), _) => Some(*value),
             (Self::Word(word), Range::NoteOrOff { .. }) if word == "off" => Some(OFF),
-            (Self::Word(word), _) => {
-                word.strip_suffix(&param.unit.to_ascii_lowercase()).and_then(number).map(|value| value as f32)
-            }
+            (Self::Word(word), _) => word
+                .strip_suffix(&param.unit.to_ascii_lowercase())
+                .and_then(parse_number)
+                .map(|value| value as f32),
         };
-        value.filter(|value| param.range.nearest(*value) == *value).ok_or_else(|| self.refusal(param))
+        value.filter(|value| param.range.nearest(*value) == *value).ok_or_else(|| self.out_of_range(param))
     }
 
-    fn refusal(&self, param: &Param) -> String {
+    fn out_of_range(&self, param: &Param) -> String {
         let (text, (min, max)) = (self.to_string(), param.range.ends());
         let cure = match param.range {
             Range::Choice(choices) => suggestion(&text, choices.iter().copied()),
@@ -79,7 +84,7 @@ impl From<f32> for Value {
 /// A number if the text is one.
 impl From<&str> for Value {
     fn from(text: &str) -> Self {
-        let value = number(text).map(|value| value as f32).filter(|value| value.is_finite());
+        let value = parse_number(text).map(|value| value as f32).filter(|value| value.is_finite());
         value.map_or_else(|| Self::Word(text.into()), Self::Number)
     }
 }
@@ -118,37 +123,22 @@ impl Serialize for Value {
     }
 }
 
-impl<'de> Deserialize<'de> for Value {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct Scalar;
-        impl Visitor<'_> for Scalar {
-            type Value = Value;
+#[derive(Deserialize)]
+#[serde(untagged)]
+#[serde(expecting = "write a number or a choice, under a parameter's whole name, as in \"reverb.mix\": 0.3")]
+enum Scalar {
+    Number(f32),
+    Text(String),
+    Bool(bool),
+}
 
-            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.write_str("a number or a choice, under a parameter's whole name, as in \"reverb.mix\": 0.3")
-            }
-
-            fn visit_bool<E>(self, value: bool) -> Result<Value, E> {
-                Ok(if value { "on" } else { "off" }.into())
-            }
-
-            fn visit_i64<E>(self, value: i64) -> Result<Value, E> {
-                Ok(Value::Number(value as f32))
-            }
-
-            fn visit_u64<E>(self, value: u64) -> Result<Value, E> {
-                Ok(Value::Number(value as f32))
-            }
-
-            fn visit_f64<E>(self, value: f64) -> Result<Value, E> {
-                Ok(Value::Number(value as f32))
-            }
-
-            fn visit_str<E>(self, text: &str) -> Result<Value, E> {
-                Ok(text.into())
-            }
+impl From<Scalar> for Value {
+    fn from(scalar: Scalar) -> Self {
+        match scalar {
+            Scalar::Number(value) => Self::Number(value),
+            Scalar::Text(text) => text.as_str().into(),
+            Scalar::Bool(is_on) => if is_on { "on" } else { "off" }.into(),
         }
-        deserializer.deserialize_any(Scalar)
     }
 }
 

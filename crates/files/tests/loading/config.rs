@@ -1,4 +1,4 @@
-use crate::{LUTE, User, assert_fault, value};
+use crate::{LUTE, User, assert_error, value};
 use pipa_engine::{Control, Curve, Mapping, ProgramChange, Target};
 use pipa_patch::{Channels, Loader};
 
@@ -70,7 +70,7 @@ fn a_value_for_another_instrument_is_skipped() {
 }
 
 #[test]
-fn program_changes_and_steps_find_their_place_in_the_set_list() {
+fn program_changes_and_steps_find_their_index_in_the_set_list() {
     let config =
         User::new().config(r#"{"set_list": ["lute", "lute", {"preset": "lute", "program": 1, "bank": 5}]}"#);
     let config = config.unwrap();
@@ -86,7 +86,7 @@ fn program_changes_and_steps_find_their_place_in_the_set_list() {
 }
 
 #[test]
-fn each_fault_of_a_config_has_its_place_and_cure() {
+fn each_error_of_a_config_has_its_location_and_cure() {
     let user = User::new();
     for (text, words) in [
         (r#"{"preset": ^"lutte"}"#, "did you mean \"lute\"?"),
@@ -103,6 +103,6 @@ fn each_fault_of_a_config_has_its_place_and_cure() {
         (r#"{"set_list": ["lute", ^{"preset": "lute", "program": 1}]}"#, "chooses entry 1 already"),
         (r#"{"sensors": [{"type": ^"trill-flx"}]}"#, "did you mean \"trill-flex\"?"),
     ] {
-        assert_fault(text, words, |text| user.config(text));
+        assert_error(text, words, |text| user.config(text));
     }
 }

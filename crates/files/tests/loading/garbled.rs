@@ -34,7 +34,7 @@ fn damage_is_reported_on_one_line_with_the_file_s_name() {
         };
         let run = TestRunner::new(config).run(&damage, |(changes, cut)| {
             let mut bytes = sample.clone();
-            changes.iter().for_each(|(place, byte)| *place.get_mut(&mut bytes) = *byte);
+            changes.iter().for_each(|(index, byte)| *index.get_mut(&mut bytes) = *byte);
             bytes.truncate(cut.map_or(usize::MAX, |cut| cut.index(sample.len())));
             std::fs::write(user.path(name), &bytes).unwrap();
             if let Err(error) = user.folders.loader().check(&user.path(name)) {

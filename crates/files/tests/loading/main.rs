@@ -75,9 +75,9 @@ fn value(preset: &Preset, name: &str) -> (f32, Origin) {
     (setting.value, setting.origin)
 }
 
-/// `^` in `marked` stands before the place of the fault, and is taken out.
+/// `^` in `marked` stands before the location of the error, and is taken out.
 #[track_caller]
-fn assert_fault<T: std::fmt::Debug>(marked: &str, words: &str, read: impl Fn(&str) -> Result<T>) {
+fn assert_error<T: std::fmt::Debug>(marked: &str, words: &str, read: impl Fn(&str) -> Result<T>) {
     let before = marked.split_once('^').unwrap().0;
     let (line, column) =
         (before.split('\n').count(), before.rsplit('\n').next().unwrap().chars().count() + 1);

@@ -1,4 +1,4 @@
-use crate::{LUTE, User, assert_fault, value};
+use crate::{LUTE, User, assert_error, value};
 use pipa_instruments::param::OFF;
 use pipa_patch::Origin;
 
@@ -94,7 +94,7 @@ fn a_failed_load_tells_where_the_missing_file_may_appear() {
 }
 
 #[test]
-fn each_fault_of_a_preset_has_its_place_and_cure() {
+fn each_error_of_a_preset_has_its_location_and_cure() {
     let user = User::new();
     for (rest, words) in [
         (r#""set": {"sympaty": ^1}"#, "did you mean \"sympathy\"?"),
@@ -110,7 +110,7 @@ fn each_fault_of_a_preset_has_its_place_and_cure() {
         (r#""mappings": [{"from": "cc1", "to": "reverb.mix", "range": ^[0, 127]}]"#, "from 0 to 1"),
         (r#""mappings": [{"from": "cc1", "to": "decay", "channel": ^0}]"#, "from 1 to 16"),
     ] {
-        assert_fault(&format!("{{\"instrument\": \"lute\",\n{rest}}}"), words, |text| user.preset(text));
+        assert_error(&format!("{{\"instrument\": \"lute\",\n{rest}}}"), words, |text| user.preset(text));
     }
     for (text, words) in [
         (r#"{"instrument": ^"loot"}"#, "no instrument named \"loot\""),
@@ -121,19 +121,19 @@ fn each_fault_of_a_preset_has_its_place_and_cure() {
         (&format!(r#"{{"parts": [{{"name": ^"{}"}}]}}"#, "a".repeat(201)), "a short name"),
         (&format!(r#"{{"instrument": ^"{}.json"}}"#, "a/".repeat(100_000)), "too long for a path"),
     ] {
-        assert_fault(text, words, |text| user.preset(text));
+        assert_error(text, words, |text| user.preset(text));
     }
 }
 
 #[test]
-fn a_fault_in_an_instrument_or_its_sound_names_that_file() {
+fn an_error_in_an_instrument_or_its_sound_names_that_file() {
     let user = User::new();
     let load = |text: &str| {
         user.write("var/instruments/lute.json", text);
         user.load("lute")
     };
-    assert_fault(&LUTE.replace("\"t60_s\": 3", "\"T60_s\": ^-3"), "out of range", load);
-    assert_fault(&LUTE.replace("\"open_note", "^\"open_not"), "did you mean \"open_note\"?", load);
+    assert_error(&LUTE.replace("\"t60_s\": 3", "\"T60_s\": ^-3"), "out of range", load);
+    assert_error(&LUTE.replace("\"open_note", "^\"open_not"), "did you mean \"open_note\"?", load);
     for (samples, words) in
         [(&[0.1; 16_001][..], "pluck.wav: the sound lasts"), (&[], "pluck.wav: the sound is silent")]
     {

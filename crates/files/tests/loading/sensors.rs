@@ -1,6 +1,6 @@
 //! The config's sensors, their calibration, and recordings of them.
 
-use crate::{User, assert_fault};
+use crate::{User, assert_error};
 use pipa_files::RecordingWriter;
 use pipa_gestures::{Chip, Kind, Neck, Reading, Role, Scale, Sensor, Touch};
 use pipa_patch::control_name;
@@ -30,7 +30,7 @@ fn every_example_is_a_good_config_with_sensors() {
 }
 
 #[test]
-fn each_fault_of_a_sensor_has_its_place_and_cure() {
+fn each_error_of_a_sensor_has_its_location_and_cure() {
     let user = User::new();
     for (entry, words) in [
         (r#"^{"type": "ads1115"}"#, "flex is at bus 1, address 0x48 already"),
@@ -49,7 +49,7 @@ fn each_fault_of_a_sensor_has_its_place_and_cure() {
         (r#"{"type": "ads1115", "bus": 3, "levels": ^[[0, 1], [0, 1]]}"#, "more pairs"),
     ] {
         let text = format!(r#"{{"sensors": [{{"type": "trill-flex", "name": "flex"}}, {entry}]}}"#);
-        assert_fault(&text, words, |text| user.config(text));
+        assert_error(&text, words, |text| user.config(text));
     }
     for (text, words) in [
         (r#"{"sensors": [{"type": "button", "pin": 4}], "led_pin": ^4}"#, "button has GPIO 4 already"),
@@ -60,7 +60,7 @@ fn each_fault_of_a_sensor_has_its_place_and_cure() {
         ),
         (r#"{"mappings": [{"from": ^"flex.colour", "to": "decay"}]}"#, "is not a control"),
     ] {
-        assert_fault(text, words, |text| user.config(text));
+        assert_error(text, words, |text| user.config(text));
     }
 }
 
@@ -85,7 +85,7 @@ fn a_calibration_changes_only_its_own_keys() {
 }
 
 #[test]
-fn a_recording_reads_back_after_an_editor_or_a_power_cut_and_a_fault_has_its_line() {
+fn a_recording_reads_back_after_an_editor_or_a_power_cut_and_an_error_has_its_line() {
     let user = User::new();
     let file = user.path("take.jsonl");
     let touches = vec![Touch { position: 1.0 / 3.0, size: 1.5, x: Some(0.1) }];

@@ -25,7 +25,7 @@ model_params! {
     Voices;
     Humanize;
     Seed;
-    Technique: "technique", "", Switch::RANGE, 0.0, "The technique, as the keyswitches choose it";
+    Technique: "technique", "", Switch::RANGE, 0.0, "The technique, as the keyswitches choose it", keyswitched();
     TechniqueWith: "technique.with", "", Switch::RANGE, 0.0, "A technique for the other hand; pluck adds none";
     Decay: "decay", "x", ratio(0.01, 30.0), 1.0, "Multiplies the time that every partial rings", smoothed(20.0);
     Brightness: "brightness", "x", ratio(0.1, 10.0), 1.0, "Above 1, high partials start stronger and last longer", smoothed(20.0);

@@ -20,7 +20,7 @@ model_params! {
     Voices.with_default(64.0);
     Humanize.with_help("How much strokes differ and waver: 0 not at all, 1 as a steady player's");
     Seed;
-    Technique: "technique", "", Style::RANGE, 0.0, "The technique, as the keyswitches choose it";
+    Technique: "technique", "", Style::RANGE, 0.0, "The technique, as the keyswitches choose it", keyswitched();
     StringChoice: "strings.choice", "", StringChoice::RANGE, 0.0, "Any number of notes; or one a string, with legato where notes overlap", structural();
     Lower: "strings.lower", "strings", whole(0, Violin::MAX_STRINGS as i32 - 1), 0.0, "Plays each note this far under its usual string, for a darker tone";
     Dynamics: "dynamics.range_db", "dB", linear(0.0, 40.0), 26.0, "From the slowest bow to the fastest; 0 ignores velocity";

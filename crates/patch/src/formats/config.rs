@@ -1,14 +1,21 @@
 //! The config file.
 
-use super::mapping::{CurveEntry, MappingEntry};
+use super::mapping::{CurveEntry, Mappings};
 use super::preset::TuningEntry;
-use super::sensor::{Pin, SensorEntry};
-use super::values::{Set, UpTo, Version, Whole, WordOr};
+use super::sensor::{MAX_SENSORS, Pin, SensorEntry};
+use super::values::{List, UpTo, Version, Whole, WordOr};
+use crate::value::Set;
 use schemars::JsonSchema;
 use serde::Deserialize;
+use smart_default::SmartDefault;
+
+/// The sample rates that every model runs at.
+pub const MIN_RATE_HZ: u32 = 8000;
+pub const MAX_RATE_HZ: u32 = 192_000;
+pub(crate) const MAX_VALUES: usize = 2048;
 
 /// The machine and the player: what outlasts a change of preset.
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, SmartDefault, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[schemars(title = "pipa config")]
 pub struct ConfigFile {
@@ -22,85 +29,92 @@ pub struct ConfigFile {
     pub audio: AudioEntry,
     pub midi: MidiEntry,
     /// Whether a soft pluck says that the instrument is ready after a boot.
+    #[default(true)]
     pub ready_sound: bool,
     /// The presets that program changes choose, and that "next" and "previous" step through.
-    pub set_list: Vec<WordOr<SetListItem>>,
-    pub sensors: Vec<SensorEntry>,
+    pub set_list: List<WordOr<SetListItem>, 128>,
+    pub sensors: List<SensorEntry, MAX_SENSORS>,
     /// The GPIO number of an LED that shows ready, waiting and error.
     pub led_pin: Option<Pin>,
     /// Takes the place of every preset's tuning.
     pub tuning: TuningEntry,
-    pub mappings: Vec<MappingEntry>,
+    pub mappings: Mappings,
     /// Values by parameter, over those of every preset that has the parameter.
+    #[schemars(extend("maxProperties" = MAX_VALUES))]
     pub set: Set,
 }
 
-impl Default for ConfigFile {
-    fn default() -> Self {
-        Self {
-            _schema: None,
-            _version: Version::default(),
-            preset: None,
-            audio: AudioEntry::default(),
-            midi: MidiEntry::default(),
-            ready_sound: true,
-            set_list: Vec::new(),
-            sensors: Vec::new(),
-            led_pin: None,
-            tuning: TuningEntry::default(),
-            mappings: Vec::new(),
-            set: Set::new(),
+/// The sound card. It has the last word on rate and period.
+#[derive(Debug, SmartDefault, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct AudioEntry {
+    /// "auto", or a name that `pipa devices` lists.
+    #[default("auto")]
+    pub device: String,
+    #[default(Whole(48_000))]
+    pub rate_hz: Whole<MIN_RATE_HZ, MAX_RATE_HZ>,
+    /// Fewer frames give less delay, and more are safer from dropouts.
+    #[default(Whole(64))]
+    pub period_frames: Whole<1, 16_384>,
+    /// "stereo", "mono", or the card's channels for left and right, such as [3, 4].
+    #[default(Channels::STEREO)]
+    #[schemars(with = "ChannelsEntry", extend("default" = "stereo"))]
+    pub channels: Channels,
+}
+
+type ChannelsEntry = WordOr<Vec<Whole<1, 256>>>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(try_from = "ChannelsEntry")]
+pub enum Channels {
+    /// The mean of left and right, on the card's first two channels.
+    Mono,
+    /// The card's channels for left and right, counted from 0.
+    Pair(u16, u16),
+}
+
+impl Channels {
+    pub const STEREO: Self = Self::Pair(0, 1);
+
+    /// How many channels the card must have.
+    pub fn needed(self) -> u32 {
+        match self {
+            Self::Mono => 2,
+            Self::Pair(left, right) => u32::from(left.max(right)) + 1,
         }
     }
 }
 
-/// The sound card. It has the last word on rate and period.
-#[derive(Debug, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct AudioEntry {
-    /// "auto", or a name that `pipa devices` lists.
-    pub device: String,
-    pub rate_hz: Whole<{ crate::MIN_RATE_HZ }, { crate::MAX_RATE_HZ }>,
-    /// Fewer frames give less delay, and more are safer from dropouts.
-    pub period_frames: Whole<1, 16_384>,
-    /// "stereo", "mono", or the card's channels for left and right, such as [3, 4].
-    pub channels: WordOr<Vec<Whole<1, 256>>>,
-}
+impl TryFrom<ChannelsEntry> for Channels {
+    type Error = &'static str;
 
-impl Default for AudioEntry {
-    fn default() -> Self {
-        Self {
-            device: "auto".into(),
-            rate_hz: Whole(48_000),
-            period_frames: Whole(64),
-            channels: WordOr::Word("stereo".into()),
+    fn try_from(entry: ChannelsEntry) -> Result<Self, &'static str> {
+        match entry {
+            WordOr::Word(word) if word.trim().eq_ignore_ascii_case("mono") => Ok(Self::Mono),
+            WordOr::Word(word) if word.trim().eq_ignore_ascii_case("stereo") => Ok(Self::STEREO),
+            WordOr::Other(pair) if pair.len() == 2 && pair[0] != pair[1] => {
+                Ok(Self::Pair(pair[0].0 as u16 - 1, pair[1].0 as u16 - 1))
+            }
+            _ => Err(
+                r#"these are no channels; write "stereo", "mono", or two different channels such as [3, 4]"#,
+            ),
         }
     }
 }
 
 /// The controllers. A name matches every device whose name contains it, in either case.
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, SmartDefault, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct MidiEntry {
     /// "all", or the names to listen to.
+    #[default(WordOr::Word("all".into()))]
     pub inputs: WordOr<Vec<String>>,
     /// Names never to listen to.
     pub ignore: Vec<String>,
     /// Serial ports with DIN MIDI, such as "/dev/ttyAMA0".
     pub serial: Vec<String>,
     /// A device takes the first entry that matches its name.
-    pub devices: Vec<DeviceEntry>,
-}
-
-impl Default for MidiEntry {
-    fn default() -> Self {
-        Self {
-            inputs: WordOr::Word("all".into()),
-            ignore: Vec::new(),
-            serial: Vec::new(),
-            devices: Vec::new(),
-        }
-    }
+    pub devices: List<DeviceEntry, 128>,
 }
 
 /// How a device starts out, until its own messages say otherwise.
@@ -125,7 +139,7 @@ pub struct DeviceEntry {
 pub struct SetListItem {
     /// A preset's name, or the path of its file.
     pub preset: String,
-    /// The default is the entry's place in the list.
+    /// The default is the entry's position in the list.
     #[serde(default)]
     pub program: Option<Whole<1, 128>>,
     /// 128 times CC 0, plus CC 32. The default is any bank.

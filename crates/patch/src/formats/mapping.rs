@@ -1,27 +1,24 @@
 //! Mappings and curves, as the config, presets and the state write them.
 
+use super::control::ControlName;
 use super::is_default;
-use super::values::{Channel, UpTo, inline_schema};
-use crate::error::quoted;
+use super::values::{Channel, List, UpTo, Whole};
+use crate::settings::canonical_name;
 use crate::value::Value;
-use pipa_engine::{Control, Curve, Mapping, SensorId, Target};
-use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use pipa_engine::{Curve, Mapping, Target};
+use schemars::JsonSchema;
 use serde::de::{Deserializer, Error};
-use serde::{Deserialize, Serialize, Serializer};
-use std::borrow::Cow;
-use std::collections::HashMap;
-use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
+use serde::{Deserialize, Serialize};
+
+const MIN_EXPONENT: f64 = 0.1;
+const MAX_EXPONENT: f64 = 10.0;
+type Points = List<[UpTo<1>; 2], 128>;
 
 /// What a mapping can do besides moving a parameter.
 pub static ACTIONS: [(&str, Target); 3] =
     [("next", Target::NextProgram), ("previous", Target::PreviousProgram), ("panic", Target::Panic)];
 
-const NAMED_CONTROLS: [(&str, Control); 4] = [
-    ("bend", Control::Bend),
-    ("pressure", Control::Pressure),
-    ("velocity", Control::Velocity),
-    ("pitch", Control::Pitch),
-];
+pub type Mappings = List<MappingEntry, 256>;
 
 /// Lets a control move a parameter.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -63,7 +60,7 @@ impl MappingEntry {
             control: self.from.0,
             channel: self.channel.map(|channel| channel.0 as u8 - 1),
             device: self.device.clone(),
-            target: self.action().unwrap_or_else(|| Target::Param(crate::settings::canonical_name(&self.to))),
+            target: self.action().unwrap_or_else(|| Target::Param(canonical_name(&self.to))),
             range,
             curve: self.curve.to_engine(),
             smoothing_ms: self.smoothing_ms.map(|time| time.0),
@@ -79,7 +76,7 @@ impl MappingEntry {
                 Target::Param(name) => name.clone(),
                 _ => action.unwrap_or_default().into(),
             },
-            channel: mapping.channel.map(|channel| super::values::Whole(u32::from(channel) + 1)),
+            channel: mapping.channel.map(|channel| Whole(u32::from(channel) + 1)),
             device: mapping.device.clone(),
             range: mapping.range.map(|ends| ends.map(Value::from)),
             curve: match &mapping.curve {
@@ -87,71 +84,13 @@ impl MappingEntry {
                 Curve::Switch => CurveEntry::Switch,
                 Curve::Power(exponent) => CurveEntry::Power(*exponent),
                 Curve::Points(points) => {
-                    CurveEntry::Points(points.iter().map(|point| point.map(UpTo)).collect())
+                    CurveEntry::Points(List(points.iter().map(|point| point.map(UpTo)).collect()))
                 }
             },
             smoothing_ms: mapping.smoothing_ms.map(UpTo),
             pass: mapping.pass_through,
         }
     }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct ControlName(pub Control);
-
-/// The engine knows a sensor's value only by a hash, so each name that has been read is kept here.
-fn sensor_names() -> MutexGuard<'static, HashMap<SensorId, String>> {
-    static NAMES: LazyLock<Mutex<HashMap<SensorId, String>>> = LazyLock::new(Mutex::default);
-    NAMES.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// The control for a name such as `flex.position`, whether or not the config has that sensor.
-pub(crate) fn sensor_control(written: &str) -> Option<Control> {
-    let (sensor, value) = written.split_once('.')?;
-    let value =
-        Some(value.trim().to_ascii_lowercase()).filter(|value| pipa_gestures::is_value_name(value))?;
-    let name = format!("{}.{value}", crate::load::plain_sensor_name(sensor).ok()?);
-    let id = SensorId::named(&name);
-    sensor_names().insert(id, name);
-    Some(Control::Sensor(id))
-}
-
-/// A control as the files write it. `None` for one that they cannot name.
-pub fn control_name(control: Control) -> Option<String> {
-    match control {
-        Control::Cc(number @ ..120) => Some(format!("cc {number}")),
-        Control::Key(number @ ..128) => Some(format!("key {number}")),
-        Control::Sensor(id) => sensor_names().get(&id).cloned(),
-        _ => NAMED_CONTROLS.iter().find(|(_, named)| *named == control).map(|(name, _)| (*name).into()),
-    }
-}
-
-impl Serialize for ControlName {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let name =
-            control_name(self.0).ok_or_else(|| serde::ser::Error::custom("this control has no name"))?;
-        serializer.serialize_str(&name)
-    }
-}
-
-impl<'de> Deserialize<'de> for ControlName {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let written = String::deserialize(deserializer)?;
-        let name = written.to_ascii_lowercase().replace([' ', '#'], "");
-        let numbered = |kind: &str| name.strip_prefix(kind)?.parse().ok();
-        let named = || NAMED_CONTROLS.iter().find(|(known, _)| *known == name).map(|(_, control)| *control);
-        let control = numbered("cc").map(Control::Cc).or(numbered("key").map(Control::Key)).or_else(named);
-        let control = control.or_else(|| sensor_control(&written));
-        control.filter(|control| control_name(*control).is_some()).map(Self).ok_or_else(|| {
-            let cure = "write cc 0 to cc 119, key 0 to key 127, bend, pressure, velocity, pitch, or a \
-                sensor's value such as flex.position";
-            D::Error::custom(format!("{} is not a control; {cure}", quoted(&written)))
-        })
-    }
-}
-
-impl JsonSchema for ControlName {
-    inline_schema!({ "type": "string", "pattern": "^((cc|key) ?[0-9]{1,3}|bend|pressure|velocity|pitch|[^.]+\\.[a-z0-9]+)$" });
 }
 
 /// How an input from 0 to 1 becomes an output from 0 to 1.
@@ -165,15 +104,11 @@ pub enum CurveEntry {
     /// The input to this power, from 0.1 to 10: under 1 rises early, and over 1 late.
     Power(
         #[serde(deserialize_with = "exponent")]
-        #[schemars(with = "f32", range(min = 0.1, max = 10))]
+        #[schemars(with = "f32", range(min = MIN_EXPONENT, max = MAX_EXPONENT))]
         f32,
     ),
     /// Straight lines through [input, output] points, in rising order of input.
-    Points(
-        #[serde(deserialize_with = "points")]
-        #[schemars(with = "Vec<[UpTo<1>; 2]>")]
-        Vec<[UpTo<1>; 2]>,
-    ),
+    Points(#[serde(deserialize_with = "points")] Points),
 }
 
 impl CurveEntry {
@@ -188,16 +123,17 @@ impl CurveEntry {
 }
 
 fn exponent<'de, D: Deserializer<'de>>(deserializer: D) -> Result<f32, D::Error> {
-    match f32::deserialize(deserializer)? {
-        value @ 0.1..=10.0 => Ok(value),
-        value => Err(D::Error::custom(format!("{value} is out of range; write a number from 0.1 to 10"))),
-    }
+    let (value, min, max) = (f32::deserialize(deserializer)?, MIN_EXPONENT as f32, MAX_EXPONENT as f32);
+    let within = (min..=max).contains(&value).then_some(value);
+    within.ok_or_else(|| {
+        D::Error::custom(format!("{value} is out of range; write a number from {min} to {max}"))
+    })
 }
 
-fn points<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<[UpTo<1>; 2]>, D::Error> {
-    let points = Vec::<[UpTo<1>; 2]>::deserialize(deserializer)?;
-    if (1..=128).contains(&points.len()) && points.is_sorted_by(|a, b| a[0].0 < b[0].0) {
-        return Ok(points);
-    }
-    Err(D::Error::custom("these points make no curve; write 1 to 128 of them, in rising order of input"))
+fn points<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Points, D::Error> {
+    let points = Points::deserialize(deserializer)?;
+    let rising = (!points.is_empty() && points.is_sorted_by(|a, b| a[0].0 < b[0].0)).then_some(points);
+    rising.ok_or_else(|| {
+        D::Error::custom("these points make no curve; write one or more, in rising order of input")
+    })
 }

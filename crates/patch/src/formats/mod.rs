@@ -1,8 +1,9 @@
 //! The JSON files, key for key. Comments on the fields are the help in the schemas.
 //!
-//! Whatever can be judged from one value is checked as it is read, which gives the fault its place.
+//! Whatever can be judged from one value is checked as it is read, which gives an error its location.
 
 pub mod config;
+pub mod control;
 pub mod mapping;
 pub mod preset;
 pub mod sensor;

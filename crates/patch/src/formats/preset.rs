@@ -1,8 +1,10 @@
 //! Preset and instrument files.
 
 use super::is_default;
-use super::mapping::{CurveEntry, MappingEntry};
-use super::values::{Channel, Set, Version, Whole};
+use super::mapping::{CurveEntry, Mappings};
+use super::values::{Channel, List, Version, Whole};
+use crate::value::Set;
+use pipa_engine::MAX_PARTS;
 use pipa_instruments::Model;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -23,14 +25,14 @@ pub struct PresetFile {
     pub instrument: Option<String>,
     /// Splits and layers.
     #[serde(skip_serializing_if = "is_default")]
-    pub parts: Vec<PartEntry>,
+    pub parts: List<PartEntry, MAX_PARTS>,
     /// For every part that has none of its own.
     #[serde(skip_serializing_if = "is_default")]
     pub velocity_curve: CurveEntry,
     #[serde(skip_serializing_if = "is_default")]
     pub tuning: TuningEntry,
     #[serde(skip_serializing_if = "is_default")]
-    pub mappings: Vec<MappingEntry>,
+    pub mappings: Mappings,
     /// Values by parameter. PART/NAME reaches one part, and NAME reaches all.
     #[serde(skip_serializing_if = "is_default")]
     pub set: Set,

@@ -1,12 +1,15 @@
 //! A sensor, as the config writes it.
 
-use super::values::{UpTo, Whole, WordOr};
+use super::values::{List, UpTo, Whole, WordOr};
 use pipa_gestures::{Kind, SecondFinger, Slide};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-/// A pin by its GPIO number, which is not its place on the header.
+pub(crate) const MAX_SENSORS: usize = 32;
+
+/// A pin by its GPIO number, which is not its position on the header.
 pub type Pin = Whole<0, 27>;
+type Address = Whole<0x08, 0x77>;
 
 /// A sensor on an I2C bus, or a switch on a pin.
 #[derive(Debug, Deserialize, JsonSchema)]
@@ -19,8 +22,8 @@ pub struct SensorEntry {
     /// The N of /dev/i2c-N. The default is 1.
     pub bus: Option<Whole<0, 255>>,
     /// Such as "0x48". The default is that of the sensor's type.
-    #[schemars(with = "Option<crate::Value>")]
-    pub address: Option<Whole<0x08, 0x77>>,
+    #[schemars(with = "Option<WordOr<Address>>")]
+    pub address: Option<Address>,
     /// A button's GPIO number. It joins that pin to ground.
     pub pin: Option<Pin>,
     /// How many of an ADS1115's inputs are read, from A0. The default is 1.
@@ -51,7 +54,7 @@ pub struct SensorEntry {
     pub notes: Option<[UpTo<127>; 2]>,
     /// "chromatic", "fretless", "major", "minor", "pentatonic", "minor-pentatonic", or the semitones of each
     /// fret above the low note.
-    pub scale: Option<WordOr<Vec<UpTo<12>>>>,
+    pub scale: Option<WordOr<List<UpTo<12>, 128>>>,
     /// The default is "glide".
     pub slide: Option<Slide>,
     /// The default is "pluck".

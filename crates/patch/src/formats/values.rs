@@ -1,84 +1,86 @@
-//! The kinds of value that several files share.
+//! The kinds of value that several files share. A range in the type is checked on reading, and reaches the schema.
 
 use crate::json::VERSION;
-use crate::value::Value;
-use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use schemars::JsonSchema;
 use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
 use serde::de::{self, Deserializer, Visitor};
 use serde::{Deserialize, Serialize};
-use std::borrow::Cow;
-use std::collections::BTreeMap;
+use smart_default::SmartDefault;
 use std::fmt;
 use std::marker::PhantomData;
-
-/// Gives a type a schema that is written out, and shown in place.
-macro_rules! inline_schema {
-    ($($schema:tt)*) => {
-        fn schema_name() -> Cow<'static, str> {
-            std::any::type_name::<Self>().into()
-        }
-
-        fn inline_schema() -> bool {
-            true
-        }
-
-        fn json_schema(_: &mut SchemaGenerator) -> Schema {
-            json_schema!($($schema)*)
-        }
-    };
-}
-pub(crate) use inline_schema;
-
-/// A whole number from `MIN` to `MAX`. The default is `MIN`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-pub struct Whole<const MIN: u32, const MAX: u32>(pub u32);
+use std::ops::Deref;
 
 pub type Version = Whole<1, VERSION>;
 /// As musicians count them.
 pub type Channel = Whole<1, 16>;
 
-impl<const MIN: u32, const MAX: u32> Default for Whole<MIN, MAX> {
-    fn default() -> Self {
-        Self(MIN)
-    }
-}
+/// A whole number from `MIN` to `MAX`. The default is `MIN`.
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, SmartDefault, Serialize, Deserialize, JsonSchema,
+)]
+#[serde(try_from = "i64")]
+#[schemars(inline, description = "", with = "serde_json::Value")]
+#[schemars(extend("type" = "integer", "minimum" = MIN, "maximum" = MAX))]
+pub struct Whole<const MIN: u32, const MAX: u32>(#[default(MIN)] pub u32);
 
-impl<'de, const MIN: u32, const MAX: u32> Deserialize<'de> for Whole<MIN, MAX> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let value = i64::deserialize(deserializer)?;
-        u32::try_from(value).ok().filter(|value| (MIN..=MAX).contains(value)).map(Self).ok_or_else(|| {
-            de::Error::custom(format!("{value} is out of range; write a whole number from {MIN} to {MAX}"))
-        })
-    }
-}
+impl<const MIN: u32, const MAX: u32> TryFrom<i64> for Whole<MIN, MAX> {
+    type Error = String;
 
-impl<const MIN: u32, const MAX: u32> JsonSchema for Whole<MIN, MAX> {
-    inline_schema!({ "type": "integer", "minimum": MIN, "maximum": MAX });
+    fn try_from(value: i64) -> Result<Self, String> {
+        let within = u32::try_from(value).ok().filter(|value| (MIN..=MAX).contains(value));
+        within
+            .map(Self)
+            .ok_or_else(|| format!("{value} is out of range; write a whole number from {MIN} to {MAX}"))
+    }
 }
 
 /// A number from 0 to `MAX`.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(try_from = "f32")]
+#[schemars(inline, description = "", with = "serde_json::Value")]
+#[schemars(extend("type" = "number", "minimum" = 0, "maximum" = MAX))]
 pub struct UpTo<const MAX: u16>(pub f32);
 
-impl<'de, const MAX: u16> Deserialize<'de> for UpTo<MAX> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        match f32::deserialize(deserializer)? {
-            value if (0.0..=MAX.into()).contains(&value) => Ok(Self(value)),
-            value => {
-                Err(de::Error::custom(format!("{value} is out of range; write a number from 0 to {MAX}")))
-            }
-        }
+impl<const MAX: u16> TryFrom<f32> for UpTo<MAX> {
+    type Error = String;
+
+    fn try_from(value: f32) -> Result<Self, String> {
+        let within = (0.0..=MAX.into()).contains(&value).then_some(Self(value));
+        within.ok_or_else(|| format!("{value} is out of range; write a number from 0 to {MAX}"))
     }
 }
 
-impl<const MAX: u16> JsonSchema for UpTo<MAX> {
-    inline_schema!({ "type": "number", "minimum": 0, "maximum": MAX });
+/// A list of up to `MAX` items.
+#[derive(Clone, Debug, PartialEq, SmartDefault, Serialize, Deserialize, JsonSchema)]
+#[serde(try_from = "Vec<T>")]
+#[schemars(inline, description = "", extend("maxItems" = MAX))]
+pub struct List<T, const MAX: usize>(pub Vec<T>);
+
+impl<T, const MAX: usize> TryFrom<Vec<T>> for List<T, MAX> {
+    type Error = String;
+
+    fn try_from(items: Vec<T>) -> Result<Self, String> {
+        check_count(items.len(), MAX).map(|()| Self(items))
+    }
 }
 
-/// Values by the name of a parameter.
-pub type Set = BTreeMap<String, Value>;
+impl<T, const MAX: usize> Deref for List<T, MAX> {
+    type Target = [T];
 
-/// A word, or else the list or object that `T` reads. An untagged enum would lose the faults inside `T`.
+    fn deref(&self) -> &[T] {
+        &self.0
+    }
+}
+
+pub(crate) fn check_count(count: usize, max: usize) -> Result<(), String> {
+    if count <= max {
+        Ok(())
+    } else {
+        Err(format!("this has {count} entries, and the limit is {max}; remove some"))
+    }
+}
+
+/// A word, or else the list or object that `T` reads. An untagged enum would lose the errors inside `T`.
 #[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 #[serde(untagged)]
 #[schemars(inline, description = "")]

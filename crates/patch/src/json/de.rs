@@ -1,34 +1,20 @@
 //! From the tree to Rust types. Letter case in keys and choices does not matter, numbers and truth values
-//! may stand in quotes, and an unknown key is always a fault.
+//! may stand in quotes, a lone value is a list of one, and an unknown key is always an error.
+//!
+//! Neither serde_json's deserializer nor jsonc-parser's allows the first three, and users' files rely on them.
 
-use super::node::{Entry, Fault, Kind, Node};
-use crate::error::{quoted, suggestion};
-use serde::de::value::StrDeserializer;
+use super::node::{Entry, Kind, Node, parse_number};
+use crate::error::{Error, Result, quoted, suggestion};
+use serde::de::value::{MapAccessDeserializer, StrDeserializer};
 use serde::de::{self, DeserializeSeed, Deserializer, Expected, Unexpected, Visitor};
 use std::fmt;
 
 type Names = &'static [&'static str];
 
-/// A finite number in decimal, or in hexadecimal after `0x`.
-pub(crate) fn number(text: &str) -> Option<f64> {
-    let text = text.trim().to_ascii_lowercase().replace('−', "-");
-    match text.strip_prefix("0x") {
-        Some(digits) => u32::from_str_radix(digits, 16).ok().map(f64::from),
-        None => text.parse().ok().filter(|value: &f64| value.is_finite()),
-    }
-}
-
-impl fmt::Display for Fault {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.message)
-    }
-}
-
-impl std::error::Error for Fault {}
-
-impl de::Error for Fault {
+/// An error that serde raises gets its location from the first node that it passes on the way out.
+impl de::Error for Error {
     fn custom<T: fmt::Display>(message: T) -> Self {
-        Self { offset: None, message: message.to_string() }
+        Self::new(message.to_string())
     }
 
     fn missing_field(field: &'static str) -> Self {
@@ -67,7 +53,7 @@ impl de::Error for Fault {
 }
 
 impl Node {
-    fn misfit(&self, wanted: &str) -> Fault {
+    fn mismatch(&self, wanted: &str) -> Error {
         let found = match &self.kind {
             Kind::Null => Unexpected::Unit,
             Kind::Bool(value) => Unexpected::Bool(*value),
@@ -76,40 +62,40 @@ impl Node {
             Kind::List(_) => Unexpected::Seq,
             Kind::Object(_) => Unexpected::Map,
         };
-        <Fault as de::Error>::invalid_type(found, &wanted).or_at(self.offset)
+        <Error as de::Error>::invalid_type(found, &wanted).or_at(self.offset)
     }
 
     fn number(&self) -> Option<f64> {
         match &self.kind {
-            Kind::Number(text) | Kind::Text(text) => number(text),
+            Kind::Number(text) | Kind::Text(text) => parse_number(text),
             _ => None,
         }
     }
 
-    fn whole(&self, min: i64, max: i64) -> Result<i64, Fault> {
+    fn whole(&self, min: i64, max: i64) -> Result<i64> {
         let value = self.number().filter(|value| value.fract() == 0.0);
-        let value = value.ok_or_else(|| self.misfit("a whole number"))?;
+        let value = value.ok_or_else(|| self.mismatch("a whole number"))?;
         if value < min as f64 {
-            return Err(self.misfit(&format!("a whole number of {min} or more")));
+            return Err(self.mismatch(&format!("a whole number of {min} or more")));
         }
         if value > max as f64 {
-            return Err(self.misfit("a smaller number"));
+            return Err(self.mismatch("a smaller number"));
         }
         Ok(value as i64)
     }
 
-    fn read<'de, S: DeserializeSeed<'de>>(&self, seed: S) -> Result<S::Value, Fault> {
-        seed.deserialize(self).map_err(|fault| fault.or_at(self.offset))
+    fn read<'de, S: DeserializeSeed<'de>>(&self, seed: S) -> Result<S::Value> {
+        seed.deserialize(self).map_err(|error| error.or_at(self.offset))
     }
 }
 
-fn known(name: &str, names: Names) -> Option<&'static str> {
+fn find_name(name: &str, names: Names) -> Option<&'static str> {
     names.iter().copied().find(|known| known.eq_ignore_ascii_case(name.trim()))
 }
 
 macro_rules! whole_numbers {
     ($($method:ident: $type:ty),*) => {$(
-        fn $method<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
+        fn $method<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
             visitor.visit_i64(self.whole(<$type>::MIN.into(), <$type>::MAX.try_into().unwrap_or(i64::MAX))?)
         }
     )*};
@@ -117,9 +103,9 @@ macro_rules! whole_numbers {
 
 #[allow(clippy::unnecessary_fallible_conversions, clippy::useless_conversion)]
 impl<'de> Deserializer<'de> for &Node {
-    type Error = Fault;
+    type Error = Error;
 
-    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
+    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         match &self.kind {
             Kind::Null => visitor.visit_unit(),
             Kind::Bool(value) => visitor.visit_bool(*value),
@@ -136,55 +122,58 @@ impl<'de> Deserializer<'de> for &Node {
     whole_numbers!(deserialize_u8: u8, deserialize_u16: u16, deserialize_u32: u32);
     whole_numbers!(deserialize_i8: i8, deserialize_i16: i16, deserialize_i32: i32, deserialize_i64: i64);
 
-    fn deserialize_u64<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
+    fn deserialize_u64<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         visitor.visit_i64(self.whole(0, 1 << f64::MANTISSA_DIGITS)?)
     }
 
-    fn deserialize_f32<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
+    fn deserialize_f32<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         if self.number().is_some_and(|value| value.abs() > f32::MAX.into()) {
-            return Err(self.misfit("a smaller number"));
+            return Err(self.mismatch("a smaller number"));
         }
         self.deserialize_f64(visitor)
     }
 
-    fn deserialize_f64<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
-        visitor.visit_f64(self.number().ok_or_else(|| self.misfit("a number, such as 2 or 0.5"))?)
+    fn deserialize_f64<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+        visitor.visit_f64(self.number().ok_or_else(|| self.mismatch("a number, such as 2 or 0.5"))?)
     }
 
-    fn deserialize_bool<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
+    fn deserialize_bool<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         match &self.kind {
             Kind::Bool(value) => visitor.visit_bool(*value),
-            Kind::Text(text) | Kind::Number(text) if known(text, &["true", "on", "yes", "1"]).is_some() => {
+            Kind::Text(text) | Kind::Number(text)
+                if find_name(text, &["true", "on", "yes", "1"]).is_some() =>
+            {
                 visitor.visit_bool(true)
             }
-            Kind::Text(text) | Kind::Number(text) if known(text, &["false", "off", "no", "0"]).is_some() => {
+            Kind::Text(text) | Kind::Number(text)
+                if find_name(text, &["false", "off", "no", "0"]).is_some() =>
+            {
                 visitor.visit_bool(false)
             }
-            _ => Err(self.misfit("true or false")),
+            _ => Err(self.mismatch("true or false")),
         }
     }
 
-    fn deserialize_str<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
+    fn deserialize_str<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         match &self.kind {
             Kind::Text(text) | Kind::Number(text) => visitor.visit_str(text),
-            _ => Err(self.misfit("text in double quotes")),
+            _ => Err(self.mismatch("text in double quotes")),
         }
     }
 
-    fn deserialize_string<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
+    fn deserialize_string<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         self.deserialize_str(visitor)
     }
 
-    fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
+    fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         if matches!(self.kind, Kind::Null) { visitor.visit_none() } else { visitor.visit_some(self) }
     }
 
-    fn deserialize_newtype_struct<V: Visitor<'de>>(self, _: &str, visitor: V) -> Result<V::Value, Fault> {
+    fn deserialize_newtype_struct<V: Visitor<'de>>(self, _: &str, visitor: V) -> Result<V::Value> {
         visitor.visit_newtype_struct(self)
     }
 
-    /// A lone value counts as a list of one.
-    fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
+    fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         match &self.kind {
             Kind::List(items) => visitor.visit_seq(Items(items.iter())),
             Kind::Null => visitor.visit_seq(Items([].iter())),
@@ -192,11 +181,11 @@ impl<'de> Deserializer<'de> for &Node {
         }
     }
 
-    fn deserialize_tuple<V: Visitor<'de>>(self, length: usize, visitor: V) -> Result<V::Value, Fault> {
+    fn deserialize_tuple<V: Visitor<'de>>(self, length: usize, visitor: V) -> Result<V::Value> {
         match &self.kind {
             Kind::List(items) if items.len() == length => visitor.visit_seq(Items(items.iter())),
             Kind::List(items) => Err(de::Error::invalid_length(items.len(), &&*format!("{length} values"))),
-            _ => Err(self.misfit(&format!("a list of {length} values in [ and ]"))),
+            _ => Err(self.mismatch(&format!("a list of {length} values in [ and ]"))),
         }
     }
 
@@ -205,50 +194,54 @@ impl<'de> Deserializer<'de> for &Node {
         _: &str,
         length: usize,
         visitor: V,
-    ) -> Result<V::Value, Fault> {
+    ) -> Result<V::Value> {
         self.deserialize_tuple(length, visitor)
     }
 
-    fn deserialize_map<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
+    fn deserialize_map<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         match &self.kind {
             Kind::Object(entries) => visitor.visit_map(Entries { entries, fields: None }),
-            _ => Err(self.misfit("keys and values in { and }")),
+            _ => Err(self.mismatch("keys and values in { and }")),
         }
     }
 
-    fn deserialize_struct<V: Visitor<'de>>(
-        self,
-        _: &str,
-        fields: Names,
-        visitor: V,
-    ) -> Result<V::Value, Fault> {
+    fn deserialize_struct<V: Visitor<'de>>(self, _: &str, fields: Names, visitor: V) -> Result<V::Value> {
         match &self.kind {
             Kind::Object(entries) => visitor.visit_map(Entries { entries, fields: Some(fields) }),
-            _ => Err(self.misfit(&format!("an object in {{ and }}, with keys from: {}", fields.join(", ")))),
+            _ => {
+                Err(self.mismatch(&format!("an object in {{ and }}, with keys from: {}", fields.join(", "))))
+            }
         }
     }
 
-    fn deserialize_enum<V: Visitor<'de>>(self, _: &str, names: Names, visitor: V) -> Result<V::Value, Fault> {
-        let find = |name: &str| known(name, names).ok_or_else(|| de::Error::unknown_variant(name, names));
+    fn deserialize_enum<V: Visitor<'de>>(self, _: &str, names: Names, visitor: V) -> Result<V::Value> {
+        let find = |name: &str| {
+            find_name(name, names).ok_or_else(|| <Error as de::Error>::unknown_variant(name, names))
+        };
         match &self.kind {
             Kind::Text(name) => visitor.visit_enum(StrDeserializer::new(find(name)?)),
             Kind::Object(entries) if entries.len() == 1 => {
-                let name = find(&entries[0].key).map_err(|fault: Fault| fault.or_at(entries[0].offset))?;
-                visitor.visit_enum(Variant { name, value: &entries[0].value })
+                find(&entries[0].key).map_err(|error| error.or_at(entries[0].offset))?;
+                visitor.visit_enum(MapAccessDeserializer::new(Entries { entries, fields: Some(names) }))
             }
-            _ => Err(self.misfit(&format!("exactly one of: {}", names.join(", ")))),
+            _ => Err(self.mismatch(&format!("exactly one of: {}", names.join(", ")))),
         }
     }
 
-    serde::forward_to_deserialize_any! { char bytes byte_buf unit unit_struct identifier ignored_any }
+    /// Only a choice that takes no value comes here.
+    fn deserialize_unit<V: Visitor<'de>>(self, _: V) -> Result<V::Value> {
+        Err(Error::new("this choice takes no value; write its name alone, with no braces"))
+    }
+
+    serde::forward_to_deserialize_any! { char bytes byte_buf unit_struct identifier ignored_any }
 }
 
 struct Items<'a>(std::slice::Iter<'a, Node>);
 
 impl<'de> de::SeqAccess<'de> for Items<'_> {
-    type Error = Fault;
+    type Error = Error;
 
-    fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>, Fault> {
+    fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
         self.0.next().map(|item| item.read(seed)).transpose()
     }
 }
@@ -260,54 +253,20 @@ struct Entries<'a> {
 }
 
 impl<'de> de::MapAccess<'de> for Entries<'_> {
-    type Error = Fault;
+    type Error = Error;
 
-    fn next_key_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>, Fault> {
+    fn next_key_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
         let Some(Entry { offset, key, .. }) = self.entries.first() else { return Ok(None) };
         let name = match self.fields {
-            Some(fields) => known(key, fields)
-                .ok_or_else(|| <Fault as de::Error>::unknown_field(key, fields).or_at(*offset))?,
+            Some(fields) => find_name(key, fields)
+                .ok_or_else(|| <Error as de::Error>::unknown_field(key, fields).or_at(*offset))?,
             None => &key.trim().to_ascii_lowercase(),
         };
         Node { offset: *offset, kind: Kind::Text(name.into()) }.read(seed).map(Some)
     }
 
-    fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value, Fault> {
+    fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value> {
         let entry = self.entries.split_off_first();
-        entry.ok_or_else(|| <Fault as de::Error>::custom("a value is missing"))?.value.read(seed)
-    }
-}
-
-struct Variant<'a> {
-    name: &'static str,
-    value: &'a Node,
-}
-
-impl<'de> de::EnumAccess<'de> for Variant<'_> {
-    type Error = Fault;
-    type Variant = Self;
-
-    fn variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Result<(S::Value, Self), Fault> {
-        Ok((seed.deserialize(StrDeserializer::<Fault>::new(self.name))?, self))
-    }
-}
-
-impl<'de> de::VariantAccess<'de> for Variant<'_> {
-    type Error = Fault;
-
-    fn unit_variant(self) -> Result<(), Fault> {
-        Err(de::Error::custom(format!("write \"{}\" alone, with no braces", self.name)))
-    }
-
-    fn newtype_variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Result<S::Value, Fault> {
-        self.value.read(seed)
-    }
-
-    fn tuple_variant<V: Visitor<'de>>(self, length: usize, visitor: V) -> Result<V::Value, Fault> {
-        self.value.deserialize_tuple(length, visitor)
-    }
-
-    fn struct_variant<V: Visitor<'de>>(self, fields: Names, visitor: V) -> Result<V::Value, Fault> {
-        self.value.deserialize_struct(self.name, fields, visitor)
+        entry.ok_or_else(|| <Error as de::Error>::custom("a value is missing"))?.value.read(seed)
     }
 }

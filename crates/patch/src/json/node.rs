@@ -1,7 +1,6 @@
 //! A JSON tree that remembers where each key and value stood.
 
-use crate::error::quoted;
-use crate::{Location, text};
+use crate::error::{Error, Result, quoted};
 use jsonc_parser::common::Ranged;
 use jsonc_parser::errors::{ParseError, ParseErrorKind};
 use jsonc_parser::tokens::Token;
@@ -13,7 +12,7 @@ const MAX_DEPTH: usize = 32;
 /// A value takes some 150 bytes while it is parsed, however short its text.
 const MAX_VALUES: usize = 500_000;
 
-/// Whatever has one plain meaning is allowed. A missing comma has not: `[1 000]`.
+/// Allows whatever can have only one meaning. A missing comma could have two: `[1 000]`.
 pub(super) const SYNTAX: ParseOptions = ParseOptions {
     allow_comments: true,
     allow_loose_object_property_names: true,
@@ -61,36 +60,30 @@ pub(super) struct Entry {
     pub value: Node,
 }
 
-/// Faults that serde raises have no offset until they pass the node that caused them.
-#[derive(Debug)]
-pub(super) struct Fault {
-    pub offset: Option<usize>,
-    pub message: String,
-}
-
-impl Fault {
-    pub fn at(offset: usize, message: impl Into<String>) -> Self {
-        Self { offset: Some(offset), message: message.into() }
-    }
-
-    pub fn or_at(self, offset: usize) -> Self {
-        Self { offset: self.offset.or(Some(offset)), ..self }
+/// A finite number in decimal, or in hexadecimal after `0x`.
+pub fn parse_number(text: &str) -> Option<f64> {
+    let text = text.trim().to_ascii_lowercase().replace('−', "-");
+    match text.strip_prefix("0x") {
+        Some(digits) => u32::from_str_radix(digits, 16).ok().map(f64::from),
+        None => text.parse().ok().filter(|value: &f64| value.is_finite()),
     }
 }
 
 impl Node {
-    pub fn parse(text: &str) -> Result<Self, Fault> {
+    pub fn parse(text: &str) -> Result<Self> {
         check_size(text)?;
         let parsed = jsonc_parser::parse_to_ast(text, &CollectOptions::default(), &SYNTAX)
-            .map_err(|error| syntax_fault(text, &error))?;
+            .map_err(|error| syntax_error(text, &error))?;
         match parsed.value {
             Some(value @ ast::Value::Object(_)) => Self::convert(value, text),
-            Some(other) => Err(Fault::at(other.start(), "the file must be one object; put it in { and }")),
-            None => Err(Fault::at(0, "the file is empty; write at least {\"version\": 1}")),
+            Some(other) => {
+                Err(Error::at_byte(other.start(), "the file must be one object; put it in { and }"))
+            }
+            None => Err(Error::at_byte(0, "the file is empty; write at least {\"version\": 1}")),
         }
     }
 
-    fn convert(value: ast::Value<'_>, text: &str) -> Result<Self, Fault> {
+    fn convert(value: ast::Value<'_>, text: &str) -> Result<Self> {
         let offset = value.start();
         let kind = match value {
             ast::Value::NullKeyword(_) => Kind::Null,
@@ -98,24 +91,20 @@ impl Node {
             ast::Value::NumberLit(literal) => Kind::Number(literal.value.into()),
             ast::Value::StringLit(literal) => Kind::Text(literal.value.into()),
             ast::Value::Array(list) => Kind::List(
-                list.elements.into_iter().map(|item| Self::convert(item, text)).collect::<Result<_, _>>()?,
+                list.elements.into_iter().map(|item| Self::convert(item, text)).collect::<Result<_>>()?,
             ),
             ast::Value::Object(object) => {
                 let mut seen = HashMap::new();
                 let mut entries = Vec::with_capacity(object.properties.len());
                 for property in object.properties {
                     let (offset, key) = (property.name.start(), property.name.into_string());
-                    if let Some(first) = seen.insert(key.trim().to_ascii_lowercase(), offset)
-                        && let Location::Column { line, .. } = text::locate(text, first)
-                    {
-                        let is_far = text[first..offset].contains('\n');
-                        let place = if is_far {
-                            format!(", here and on line {line}")
-                        } else {
-                            " on this line".into()
+                    if let Some(first) = seen.insert(key.trim().to_ascii_lowercase(), offset) {
+                        let location = match text[first..offset].contains('\n') {
+                            true => format!(", here and on line {}", text[..first].split('\n').count()),
+                            false => " on this line".into(),
                         };
-                        let message = format!("{} is given twice{place}; remove one", quoted(&key));
-                        return Err(Fault::at(offset, message));
+                        let message = format!("{} is given twice{location}; remove one", quoted(&key));
+                        return Err(Error::at_byte(offset, message));
                     }
                     entries.push(Entry { offset, key, value: Self::convert(property.value, text)? });
                 }
@@ -148,8 +137,8 @@ impl Node {
     }
 }
 
-/// Runs before the parser, which recurses. Faults of syntax are left to the parser.
-fn check_size(text: &str) -> Result<(), Fault> {
+/// Runs before the parser, which recurses. Syntax errors are left to the parser.
+fn check_size(text: &str) -> Result<()> {
     let mut scanner = Scanner::new(text, &SCANNING);
     let (mut depth, mut values) = (0_usize, 0);
     while let Ok(Some(token)) = scanner.scan() {
@@ -161,17 +150,17 @@ fn check_size(text: &str) -> Result<(), Fault> {
         }
         if depth > MAX_DEPTH {
             let message = format!("brackets nest deeper than the limit of {MAX_DEPTH}; close some");
-            return Err(Fault::at(scanner.token_start(), message));
+            return Err(Error::at_byte(scanner.token_start(), message));
         }
         if values > MAX_VALUES {
             let message = format!("the file has more values than the limit of {MAX_VALUES}; remove some");
-            return Err(Fault::at(scanner.token_start(), message));
+            return Err(Error::at_byte(scanner.token_start(), message));
         }
     }
     Ok(())
 }
 
-fn syntax_fault(text: &str, error: &ParseError) -> Fault {
+fn syntax_error(text: &str, error: &ParseError) -> Error {
     use ParseErrorKind::*;
     let offset = error.range().start;
     let cure = match (text.get(offset..).and_then(|rest| rest.chars().next()), error.kind()) {
@@ -192,9 +181,9 @@ fn syntax_fault(text: &str, error: &ParseError) -> Fault {
         (_, String(_)) => "close the quotes on the same line, and write a backslash as \\\\",
         _ => "write each entry as \"key\": value, with commas between entries and a point in decimals",
     };
-    let mut fault = error.kind().to_string();
-    if let Some(first) = fault.get_mut(..1) {
+    let mut problem = error.kind().to_string();
+    if let Some(first) = problem.get_mut(..1) {
         first.make_ascii_lowercase();
     }
-    Fault::at(offset, format!("{fault}; {cure}"))
+    Error::at_byte(offset, format!("{problem}; {cure}"))
 }

@@ -36,7 +36,7 @@ fn a_file_as_people_write_it_equals_a_clean_one() {
 }
 
 #[test]
-fn each_fault_has_its_line_its_column_and_its_cure() {
+fn each_error_has_its_line_its_column_and_its_cure() {
     for (text, line, column, words) in [
         ("{\r\n  \"gain\": 1}", 2, 3, "did you mean \"gain_db\"?"),
         ("{\"ready\": true,\n \"Ready\": false}", 2, 2, "given twice, here and on line 1"),

@@ -1,46 +1,44 @@
 //! Checking mappings against the parameters that they move.
 
-use crate::Result;
+use crate::error::Result;
 use crate::formats::mapping::{ACTIONS, MappingEntry};
 use crate::json::Document;
 use crate::settings::{Setting, unknown_parameter};
 use pipa_engine::Mapping;
 
-const MAX_MAPPINGS: usize = 256;
-
-/// `entries` are the document's `mappings`. `reached` gives the settings that a name may mean.
-pub(super) fn resolve<'a>(
+/// `entries` are the document's `mappings`. `checked_name` gives the piece of a target's name to look up.
+pub fn resolve(
     document: &Document,
     entries: &[MappingEntry],
-    settings: &'a [Setting],
-    reached: impl Fn(&str) -> Vec<&'a Setting>,
+    settings: &[Setting],
+    checked_name: fn(&str) -> &str,
 ) -> Result<Vec<Mapping>> {
-    document.limit("/mappings", entries.len(), MAX_MAPPINGS)?;
     let resolve_one = |(index, entry): (usize, &MappingEntry)| {
-        let fault = |key, message| document.error_at(&format!("/mappings/{index}/{key}"), message);
+        let error = |key, message| document.error_at(&format!("/mappings/{index}/{key}"), message);
         if entry.action().is_some() {
             return match entry.range {
-                Some(_) => Err(fault("range", format!("{} has no range; remove it", entry.to))),
+                Some(_) => Err(error("range", format!("{} has no range; remove it", entry.to))),
                 None => Ok(entry.to_engine(None)),
             };
         }
-        let targets = reached(&entry.to);
+        let targets: Vec<_> =
+            settings.iter().filter(|setting| setting.answers_to(checked_name(&entry.to))).collect();
         let Some(first) = targets.first() else {
             let near = ACTIONS.iter().find(|(name, _)| strsim::damerau_levenshtein(name, &entry.to) <= 2);
             return Err(match near {
-                Some((name, _)) => fault("to", format!("there is no such action; did you mean \"{name}\"?")),
-                None => fault("to", unknown_parameter(&entry.to, settings)),
+                Some((name, _)) => error("to", format!("there is no such action; did you mean \"{name}\"?")),
+                None => error("to", unknown_parameter(&entry.to, settings)),
             });
         };
         if targets.iter().all(|target| target.is_structural()) {
             let cure = "choose one that `pipa params` shows as live";
-            return Err(fault("to", format!("a control cannot move {}; {cure}", first.param.name)));
+            return Err(error("to", format!("a control cannot move {}; {cure}", first.param.name)));
         }
         let Some([low, high]) = &entry.range else { return Ok(entry.to_engine(None)) };
         let ends = |target: &Setting| Ok([low.for_param(&target.param)?, high.for_param(&target.param)?]);
         let range =
             targets.iter().map(|target| ends(target)).find(Result::is_ok).unwrap_or_else(|| ends(first));
-        Ok(entry.to_engine(Some(range.map_err(|message: String| fault("range", message))?)))
+        Ok(entry.to_engine(Some(range.map_err(|message: String| error("range", message))?)))
     };
     entries.iter().enumerate().map(resolve_one).collect()
 }

@@ -1,16 +1,13 @@
 //! Checking the config's sensors, each alone and against the others.
 
-use crate::Result;
-use crate::error::{quoted, suggestion};
-use crate::formats::mapping::{MappingEntry, control_name, sensor_control};
-use crate::formats::sensor::{Play, Read, SensorEntry};
+use crate::error::{Result, quoted, suggestion};
+use crate::formats::control::{control_name, register_sensor_value, sensor_name};
+use crate::formats::mapping::MappingEntry;
+use crate::formats::sensor::{MAX_SENSORS, Play, Read, SensorEntry};
 use crate::formats::values::WordOr;
 use crate::json::Document;
 use pipa_engine::Control;
 use pipa_gestures::{Calibration, Chip, Connection, Kind, Neck, Role, Scale, Sensor};
-
-pub(crate) const MAX_SENSORS: usize = 32;
-const MAX_NAME_LETTERS: usize = 32;
 
 /// The two ends of a calibration are at least this far apart.
 pub const MIN_CALIBRATION_SPAN: f32 = 0.01;
@@ -28,30 +25,23 @@ const SCALES: [(&str, &[u8]); 6] = [
 ];
 
 /// A key of an entry, and what is wrong there.
-type Fault = (&'static str, String);
+type KeyError = (&'static str, String);
 
 /// `entries` are the document's `sensors`.
-pub(super) fn resolve(
-    document: &Document,
-    entries: &[SensorEntry],
-    led_pin: Option<u8>,
-) -> Result<Vec<Sensor>> {
-    if entries.len() > MAX_SENSORS {
-        let message = format!("there are more sensors than the limit of {MAX_SENSORS}; remove some");
-        return Err(document.error_at("/sensors", message));
-    }
-    let located =
-        |index: usize, (key, message): Fault| document.error_at(&format!("/sensors/{index}/{key}"), message);
+pub fn resolve(document: &Document, entries: &[SensorEntry], led_pin: Option<u8>) -> Result<Vec<Sensor>> {
+    let located = |index: usize, (key, message): KeyError| {
+        document.error_at(&format!("/sensors/{index}/{key}"), message)
+    };
     let mut sensors = Vec::new();
     for (index, entry) in entries.iter().enumerate() {
         let sensor = name(entry, entries, &sensors).and_then(|name| sensor(&name, entry));
-        sensors.push(sensor.map_err(|fault| located(index, fault))?);
+        sensors.push(sensor.map_err(|error| located(index, error))?);
     }
     for (index, sensor) in sensors.iter().enumerate() {
         let checked = check_connection(sensor.chip.connection, &sensors[..index], &sensors);
-        checked.and_then(|()| check_strings(sensor, &sensors)).map_err(|fault| located(index, fault))?;
-        // From here on each can be learned and saved by its name.
-        sensor.value_names().iter().for_each(|name| _ = sensor_control(name));
+        checked.and_then(|()| check_strings(sensor, &sensors)).map_err(|error| located(index, error))?;
+        // MIDI learn can now show and save each value by its name.
+        sensor.value_names().iter().for_each(|name| _ = register_sensor_value(name));
     }
     if let Some(pin) = led_pin {
         check_connection(Connection::Pin(pin), &sensors, &sensors)
@@ -61,11 +51,7 @@ pub(super) fn resolve(
 }
 
 /// `entries` are the document's `mappings`.
-pub(super) fn check_mappings(
-    document: &Document,
-    entries: &[MappingEntry],
-    sensors: &[Sensor],
-) -> Result<()> {
+pub fn check_mappings(document: &Document, entries: &[MappingEntry], sensors: &[Sensor]) -> Result<()> {
     let known: Vec<String> = sensors.iter().flat_map(Sensor::value_names).collect();
     for (index, entry) in entries.iter().enumerate() {
         let name = control_name(entry.from.0).unwrap_or_default();
@@ -81,18 +67,7 @@ pub(super) fn check_mappings(
     Ok(())
 }
 
-/// A name as it is compared, if it is one.
-pub(crate) fn plain_sensor_name(written: &str) -> Result<String, String> {
-    let name = written.trim().to_lowercase();
-    let is_plain = name.chars().all(|letter| letter.is_alphanumeric() || "-_".contains(letter));
-    if is_plain && (1..=MAX_NAME_LETTERS).contains(&name.chars().count()) {
-        return Ok(name);
-    }
-    let cure = format!("write up to {MAX_NAME_LETTERS} letters, digits, - and _");
-    Err(format!("{} is no name for a sensor; {cure}", quoted(written)))
-}
-
-fn name(entry: &SensorEntry, entries: &[SensorEntry], earlier: &[Sensor]) -> Result<String, Fault> {
+fn name(entry: &SensorEntry, entries: &[SensorEntry], earlier: &[Sensor]) -> Result<String, KeyError> {
     let is_taken = |name: &str| earlier.iter().any(|sensor| sensor.name == name);
     let Some(written) = &entry.name else {
         let is_written = |name: &str| {
@@ -105,7 +80,7 @@ fn name(entry: &SensorEntry, entries: &[SensorEntry], earlier: &[Sensor]) -> Res
         let mut names = [plain.into()].into_iter().chain((2..).map(|number| format!("{plain}-{number}")));
         return Ok(names.find(|name: &String| !is_taken(name) && !is_written(name)).unwrap_or_default());
     };
-    let name = plain_sensor_name(written).map_err(|message| ("name", message))?;
+    let name = sensor_name(written).map_err(|message| ("name", message))?;
     if is_taken(&name) {
         return Err(("name", format!("two sensors are named {name}; give this one another name")));
     }
@@ -113,9 +88,9 @@ fn name(entry: &SensorEntry, entries: &[SensorEntry], earlier: &[Sensor]) -> Res
 }
 
 /// Refuses the first of these keys that is written, unless they `apply`.
-fn only_if(apply: bool, to: &str, keys: &[(&'static str, bool)]) -> Result<(), Fault> {
+fn only_if(apply: bool, purpose: &str, keys: &[(&'static str, bool)]) -> Result<(), KeyError> {
     match keys.iter().find(|(_, is_written)| *is_written && !apply) {
-        Some(&(key, _)) => Err((key, format!("\"{key}\" is only for {to}; remove it"))),
+        Some(&(key, _)) => Err((key, format!("\"{key}\" is only for {purpose}; remove it"))),
         None => Ok(()),
     }
 }
@@ -124,18 +99,18 @@ macro_rules! written {
     ($entry:ident: $($key:ident),*) => { &[$((stringify!($key), $entry.$key.is_some())),*] };
 }
 
-fn sensor(name: &str, entry: &SensorEntry) -> Result<Sensor, Fault> {
-    let usual = Sensor::new(name, chip(entry)?);
-    Ok(Sensor { calibration: calibration(entry, &usual)?, role: role(entry, &usual)?, ..usual })
+fn sensor(name: &str, entry: &SensorEntry) -> Result<Sensor, KeyError> {
+    let default = Sensor::new(name, chip(entry)?);
+    Ok(Sensor { calibration: calibration(entry, &default)?, role: role(entry, &default)?, ..default })
 }
 
-fn chip(entry: &SensorEntry) -> Result<Chip, Fault> {
-    let (kind, usual) = (entry.kind, Chip::new(entry.kind));
+fn chip(entry: &SensorEntry) -> Result<Chip, KeyError> {
+    let (kind, default) = (entry.kind, Chip::new(entry.kind));
     only_if(kind.is_trill(), "a Trill", written!(entry: read, prescaler, threshold, baseline_after_s))?;
     only_if(kind == Kind::Ads1115, "an ADS1115", written!(entry: inputs))?;
     only_if(kind == Kind::Button, "a button", written!(entry: pin))?;
     only_if(kind != Kind::Button, "a sensor on I2C", written!(entry: bus, address))?;
-    let connection = match usual.connection {
+    let connection = match default.connection {
         Connection::I2c { bus, address } => Connection::I2c {
             bus: entry.bus.map_or(bus, |bus| bus.0 as u8),
             address: entry.address.map_or(address, |address| address.0 as u8),
@@ -148,22 +123,22 @@ fn chip(entry: &SensorEntry) -> Result<Chip, Fault> {
     Ok(Chip {
         kind,
         connection,
-        prescaler: entry.prescaler.map_or(usual.prescaler, |prescaler| prescaler.0 as u8),
-        threshold: entry.threshold.map_or(usual.threshold, |threshold| threshold.0 as u8),
-        reads_pads: entry.read.map_or(usual.reads_pads, |read| read == Read::Pads),
-        baseline_after_s: entry.baseline_after_s.map_or(usual.baseline_after_s, |seconds| seconds.0),
-        inputs: entry.inputs.map_or(usual.inputs, |inputs| inputs.0 as u8),
+        prescaler: entry.prescaler.map_or(default.prescaler, |prescaler| prescaler.0 as u8),
+        threshold: entry.threshold.map_or(default.threshold, |threshold| threshold.0 as u8),
+        reads_pads: entry.read.map_or(default.reads_pads, |read| read == Read::Pads),
+        baseline_after_s: entry.baseline_after_s.map_or(default.baseline_after_s, |seconds| seconds.0),
+        inputs: entry.inputs.map_or(default.inputs, |inputs| inputs.0 as u8),
     })
 }
 
 fn calibration(
     entry: &SensorEntry,
-    Sensor { chip, calibration: usual, .. }: &Sensor,
-) -> Result<Calibration, Fault> {
+    Sensor { chip, calibration: default, .. }: &Sensor,
+) -> Result<Calibration, KeyError> {
     only_if(chip.touches() > 0, "a Trill that reads touches", written!(entry: ends, min_size, full_size))?;
     only_if(chip.levels() > 0, "pads, inputs and switches", written!(entry: levels))?;
     let mut levels: Vec<[f32; 2]> = entry.levels.iter().flatten().map(|pair| pair.map(|end| end.0)).collect();
-    let Some(unwritten) = usual.levels.get(levels.len()..) else {
+    let Some(unwritten) = default.levels.get(levels.len()..) else {
         return Err((
             "levels",
             format!("there are more pairs than the sensor's {} levels; remove some", chip.levels()),
@@ -171,9 +146,9 @@ fn calibration(
     };
     levels.extend(unwritten);
     let calibration = Calibration {
-        ends: entry.ends.map_or(usual.ends, |ends| ends.map(|end| end.0)),
-        min_size: entry.min_size.map_or(usual.min_size, |size| size.0),
-        full_size: entry.full_size.map_or(usual.full_size, |size| size.0),
+        ends: entry.ends.map_or(default.ends, |ends| ends.map(|end| end.0)),
+        min_size: entry.min_size.map_or(default.min_size, |size| size.0),
+        full_size: entry.full_size.map_or(default.full_size, |size| size.0),
         levels,
     };
     let is_narrow = |[zero, one]: &[f32; 2]| (one - zero).abs() < MIN_CALIBRATION_SPAN;
@@ -194,9 +169,9 @@ fn calibration(
     ))
 }
 
-fn role(entry: &SensorEntry, Sensor { chip, role: usual, .. }: &Sensor) -> Result<Role, Fault> {
+fn role(entry: &SensorEntry, Sensor { chip, role: default, .. }: &Sensor) -> Result<Role, KeyError> {
     only_if(entry.plucks.is_none(), "a sensor that plucks no other", written!(entry: play))?;
-    let play = entry.play.unwrap_or(match usual {
+    let play = entry.play.unwrap_or(match default {
         Role::String(_) if entry.plucks.is_none() => Play::String,
         Role::Keys(_) if entry.plucks.is_none() => Play::Keys,
         _ => Play::Nothing,
@@ -231,31 +206,31 @@ fn role(entry: &SensorEntry, Sensor { chip, role: usual, .. }: &Sensor) -> Resul
     }
 }
 
-fn neck(entry: &SensorEntry) -> Result<Neck, Fault> {
-    let usual = Neck::default();
-    let notes = entry.notes.map_or(usual.notes, |notes| notes.map(|note| note.0));
+fn neck(entry: &SensorEntry) -> Result<Neck, KeyError> {
+    let default = Neck::default();
+    let notes = entry.notes.map_or(default.notes, |notes| notes.map(|note| note.0));
     if notes[0] > notes[1] {
         return Err(("notes", "write the low note first; \"ends\": [1, 0] turns a strip round".into()));
     }
     Ok(Neck {
         notes,
-        scale: entry.scale.as_ref().map_or(Ok(usual.scale), |written| match written {
+        scale: entry.scale.as_ref().map_or(Ok(default.scale), |written| match written {
             WordOr::Word(name) => named_scale(name),
-            WordOr::Other(steps) if steps.len() <= 128 && steps.is_sorted_by(|a, b| a.0 < b.0) => {
-                // The octave is the next one's first fret.
+            WordOr::Other(steps) if steps.is_sorted_by(|a, b| a.0 < b.0) => {
+                // A fret at 12 repeats the root of the next octave.
                 let has_root = steps.first().is_some_and(|step| step.0 == 0.0);
                 Ok(Scale(steps.iter().map(|step| step.0).filter(|&step| step < 12.0 || !has_root).collect()))
             }
-            WordOr::Other(_) => Err(("scale", "write up to 128 frets, in rising order".into())),
+            WordOr::Other(_) => Err(("scale", "write the frets in rising order".into())),
         })?,
-        slide: entry.slide.unwrap_or(usual.slide),
-        second_finger: entry.second_finger.unwrap_or(usual.second_finger),
-        push_semitones: entry.push_semitones.map_or(usual.push_semitones, |semitones| semitones.0),
-        ring_s: entry.ring_s.map_or(usual.ring_s, |seconds| seconds.0),
+        slide: entry.slide.unwrap_or(default.slide),
+        second_finger: entry.second_finger.unwrap_or(default.second_finger),
+        push_semitones: entry.push_semitones.map_or(default.push_semitones, |semitones| semitones.0),
+        ring_s: entry.ring_s.map_or(default.ring_s, |seconds| seconds.0),
     })
 }
 
-fn named_scale(name: &str) -> Result<Scale, Fault> {
+fn named_scale(name: &str) -> Result<Scale, KeyError> {
     match SCALES.iter().find(|(known, _)| known.eq_ignore_ascii_case(name.trim())) {
         Some((_, steps)) => Ok(Scale(steps.iter().copied().map(f32::from).collect())),
         None => {
@@ -265,7 +240,7 @@ fn named_scale(name: &str) -> Result<Scale, Fault> {
     }
 }
 
-fn check_connection(connection: Connection, earlier: &[Sensor], all: &[Sensor]) -> Result<(), Fault> {
+fn check_connection(connection: Connection, earlier: &[Sensor], all: &[Sensor]) -> Result<(), KeyError> {
     let uses_bus_1 =
         all.iter().any(|sensor| matches!(sensor.chip.connection, Connection::I2c { bus: 1, .. }));
     match (connection, earlier.iter().find(|other| other.chip.connection == connection)) {
@@ -283,7 +258,7 @@ fn check_connection(connection: Connection, earlier: &[Sensor], all: &[Sensor]) 
     }
 }
 
-fn check_strings(sensor: &Sensor, all: &[Sensor]) -> Result<(), Fault> {
+fn check_strings(sensor: &Sensor, all: &[Sensor]) -> Result<(), KeyError> {
     let Role::Plucks(names) = &sensor.role else { return Ok(()) };
     let strings = all.iter().filter(|other| matches!(other.role, Role::String(_)));
     let strings: Vec<&str> = strings.map(|string| string.name.as_str()).collect();

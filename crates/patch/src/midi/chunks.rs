@@ -1,6 +1,6 @@
 //! The header of a MIDI file, and where its tracks lie.
 
-use super::Fault;
+use crate::error::{Error, Result};
 use std::ops::Range;
 
 /// How far into a file the header may start, after a RIFF or MacBinary wrapper.
@@ -11,7 +11,7 @@ const END_OF_TRACK: [u8; 3] = [0xff, 0x2f, 0];
 #[derive(Debug)]
 pub(super) struct Layout {
     /// Format 2: each track is a piece of its own.
-    pub in_turn: bool,
+    pub is_sequential: bool,
     pub division: Division,
     pub tracks: Vec<Range<usize>>,
 }
@@ -23,35 +23,42 @@ pub(super) enum Division {
 }
 
 impl Layout {
-    pub fn find(bytes: &[u8]) -> Result<Self, Fault> {
+    pub fn find(bytes: &[u8]) -> Result<Self> {
         let Some(start) = bytes.windows(4).take(WRAPPER_BYTES).position(|name| name == b"MThd") else {
-            let fault = if bytes.is_empty() { "the file is empty" } else { "this is not a MIDI file" };
-            return Err(Fault(0, format!("{fault}; export the music as a standard MIDI file (.mid)")));
+            let problem = if bytes.is_empty() { "the file is empty" } else { "this is not a MIDI file" };
+            return Err(Error::at_byte(
+                0,
+                format!("{problem}; export the music as a standard MIDI file (.mid)"),
+            ));
         };
-        let cut_short =
-            |what: &str| Fault(bytes.len(), format!("the file is cut short {what}; copy or export it again"));
+        let cut_short = |what: &str| {
+            Error::at_byte(bytes.len(), format!("the file is cut short {what}; copy or export it again"))
+        };
         let header = bytes[start..].first_chunk::<14>().ok_or_else(|| cut_short("in its header"))?;
-        let word = |at: usize| u16::from_be_bytes([header[at], header[at + 1]]);
+        let word = |offset: usize| u16::from_be_bytes([header[offset], header[offset + 1]]);
         let (format, count) = (word(8), usize::from(word(10)));
         if format > 2 {
-            return Err(Fault(start + 8, format!("there is no format {format}; export as format 0 or 1")));
+            return Err(Error::at_byte(
+                start + 8,
+                format!("there is no format {format}; export as format 0 or 1"),
+            ));
         }
         let division = Division::from_bytes([header[12], header[13]]).ok_or_else(|| {
-            Fault(start + 12, "the header gives no valid unit of time; export the file again".into())
+            Error::at_byte(start + 12, "the header gives no valid unit of time; export the file again")
         })?;
 
         let mut tracks = Vec::new();
         let mut others = 0;
-        let mut at = chunk_end(header, start).max(start + header.len());
+        let mut offset = chunk_end(header, start).max(start + header.len());
         while tracks.len() < MAX_TRACKS {
             // RIFF habits leave a byte of padding after a chunk of odd length.
-            if bytes.get(at..).is_some_and(|rest| rest.starts_with(b"\0MTrk")) {
-                at += 1;
+            if bytes.get(offset..).is_some_and(|rest| rest.starts_with(b"\0MTrk")) {
+                offset += 1;
             }
-            let Some(head) = bytes.get(at..).and_then(<[u8]>::first_chunk::<8>) else { break };
-            let mut end = chunk_end(head, at);
+            let Some(head) = bytes.get(offset..).and_then(<[u8]>::first_chunk::<8>) else { break };
+            let mut end = chunk_end(head, offset);
             // A header may count too few tracks. Past its count, only a whole chunk of this piece is more than junk.
-            if tracks.len() >= count && (head.starts_with(b"MThd") || !is_chunk(&bytes[at..])) {
+            if tracks.len() >= count && (head.starts_with(b"MThd") || !is_chunk(&bytes[offset..])) {
                 break;
             }
             if head.starts_with(b"MTrk") {
@@ -64,20 +71,23 @@ impl Layout {
                 if end > bytes.len() + 1 + END_OF_TRACK.len() && !bytes.ends_with(&END_OF_TRACK) {
                     return Err(cut_short(&format!("in track {}", tracks.len() + 1)));
                 }
-                tracks.push(at + head.len()..end.min(bytes.len()));
-            } else if is_chunk(&bytes[at..]) {
+                tracks.push(offset + head.len()..end.min(bytes.len()));
+            } else if is_chunk(&bytes[offset..]) {
                 others += 1;
             } else {
                 break;
             }
-            at = end;
+            offset = end;
         }
         // Some programs count their own chunks as tracks.
         if tracks.len() + others < count {
-            let fault = format!("the header promises {count} tracks, but only {} are there", tracks.len());
-            return Err(Fault(at.min(bytes.len()), format!("{fault}; copy or export the file again")));
+            let problem = format!("the header promises {count} tracks, but only {} are there", tracks.len());
+            return Err(Error::at_byte(
+                offset.min(bytes.len()),
+                format!("{problem}; copy or export the file again"),
+            ));
         }
-        Ok(Self { in_turn: format == 2, division, tracks })
+        Ok(Self { is_sequential: format == 2, division, tracks })
     }
 }
 

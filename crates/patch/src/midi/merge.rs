@@ -2,11 +2,27 @@
 
 use super::chunks::{Division, Layout};
 use super::track::{Event, Track};
-use super::{Fault, TimedMessage};
+use crate::error::Result;
+use smallvec::SmallVec;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 const DEFAULT_MICROSECONDS_PER_BEAT: u32 = 500_000;
+
+/// One message for an instrument.
+#[derive(Clone, Debug, PartialEq)]
+pub struct TimedMessage {
+    /// From the start of the file.
+    pub seconds: f64,
+    message: SmallVec<[u8; 3]>,
+}
+
+impl TimedMessage {
+    /// As on a cable, with the status byte always there.
+    pub fn bytes(&self) -> &[u8] {
+        &self.message
+    }
+}
 
 pub(super) struct Merge<'a> {
     layout: &'a Layout,
@@ -32,9 +48,9 @@ impl<'a> Merge<'a> {
         Self { layout, tracks, started: 0, due: BinaryHeap::new(), tick: 0, tempo: Tempo::default() }
     }
 
-    pub fn next_message(&mut self) -> Result<Option<TimedMessage>, Fault> {
+    pub fn next_message(&mut self) -> Result<Option<TimedMessage>> {
         loop {
-            while self.started < self.tracks.len() && (self.due.is_empty() || !self.layout.in_turn) {
+            while self.started < self.tracks.len() && (self.due.is_empty() || !self.layout.is_sequential) {
                 self.set_tempo(DEFAULT_MICROSECONDS_PER_BEAT);
                 self.schedule(self.started)?;
                 self.started += 1;
@@ -69,7 +85,7 @@ impl<'a> Merge<'a> {
         self.tempo = Tempo { since_tick: self.tick, since_seconds: self.seconds(), microseconds_per_beat };
     }
 
-    fn schedule(&mut self, track: usize) -> Result<(), Fault> {
+    fn schedule(&mut self, track: usize) -> Result<()> {
         if let Some(delay) = self.tracks[track].delay()? {
             self.due.push(Reverse((self.tick + u64::from(delay), track)));
         }

@@ -3,7 +3,7 @@
 /// At the default tempo of 120 beats a minute a tick is a quarter of a millisecond.
 const TICKS_PER_BEAT: u16 = 2000;
 const TICKS_PER_SECOND: f64 = 2.0 * TICKS_PER_BEAT as f64;
-const LARGEST_QUANTITY: u64 = (1 << 28) - 1;
+const MAX_DELAY_TICKS: u64 = (1 << 28) - 1;
 
 /// Collects messages in order of time. One that is out of order takes the time of the one before.
 #[derive(Clone, Debug, Default)]
@@ -13,7 +13,7 @@ pub struct MidiWriter {
 }
 
 impl MidiWriter {
-    /// Adds one whole channel or sysex message. Anything else has no place in a file, and is left out.
+    /// Adds one whole channel or sysex message. Anything else does not belong in a file, and is left out.
     pub fn push(&mut self, seconds: f64, message: &[u8]) {
         match message {
             [0xc0..=0xdf, ..0x80] | [0x80..=0xbf | 0xe0..=0xef, ..0x80, ..0x80] => {
@@ -23,7 +23,7 @@ impl MidiWriter {
             [0xf0, rest @ ..] if rest.ends_with(&[0xf7]) => {
                 self.wait_until(seconds);
                 self.track.push(0xf0);
-                self.quantity(rest.len() as u64);
+                self.variable_length(rest.len() as u64);
                 self.track.extend(rest);
             }
             _ => {}
@@ -42,12 +42,12 @@ impl MidiWriter {
 
     fn wait_until(&mut self, seconds: f64) {
         let delay = ((seconds * TICKS_PER_SECOND).round() as u64).saturating_sub(self.tick);
-        let delay = delay.min(LARGEST_QUANTITY);
+        let delay = delay.min(MAX_DELAY_TICKS);
         self.tick += delay;
-        self.quantity(delay);
+        self.variable_length(delay);
     }
 
-    fn quantity(&mut self, value: u64) {
+    fn variable_length(&mut self, value: u64) {
         let leading = [21, 14, 7].into_iter().filter(|shift| value >> shift > 0);
         self.track.extend(leading.map(|shift| (value >> shift) as u8 | 0x80));
         self.track.push(value as u8 & 0x7f);

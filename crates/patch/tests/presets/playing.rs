@@ -1,7 +1,9 @@
 //! Every factory preset under seeded random MIDI, as it comes and with every parameter anywhere in its range.
+//! The test aborts if the engine allocates.
 //!
 //! `PIPA_ROUNDS=N` repeats the search through the parameters with N different seeds.
 
+use assert_no_alloc::assert_no_alloc;
 use pipa_dsp::lanes::SimdLevel;
 use pipa_dsp::random::Random;
 use pipa_engine::{
@@ -75,21 +77,22 @@ impl Performance {
     }
 
     fn send(&mut self, source: u8, frame: u64, bytes: &[u8]) {
-        Parser::default()
-            .feed(bytes, |message| _ = self.engine.play(frame, Event { source: Source(source), message }));
+        Parser::default().feed(bytes, |message| {
+            _ = assert_no_alloc(|| self.engine.play(frame, Event { source: Source(source), message }))
+        });
     }
 
     fn listen(&mut self, frames: usize) {
         let (step, mut sound) = (u64::from(self.engine.rate_hz() / 100), vec![0.0; 2 * frames]);
         let ((left, right), start) = (sound.split_at_mut(frames), self.engine.frame());
-        self.engine.render(left, right, |_| {});
+        assert_no_alloc(|| self.engine.render(left, right, |_| {}));
         let mut done = 0;
         while done < frames {
             let frame = start + done as u64;
-            let (place, count) =
+            let (index, count) =
                 ((frame / step) as usize, ((step - frame % step) as usize).min(frames - done));
-            self.sums.resize(place + 1, [0.0; 2]);
-            for (sum, side) in self.sums[place].iter_mut().zip([&*left, &*right]) {
+            self.sums.resize(index + 1, [0.0; 2]);
+            for (sum, side) in self.sums[index].iter_mut().zip([&*left, &*right]) {
                 for &sample in &side[done..][..count] {
                     assert!(sample.abs() <= CEILING, "{}: a sample is {sample}", self.title);
                     *sum += sample;
@@ -109,7 +112,8 @@ impl Performance {
             self.send(source, frame, &random_bytes(random, high_controllers));
             if let Some(knob) = knobs.get(random.next_u64() as usize % (3 * knobs.len() + 1)) {
                 let value = any_value(random, knob.param.range);
-                self.engine.set(ParamKey::named(&knob.full_name()), value);
+                let key = ParamKey::named(&knob.full_name());
+                assert_no_alloc(|| self.engine.set(key, value));
             }
             self.listen(pick(random, &[0, 0, 20, 100, 1000]) * self.engine.rate_hz() as usize / 48_000);
         }
@@ -122,7 +126,7 @@ impl Performance {
             let keys = (0..128).map(|key| Message::NoteOff { channel, key, velocity: 64 });
             let pedals = [64, 66].map(|controller| Message::Control { channel, controller, value: 0 });
             for message in keys.chain(pedals) {
-                self.engine.play(0, Event { source: Source(source), message });
+                assert_no_alloc(|| self.engine.play(0, Event { source: Source(source), message }));
             }
         }
         self.engine.set(ParamKey::named("part.sustain"), 0.0);
@@ -172,9 +176,9 @@ fn any_value(random: &mut Random, range: Range) -> f32 {
     range.nearest(pick(random, &[min, max, between, between, between, between]))
 }
 
-fn with_values(preset: &Preset, mut value: impl FnMut(Range) -> f32) -> Preset {
+fn with_values(preset: &Preset, settings: &[Setting], mut value: impl FnMut(Range) -> f32) -> Preset {
     let mut changed = preset.clone();
-    for setting in preset.settings() {
+    for setting in settings {
         changed.set(&setting.full_name(), &Value::of(&setting.param, value(setting.param.range))).unwrap();
     }
     changed
@@ -196,56 +200,68 @@ fn random_playing_stays_under_the_ceiling_and_ends_in_silence() {
 #[test]
 fn every_parameter_at_its_ends_and_anywhere_between_is_safe_at_every_rate() {
     let rounds = std::env::var("PIPA_ROUNDS").map_or(1, |count| count.parse().unwrap());
-    search(rounds, |_, _| true);
+    let (mut rates_hz, mut failures) = (RATES_HZ.into_iter().cycle(), Vec::new());
+    for seed in 0..rounds {
+        for (stream, preset) in (0..).zip(presets()) {
+            let rates_hz = std::array::from_fn(|_| rates_hz.next().unwrap());
+            failures.extend(play_extremes(&preset, preset.settings(), [seed, stream], rates_hz));
+        }
+    }
+    assert!(failures.is_empty(), "{}", failures.join("\n"));
 }
 
 /// The runs that are hardest on the limiter's offset, the bow's force, the phantom partials and the room's offset.
 #[test]
 fn the_hardest_known_settings_are_safe() {
-    let hardest = [(1, "organ-flute"), (3, "violin"), (13, "guqin"), (19, "organ-flute")];
-    search(20, |round, name| hardest.contains(&(round, name)));
+    for (name, seed, stream, rates_hz) in [
+        ("organ-flute", 1, 3, [32_000, 44_100, 48_000]),
+        ("violin", 3, 15, [22_050, 32_000, 44_100]),
+        ("guqin", 13, 0, [32_000, 44_100, 48_000]),
+        ("organ-flute", 19, 3, [88_200, 96_000, 192_000]),
+    ] {
+        let preset = Loader::factory().preset(name).unwrap();
+        // Each paragraph is a preset's name and the parameters to draw values for. A new parameter keeps its
+        // default, and so does not shift the random numbers of the others.
+        let mut paragraphs = include_str!("hardest-parameters.txt").split("\n\n").map(str::split_whitespace);
+        let params = paragraphs.find_map(|mut words| (words.next() == Some(name)).then_some(words)).unwrap();
+        let settings: Vec<_> = params.map(|param| preset.get(param).unwrap()[0].clone()).collect();
+        assert_eq!(play_extremes(&preset, &settings, [seed, stream], rates_hz), [""; 0]);
+    }
 }
 
-/// Plays three cases of each preset in each round, where `is_wanted` by round and name.
-fn search(rounds: u64, is_wanted: impl Fn(u64, &str) -> bool) {
-    let (mut rates_hz, mut faults) = (RATES_HZ.into_iter().cycle(), Vec::new());
-    let presets: Vec<Preset> = presets().collect();
-    for (round, (stream, preset)) in
-        (0..rounds).flat_map(|round| (0..).zip(&presets).map(move |one| (round, one)))
-    {
-        // Drawn even for a preset that is left out, so that a run is the same in any search.
-        let [heads_hz, tails_hz, anywhere_hz] = std::array::from_fn(|_| rates_hz.next().unwrap());
-        if !is_wanted(round, &preset.name) {
-            continue;
-        }
-        let mut random = Random::new(round, stream);
-        // One toss for each parameter, read both ways, takes each to both its ends.
-        let [heads, tails] = [true, false].map(|side| {
-            let mut coin = random;
-            with_values(preset, |range| {
-                if pick(&mut coin, &[true, false]) == side { range.ends().0 } else { range.ends().1 }
-            })
-        });
-        let mut anywhere = with_values(preset, |range| any_value(&mut random, range));
-        // A Scala file can ask for any pitch.
-        for pitch in &mut anywhere.tuning.0 {
-            let far = 64.0 + pick(&mut random, &[100.0, 300.0, 1e9]) * random.signed();
-            *pitch = pick(&mut random, &[*pitch, *pitch, *pitch, *pitch, *pitch, *pitch, Some(far), None]);
-        }
-        for (case, preset, rate_hz, knobs) in [
-            ("heads", &heads, heads_hz, &[][..]),
-            ("tails", &tails, tails_hz, &[]),
-            ("anywhere", &anywhere, anywhere_hz, preset.settings()),
-        ] {
-            let mut performance = Performance::new(preset, rate_hz, false, &format!("round {round}, {case}"));
-            performance.improvise(&mut random, 300, knobs);
-            let offset = performance.standing_offset();
-            faults.extend((offset >= MAX_OFFSET).then(|| format!("{}: offset {offset}", performance.title)));
-            // The longest release takes a minute to fall 60 dB, and a string with no damper takes longer.
-            faults.extend(performance.end_within(600).err());
-        }
+/// Plays with each of `settings` at one end of its range, then at the other, then anywhere, and returns what
+/// went wrong.
+fn play_extremes(
+    preset: &Preset,
+    settings: &[Setting],
+    [seed, stream]: [u64; 2],
+    rates_hz: [u32; 3],
+) -> Vec<String> {
+    let (mut random, mut failures) = (Random::new(seed, stream), Vec::new());
+    // One toss for each parameter, read both ways, takes each to both its ends.
+    let [heads, tails] = [true, false].map(|side| {
+        let mut coin = random;
+        with_values(preset, settings, |range| {
+            if pick(&mut coin, &[true, false]) == side { range.ends().0 } else { range.ends().1 }
+        })
+    });
+    let mut anywhere = with_values(preset, settings, |range| any_value(&mut random, range));
+    // A Scala file can ask for any pitch.
+    for pitch in &mut anywhere.tuning.0 {
+        let far = 64.0 + pick(&mut random, &[100.0, 300.0, 1e9]) * random.signed();
+        *pitch = pick(&mut random, &[*pitch, *pitch, *pitch, *pitch, *pitch, *pitch, Some(far), None]);
     }
-    assert!(faults.is_empty(), "{}", faults.join("\n"));
+    let cases = [("heads", &heads, &[][..]), ("tails", &tails, &[]), ("anywhere", &anywhere, settings)];
+    for ((case, preset, knobs), rate_hz) in cases.into_iter().zip(rates_hz) {
+        let mut performance =
+            Performance::new(preset, rate_hz, false, &format!("seed {seed}, stream {stream}, {case}"));
+        performance.improvise(&mut random, 300, knobs);
+        let offset = performance.standing_offset();
+        failures.extend((offset >= MAX_OFFSET).then(|| format!("{}: offset {offset}", performance.title)));
+        // The longest release takes a minute to fall 60 dB, and a string with no damper takes longer.
+        failures.extend(performance.end_within(600).err());
+    }
+    failures
 }
 
 /// Denormal numbers are what makes a tail slow, and an engine that is silent renders no model and no reverb.

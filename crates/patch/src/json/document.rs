@@ -1,0 +1,123 @@
+//! A parsed JSON file.
+
+use super::node::{Kind, Node};
+use crate::error::{Error, Location, Result};
+use crate::text;
+use serde::de::{Deserialize, DeserializeOwned};
+use std::path::{Path, PathBuf};
+
+/// The newest version of the files that this release reads, and the one that it writes.
+pub const VERSION: u32 = 1;
+
+/// A parsed file whose top level is an object of a version that this release reads.
+#[derive(Debug)]
+pub struct Document {
+    file: PathBuf,
+    text: String,
+    root: Node,
+}
+
+impl Document {
+    pub const MAX_MEGABYTES: u64 = text::MAX_MEGABYTES;
+
+    /// `file` is for messages.
+    pub fn parse(file: &Path, bytes: &[u8]) -> Result<Self> {
+        let text = text::decode(bytes).into_owned();
+        let root = Node::parse(&text).map_err(|error| in_text(file, &text, error))?;
+        let document = Self { file: file.to_owned(), text, root };
+        // The version comes first, since a newer file's keys would read as mistakes.
+        let message = match document.decode_at("/version").transpose()? {
+            None | Some(VERSION) => return Ok(document),
+            Some(0) => format!("there is no version 0; write {VERSION}"),
+            Some(newer) => {
+                format!("the file is of version {newer}, and this pipa reads {VERSION}; install a newer pipa")
+            }
+        };
+        Err(document.error_at("/version", message))
+    }
+
+    /// Whether a newer release wrote this file, which must then be left as it is.
+    pub fn is_newer(bytes: &[u8]) -> bool {
+        let version = |root: Node| u32::deserialize(root.child("version")?).ok();
+        Node::parse(&text::decode(bytes)).ok().and_then(version) > Some(VERSION)
+    }
+
+    pub fn decode<T: DeserializeOwned>(&self) -> Result<T> {
+        T::deserialize(&self.root).map_err(|error| self.locate_node(&self.root, error))
+    }
+
+    /// The value that a JSON pointer names, if the file has it.
+    pub(crate) fn decode_at<T: DeserializeOwned>(&self, pointer: &str) -> Option<Result<T>> {
+        let node = self.follow(pointer).ok()?;
+        Some(T::deserialize(node).map_err(|error| self.locate_node(node, error)))
+    }
+
+    /// An error at the value that a JSON pointer names, or at the nearest around it that the file has.
+    pub fn error_at(&self, pointer: &str, message: impl Into<String>) -> Error {
+        self.locate(pointer, Error::new(message))
+    }
+
+    /// Like [`error_at`](Self::error_at), but an error that has a file already stays as it is.
+    pub(crate) fn locate(&self, pointer: &str, error: Error) -> Error {
+        let (Ok(node) | Err(node)) = self.follow(pointer);
+        self.locate_node(node, error)
+    }
+
+    /// Like [`locate`](Self::locate), at the first value that is exactly `text`.
+    pub(crate) fn locate_text(&self, text: &str, error: Error) -> Error {
+        self.locate_node(self.root.find_text(text).unwrap_or(&self.root), error)
+    }
+
+    fn locate_node(&self, node: &Node, error: Error) -> Error {
+        if error.file.is_some() { error } else { in_text(&self.file, &self.text, error.or_at(node.offset)) }
+    }
+
+    /// The node at a JSON pointer, or else the last one on the way there.
+    fn follow(&self, pointer: &str) -> Result<&Node, &Node> {
+        let mut keys = pointer.split('/').skip(1).map(|key| key.replace("~1", "/").replace("~0", "~"));
+        keys.try_fold(&self.root, |node, key| node.child(&key).ok_or(node))
+    }
+
+    /// The keys of the top level.
+    pub(crate) fn keys(&self) -> impl Iterator<Item = &str> {
+        let entries = if let Kind::Object(entries) = &self.root.kind { &entries[..] } else { &[] };
+        entries.iter().map(|entry| entry.key.as_str())
+    }
+
+    /// Whether `text` stands anywhere in the value at a JSON pointer.
+    pub(crate) fn has_text(&self, pointer: &str, text: &str) -> bool {
+        self.follow(pointer).is_ok_and(|node| node.find_text(text).is_some())
+    }
+
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    pub fn file(&self) -> &Path {
+        &self.file
+    }
+}
+
+/// Gives an error at a byte of `text` its file, line and column.
+fn in_text(file: &Path, text: &str, error: Error) -> Error {
+    let offset = if let Location::Byte(offset) = error.location { offset } else { 0 };
+    let before = &text[..text.floor_char_boundary(offset)];
+    let column = before.chars().rev().take_while(|character| *character != '\n').count() + 1;
+    Error::at(file, Location::Column { line: before.matches('\n').count() + 1, column }, error.message)
+}
+
+/// The text of a file. `file` is for messages.
+pub fn pretty(file: &Path, value: &impl serde::Serialize) -> Result<String> {
+    let text = serde_json::to_string_pretty(value).map_err(|error| Error::writing(file, &error.into()))?;
+    Ok(text + "\n")
+}
+
+/// Like `serde_json::to_value`, but by way of text, so that an `f32` keeps its few digits. Null on failure.
+pub(crate) fn to_tree(value: &impl serde::Serialize) -> serde_json::Value {
+    serde_json::to_string(value).and_then(|text| serde_json::from_str(&text)).unwrap_or_default()
+}
+
+/// `pointer` with one more key.
+pub(crate) fn pointer_to(pointer: &str, key: &str) -> String {
+    format!("{pointer}/{}", key.replace('~', "~0").replace('/', "~1"))
+}
