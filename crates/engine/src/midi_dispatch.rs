@@ -22,6 +22,14 @@ fn normalize_7_bit(value: u8) -> f32 {
     f32::from(value & 0x7F) / 127.0
 }
 
+#[derive(Clone, Copy)]
+struct ControlChange {
+    source: Source,
+    channel: u8,
+    controller: u8,
+    value: u8,
+}
+
 /// What a message asks for that the dispatcher cannot do itself.
 #[derive(Default)]
 pub(crate) struct Effects {
@@ -69,6 +77,8 @@ impl MidiDispatcher {
     pub fn handle_message(&mut self, programs: &mut ActivePrograms, event: Event, frame: usize) -> Effects {
         let Event { source, message } = event;
         let key = |channel: u8, number: u8| Key { source, channel: channel & 15, number: number & 0x7F };
+        let moved =
+            |channel: u8, control, position| ControlMove { source, channel: channel & 15, control, position };
         if message == Message::ActiveSensing || self.device(source).last_sensed_frame.is_some() {
             self.device(source).last_sensed_frame = Some(self.state.block_start);
             self.sensing_sources |= 1 << source.0;
@@ -85,29 +95,29 @@ impl MidiDispatcher {
             }
             Message::KeyPressure { channel, key: number, value } => {
                 let pressure = normalize_7_bit(value);
-                let consumed = self.map_continuous(programs, source, channel, Control::Pressure, pressure);
+                let consumed = self.map_continuous(programs, moved(channel, Control::Pressure, pressure));
                 self.aftertouch(programs, key(channel, number), if consumed { 0.0 } else { pressure }, 0.0);
             }
             Message::ChannelPressure { channel, value } => {
                 let pressure = normalize_7_bit(value);
-                let consumed = self.map_continuous(programs, source, channel, Control::Pressure, pressure);
+                let consumed = self.map_continuous(programs, moved(channel, Control::Pressure, pressure));
                 self.device(source).channel_mut(channel).pressure = if consumed { 0.0 } else { pressure };
             }
             Message::Bend { channel, value } => {
                 let bend = bipolar(value);
-                let consumed =
-                    self.map_continuous(programs, source, channel, Control::Bend, 0.5 + 0.5 * bend);
+                let consumed = self.map_continuous(programs, moved(channel, Control::Bend, 0.5 + 0.5 * bend));
                 self.device(source).channel_mut(channel).bend = if consumed { 0.0 } else { bend };
             }
             Message::Control { channel, controller, value } => {
-                self.control_change(programs, source, channel & 15, controller & 0x7F, value & 0x7F);
+                let (channel, controller, value) = (channel & 15, controller & 0x7F, value & 0x7F);
+                self.control_change(programs, ControlChange { source, channel, controller, value });
             }
             Message::Program { channel, program } => {
                 let bank = self.device(source).channel(channel).bank();
                 self.effects.program_change = Some(ProgramChange::Number { bank, program: program & 0x7F });
             }
             Message::Sensor { id, value } => {
-                self.map_continuous(programs, source, 0, Control::Sensor(id), clamp_unit(value));
+                self.map_continuous(programs, moved(0, Control::Sensor(id), clamp_unit(value)));
             }
             Message::TouchOn { finger, .. }
             | Message::TouchMove { finger, .. }
@@ -136,14 +146,10 @@ impl MidiDispatcher {
                 let pitch = f32::from(semitone & 0x7F) + f32::from(fraction & 0x3FFF) / 16384.0;
                 self.state.tuning.edit().keys[usize::from(key & 0x7F)] = Some(pitch);
             }
-            Message::OctaveTuning {
-                channels,
-                pitch_class: pitch_class @ 0..12,
-                cents: cents @ -100.0..=100.0,
-            } => {
+            Message::OctaveTuning { channels, pitch_class: class @ 0..12, cents } if cents.abs() <= 100.0 => {
                 let octaves = &mut self.state.tuning.edit().octave_semitones;
                 for channel in channels_in(channels) {
-                    octaves[usize::from(channel)][usize::from(pitch_class)] = cents / 100.0;
+                    octaves[usize::from(channel)][usize::from(class)] = cents / 100.0;
                 }
             }
             Message::OctaveTuning { .. } => {}
@@ -190,17 +196,9 @@ impl MidiDispatcher {
     }
 
     /// [`map`](Self::map) for a bend, a pressure or a sensor's value.
-    fn map_continuous(
-        &mut self,
-        programs: &mut ActivePrograms,
-        source: Source,
-        channel: u8,
-        control: Control,
-        position: f32,
-    ) -> bool {
-        let moved = ControlMove { source, channel: channel & 15, control, position };
+    fn map_continuous(&mut self, programs: &mut ActivePrograms, moved: ControlMove) -> bool {
         self.record_for_learn(moved);
-        self.mark_dirty(source, moved.channel);
+        self.mark_dirty(moved.source, moved.channel);
         self.map(programs, moved, None)
     }
 
@@ -297,14 +295,8 @@ impl MidiDispatcher {
     }
 
     /// [`map`](Self::map) for a controller, which may be half of a 14-bit pair.
-    fn map_controller(
-        &mut self,
-        programs: &mut ActivePrograms,
-        source: Source,
-        channel: u8,
-        controller: u8,
-        value: u8,
-    ) -> bool {
+    fn map_controller(&mut self, programs: &mut ActivePrograms, change: ControlChange) -> bool {
+        let ControlChange { source, channel, controller, value } = change;
         let (now, window_frames) = (self.state.block_start, u64::from(self.state.rate_hz) / 50);
         let state = self.device(source).channel_mut(channel);
         let msb = state.paired_msb(controller, now, window_frames);
@@ -327,16 +319,10 @@ impl MidiDispatcher {
         consumed | (msb.is_some() && self.map(programs, lsb, None))
     }
 
-    fn control_change(
-        &mut self,
-        programs: &mut ActivePrograms,
-        source: Source,
-        channel: u8,
-        controller: u8,
-        value: u8,
-    ) {
+    fn control_change(&mut self, programs: &mut ActivePrograms, change: ControlChange) {
+        let ControlChange { source, channel, controller, value } = change;
         let zones = self.device(source).zones();
-        if self.map_controller(programs, source, channel, controller, value) {
+        if self.map_controller(programs, change) {
             // The pedal may have been down before the mapping was made.
             self.device(source).reset_controller(channel, controller);
         } else {
