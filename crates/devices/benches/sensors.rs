@@ -3,7 +3,7 @@
 //! It runs itself on a simulated machine, so the readings come through rppal's system calls. A finger slides
 //! all the time, which makes every frame send events.
 
-use pipa_devices::sensors::Stage;
+use pipa_devices::sensors::SensorInput;
 use pipa_devices::{now_ns, realtime};
 use pipa_gestures::{Chip, Kind, Sensor};
 use pipa_simulator::{Bus, Finger, Machine, Model, Trill};
@@ -15,7 +15,7 @@ const ADDRESS: u8 = 0x48;
 const RUN_NS: u64 = 20_000_000_000;
 
 /// The audio thread's stand-in looks at the rings this often.
-const LOOK: Duration = Duration::from_micros(50);
+const POLL: Duration = Duration::from_micros(50);
 
 fn main() -> Result<(), Box<dyn Error>> {
     let Some(folder) = Machine::folder_of_this_process() else {
@@ -27,23 +27,23 @@ fn main() -> Result<(), Box<dyn Error>> {
     let is_realtime = realtime::promote_this_thread(realtime::AUDIO_PRIORITY).is_ok();
     let bus = Bus::listen(&folder, 1)?;
     bus.add_trill(ADDRESS, Trill::new(Model::Flex, 3));
-    let (inputs, mut inbox) = pipa_devices::inputs();
-    let mut stage = Stage::new(inputs);
-    stage.follow(&[Sensor::new("flex", Chip::new(Kind::TrillFlex))]);
-    stage.listen().recv_timeout(Duration::from_secs(20))?;
+    let (inputs, mut receiver) = pipa_devices::inputs();
+    let mut sensors = SensorInput::new(inputs);
+    sensors.configure(&[Sensor::new("flex", Chip::new(Kind::TrillFlex))]);
+    sensors.listen().recv_timeout(Duration::from_secs(20))?;
 
     let (began_ns, cpu_before_ns) = (now_ns(), sensors_cpu_ns()?);
     let (mut delays_ns, mut oversleeps_ns, mut transfer_ns) = (Vec::new(), Vec::new(), 0);
     while now_ns() < began_ns + RUN_NS {
         let position = 0.5 + 0.4 * ((now_ns() - began_ns) as f32 * 6e-9).sin();
         bus.trill(ADDRESS, |trill| (trill.fingers, trill.noise) = (vec![Finger::at(position, 0.8)], 10.0));
-        let due_ns = now_ns() + LOOK.as_nanos() as u64;
-        std::thread::sleep(LOOK);
+        let due_ns = now_ns() + POLL.as_nanos() as u64;
+        std::thread::sleep(POLL);
         oversleeps_ns.push(now_ns().saturating_sub(due_ns));
-        while let Some(arrival) = inbox.peek().and_then(|(_, source)| inbox.pop(source)) {
+        while let Some(timed) = receiver.peek().and_then(|(_, source)| receiver.pop(source)) {
             // An event that is older than the last transfer is of an earlier one.
             transfer_ns =
-                Some(bus.last_read_ns()).filter(|&end_ns| end_ns < arrival.time_ns).unwrap_or(transfer_ns);
+                Some(bus.last_read_ns()).filter(|&end_ns| end_ns < timed.time_ns).unwrap_or(transfer_ns);
             delays_ns.push(now_ns() - transfer_ns);
         }
     }

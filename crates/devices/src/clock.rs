@@ -7,8 +7,8 @@ pub fn now_ns() -> u64 {
     read_ns(ClockId::Monotonic)
 }
 
-/// The time for which this thread has run. It stands still while the thread waits or is pre-empted.
-pub fn worked_ns() -> u64 {
+/// This thread's CPU time, which stands still while it waits. Unlike [`now_ns`], this is a real system call.
+pub fn thread_cpu_ns() -> u64 {
     read_ns(ClockId::ThreadCPUTime)
 }
 
@@ -17,22 +17,22 @@ fn read_ns(clock: ClockId) -> u64 {
     time.tv_sec as u64 * 1_000_000_000 + time.tv_nsec as u64
 }
 
-/// When this many wake-ups in a row are late, it is the card that has slipped or is slow.
+/// When this many wake-ups in a row are late, the card's clock has slipped or is slow, and the fit follows it.
 const LATE_PERIODS: u32 = 16;
 
 /// When each period should have begun, free of the scheduler's jitter.
 ///
-/// A thread can wake late but never early, so the fit hugs the earliest wake-ups. An event is played one
+/// A thread can wake late but never early, so the fit follows the earliest wake-ups. An event is played one
 /// period after its time by that fit, which makes its delay constant.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct FrameClock {
-    /// The fitted start of the present period.
+    /// The fitted start of the current period.
     start_ns: f64,
     frame_ns: f64,
     period_ns: f64,
     /// The late wake-ups in a row, and the least lateness among them.
     late_periods: u32,
-    least_late_ns: f64,
+    min_lateness_ns: f64,
 }
 
 impl FrameClock {
@@ -43,14 +43,14 @@ impl FrameClock {
         self.frame_ns = 1e9 / f64::from(rate_hz);
         self.period_ns = frames as f64 * self.frame_ns;
         let late_periods = std::mem::take(&mut self.late_periods);
-        self.least_late_ns = if late_periods == 0 { error_ns } else { error_ns.min(self.least_late_ns) };
+        self.min_lateness_ns = if late_periods == 0 { error_ns } else { error_ns.min(self.min_lateness_ns) };
         let correction_ns = if error_ns > 2.0 * self.period_ns || error_ns < -0.5 * self.period_ns {
             // A new stream, a dropout, or the card filling its buffer.
             error_ns
         } else if error_ns < 0.0 {
             0.25 * error_ns
         } else if late_periods + 1 == LATE_PERIODS {
-            self.least_late_ns
+            self.min_lateness_ns
         } else {
             self.late_periods = late_periods + 1;
             0.0
@@ -58,7 +58,7 @@ impl FrameClock {
         self.start_ns = expected_ns + correction_ns;
     }
 
-    /// The frame of the present period on which an event stamped `time_ns` belongs. It is negative for an
+    /// The frame of the current period on which an event stamped `time_ns` belongs. It is negative for an
     /// overdue event, and the period's length or more for one that belongs to a later period.
     pub fn frame_of(&self, time_ns: u64) -> i64 {
         ((time_ns as f64 + self.period_ns - self.start_ns) / self.frame_ns).floor() as i64

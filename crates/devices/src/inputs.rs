@@ -1,34 +1,36 @@
 //! The rings that carry events to the audio thread, one for each input.
 
 use crate::clock::now_ns;
+use crate::sync::lock;
 use pipa_engine::{DeviceName, Event, MAX_SOURCES, Message, Parser, Source};
 use ringbuf::traits::{Consumer, Observer, Producer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 const RING_EVENTS: usize = 1024;
 
-/// A feed that has waited this many milliseconds for room may have let its device's own buffer overflow.
+/// A sender that has waited this many milliseconds for room may have let its device's own buffer overflow.
 const OVERFLOW_MS: u32 = 50;
 
 /// Makes every ring there will be, so that an input can come and go with no work on the audio thread.
-pub fn inputs() -> (Inputs, Inbox) {
+pub fn inputs() -> (Inputs, EventReceiver) {
     let (slots, rings) = (0..MAX_SOURCES)
         .map(|_| {
             let (events_in, events) = HeapRb::new(RING_EVENTS).split();
-            let (name_in, name) = HeapRb::new(1).split();
-            (Slot { name: String::new(), name_in, events_in: Some(events_in) }, Ring { name, events })
+            let (name_in, new_name) = HeapRb::new(1).split();
+            let ring = Ring { new_name, name: DeviceName::default(), is_announced: true, events };
+            (Slot { name: String::new(), name_in, events_in: Some(events_in) }, ring)
         })
         .unzip();
-    (Inputs(Arc::new(Mutex::new(slots))), Inbox(rings))
+    (Inputs(Arc::new(Mutex::new(slots))), EventReceiver(rings))
 }
 
 struct Slot {
     /// Stays after the input has gone, for its last events.
     name: String,
     name_in: HeapProd<DeviceName>,
-    /// `None` while a feed has it.
+    /// `None` while a sender has it.
     events_in: Option<HeapProd<(u64, Message)>>,
 }
 
@@ -42,50 +44,58 @@ pub struct Inputs(Arc<Mutex<Vec<Slot>>>);
 
 impl Inputs {
     /// Connects an input. Routes and mappings know it by `name`.
-    pub fn open(&self, name: &str) -> Result<Feed, TooManyInputs> {
-        let mut slots = self.slots();
+    pub fn open(&self, name: &str) -> Result<EventSender, TooManyInputs> {
+        let mut slots = lock(&self.0);
         for (number, slot) in slots.iter_mut().enumerate() {
-            // The last user's events must have been played under its own name.
+            // A ring is reused only once it is empty, so that old events are not played under the new name.
             if let Some(events) = slot.events_in.take_if(|events| events.is_empty()) {
                 let _ = slot.name_in.try_push(DeviceName::new(name));
                 name.clone_into(&mut slot.name);
-                return Ok(Feed {
-                    inputs: self.clone(),
-                    number,
-                    events: Some(events),
-                    parser: Parser::default(),
-                });
+                let (inputs, events, parser) = (self.clone(), Some(events), Parser::default());
+                return Ok(EventSender { inputs, number, events, parser, has_overflowed: false });
             }
         }
         Err(TooManyInputs)
     }
 
     pub fn connected(&self) -> Vec<String> {
-        self.slots().iter().filter(|slot| slot.events_in.is_none()).map(|slot| slot.name.clone()).collect()
+        lock(&self.0).iter().filter(|slot| slot.events_in.is_none()).map(|slot| slot.name.clone()).collect()
     }
 
     pub fn name_of(&self, source: Source) -> String {
-        self.slots().get(usize::from(source.0)).map(|slot| slot.name.clone()).unwrap_or_default()
-    }
-
-    fn slots(&self) -> MutexGuard<'_, Vec<Slot>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0).get(usize::from(source.0)).map(|slot| slot.name.clone()).unwrap_or_default()
     }
 }
 
 /// One input's end of its ring. Dropping it releases that input's notes and pedals.
-pub struct Feed {
+pub struct EventSender {
     inputs: Inputs,
     number: usize,
     events: Option<HeapProd<(u64, Message)>>,
     parser: Parser,
+    has_overflowed: bool,
 }
 
-impl Feed {
-    /// Sends a message, stamped by [`now_ns`] or with a time still to come, but never before the last one.
-    /// A full ring makes this wait, so nothing is lost.
+impl EventSender {
+    /// Sends a message for a time on the clock of [`now_ns`]. Times must not decrease, and may lie in the
+    /// future. A full ring makes this wait, so nothing is lost.
     pub fn send(&mut self, time_ns: u64, message: Message) {
         push(&mut self.events, time_ns, message);
+    }
+
+    /// For a caller that holds a lock. A full ring releases the input's notes, and messages are then dropped
+    /// until it is empty.
+    pub fn send_without_waiting(&mut self, message: Message) {
+        let Some(events) = &self.events else { return };
+        if self.has_overflowed {
+            if !events.is_empty() {
+                return;
+            }
+            self.announce_name();
+        }
+        // Room is kept for this release, and for the one on drop.
+        self.has_overflowed = events.vacant_len() <= 2;
+        self.send(now_ns(), if self.has_overflowed { Message::Gone } else { message });
     }
 
     /// Sends the messages in MIDI bytes that have just arrived.
@@ -96,19 +106,23 @@ impl Feed {
         let (time_ns, mut waited_ms) = (now_ns(), 0);
         self.parser.feed(bytes, |message| waited_ms += push(&mut self.events, time_ns, message));
         if cannot_wait && waited_ms > OVERFLOW_MS {
-            self.start_afresh();
+            self.reset();
         }
     }
 
     /// Releases this input's notes and pedals, as if it had been unplugged and plugged in again.
-    pub fn start_afresh(&mut self) {
+    pub fn reset(&mut self) {
         push(&mut self.events, now_ns(), Message::Gone);
         self.parser = Parser::default();
         // The name must not overtake the event that makes the engine forget it.
         while self.events.as_ref().is_some_and(|events| !events.is_empty() && events.read_is_held()) {
             std::thread::sleep(Duration::from_millis(1));
         }
-        let slot = &mut self.inputs.slots()[self.number];
+        self.announce_name();
+    }
+
+    fn announce_name(&self) {
+        let slot = &mut lock(&self.inputs.0)[self.number];
         let _ = slot.name_in.try_push(DeviceName::new(&slot.name));
     }
 }
@@ -124,30 +138,33 @@ fn push(events: &mut Option<HeapProd<(u64, Message)>>, time_ns: u64, message: Me
     waited_ms
 }
 
-impl Drop for Feed {
+impl Drop for EventSender {
     fn drop(&mut self) {
         self.send(now_ns(), Message::Gone);
-        self.inputs.slots()[self.number].events_in = self.events.take();
+        lock(&self.inputs.0)[self.number].events_in = self.events.take();
     }
 }
 
 struct Ring {
-    name: HeapCons<DeviceName>,
+    new_name: HeapCons<DeviceName>,
+    name: DeviceName,
+    /// Whether `name` has been passed on with an event.
+    is_announced: bool,
     events: HeapCons<(u64, Message)>,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Arrival {
+pub struct TimedEvent {
     pub time_ns: u64,
     pub event: Event,
-    /// Comes with the first event of an input that has just connected.
+    /// Comes with an input's first event, and again with its first one for a fresh processor.
     pub name: Option<DeviceName>,
 }
 
 /// The audio thread's end of every ring. Never allocates or waits.
-pub struct Inbox(Vec<Ring>);
+pub struct EventReceiver(Vec<Ring>);
 
-impl Inbox {
+impl EventReceiver {
     /// The time of the earliest event, and its source.
     pub fn peek(&self) -> Option<(u64, Source)> {
         let heads =
@@ -155,13 +172,29 @@ impl Inbox {
         heads.min().map(|(time_ns, number)| (time_ns, Source(number)))
     }
 
-    pub fn pop(&mut self, source: Source) -> Option<Arrival> {
+    pub fn pop(&mut self, source: Source) -> Option<TimedEvent> {
         let ring = self.0.get_mut(usize::from(source.0))?;
         let &(time_ns, message) = ring.events.first()?;
         // The name is taken while the event is still in the ring, when no new input can have this slot.
-        let name = ring.name.try_pop();
+        if let Some(name) = ring.new_name.try_pop() {
+            (ring.name, ring.is_announced) = (name, false);
+        }
+        let name = (!std::mem::replace(&mut ring.is_announced, true)).then_some(ring.name);
         ring.events.skip(1);
-        Some(Arrival { time_ns, event: Event { source, message }, name })
+        Some(TimedEvent { time_ns, event: Event { source, message }, name })
+    }
+
+    /// Drops the events that are due by `time_ns`, up to a ring's worth, so that no sender has to wait.
+    pub(crate) fn discard_until(&mut self, time_ns: u64) {
+        for _ in 0..RING_EVENTS {
+            let Some((_, source)) = self.peek().filter(|&(first_ns, _)| first_ns <= time_ns) else { return };
+            self.pop(source);
+        }
+    }
+
+    /// Makes each input's next event carry its name again.
+    pub(crate) fn announce_names_again(&mut self) {
+        self.0.iter_mut().for_each(|ring| ring.is_announced = false);
     }
 }
 
@@ -169,27 +202,27 @@ impl Inbox {
 mod tests {
     use super::*;
 
-    fn next(inbox: &mut Inbox) -> Option<Arrival> {
-        inbox.pop(inbox.peek()?.1)
+    fn next(receiver: &mut EventReceiver) -> Option<TimedEvent> {
+        receiver.pop(receiver.peek()?.1)
     }
 
     #[test]
     fn a_flood_into_a_full_ring_loses_nothing() {
-        let (inputs, mut inbox) = inputs();
-        let mut feed = inputs.open("keys").unwrap();
+        let (inputs, mut receiver) = inputs();
+        let mut sender = inputs.open("keys").unwrap();
         let rounds = 2 * RING_EVENTS;
         let writer = std::thread::spawn(move || {
-            feed.send_bytes(
+            sender.send_bytes(
                 &[0xB0, 64, 127, 0x90, 60, 100, 0xB0, 1, 9, 0x80, 60, 0, 0xB0, 64, 0].repeat(rounds),
                 false,
             );
         });
-        while !inbox.0[0].events.is_full() {
+        while !receiver.0[0].events.is_full() {
             std::thread::yield_now();
         }
         let (mut offs, mut pedal_ups) = (0, 0);
         loop {
-            match next(&mut inbox).map(|arrival| arrival.event.message) {
+            match next(&mut receiver).map(|timed| timed.event.message) {
                 Some(Message::NoteOff { .. }) => offs += 1,
                 Some(Message::Control { controller: 64, value: 0, .. }) => pedal_ups += 1,
                 Some(Message::Gone) => break,
@@ -201,27 +234,38 @@ mod tests {
     }
 
     #[test]
+    fn a_sender_that_may_not_wait_is_released_by_a_full_ring_and_then_plays_on() {
+        let (inputs, mut receiver) = inputs();
+        let mut sender = inputs.open("strip").unwrap();
+        (0..2 * RING_EVENTS).for_each(|_| sender.send_without_waiting(Message::ActiveSensing));
+        assert_eq!(std::iter::from_fn(|| next(&mut receiver)).last().unwrap().event.message, Message::Gone);
+        sender.send_without_waiting(Message::Reset);
+        let timed = next(&mut receiver).unwrap();
+        assert_eq!((timed.event.message, timed.name), (Message::Reset, Some(DeviceName::new("strip"))));
+    }
+
+    #[test]
     fn inputs_merge_in_order_of_time() {
-        let (inputs, mut inbox) = inputs();
-        let mut feeds = ["a", "b"].map(|name| inputs.open(name).unwrap());
-        for (feed, time_ns) in [(1, 10), (0, 20), (0, 40), (1, 30)] {
-            feeds[feed].send(time_ns, Message::Reset);
+        let (inputs, mut receiver) = inputs();
+        let mut senders = ["a", "b"].map(|name| inputs.open(name).unwrap());
+        for (sender, time_ns) in [(1, 10), (0, 20), (0, 40), (1, 30)] {
+            senders[sender].send(time_ns, Message::Reset);
         }
         let order: Vec<_> =
-            std::iter::from_fn(|| next(&mut inbox)).map(|a| (a.event.source.0, a.time_ns)).collect();
+            std::iter::from_fn(|| next(&mut receiver)).map(|a| (a.event.source.0, a.time_ns)).collect();
         assert_eq!(order, [(1, 10), (0, 20), (1, 30), (0, 40)]);
     }
 
     #[test]
     fn a_number_is_used_again_only_when_its_last_user_has_been_released() {
-        let (inputs, mut inbox) = inputs();
-        let mut feeds: Vec<_> = (0..MAX_SOURCES).map(|_| inputs.open("old").unwrap()).collect();
-        drop(feeds.remove(3));
+        let (inputs, mut receiver) = inputs();
+        let mut senders: Vec<_> = (0..MAX_SOURCES).map(|_| inputs.open("old").unwrap()).collect();
+        drop(senders.remove(3));
         assert!(inputs.open("new").is_err());
-        assert_eq!(next(&mut inbox).unwrap().event, Event { source: Source(3), message: Message::Gone });
+        assert_eq!(next(&mut receiver).unwrap().event, Event { source: Source(3), message: Message::Gone });
 
         inputs.open("new").unwrap().send(1, Message::Reset);
-        let arrival = next(&mut inbox).unwrap();
-        assert_eq!((arrival.event.source, arrival.name), (Source(3), Some(DeviceName::new("new"))));
+        let timed = next(&mut receiver).unwrap();
+        assert_eq!((timed.event.source, timed.name), (Source(3), Some(DeviceName::new("new"))));
     }
 }

@@ -1,7 +1,7 @@
 //! Internal to pipa: sound cards, MIDI inputs and sensors. Knows no instrument.
 //!
-//! Every source of events is a thread that holds a [`Feed`] from [`Inputs::open`]. The audio thread reads
-//! them all, in order of time, from the one [`Inbox`].
+//! Every source of events is a thread that holds an [`EventSender`] from [`Inputs::open`]. The audio thread reads
+//! them all, in order of time, from the one [`EventReceiver`].
 
 pub mod audio;
 mod clock;
@@ -10,6 +10,7 @@ pub mod midi;
 mod quiet;
 pub mod realtime;
 pub mod sensors;
+mod sync;
 
 pub use clock::now_ns;
-pub use inputs::{Arrival, Feed, Inbox, Inputs, TooManyInputs, inputs};
+pub use inputs::{EventReceiver, EventSender, Inputs, TimedEvent, TooManyInputs, inputs};

@@ -1,10 +1,10 @@
-//! Keeps the chatter of ALSA and its plug-ins out of the log.
+//! Keeps the messages of ALSA and its plug-ins out of the log.
 
 use std::fs::File;
 use std::os::fd::AsFd;
 
 /// From now on ALSA's messages on this thread go to a buffer. Each call starts an empty one.
-pub fn hush_alsa() {
+pub fn silence_alsa() {
     let _ = alsa::Output::local_error_handler();
 }
 

@@ -13,9 +13,9 @@ pub const INPUT_PRIORITY: i32 = 60;
 
 /// Moves the calling thread to `SCHED_FIFO`, at `priority` or at the highest below it that is allowed.
 pub fn promote_this_thread(priority: i32) -> io::Result<()> {
-    set_priority(priority).or_else(|refusal| match getrlimit(Resource::Rtprio).current {
+    set_priority(priority).or_else(|error| match getrlimit(Resource::Rtprio).current {
         Some(limit @ 1..) if limit < priority as u64 => set_priority(limit as i32),
-        _ => Err(refusal),
+        _ => Err(error),
     })
 }
 
@@ -32,8 +32,8 @@ fn set_priority(priority: i32) -> io::Result<()> {
 
 /// Keeps every page that has been touched in memory, and so not the unused part of each thread's stack.
 ///
-/// Later mappings are locked too only where there is no limit, because under one they would fail instead.
-/// There, call this again after building something that the audio thread will use.
+/// Future mappings are locked too if `RLIMIT_MEMLOCK` is unlimited. Under a limit they could fail, so there
+/// call this again after building something that the audio thread will use.
 pub fn lock_memory() -> io::Result<()> {
     let mut flags = MlockAllFlags::CURRENT | MlockAllFlags::ONFAULT;
     if getrlimit(Resource::Memlock).current.is_none() {

@@ -1,12 +1,12 @@
-//! The cards and PCMs that exist, their lasting names, and the order in which "auto" tries them.
+//! The cards and PCMs that exist, their stable names, and the order in which "auto" tries them.
 
-use crate::quiet::hush_alsa;
+use crate::quiet::silence_alsa;
 use alsa::Direction;
 use std::fmt;
 
 /// How a card is attached, best first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Kind {
+pub enum CardKind {
     Usb,
     I2s,
     Jack,
@@ -14,7 +14,7 @@ pub enum Kind {
     Virtual,
 }
 
-impl fmt::Display for Kind {
+impl fmt::Display for CardKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(match self {
             Self::Usb => "USB",
@@ -26,7 +26,7 @@ impl fmt::Display for Kind {
     }
 }
 
-impl Kind {
+impl CardKind {
     /// `bus` is the name of the kernel's subsystem for the card's device.
     fn of(driver: &str, description: &str, bus: &str) -> Self {
         let text = format!("{driver} {description}").to_lowercase();
@@ -48,7 +48,7 @@ impl Kind {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Card {
     pub description: String,
-    pub kind: Kind,
+    pub kind: CardKind,
     id: String,
     /// Changes from boot to boot.
     index: i32,
@@ -63,14 +63,14 @@ impl Card {
 
     /// The PCMs that reach the card, the most direct first. The later ones convert to formats that cpal
     /// lacks, such as packed 24 bits and HDMI's subframes. cpal always knows a card by its number.
-    pub(super) fn routes(&self) -> Vec<String> {
+    pub(super) fn pcm_names(&self) -> Vec<String> {
         let Self { id, index, device, .. } = self;
-        let mut routes = vec![format!("hw:CARD={index},DEV={device}")];
-        if self.kind == Kind::Hdmi && *device == 0 {
-            routes.push(format!("hdmi:CARD={id},DEV=0"));
+        let mut pcm_names = vec![format!("hw:CARD={index},DEV={device}")];
+        if self.kind == CardKind::Hdmi && *device == 0 {
+            pcm_names.push(format!("hdmi:CARD={id},DEV=0"));
         }
-        routes.push(format!("plughw:CARD={index},DEV={device}"));
-        routes
+        pcm_names.push(format!("plughw:CARD={index},DEV={device}"));
+        pcm_names
     }
 
     /// Takes `hw:CARD=Name,DEV=0`, `hw:Name,0`, `hw:Name`, `Name`, and each with the card's number.
@@ -85,7 +85,7 @@ impl Card {
 
 /// The cards that can play, best first.
 pub fn cards() -> Vec<Card> {
-    hush_alsa();
+    silence_alsa();
     let mut cards: Vec<Card> = alsa::card::Iter::new()
         .map_while(Result::ok)
         .flat_map(|card| devices_of(card).unwrap_or_default())
@@ -94,7 +94,7 @@ pub fn cards() -> Vec<Card> {
     cards
 }
 
-/// Equals go by name, because their numbers depend on which the kernel met first.
+/// Cards of one kind go by name, because their numbers depend on the order in which the kernel found them.
 fn rank(cards: &mut [Card]) {
     cards.sort_by(|a, b| (a.kind, &a.id, a.device).cmp(&(b.kind, &b.id, b.device)));
 }
@@ -109,7 +109,7 @@ fn devices_of(card: alsa::Card) -> alsa::Result<Vec<Card>> {
         let pcm = control.pcm_info(device as u32, 0, Direction::Playback).ok()?;
         let description =
             format!("{}, {}", info.get_name().unwrap_or(id), pcm.get_name().unwrap_or_default());
-        let kind = Kind::of(info.get_driver().unwrap_or_default(), &description, bus);
+        let kind = CardKind::of(info.get_driver().unwrap_or_default(), &description, bus);
         Some(Card { description, kind, id: id.to_owned(), index, device: device as u32 })
     };
     Ok(alsa::ctl::DeviceIter::new(&control).filter_map(playable).collect())
@@ -124,7 +124,7 @@ pub struct Pcm {
 
 /// The configured PCMs that can play, without those that only rename a card.
 pub fn pcms() -> Vec<Pcm> {
-    hush_alsa();
+    silence_alsa();
     let hints = alsa::device_name::HintIter::new_str(None, "pcm").into_iter().flatten();
     hints
         .filter(|hint| hint.direction != Some(Direction::Capture))
@@ -140,7 +140,7 @@ pub(super) mod tests {
     use super::*;
 
     pub fn card(index: i32, id: &str, driver: &str, description: &str, bus: &str) -> Card {
-        let kind = Kind::of(driver, description, bus);
+        let kind = CardKind::of(driver, description, bus);
         Card { description: description.into(), kind, id: id.into(), index, device: 0 }
     }
 
@@ -169,6 +169,6 @@ pub(super) mod tests {
         for name in ["hw:1,0", "hw:CARD=CODEC,DEV=1", "CODEC2", "default"] {
             assert!(!after.answers_to(name), "{name}");
         }
-        assert_eq!(after.routes()[0], "hw:CARD=3,DEV=0");
+        assert_eq!(after.pcm_names()[0], "hw:CARD=3,DEV=0");
     }
 }

@@ -38,6 +38,14 @@ pub struct Format {
     pub buffer_frames: u32,
 }
 
+impl Format {
+    /// With 32-bit floats and a buffer of two periods.
+    pub fn stereo(rate_hz: u32, period_frames: u32) -> Self {
+        let (sample, channels) = (SampleFormat::F32, Channels::STEREO);
+        Self { sample, channel_count: 2, channels, rate_hz, period_frames, buffer_frames: 2 * period_frames }
+    }
+}
+
 /// The nearest to `settings` that the PCM can do.
 pub(super) fn negotiate(pcm: &str, settings: &Settings) -> alsa::Result<Format> {
     let name = std::ffi::CString::new(pcm).map_err(|_| alsa::Error::new("name", libc::ENOENT))?;
@@ -56,10 +64,10 @@ pub(super) fn negotiate(pcm: &str, settings: &Settings) -> alsa::Result<Format> 
     let (fewest, most) = (params.get_channels_min()?, params.get_channels_max()?.min(u16::MAX.into()));
     let channels = match settings.channels {
         _ if most == 1 => Channels::Mono,
-        asked if asked.needed() > most => Channels::STEREO,
+        asked if asked.count_needed() > most => Channels::STEREO,
         asked => asked,
     };
-    let channel_count = (channels.needed().max(2).max(fewest).min(most)..=most)
+    let channel_count = (channels.count_needed().max(2).max(fewest).min(most)..=most)
         .find(|&count| params.test_channels(count).is_ok())
         .ok_or(alsa::Error::new("channel count", libc::EINVAL))?;
     params.set_channels(channel_count)?;

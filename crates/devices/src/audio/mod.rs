@@ -3,19 +3,19 @@
 mod callback;
 mod cards;
 mod format;
-mod keeper;
 mod stream;
+mod supervisor;
 
-pub use callback::{Callback, Counters, Period, Render, Work};
-pub use cards::{Card, Kind, Pcm, cards, pcms};
+pub use callback::{Callback, Counters, Period, Processor, ProcessorPanic, Recovery, RenderCost};
+pub use cards::{Card, CardKind, Pcm, cards, pcms};
 pub use cpal::SampleFormat;
 pub use format::Format;
-pub use keeper::{Output, State};
+pub use supervisor::{Output, State};
 
 /// The device name that means the best card there is.
 pub const AUTO: &str = "auto";
 
-/// What the user asks for. The card has the last word on rate and period.
+/// What the user asks for. The card may grant another rate and period.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
     pub device: String,
@@ -35,7 +35,7 @@ pub enum Channels {
 impl Channels {
     pub const STEREO: Self = Self::Pair(0, 1);
 
-    fn needed(self) -> u32 {
+    fn count_needed(self) -> u32 {
         match self {
             Self::Mono => 2,
             Self::Pair(left, right) => u32::from(left.max(right)) + 1,
@@ -45,7 +45,7 @@ impl Channels {
 
 /// Why a device does not play, and the cure.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Refusal {
+pub enum DeviceError {
     #[error("there is no sound card: plug one in")]
     NoCard,
     #[error(

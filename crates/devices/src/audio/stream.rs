@@ -1,9 +1,9 @@
 //! One cpal stream, which borrows the callback and gives it back when it closes.
 
 use super::format::negotiate;
-use super::{Callback, Card, Format, Refusal, Render, Settings};
+use super::{Callback, Card, DeviceError, Format, Settings};
 use crate::clock::now_ns;
-use crate::quiet::{hush_alsa, without_stderr};
+use crate::quiet::{silence_alsa, without_stderr};
 use crate::realtime;
 use cpal::traits::{DeviceTrait, HostTrait, StreamTrait};
 use cpal::{BufferSize, Data, ErrorKind, SampleFormat, StreamConfig};
@@ -13,8 +13,8 @@ use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 use std::time::Duration;
 
 /// A device that has agreed to a format.
-pub struct Offer {
-    /// The lasting name.
+pub struct NegotiatedConfig {
+    /// The name that stays the same after a reboot.
     pub name: String,
     /// `None` for a configured PCM.
     pub card: Option<Card>,
@@ -22,55 +22,55 @@ pub struct Offer {
     device: cpal::Device,
 }
 
-impl Offer {
-    pub fn of_card(card: &Card, settings: &Settings) -> Result<Self, Refusal> {
-        let mut refusal = Refusal::Missing(card.name());
-        for route in card.routes() {
-            match Self::of(&route, card.name(), settings) {
-                Ok(offer) => return Ok(Self { card: Some(card.clone()), ..offer }),
-                Err(Refusal::Missing(_)) => {}
-                Err(unusable @ Refusal::Unusable(..)) => refusal = unusable,
+impl NegotiatedConfig {
+    pub fn of_card(card: &Card, settings: &Settings) -> Result<Self, DeviceError> {
+        let mut error = DeviceError::Missing(card.name());
+        for pcm in card.pcm_names() {
+            match Self::of(&pcm, card.name(), settings) {
+                Ok(negotiated) => return Ok(Self { card: Some(card.clone()), ..negotiated }),
+                Err(DeviceError::Missing(_)) => {}
+                Err(unusable @ DeviceError::Unusable(..)) => error = unusable,
                 Err(other) => return Err(other),
             }
         }
-        Err(refusal)
+        Err(error)
     }
 
-    pub fn of_pcm(name: &str, settings: &Settings) -> Result<Self, Refusal> {
+    pub fn of_pcm(name: &str, settings: &Settings) -> Result<Self, DeviceError> {
         without_stderr(|| Self::of(name, name.to_owned(), settings))
     }
 
-    fn of(pcm: &str, name: String, settings: &Settings) -> Result<Self, Refusal> {
-        hush_alsa();
+    fn of(pcm: &str, name: String, settings: &Settings) -> Result<Self, DeviceError> {
+        silence_alsa();
         // With no other host alive this reads ALSA's configuration afresh, and so sees new cards and edits.
-        let host = cpal::host_from_id(cpal::HostId::Alsa).map_err(|error| refusal(&name, &error))?;
+        let host = cpal::host_from_id(cpal::HostId::Alsa).map_err(|error| device_error(&name, &error))?;
         let device = match pcm {
             "default" => host.default_output_device(),
             _ => host.device_by_id(&cpal::DeviceId::new(cpal::HostId::Alsa, pcm)),
         };
-        let device = device.ok_or_else(|| Refusal::Missing(name.clone()))?;
+        let device = device.ok_or_else(|| DeviceError::Missing(name.clone()))?;
         match negotiate(pcm, settings) {
             Ok(format) => Ok(Self { name, card: None, format, device }),
             Err(error) if error.errno() == libc::ENOENT => {
-                Err(Refusal::Unusable(name, "it does not answer".into()))
+                Err(DeviceError::Unusable(name, "it does not answer".into()))
             }
-            Err(error) => Err(refusal(&name, &error.into())),
+            Err(error) => Err(device_error(&name, &error.into())),
         }
     }
 }
 
-fn refusal(name: &str, error: &cpal::Error) -> Refusal {
+fn device_error(name: &str, error: &cpal::Error) -> DeviceError {
     match error.kind() {
-        ErrorKind::DeviceNotAvailable => Refusal::Missing(name.into()),
-        ErrorKind::DeviceBusy => Refusal::Busy(name.into()),
-        ErrorKind::PermissionDenied => Refusal::Forbidden(name.into()),
-        _ => Refusal::Unusable(name.into(), error.to_string()),
+        ErrorKind::DeviceNotAvailable => DeviceError::Missing(name.into()),
+        ErrorKind::DeviceBusy => DeviceError::Busy(name.into()),
+        ErrorKind::PermissionDenied => DeviceError::Forbidden(name.into()),
+        _ => DeviceError::Unusable(name.into(), error.to_string()),
     }
 }
 
-/// What the audio thread tells about this stream.
+/// What the audio thread reports about this stream.
 #[derive(Default)]
-pub struct Health {
+pub struct StreamStatus {
     pub started: AtomicBool,
     pub realtime: AtomicBool,
     pub lost: AtomicBool,
@@ -78,31 +78,31 @@ pub struct Health {
 }
 
 /// Holds the callback whenever no stream has it.
-pub struct Shelf<R>(Sender<Callback<R>>, Receiver<Callback<R>>);
+pub struct CallbackSlot(Sender<Callback>, Receiver<Callback>);
 
-impl<R> Shelf<R> {
-    pub fn new(callback: Callback<R>) -> Self {
+impl CallbackSlot {
+    pub fn new(callback: Callback) -> Self {
         let (put, take) = crossbeam_channel::bounded(1);
         let _ = put.send(callback);
         Self(put, take)
     }
 
     /// Waits until any stream that has the callback has closed.
-    pub fn borrow(&self) -> Loan<R> {
-        Loan { callback: self.1.recv().ok(), shelf: self.0.clone() }
+    pub fn borrow(&self) -> CallbackGuard {
+        CallbackGuard { callback: self.1.recv().ok(), slot: self.0.clone() }
     }
 }
 
 /// Puts the callback back when dropped, which for a stream is after its last period.
-pub struct Loan<R> {
-    pub callback: Option<Callback<R>>,
-    shelf: Sender<Callback<R>>,
+pub struct CallbackGuard {
+    pub callback: Option<Callback>,
+    slot: Sender<Callback>,
 }
 
-impl<R> Drop for Loan<R> {
+impl Drop for CallbackGuard {
     fn drop(&mut self) {
         if let Some(callback) = self.callback.take() {
-            let _ = self.shelf.send(callback);
+            let _ = self.slot.send(callback);
         }
     }
 }
@@ -111,42 +111,41 @@ pub struct Stream {
     pub name: String,
     pub card: Option<Card>,
     pub format: Format,
-    pub health: Arc<Health>,
+    pub status: Arc<StreamStatus>,
     stream: Option<cpal::Stream>,
 }
 
 impl Stream {
-    pub fn start<R: Render>(offer: Offer, mut loan: Loan<R>) -> Result<Self, Refusal> {
-        let Offer { name, card, mut format, device } = offer;
-        let health = Arc::new(Health::default());
-        let counters = loan.callback.as_ref().map(|callback| callback.counters.clone()).unwrap_or_default();
+    pub fn start(negotiated: NegotiatedConfig, mut guard: CallbackGuard) -> Result<Self, DeviceError> {
+        let NegotiatedConfig { name, card, mut format, device } = negotiated;
+        let status = Arc::new(StreamStatus::default());
+        let counters = guard.callback.as_ref().map(|callback| callback.counters.clone()).unwrap_or_default();
 
-        let (shared, mut pacer) = (health.clone(), Pacer::default());
+        let (shared, mut pacer) = (status.clone(), Pacer::default());
         let on_period = move |data: &mut Data, _: &cpal::OutputCallbackInfo| {
             if !shared.started.load(Relaxed) {
-                hush_alsa();
+                silence_alsa();
                 realtime::touch_stack();
-                shared
-                    .realtime
-                    .store(realtime::promote_this_thread(realtime::AUDIO_PRIORITY).is_ok(), Relaxed);
+                let is_realtime = realtime::promote_this_thread(realtime::AUDIO_PRIORITY).is_ok();
+                shared.realtime.store(is_realtime, Relaxed);
                 shared.started.store(true, Relaxed);
             }
             shared.errors_in_a_row.store(0, Relaxed);
             let frames = (data.len() / usize::from(format.channel_count)) as u64;
             pacer.wait_if_clockless(frames, format.rate_hz);
-            if let Some(callback) = &mut loan.callback {
+            if let Some(callback) = &mut guard.callback {
                 fill(callback, data, &format);
                 callback.counters.frames.fetch_add(frames, Relaxed);
             }
         };
-        let shared = health.clone();
+        let shared = status.clone();
         let on_error = move |error: cpal::Error| {
             match error.kind() {
                 ErrorKind::Xrun => drop(counters.xruns.fetch_add(1, Relaxed)),
                 ErrorKind::DeviceNotAvailable => shared.lost.store(true, Relaxed),
                 _ => {}
             }
-            // cpal retries with no pause. The sound has stopped by now, and the keeper will see the stall.
+            // cpal retries with no pause. The sound has stopped by now, and the supervisor will see the stall.
             if shared.errors_in_a_row.fetch_add(1, Relaxed) > 8 {
                 std::thread::sleep(Duration::from_millis(10));
             }
@@ -160,20 +159,20 @@ impl Stream {
         let build = || device.build_output_stream_raw(config, format.sample, on_period, on_error, None);
         let stream = if card.is_some() { build() } else { without_stderr(build) };
         let stream = stream.and_then(|stream| stream.play().map(|()| stream));
-        let stream = stream.map_err(|error| refusal(&name, &error))?;
+        let stream = stream.map_err(|error| device_error(&name, &error))?;
         format.period_frames = stream.buffer_size().unwrap_or(format.period_frames);
-        Ok(Self { name, card, format, health, stream: Some(stream) })
+        Ok(Self { name, card, format, status, stream: Some(stream) })
     }
 }
 
 impl Drop for Stream {
     fn drop(&mut self) {
-        hush_alsa();
+        silence_alsa();
         self.stream = None;
     }
 }
 
-fn fill<R: Render>(callback: &mut Callback<R>, data: &mut Data, format: &Format) {
+fn fill(callback: &mut Callback, data: &mut Data, format: &Format) {
     macro_rules! fill_as {
         ($($variant:ident => $sample:ty),*) => {
             match format.sample {

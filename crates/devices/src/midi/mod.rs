@@ -15,7 +15,7 @@ pub struct Filter {
 }
 
 impl Filter {
-    pub fn admits(&self, name: &str) -> bool {
+    pub fn allows(&self, name: &str) -> bool {
         let name = name.to_lowercase();
         let listed = |list: &[String]| list.iter().any(|part| name.contains(&part.to_lowercase()));
         self.allow.as_deref().is_none_or(listed) && !listed(&self.deny)
@@ -29,8 +29,8 @@ mod tests {
     #[test]
     fn the_deny_list_wins_over_the_allow_list() {
         let filter = Filter { allow: Some(vec!["launchkey".into()]), deny: vec!["DAW".into()] };
-        assert!(filter.admits("Launchkey Mini:MIDI Port"));
-        assert!(!filter.admits("Launchkey Mini:daw Port") && !filter.admits("Midi Through"));
-        assert!(Filter::default().admits("Midi Through"));
+        assert!(filter.allows("Launchkey Mini:MIDI Port"));
+        assert!(!filter.allows("Launchkey Mini:daw Port") && !filter.allows("Midi Through"));
+        assert!(Filter::default().allows("Midi Through"));
     }
 }

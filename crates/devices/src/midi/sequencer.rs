@@ -1,12 +1,13 @@
 //! The ports of ALSA's sequencer, connected as they appear.
 //!
-//! midir carries the bytes, but a connection of its whose port has gone just falls silent, and a new port
+//! midir carries the bytes, but its connection to a port that has gone just falls silent, and a new port
 //! can take the old one's address. So the kernel's announcements are read too.
 
 use super::Filter;
-use crate::inputs::{Feed, Inputs};
-use crate::quiet::hush_alsa;
+use crate::inputs::{EventSender, Inputs};
+use crate::quiet::silence_alsa;
 use crate::realtime;
+use crate::sync::lock;
 use alsa::poll::Descriptors;
 use alsa::seq::{
     Addr, ClientIter, Event, EventType, PortCap, PortSubscribe, PortSubscribeIter, PortType, QuerySubsType,
@@ -16,17 +17,17 @@ use midir::os::unix::VirtualInput;
 use midir::{MidiInput, MidiInputConnection, MidiInputPort};
 use std::collections::{HashMap, HashSet};
 use std::error::Error;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-/// The client that other programs can send to. The rest are named so that this one alone matches exactly.
+/// The client that other programs can send to. The helpers have longer names, so only this one matches exactly.
 const OWN_CLIENT: &str = "pipa";
 const HELPER_CLIENT: &str = "pipa listener";
 
-const LOOK_AGAIN_MS: i32 = 250;
+const POLL_MS: i32 = 250;
 
 /// midir holds back all that follows the start of a sysex, without limit, until a piece of one ends in `F7`.
-/// So each of its ports is sent this piece at every look. No device sends `F4`, which MIDI leaves undefined.
+/// So each of its ports is sent this piece at every poll. No device sends `F4`, which MIDI leaves undefined.
 const FLUSH: &[u8] = &[0xF4, 0xF7];
 
 #[derive(Debug, thiserror::Error)]
@@ -38,7 +39,7 @@ pub struct NoSequencer;
 
 /// The ports that can be listened to.
 pub fn port_names() -> Result<Vec<String>, NoSequencer> {
-    hush_alsa();
+    silence_alsa();
     let client = MidiInput::new(HELPER_CLIENT).map_err(|_| NoSequencer)?;
     Ok(ports(&client).into_iter().map(|(_, name)| name).collect())
 }
@@ -53,7 +54,7 @@ fn ports(client: &MidiInput) -> Vec<(MidiInputPort, String)> {
     client.ports().into_iter().filter_map(named).collect()
 }
 
-/// Listens to every port that the filter admits, for as long as this lives.
+/// Listens to every port that the filter allows, for as long as this lives.
 pub struct Sequencer(Sender<Filter>);
 
 impl Sequencer {
@@ -75,7 +76,7 @@ fn run(mut filter: Filter, changed: &Receiver<Filter>, inputs: &Inputs) {
     let _ = realtime::promote_this_thread(realtime::INPUT_PRIORITY);
     let (mut patchbay, mut warned) = (None, false);
     loop {
-        hush_alsa();
+        silence_alsa();
         match changed.try_recv() {
             Ok(new) => filter = new,
             Err(TryRecvError::Empty) => {}
@@ -97,7 +98,7 @@ fn run(mut filter: Filter, changed: &Receiver<Filter>, inputs: &Inputs) {
 
 struct Connection {
     name: String,
-    _midir: MidiInputConnection<Feed>,
+    _midir: MidiInputConnection<EventSender>,
 }
 
 impl Drop for Connection {
@@ -109,7 +110,7 @@ impl Drop for Connection {
 struct Patchbay {
     lister: MidiInput,
     announcements: alsa::Seq,
-    own: OwnPort,
+    virtual_port: VirtualPort,
     /// Both by address.
     connections: HashMap<String, Connection>,
     refused: HashSet<String>,
@@ -125,14 +126,14 @@ impl Patchbay {
         subscription.set_sender(Addr::system_announce());
         subscription.set_dest(Addr { client: announcements.client_id()?, port });
         announcements.subscribe_port(&subscription)?;
-        let own = OwnPort::open(&announcements, inputs)?;
+        let virtual_port = VirtualPort::open(&announcements, inputs)?;
         let lister = MidiInput::new(HELPER_CLIENT)?;
-        Ok(Self { lister, announcements, own, connections: HashMap::new(), refused: HashSet::new() })
+        Ok(Self { lister, announcements, virtual_port, connections: HashMap::new(), refused: HashSet::new() })
     }
 
     fn connect(&mut self, filter: &Filter, inputs: &Inputs) {
         let mut wanted = ports(&self.lister);
-        wanted.retain(|(_, name)| filter.admits(name));
+        wanted.retain(|(_, name)| filter.allows(name));
         self.connections
             .retain(|id, old| wanted.iter().any(|(port, name)| port.id() == *id && *name == old.name));
         for (port, name) in wanted {
@@ -166,7 +167,7 @@ impl Patchbay {
 
     fn await_announcements(&mut self) {
         if let Ok(mut descriptors) = (&self.announcements, Some(alsa::Direction::Capture)).get() {
-            let _ = alsa::poll::poll(&mut descriptors, LOOK_AGAIN_MS);
+            let _ = alsa::poll::poll(&mut descriptors, POLL_MS);
         }
         let mut input = self.announcements.input();
         while let Ok(event) = input.event_input() {
@@ -179,7 +180,7 @@ impl Patchbay {
             }
         }
         drop(input);
-        self.own.release_if_a_sender_left(&self.announcements);
+        self.virtual_port.release_if_a_subscriber_left(&self.announcements);
         // A refused connection is itself announced, and must not make this loop spin.
         std::thread::sleep(Duration::from_millis(if self.refused.is_empty() { 2 } else { 200 }));
     }
@@ -189,15 +190,15 @@ fn listen(
     port: &MidiInputPort,
     name: &str,
     inputs: &Inputs,
-) -> Result<MidiInputConnection<Feed>, Box<dyn Error>> {
+) -> Result<MidiInputConnection<EventSender>, Box<dyn Error>> {
     check_queue()?;
-    let on_bytes = |_, bytes: &[u8], feed: &mut Feed| pass_on(bytes, feed);
+    let on_bytes = |_, bytes: &[u8], events: &mut EventSender| forward(bytes, events);
     let connection = MidiInput::new(HELPER_CLIENT)?.connect(port, "in", on_bytes, inputs.open(name)?);
     Ok(connection.map_err(|error| error.to_string())?)
 }
 
-fn pass_on(bytes: &[u8], feed: &mut Feed) {
-    feed.send_bytes(bytes.strip_suffix(FLUSH).unwrap_or(bytes), true);
+fn forward(bytes: &[u8], events: &mut EventSender) {
+    events.send_bytes(bytes.strip_suffix(FLUSH).unwrap_or(bytes), true);
 }
 
 /// midir takes one of the kernel's 32 queues for each connection, and panics if none is left.
@@ -209,45 +210,39 @@ fn check_queue() -> Result<(), Box<dyn Error>> {
 }
 
 /// The port to which programs such as `aplaymidi` send.
-struct OwnPort {
+struct VirtualPort {
     address: Option<Addr>,
-    senders: Vec<Addr>,
-    feed: Arc<Mutex<Feed>>,
+    subscribers: Vec<Addr>,
+    events: Arc<Mutex<EventSender>>,
     _midir: MidiInputConnection<()>,
 }
 
-impl OwnPort {
+impl VirtualPort {
     fn open(sequencer: &alsa::Seq, inputs: &Inputs) -> Result<Self, Box<dyn Error>> {
-        let namesakes = || {
+        let clients_with_our_name = || {
             let named = ClientIter::new(sequencer).filter(|client| client.get_name() == Ok(OWN_CLIENT));
             named.map(|client| client.get_client()).collect::<Vec<_>>()
         };
         check_queue()?;
-        let others = namesakes();
-        let feed = Arc::new(Mutex::new(inputs.open(OWN_CLIENT)?));
-        let shared = feed.clone();
-        let on_bytes = move |_, bytes: &[u8], (): &mut ()| {
-            pass_on(bytes, &mut shared.lock().unwrap_or_else(PoisonError::into_inner));
-        };
+        let others = clients_with_our_name();
+        let events = Arc::new(Mutex::new(inputs.open(OWN_CLIENT)?));
+        let shared = events.clone();
+        let on_bytes = move |_, bytes: &[u8], (): &mut ()| forward(bytes, &mut lock(&shared));
         let midir = MidiInput::new(OWN_CLIENT)?.create_virtual("in", on_bytes, ());
         let midir = midir.map_err(|error| error.to_string())?;
-        let client = namesakes().into_iter().find(|client| !others.contains(client));
-        Ok(Self {
-            address: client.map(|client| Addr { client, port: 0 }),
-            senders: Vec::new(),
-            feed,
-            _midir: midir,
-        })
+        let client = clients_with_our_name().into_iter().find(|client| !others.contains(client));
+        let address = client.map(|client| Addr { client, port: 0 });
+        Ok(Self { address, subscribers: Vec::new(), events, _midir: midir })
     }
 
     /// A program that is killed in mid-note sends no note-off.
-    fn release_if_a_sender_left(&mut self, sequencer: &alsa::Seq) {
+    fn release_if_a_subscriber_left(&mut self, sequencer: &alsa::Seq) {
         let Some(address) = self.address else { return };
         let subscriptions = PortSubscribeIter::new(sequencer, address, QuerySubsType::WRITE);
-        let senders: Vec<_> = subscriptions.map(|subscription| subscription.get_sender()).collect();
-        if self.senders.iter().any(|sender| !senders.contains(sender)) {
-            self.feed.lock().unwrap_or_else(PoisonError::into_inner).start_afresh();
+        let subscribers: Vec<_> = subscriptions.map(|subscription| subscription.get_sender()).collect();
+        if self.subscribers.iter().any(|sender| !subscribers.contains(sender)) {
+            lock(&self.events).reset();
         }
-        self.senders = senders;
+        self.subscribers = subscribers;
     }
 }

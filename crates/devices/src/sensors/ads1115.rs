@@ -1,6 +1,7 @@
 //! Texas Instruments' ADS1115 converter, for flex and force sensors in voltage dividers.
 
-use super::{Driver, Fault, Port};
+use super::i2c_device::I2cDevice;
+use super::{Driver, SensorError};
 use embedded_hal::delay::DelayNs;
 use embedded_hal::i2c::I2c;
 use pipa_gestures::{Kind, Reading};
@@ -22,30 +23,30 @@ const POLLS: u32 = 20;
 const SUPPLY_COUNT: f32 = 3.3 / 4.096 * 32768.0;
 
 pub(super) struct Ads1115<I, D> {
-    port: Port<I, D>,
+    device: I2cDevice<I, D>,
     inputs: u8,
 }
 
 impl<I: I2c, D: DelayNs> Ads1115<I, D> {
-    pub fn set_up(mut port: Port<I, D>, inputs: u8) -> Result<Self, Fault> {
-        port.expect(Kind::Ads1115)?;
-        Ok(Self { port, inputs })
+    pub fn set_up(mut device: I2cDevice<I, D>, inputs: u8) -> Result<Self, SensorError> {
+        device.expect(Kind::Ads1115)?;
+        Ok(Self { device, inputs })
     }
 
-    fn convert(&mut self, input: u8) -> Result<i16, Fault> {
+    fn convert(&mut self, input: u8) -> Result<i16, SensorError> {
         let config = CONVERT_A0 | u16::from(input) << INPUT_SHIFT;
         let [high, low] = config.to_be_bytes();
-        self.port.write(&[CONFIG, high, low])?;
-        self.port.delay.delay_us(CONVERSION_US);
-        // Any result is possible, so only the config's coming back shows that the transfers are sound.
+        self.device.write(&[CONFIG, high, low])?;
+        self.device.delay.delay_us(CONVERSION_US);
+        // Any result is possible, so only reading the config back shows that the transfers work.
         for _ in 0..POLLS {
-            match u16::from_be_bytes(self.port.read()?) {
-                found if found == config => return Ok(self.port.word_at(RESULT)? as i16),
-                found if found | IDLE == config => self.port.delay.delay_us(POLL_US),
-                _ => return Err(Fault::Impossible),
+            match u16::from_be_bytes(self.device.read()?) {
+                found if found == config => return Ok(self.device.word_at(RESULT)? as i16),
+                found if found | IDLE == config => self.device.delay.delay_us(POLL_US),
+                _ => return Err(SensorError::Impossible),
             }
         }
-        Err(Fault::NoAnswer)
+        Err(SensorError::NoAnswer)
     }
 }
 
@@ -54,7 +55,7 @@ impl<I: I2c, D: DelayNs> Driver for Ads1115<I, D> {
         5_000_000
     }
 
-    fn read(&mut self, reading: &mut Reading) -> Result<(), Fault> {
+    fn read(&mut self, reading: &mut Reading) -> Result<(), SensorError> {
         for input in 0..self.inputs {
             reading.levels.push((f32::from(self.convert(input)?) / SUPPLY_COUNT).clamp(0.0, 1.0));
         }

@@ -2,8 +2,9 @@
 
 use super::ads1115::Ads1115;
 use super::button::Button;
+use super::i2c_device::I2cDevice;
 use super::trill::Trill;
-use super::{Driver, Fault, Port};
+use super::{Driver, SensorError};
 use embedded_hal::delay::DelayNs;
 use embedded_hal::digital::OutputPin;
 use embedded_hal::i2c::{ErrorKind, ErrorType, I2c, NoAcknowledgeSource, Operation};
@@ -12,14 +13,14 @@ use rppal::{gpio, i2c};
 use std::io;
 use std::time::Duration;
 
-/// The kernel gives up on a transfer after this, in place of a second. The longest frame takes 6 ms at 100 kHz.
+/// The kernel gives up on a transfer after this, instead of after a second. The longest frame takes 6 ms at 100 kHz.
 const TRANSFER_TIMEOUT_MS: u32 = 50;
 
 /// Opens a chip's bus or pin, and sets the chip up.
-pub(super) fn open(chip: Chip) -> Result<Box<dyn Driver>, Fault> {
+pub(super) fn open(chip: Chip) -> Result<Box<dyn Driver>, SensorError> {
     match chip.connection {
         Connection::I2c { bus, address } => {
-            set_up(Port { bus: Bus::open(bus, address)?, delay: Sleep, address }, chip)
+            set_up(I2cDevice { bus: Bus::open(bus, address)?, delay: Sleep, address }, chip)
         }
         Connection::Pin(number) => {
             let pin = pin(number)?.into_input_pullup();
@@ -31,24 +32,24 @@ pub(super) fn open(chip: Chip) -> Result<Box<dyn Driver>, Fault> {
 }
 
 pub(super) fn set_up(
-    port: Port<impl I2c + 'static, impl DelayNs + 'static>,
+    device: I2cDevice<impl I2c + 'static, impl DelayNs + 'static>,
     chip: Chip,
-) -> Result<Box<dyn Driver>, Fault> {
+) -> Result<Box<dyn Driver>, SensorError> {
     Ok(match chip.kind {
-        Kind::Ads1115 => Box::new(Ads1115::set_up(port, chip.inputs)?),
-        _ => Box::new(Trill::set_up(port, chip)?),
+        Kind::Ads1115 => Box::new(Ads1115::set_up(device, chip.inputs)?),
+        _ => Box::new(Trill::set_up(device, chip)?),
     })
 }
 
-pub(super) fn output(number: u8) -> Result<impl OutputPin + Send, Fault> {
+pub(super) fn output(number: u8) -> Result<impl OutputPin + Send, SensorError> {
     Ok(pin(number)?.into_output_low())
 }
 
-fn pin(number: u8) -> Result<gpio::Pin, Fault> {
+fn pin(number: u8) -> Result<gpio::Pin, SensorError> {
     gpio::Gpio::new().and_then(|pins| pins.get(number)).map_err(|error| match error {
-        gpio::Error::UnknownModel => Fault::NoPins,
-        gpio::Error::PermissionDenied(device) => Fault::Denied { device, group: "gpio" },
-        error => Fault::Unusable(error.to_string()),
+        gpio::Error::UnknownModel => SensorError::NoPins,
+        gpio::Error::PermissionDenied(device) => SensorError::Denied { device, group: "gpio" },
+        error => SensorError::Unusable(error.to_string()),
     })
 }
 
@@ -61,24 +62,24 @@ impl DelayNs for Sleep {
     }
 }
 
-/// rppal's own [`I2c`] takes a short read for a whole one, and tells no NACK from a timeout.
+/// rppal's own [`I2c`] takes a short read for a whole one, and cannot tell a NACK from a timeout.
 struct Bus {
     device: i2c::I2c,
     address: u8,
 }
 
 impl Bus {
-    fn open(number: u8, address: u8) -> Result<Self, Fault> {
-        let fault = |error| match error {
-            i2c::Error::Io(error) if error.kind() == io::ErrorKind::NotFound => Fault::NoBus(number),
+    fn open(number: u8, address: u8) -> Result<Self, SensorError> {
+        let convert = |error| match error {
+            i2c::Error::Io(error) if error.kind() == io::ErrorKind::NotFound => SensorError::NoBus(number),
             i2c::Error::Io(error) if error.kind() == io::ErrorKind::PermissionDenied => {
-                Fault::Denied { device: format!("/dev/i2c-{number}"), group: "i2c" }
+                SensorError::Denied { device: format!("/dev/i2c-{number}"), group: "i2c" }
             }
-            error => Fault::Unusable(error.to_string()),
+            error => SensorError::Unusable(error.to_string()),
         };
-        let mut device = i2c::I2c::with_bus(number).map_err(fault)?;
-        device.set_slave_address(address.into()).map_err(fault)?;
-        // Without it, the station still notices a transfer that hangs.
+        let mut device = i2c::I2c::with_bus(number).map_err(convert)?;
+        device.set_slave_address(address.into()).map_err(convert)?;
+        // Without it, the watchdog still notices a transfer that hangs.
         let _ = device.set_timeout(TRANSFER_TIMEOUT_MS);
         Ok(Self { device, address })
     }

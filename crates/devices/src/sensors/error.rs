@@ -4,7 +4,7 @@ use embedded_hal::i2c::{Error, ErrorKind};
 use pipa_gestures::Kind;
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Fault {
+pub enum SensorError {
     #[error(
         "I2C is off, or has no such bus: there is no /dev/i2c-{0}; turn it on with `sudo pipa-setup --i2c`, or put \
          dtparam=i2c_arm=on in /boot/firmware/config.txt and i2c-dev in /etc/modules, and then reboot"
@@ -40,7 +40,7 @@ fn in_words(kind: Kind) -> String {
     if kind.is_trill() { format!("a Trill {}{rest}", initial.to_uppercase()) } else { "an ADS1115".into() }
 }
 
-impl Fault {
+impl SensorError {
     pub(super) fn of_transfer(error: impl Error) -> Self {
         match error.kind() {
             ErrorKind::Overrun => Self::Short,
@@ -49,13 +49,13 @@ impl Fault {
         }
     }
 
-    /// Whether the machine is at fault, so that no plugging in will help.
-    pub fn is_of_the_machine(&self) -> bool {
+    /// Whether the cause is the machine's set-up, so that plugging a sensor in will not help.
+    pub fn is_system_error(&self) -> bool {
         matches!(self, Self::NoBus(_) | Self::Denied { .. } | Self::NoPins | Self::Unusable(_))
     }
 
     /// Whether a bad cable can cause it. One bad cable causes many of these in turn.
-    pub(super) fn is_of_the_cable(&self) -> bool {
-        !self.is_of_the_machine() && !matches!(self, Self::WrongChip(_))
+    pub(super) fn may_be_wiring(&self) -> bool {
+        !self.is_system_error() && !matches!(self, Self::WrongChip(_))
     }
 }

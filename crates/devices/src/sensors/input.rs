@@ -1,8 +1,8 @@
 //! From the sensors' readings to the audio thread, with no thread between.
 
-use super::Station;
-use super::reader::lock;
-use crate::{Feed, Inputs, now_ns};
+use super::SensorSupervisor;
+use crate::sync::lock;
+use crate::{EventSender, Inputs};
 use crossbeam_channel::{Receiver, Sender, TrySendError};
 use pipa_engine::{Message, SensorId};
 use pipa_gestures::{Reading, Recognizer, Sensor};
@@ -13,26 +13,27 @@ use std::sync::{Arc, Mutex};
 const LISTENER_READINGS: usize = 4096;
 
 /// Plays sensors. Each is an input of its own, under its name, for as long as it works.
-pub struct Stage {
-    pub station: Station,
+pub struct SensorInput {
+    pub supervisor: SensorSupervisor,
     sensors: Vec<Sensor>,
     shared: Arc<Mutex<Shared>>,
 }
 
+/// Locked by the sensors' threads and the control thread, so nothing may wait while holding it.
 struct Shared {
     recognizer: Recognizer,
-    feeds: Feeds,
+    senders: Senders,
     listeners: Vec<Sender<Reading>>,
 }
 
-struct Feeds {
+struct Senders {
     inputs: Inputs,
-    open: BTreeMap<String, Feed>,
+    open: BTreeMap<String, EventSender>,
 }
 
-impl Feeds {
+impl Senders {
     /// `None` while every ring is taken.
-    fn of(&mut self, name: &str) -> Option<&mut Feed> {
+    fn get_or_open(&mut self, name: &str) -> Option<&mut EventSender> {
         if !self.open.contains_key(name) {
             self.open.insert(name.into(), self.inputs.open(name).ok()?);
         }
@@ -42,40 +43,47 @@ impl Feeds {
     fn send(&mut self, name: &str, message: Message) {
         if message == Message::Gone {
             self.open.remove(name);
-        } else if let Some(feed) = self.of(name) {
-            feed.send(now_ns(), message);
+        } else if let Some(sender) = self.get_or_open(name) {
+            sender.send_without_waiting(message);
         }
     }
 }
 
 impl Shared {
-    fn hear(&mut self, reading: &Reading) {
-        if self.recognizer.process(reading, &mut |name, message| self.feeds.send(name, message)) {
-            self.feeds.of(&reading.sensor);
+    fn handle_reading(&mut self, reading: &Reading) {
+        if self.recognizer.process(reading, &mut |name, message| self.senders.send(name, message)) {
+            self.senders.get_or_open(&reading.sensor);
         }
-        let is_there = |listener: &Sender<Reading>| {
+        let is_listening = |listener: &Sender<Reading>| {
             !matches!(listener.try_send(reading.clone()), Err(TrySendError::Disconnected(_)))
         };
-        self.listeners.retain(is_there);
+        self.listeners.retain(is_listening);
     }
 }
 
-impl Stage {
+impl SensorInput {
     pub fn new(inputs: Inputs) -> Self {
-        let feeds = Feeds { inputs, open: BTreeMap::new() };
-        let shared =
-            Arc::new(Mutex::new(Shared { recognizer: Recognizer::default(), feeds, listeners: Vec::new() }));
-        let heard = shared.clone();
-        Self { station: Station::new(move |reading| lock(&heard).hear(reading)), sensors: Vec::new(), shared }
+        let senders = Senders { inputs, open: BTreeMap::new() };
+        let shared = Arc::new(Mutex::new(Shared {
+            recognizer: Recognizer::default(),
+            senders,
+            listeners: Vec::new(),
+        }));
+        let sink = shared.clone();
+        Self {
+            supervisor: SensorSupervisor::new(move |reading| lock(&sink).handle_reading(reading)),
+            sensors: Vec::new(),
+            shared,
+        }
     }
 
     /// Ends the notes of the sensors that have changed, and sets a chip up again only if its own settings have.
-    pub fn follow(&mut self, sensors: &[Sensor]) {
+    pub fn configure(&mut self, sensors: &[Sensor]) {
         if self.sensors != sensors {
             self.sensors = sensors.to_vec();
-            self.station.follow(sensors);
-            let Shared { recognizer, feeds, .. } = &mut *lock(&self.shared);
-            recognizer.set_sensors(sensors, &mut |name, message| feeds.send(name, message));
+            self.supervisor.configure(sensors);
+            let Shared { recognizer, senders, .. } = &mut *lock(&self.shared);
+            recognizer.set_sensors(sensors, &mut |name, message| senders.send(name, message));
         }
     }
 
@@ -87,11 +95,11 @@ impl Stage {
     }
 
     /// See [`Recognizer::begin_learn`].
-    pub fn begin_lesson(&self) {
+    pub fn begin_learn(&self) {
         lock(&self.shared).recognizer.begin_learn();
     }
 
-    pub fn taught(&self, wants_switch: bool) -> Option<SensorId> {
+    pub fn learned(&self, wants_switch: bool) -> Option<SensorId> {
         lock(&self.shared).recognizer.learned_value(wants_switch)
     }
 }

@@ -1,10 +1,10 @@
-//! An LED that stands in for a screen.
+//! An LED that shows the state of an instrument with no screen.
 
 use super::board;
 use embedded_hal::digital::{OutputPin, PinState};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Signal {
+pub enum LedSignal {
     /// Steady.
     Ready,
     /// A slow blink.
@@ -13,7 +13,7 @@ pub enum Signal {
     Error,
 }
 
-impl Signal {
+impl LedSignal {
     fn is_lit(self, time_ns: u64) -> bool {
         let half_cycle_ms = match self {
             Self::Ready => return true,
@@ -26,16 +26,16 @@ impl Signal {
 
 /// It goes dark when it is dropped.
 #[derive(Default)]
-pub struct Light {
+pub struct StatusLed {
     pin: Option<u8>,
     switch: Option<Box<dyn FnMut(bool) + Send>>,
     /// Why it cannot be lit, in words.
-    pub fault: Option<String>,
+    pub error: Option<String>,
 }
 
-impl Light {
+impl StatusLed {
     /// Moves to another pin, or to none.
-    pub fn follow(&mut self, pin: Option<u8>) {
+    pub fn configure(&mut self, pin: Option<u8>) {
         if self.pin == pin {
             return;
         }
@@ -45,22 +45,22 @@ impl Light {
             Some((_, Ok(mut output))) => {
                 self.switch = Some(Box::new(move |lit| _ = output.set_state(PinState::from(lit))))
             }
-            Some((pin, Err(fault))) => {
-                tracing::warn!("{}", self.fault.insert(format!("the LED at GPIO {pin}: {fault}")))
+            Some((pin, Err(error))) => {
+                tracing::warn!("{}", self.error.insert(format!("the LED at GPIO {pin}: {error}")))
             }
             None => {}
         }
     }
 
     /// Call it every few hundredths of a second.
-    pub fn show(&mut self, signal: Signal) {
+    pub fn show(&mut self, signal: LedSignal) {
         if let Some(switch) = &mut self.switch {
             switch(signal.is_lit(crate::now_ns()));
         }
     }
 }
 
-impl Drop for Light {
+impl Drop for StatusLed {
     fn drop(&mut self) {
         self.switch.iter_mut().for_each(|switch| switch(false));
     }

@@ -1,14 +1,15 @@
-//! One sensor's thread: it sets the chip up, reads it until a fault, and starts again.
+//! One sensor's thread: it sets the chip up, reads it until an error, and starts again.
 //!
 //! With a thread each, no sensor waits for another's set-up or for another bus. The kernel takes the transfers
 //! on one bus in turn.
 
-use super::{Driver, Fault, Health};
+use super::{Driver, SensorError};
+use crate::sync::lock;
 use crate::{now_ns, realtime};
 use pipa_gestures::{Chip, Kind, Reading};
 use std::convert::Infallible;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 /// A read, or a set-up, that takes longer than this has hung.
@@ -20,41 +21,54 @@ const NO_DEADLINE: u64 = u64::MAX;
 const FIRST_RETRY: Duration = Duration::from_millis(20);
 const LONGEST_RETRY: Duration = Duration::from_millis(320);
 
-/// A sensor is back, for the log, when it has worked this long. So a loose cable logs once.
-const TRUSTED_NS: u64 = 1_000_000_000;
+/// A sensor is logged as working again only after this long, so that a loose cable logs once.
+const STABLE_NS: u64 = 1_000_000_000;
 
 /// A switch that does not move is reported this often.
-const REMINDER_S: f64 = 0.1;
+const REPEAT_S: f64 = 0.1;
 
-/// Less than any living finger moves.
+/// A touch that stays within these is a ghost, caused by a drifted baseline: a finger moves more.
 const GHOST_POSITION: f32 = 0.01;
 const GHOST_SIZE: f32 = 0.05;
 
 pub(super) type Sink = Arc<dyn Fn(&Reading) + Send + Sync>;
-pub(super) type Opener = Arc<dyn Fn(Chip) -> Result<Box<dyn Driver>, Fault> + Send + Sync>;
+pub(super) type Opener = Arc<dyn Fn(Chip) -> Result<Box<dyn Driver>, SensorError> + Send + Sync>;
+
+/// With neither a reading nor an error, the sensor is being set up.
+#[derive(Clone, Debug, PartialEq)]
+pub struct SensorHealth {
+    pub name: String,
+    pub chip: Chip,
+    pub is_reading: bool,
+    pub error: Option<SensorError>,
+}
+
+impl SensorHealth {
+    /// The sensor, its error and the cure.
+    pub fn error_message(&self) -> Option<String> {
+        let Chip { kind, connection, .. } = self.chip;
+        self.error.as_ref().map(|error| format!("sensor {} ({kind} at {connection}): {error}", self.name))
+    }
+}
 
 #[derive(Default)]
-struct Condition {
+struct Status {
     is_reading: bool,
-    fault: Option<Fault>,
-    /// The last fault in the log, until the sensor is back.
-    logged: Option<Fault>,
+    error: Option<SensorError>,
+    /// The last error in the log, until the sensor works again.
+    logged: Option<SensorError>,
 }
 
 pub(super) struct Reader {
     pub name: String,
     pub chip: Chip,
-    /// Held while the sink is called, so that no reading overtakes the fault that ends its notes.
+    /// Held while the sink is called, so that no reading overtakes the error that ends its notes.
     sink: Mutex<Sink>,
-    condition: Mutex<Condition>,
+    status: Mutex<Status>,
     deadline_ns: AtomicU64,
-    pub stops: AtomicBool,
+    pub should_stop: AtomicBool,
     pub has_stopped: AtomicBool,
     pub wants_baseline: AtomicBool,
-}
-
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Reader {
@@ -63,32 +77,37 @@ impl Reader {
             name: name.into(),
             chip,
             sink: Mutex::new(sink),
-            condition: Mutex::default(),
+            status: Mutex::default(),
             deadline_ns: AtomicU64::new(NO_DEADLINE),
-            stops: AtomicBool::new(false),
+            should_stop: AtomicBool::new(false),
             has_stopped: AtomicBool::new(false),
             wants_baseline: AtomicBool::new(false),
         }
     }
 
-    pub fn health(&self) -> Health {
-        let Condition { is_reading, fault, .. } = &*lock(&self.condition);
-        Health { name: self.name.clone(), chip: self.chip, is_reading: *is_reading, fault: fault.clone() }
+    pub fn health(&self) -> SensorHealth {
+        let Status { is_reading, error, .. } = &*lock(&self.status);
+        SensorHealth {
+            name: self.name.clone(),
+            chip: self.chip,
+            is_reading: *is_reading,
+            error: error.clone(),
+        }
     }
 
-    /// `earlier` had the same place, and must have let go of it first.
+    /// The `earlier` readers had the same address or pin, and must close it first.
     pub fn run(&self, open: &Opener, earlier: &[Arc<Self>]) {
         let _ = realtime::promote_this_thread(realtime::INPUT_PRIORITY);
-        let _ = self.in_time(LONGEST_SET_UP_NS, || {
+        let _ = self.with_deadline(LONGEST_SET_UP_NS, || {
             while earlier.iter().any(|reader| !reader.has_stopped.load(Relaxed)) {
                 std::thread::sleep(FIRST_RETRY);
             }
             Ok(())
         });
         let mut retry = FIRST_RETRY;
-        while !self.stops.load(Relaxed) {
-            if let Err(Some(fault)) = self.read_until_fault(open) {
-                retry = if self.fail(fault) { FIRST_RETRY } else { LONGEST_RETRY.min(2 * retry) };
+        while !self.should_stop.load(Relaxed) {
+            if let Err(Some(error)) = self.read_until_error(open) {
+                retry = if self.fail(error) { FIRST_RETRY } else { LONGEST_RETRY.min(2 * retry) };
                 std::thread::sleep(retry);
             }
         }
@@ -96,53 +115,68 @@ impl Reader {
     }
 
     /// For another thread, since this one cannot see its own transfer hang.
-    pub fn watch(&self) {
+    pub fn check_deadline(&self) {
         let is_late = |deadline_ns| (now_ns() > deadline_ns).then_some(NO_DEADLINE);
         if self.deadline_ns.fetch_update(Relaxed, Relaxed, is_late).is_ok() {
-            self.fail(Fault::Hung);
+            self.fail(SensorError::Hung);
         }
     }
 
-    fn in_time<T>(&self, longest_ns: u64, work: impl FnOnce() -> Result<T, Fault>) -> Result<T, Fault> {
+    fn with_deadline<T>(
+        &self,
+        longest_ns: u64,
+        work: impl FnOnce() -> Result<T, SensorError>,
+    ) -> Result<T, SensorError> {
         self.deadline_ns.store(now_ns() + longest_ns, Relaxed);
         let outcome = work();
-        if self.deadline_ns.swap(NO_DEADLINE, Relaxed) == NO_DEADLINE { Err(Fault::Hung) } else { outcome }
+        if self.deadline_ns.swap(NO_DEADLINE, Relaxed) == NO_DEADLINE {
+            Err(SensorError::Hung)
+        } else {
+            outcome
+        }
     }
 
-    /// Ends with no fault when it is stopped.
-    fn read_until_fault(&self, open: &Opener) -> Result<Infallible, Option<Fault>> {
-        let mut driver = self.in_time(LONGEST_SET_UP_NS, || open(self.chip))?;
-        let trusted_at_ns = now_ns() + TRUSTED_NS;
-        let mut unmoved: Option<Reading> = None;
+    /// Ends with no error when it is stopped.
+    fn read_until_error(&self, open: &Opener) -> Result<Infallible, Option<SensorError>> {
+        let mut driver = self.with_deadline(LONGEST_SET_UP_NS, || open(self.chip))?;
+        let stable_at_ns = now_ns() + STABLE_NS;
+        let (mut unmoved, mut has_moved) = (Reading::new(0.0, "", self.chip.kind), true);
         let mut reported_s = 0.0;
-        while !self.stops.load(Relaxed) {
-            let (began_ns, mut reading) = (now_ns(), Reading::new(0.0, &self.name, self.chip.kind));
-            self.in_time(LONGEST_READ_NS, || driver.read(&mut reading))?;
+        // Reused, because this thread has real-time priority and the allocator's lock is shared.
+        let mut reading = Reading::new(0.0, &self.name, self.chip.kind);
+        while !self.should_stop.load(Relaxed) {
+            let began_ns = now_ns();
+            reading.touches.clear();
+            reading.levels.clear();
+            self.with_deadline(LONGEST_READ_NS, || driver.read(&mut reading))?;
             reading.time_s = now_s();
-            unmoved = unmoved.filter(|earlier| is_unmoved(earlier, &reading));
-            if self.chip.kind != Kind::Button || unmoved.is_none() || reading.time_s > reported_s + REMINDER_S
-            {
+            has_moved |= !is_unmoved(&unmoved, &reading);
+            if self.chip.kind != Kind::Button || has_moved || reading.time_s > reported_s + REPEAT_S {
                 self.report(&reading);
                 reported_s = reading.time_s;
             }
-            self.succeed(began_ns > trusted_at_ns);
+            self.succeed(began_ns > stable_at_ns);
 
-            let is_ghost = self.is_ghost(unmoved.get_or_insert(reading));
+            if std::mem::take(&mut has_moved) {
+                unmoved.time_s = reading.time_s;
+                unmoved.touches.clone_from(&reading.touches);
+                unmoved.levels.clone_from(&reading.levels);
+            }
+            let is_ghost = self.is_ghost(&unmoved);
             if is_ghost {
+                let name = &self.name;
                 tracing::info!(
-                    "sensor {}: a touch has not moved for so long that it is taken as a ghost",
-                    self.name
+                    "sensor {name}: a touch has not moved for so long that it is taken as a ghost"
                 );
             }
             if self.wants_baseline.load(Relaxed) || is_ghost {
                 self.end_notes("a new baseline".into());
-                self.in_time(LONGEST_SET_UP_NS, || driver.take_baseline())?;
+                self.with_deadline(LONGEST_SET_UP_NS, || driver.take_baseline())?;
                 self.wants_baseline.store(false, Relaxed);
-                unmoved = None;
+                has_moved = true;
             }
-            std::thread::sleep(Duration::from_nanos(
-                (began_ns + driver.period_ns()).saturating_sub(now_ns()),
-            ));
+            let rest_ns = (began_ns + driver.period_ns()).saturating_sub(now_ns());
+            std::thread::sleep(Duration::from_nanos(rest_ns));
         }
         Err(None)
     }
@@ -155,7 +189,7 @@ impl Reader {
 
     fn report(&self, reading: &Reading) {
         let sink = lock(&self.sink);
-        if !self.stops.load(Relaxed) {
+        if !self.should_stop.load(Relaxed) {
             sink(reading);
         }
     }
@@ -164,32 +198,36 @@ impl Reader {
         self.report(&Reading { ended: Some(why), ..Reading::new(now_s(), &self.name, self.chip.kind) });
     }
 
-    fn succeed(&self, is_trusted: bool) {
-        let mut condition = lock(&self.condition);
-        (condition.is_reading, condition.fault) = (true, None);
-        if condition.logged.take_if(|_| is_trusted).is_some() {
-            drop(condition);
+    fn succeed(&self, is_stable: bool) {
+        let mut status = lock(&self.status);
+        (status.is_reading, status.error) = (true, None);
+        if status.logged.take_if(|_| is_stable).is_some() {
+            drop(status);
             tracing::info!("sensor {} works now", self.name);
         }
     }
 
-    /// Returns whether the fault was news.
-    pub fn fail(&self, fault: Fault) -> bool {
-        let mut condition = lock(&self.condition);
+    /// Returns whether the error differs from the last one logged.
+    pub fn fail(&self, error: SensorError) -> bool {
+        let mut status = lock(&self.status);
         let is_known =
-            |logged: &Fault| *logged == fault || logged.is_of_the_cable() && fault.is_of_the_cable();
-        let is_news = !condition.logged.as_ref().is_some_and(is_known) && !self.stops.load(Relaxed);
-        let was_reading = std::mem::take(&mut condition.is_reading);
-        condition.logged = Some(fault.clone());
-        drop(condition);
+            |logged: &SensorError| *logged == error || logged.may_be_wiring() && error.may_be_wiring();
+        let is_new = !status.logged.as_ref().is_some_and(is_known) && !self.should_stop.load(Relaxed);
+        let was_reading = std::mem::take(&mut status.is_reading);
+        status.logged = Some(error.clone());
+        drop(status);
         if was_reading {
-            self.end_notes(fault.to_string());
+            self.end_notes(error.to_string());
         }
-        let health = Health { fault: Some(fault.clone()), ..self.health() };
-        health.trouble().iter().filter(|_| is_news).for_each(|trouble| tracing::warn!("{trouble}"));
-        // Only now, so that whoever ends the program on seeing it has not cut the log short.
-        lock(&self.condition).fault = Some(fault);
-        is_news
+        let health = SensorHealth { error: Some(error.clone()), ..self.health() };
+        health
+            .error_message()
+            .iter()
+            .filter(|_| is_new)
+            .for_each(|error_message| tracing::warn!("{error_message}"));
+        // Set after logging, since a caller may end the program as soon as it sees the error.
+        lock(&self.status).error = Some(error);
+        is_new
     }
 }
 

@@ -1,41 +1,25 @@
-//! The sensors' threads, kept as the config asks.
+//! Starts and stops a thread for each sensor of the config.
 
-use super::reader::{Opener, Reader, Sink, lock};
-use super::{Fault, board};
-use pipa_gestures::{Chip, Reading, Sensor};
+use super::reader::{Opener, Reader, SensorHealth, Sink};
+use super::{SensorError, board};
+use crate::sync::lock;
+use pipa_gestures::{Reading, Sensor};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-const WATCH_INTERVAL: Duration = Duration::from_millis(100);
-
-/// With neither a reading nor a fault, the sensor is being set up.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Health {
-    pub name: String,
-    pub chip: Chip,
-    pub is_reading: bool,
-    pub fault: Option<Fault>,
-}
-
-impl Health {
-    /// The sensor, its fault and the cure.
-    pub fn trouble(&self) -> Option<String> {
-        let Chip { kind, connection, .. } = self.chip;
-        self.fault.as_ref().map(|fault| format!("sensor {} ({kind} at {connection}): {fault}", self.name))
-    }
-}
+const WATCHDOG_INTERVAL: Duration = Duration::from_millis(100);
 
 /// No call waits for a sensor. Dropping it stops the threads.
-pub struct Station {
+pub struct SensorSupervisor {
     open: Opener,
     sink: Sink,
-    /// A stopped one stays until its thread has let go of the chip.
+    /// A stopped one stays until its thread has closed the chip.
     readers: Arc<Mutex<Vec<Arc<Reader>>>>,
-    is_watched: bool,
+    has_watchdog: bool,
 }
 
-impl Station {
+impl SensorSupervisor {
     /// Each sensor's thread calls `sink` the moment that it has a reading, which is timed in seconds of
     /// [`now_ns`](crate::now_ns). A sensor that stops reading ends with one that says why.
     pub fn new(sink: impl Fn(&Reading) + Send + Sync + 'static) -> Self {
@@ -43,19 +27,19 @@ impl Station {
     }
 
     pub(super) fn with_opener(open: Opener, sink: Sink) -> Self {
-        Self { open, sink, readers: Arc::default(), is_watched: false }
+        Self { open, sink, readers: Arc::default(), has_watchdog: false }
     }
 
     fn running(&self) -> impl Iterator<Item = Arc<Reader>> + use<> {
-        lock(&self.readers).clone().into_iter().filter(|reader| !reader.stops.load(Relaxed))
+        lock(&self.readers).clone().into_iter().filter(|reader| !reader.should_stop.load(Relaxed))
     }
 
     /// Starts and stops threads. A sensor with the same name and chip as before is left alone.
-    pub fn follow(&mut self, sensors: &[Sensor]) {
+    pub fn configure(&mut self, sensors: &[Sensor]) {
         let reads =
             |reader: &Reader, sensor: &Sensor| reader.name == sensor.name && reader.chip == sensor.chip;
         for reader in self.running().filter(|reader| !sensors.iter().any(|sensor| reads(reader, sensor))) {
-            reader.stops.store(true, Relaxed);
+            reader.should_stop.store(true, Relaxed);
         }
         lock(&self.readers).retain(|reader| !reader.has_stopped.load(Relaxed));
         for sensor in sensors {
@@ -73,32 +57,33 @@ impl Station {
 
         let (own, open) = (reader.clone(), self.open.clone());
         let thread = std::thread::Builder::new().name(format!("sensor {}", sensor.name));
-        if let Err(error) = self.watch().and_then(|()| thread.spawn(move || own.run(&open, &earlier))) {
-            reader.fail(Fault::Unusable(error.to_string()));
+        if let Err(error) =
+            self.start_watchdog().and_then(|()| thread.spawn(move || own.run(&open, &earlier)))
+        {
+            reader.fail(SensorError::Unusable(error.to_string()));
             reader.has_stopped.store(true, Relaxed);
         }
     }
 
-    fn watch(&mut self) -> std::io::Result<()> {
-        if !self.is_watched {
+    fn start_watchdog(&mut self) -> std::io::Result<()> {
+        if !self.has_watchdog {
             let readers = Arc::downgrade(&self.readers);
             std::thread::Builder::new().name("sensor-watchdog".into()).spawn(move || {
                 while let Some(readers) = readers.upgrade().map(|readers| lock(&readers).clone()) {
-                    readers.iter().for_each(|reader| reader.watch());
-                    std::thread::sleep(WATCH_INTERVAL);
+                    readers.iter().for_each(|reader| reader.check_deadline());
+                    std::thread::sleep(WATCHDOG_INTERVAL);
                 }
             })?;
-            self.is_watched = true;
+            self.has_watchdog = true;
         }
         Ok(())
     }
 
-    pub fn health(&self) -> Vec<Health> {
+    pub fn health(&self) -> Vec<SensorHealth> {
         self.running().map(|reader| reader.health()).collect()
     }
 
-    /// Has every Trill that works end its notes, and take what is on it now as no touch. The others will when
-    /// they are set up.
+    /// Makes every working Trill end its notes and take a new baseline. The others take one when they are set up.
     pub fn take_baselines(&self) {
         let trills =
             self.running().filter(|reader| reader.chip.kind.is_trill() && reader.health().is_reading);
@@ -110,8 +95,8 @@ impl Station {
     }
 }
 
-impl Drop for Station {
+impl Drop for SensorSupervisor {
     fn drop(&mut self) {
-        self.follow(&[]);
+        self.configure(&[]);
     }
 }

@@ -3,7 +3,8 @@
 //! A Trill is 64 bytes of memory: a command, a status byte and a frame. The first byte of a write sets the
 //! offset at which every later read starts. Each transfer starts a scan, and a read gives the one before.
 
-use super::{Driver, Fault, Port};
+use super::i2c_device::I2cDevice;
+use super::{Driver, SensorError};
 use embedded_hal::delay::DelayNs;
 use embedded_hal::i2c::I2c;
 use pipa_gestures::{Chip, Kind, Reading, Touch};
@@ -33,12 +34,12 @@ const NO_TOUCH: u16 = 0xFFFF;
 /// wraps around.
 const OVERSHOOT: u16 = 5 * 128;
 
-/// A scan of one channel at these settings, and the sums that follow a scan, with some room.
+/// A scan of one channel at these settings, and the chip's processing after a scan, with a margin.
 const CHANNEL_NS: u64 = 205_000;
-const SUMS_NS: u64 = 1_100_000;
+const PROCESSING_NS: u64 = 1_100_000;
 
 const RESET_MS: u32 = 500;
-const OLD_COMMAND_MS: u32 = 15;
+const V2_COMMAND_MS: u32 = 15;
 
 /// The last position of each axis, the vertical first, and the size that counts as 1.
 fn scales(kind: Kind) -> ([u16; 2], f32) {
@@ -54,30 +55,30 @@ fn scales(kind: Kind) -> ([u16; 2], f32) {
 }
 
 pub(super) struct Trill<I, D> {
-    port: Port<I, D>,
+    device: I2cDevice<I, D>,
     chip: Chip,
     /// Firmware 3 acknowledges commands, and has a status byte.
-    is_new: bool,
-    /// Whether the status has shown [`IDENTIFIED`], so that its going means a reset.
+    is_v3: bool,
+    /// Whether the status has shown [`IDENTIFIED`], so that its absence means a reset.
     was_identified: bool,
 }
 
 impl<I: I2c, D: DelayNs> Trill<I, D> {
-    pub fn set_up(mut port: Port<I, D>, chip: Chip) -> Result<Self, Fault> {
-        let is_new = port.expect(chip.kind)? >= 3;
-        let mut trill = Self { port, chip, is_new, was_identified: false };
-        if is_new {
+    pub fn set_up(mut device: I2cDevice<I, D>, chip: Chip) -> Result<Self, SensorError> {
+        let is_v3 = device.expect(chip.kind)? >= 3;
+        let mut trill = Self { device, chip, is_v3, was_identified: false };
+        if is_v3 {
             // Another program may have left a channel mask, a timer or a packed format.
-            trill.port.write(&[0, RESET])?;
-            trill.port.delay.delay_ms(RESET_MS);
+            trill.device.write(&[0, RESET])?;
+            trill.device.delay.delay_ms(RESET_MS);
             trill.command(&[SCAN_TRIGGER, 0])?;
-            trill.port.identify()?;
+            trill.device.identify()?;
         }
         trill.command(&[MODE, if chip.reads_pads { DIFF_MODE } else { CENTROID_MODE }])?;
         trill.command(&[PRESCALER, chip.prescaler])?;
         trill.command(&[SCAN_SETTINGS, FASTEST, BITS])?;
         trill.command(&[THRESHOLD, chip.threshold])?;
-        if is_new {
+        if is_v3 {
             trill.command(&[SCAN_TRIGGER, 1])?;
         }
         trill.take_baseline()?;
@@ -85,40 +86,40 @@ impl<I: I2c, D: DelayNs> Trill<I, D> {
     }
 
     /// Waits until it has run, since the next would overwrite it.
-    fn command(&mut self, command: &[u8]) -> Result<(), Fault> {
-        self.port.write(&[&[0], command].concat())?;
-        if self.is_new {
+    fn command(&mut self, command: &[u8]) -> Result<(), SensorError> {
+        self.device.write(&[&[0], command].concat())?;
+        if self.is_v3 {
             for wait_ms in [1, 2, 4, 8, 16, 32, 64, 128] {
-                self.port.delay.delay_ms(wait_ms);
-                if self.port.read()? == [ACK] {
+                self.device.delay.delay_ms(wait_ms);
+                if self.device.read()? == [ACK] {
                     return Ok(());
                 }
             }
-            return Err(Fault::NoAnswer);
+            return Err(SensorError::NoAnswer);
         }
         // Firmware 2 runs it after a scan, and then clears it. If it was busy, the read starts that scan.
         for _ in 0..3 {
-            self.port.delay.delay_ms(OLD_COMMAND_MS);
-            if self.port.read()? != [command[0]] {
+            self.device.delay.delay_ms(V2_COMMAND_MS);
+            if self.device.read()? != [command[0]] {
                 break;
             }
         }
         Ok(())
     }
 
-    fn decode(&self, words: &[u16], reading: &mut Reading) -> Result<(), Fault> {
+    fn decode(&self, words: &[u16], reading: &mut Reading) -> Result<(), SensorError> {
         let (slots, ([top, right], full_size)) = (self.chip.touches(), scales(self.chip.kind));
         let (touches, levels) = words.split_at(words.len() - self.chip.levels());
         if levels.iter().any(|&count| count > FULL_COUNT) {
-            return Err(Fault::Impossible);
+            return Err(SensorError::Impossible);
         }
         reading.levels.extend(levels.iter().map(|&count| f32::from(count) / f32::from(FULL_COUNT)));
 
         let (vertical, horizontal) = touches.split_at(2 * slots);
         let (vertical, horizontal) = (axis(vertical, top)?, axis(horizontal, right)?);
-        // The two axes of a surface count their touches apart, and can only be paired by order.
-        for (index, &(position, size)) in vertical.iter().enumerate() {
-            let x = horizontal.get(index).or(horizontal.last()).map(|(x, _)| x.min(1.0));
+        // The two axes of a surface list their touches separately, and can only be paired by order.
+        for (index, (position, size)) in vertical.enumerate() {
+            let x = horizontal.clone().take(index + 1).last().map(|(x, _)| x.min(1.0));
             if x.is_some() == self.chip.kind.is_surface() {
                 let position =
                     if self.chip.kind == Kind::TrillRing { position.fract() } else { position.min(1.0) };
@@ -129,50 +130,51 @@ impl<I: I2c, D: DelayNs> Trill<I, D> {
     }
 }
 
-/// The touches in one axis's positions and then its sizes.
-fn axis(words: &[u16], last_position: u16) -> Result<Vec<(f32, u16)>, Fault> {
+/// The position and size of each touch, from one axis's words: all its positions and then all its sizes.
+fn axis(words: &[u16], last_position: u16) -> Result<impl Iterator<Item = (f32, u16)> + Clone, SensorError> {
     let (positions, sizes) = words.split_at(words.len() / 2);
     // A data line that is stuck low reads as every slot taken, by touches of no size.
-    if positions.iter().chain(sizes).max() == Some(&0) {
-        return Err(Fault::Impossible);
-    }
+    let is_stuck = words.iter().max() == Some(&0);
     let touches = positions.iter().zip(sizes).take_while(|(position, _)| **position != NO_TOUCH);
-    let decode = |(&position, &size): (&u16, &u16)| {
-        let is_possible = position <= last_position + OVERSHOOT && size != NO_TOUCH;
-        is_possible.then(|| (f32::from(position) / f32::from(last_position), size)).ok_or(Fault::Impossible)
-    };
-    touches.map(decode).collect()
+    if is_stuck
+        || touches.clone().any(|(&position, &size)| position > last_position + OVERSHOOT || size == NO_TOUCH)
+    {
+        return Err(SensorError::Impossible);
+    }
+    Ok(touches.map(move |(&position, &size)| (f32::from(position) / f32::from(last_position), size)))
 }
 
 impl<I: I2c, D: DelayNs> Driver for Trill<I, D> {
     /// A read that comes before the scan has ended gets the old frame again, and starts no new scan.
     fn period_ns(&self) -> u64 {
-        CHANNEL_NS * if self.chip.kind == Kind::TrillBar { 26 } else { 30 } + SUMS_NS
+        CHANNEL_NS * if self.chip.kind == Kind::TrillBar { 26 } else { 30 } + PROCESSING_NS
     }
 
-    fn read(&mut self, reading: &mut Reading) -> Result<(), Fault> {
+    fn read(&mut self, reading: &mut Reading) -> Result<(), SensorError> {
         let axes = if self.chip.kind.is_surface() { 2 } else { 1 };
-        let length = usize::from(self.is_new) + 2 * (2 * axes * self.chip.touches() + self.chip.levels());
+        let length = usize::from(self.is_v3) + 2 * (2 * axes * self.chip.touches() + self.chip.levels());
         let mut bytes = [0; 64];
-        self.port.read_into(&mut bytes[..length])?;
-        let (status, frame) = bytes[..length].split_at(self.is_new.into());
+        self.device.read_into(&mut bytes[..length])?;
+        let (status, frame) = bytes[..length].split_at(self.is_v3.into());
         let is_identified = status.first().is_some_and(|status| status & IDENTIFIED != 0);
         if std::mem::replace(&mut self.was_identified, is_identified) && !is_identified {
-            return Err(Fault::Reset);
+            return Err(SensorError::Reset);
         }
-        let words: Vec<u16> = frame.as_chunks().0.iter().copied().map(u16::from_be_bytes).collect();
-        self.decode(&words, reading)
+        let pairs = frame.as_chunks().0;
+        let words: [u16; 32] =
+            std::array::from_fn(|index| pairs.get(index).copied().map_or(0, u16::from_be_bytes));
+        self.decode(&words[..pairs.len()], reading)
     }
 
-    fn take_baseline(&mut self) -> Result<(), Fault> {
+    fn take_baseline(&mut self) -> Result<(), SensorError> {
         self.command(&[BASELINE])?;
-        self.port.write(&[if self.is_new { STATUS_OFFSET } else { FRAME_OFFSET }])?;
-        // The frame that waits, and the one being scanned, are from before.
+        self.device.write(&[if self.is_v3 { STATUS_OFFSET } else { FRAME_OFFSET }])?;
+        // The waiting frame and the one being scanned still have the old baseline.
         for _ in 0..2 {
-            self.port.delay.delay_ns(self.period_ns() as u32);
-            self.port.read::<1>()?;
+            self.device.delay.delay_ns(self.period_ns() as u32);
+            self.device.read::<1>()?;
         }
-        self.port.delay.delay_ns(self.period_ns() as u32);
+        self.device.delay.delay_ns(self.period_ns() as u32);
         Ok(())
     }
 }

@@ -5,10 +5,10 @@ use super::run::SoundArgs;
 use crate::daemon::{self, Options};
 use crate::offline::{self, Players, Settings};
 use crate::socket::{Client, SocketArg};
-use pipa_devices::audio::Refusal;
 use pipa_files::Folders;
 use pipa_patch::Loader;
 use pipa_patch::midi::MidiFile;
+use pipa_devices::audio::DeviceError;
 
 const FILE: &str = "pipa-demo.wav";
 
@@ -41,7 +41,7 @@ pub fn then_stay(options: Options) -> anyhow::Result<()> {
 
 /// A newcomer with no card should still have something to hear. One who named a card gets the error.
 fn or_write_a_file(played: anyhow::Result<()>, options: &Options) -> anyhow::Result<()> {
-    match played.as_ref().err().and_then(|error| error.downcast_ref::<Refusal>()) {
+    match played.as_ref().err().and_then(|error| error.downcast_ref::<DeviceError>()) {
         Some(refusal) if options.device.is_none() => tracing::warn!("{refusal}"),
         _ => return played,
     }

@@ -2,11 +2,11 @@
 
 use super::player::{Player, lookahead_frames};
 use super::{Options, systemd};
-use pipa_devices::Inputs;
-use pipa_devices::audio::{Channels, Format, Output, Refusal, Settings, State};
-use pipa_devices::midi::{Filter, RawInput, Sequencer};
-use pipa_devices::sensors::{Light, Stage};
 use pipa_patch::{Config, MidiConfig};
+use pipa_devices::audio::{Channels, DeviceError, Format, Output, Settings, State};
+use pipa_devices::midi::{Filter, RawInput, Sequencer};
+use pipa_devices::sensors::{SensorInput, StatusLed};
+use pipa_devices::{EventReceiver, Inputs};
 use std::io;
 
 pub const NOT_REALTIME: &str = "the sound has no real-time priority, so it may drop out under load: \
@@ -16,8 +16,8 @@ pub struct Devices {
     pub inputs: Inputs,
     pub output: Output,
     pub state: State,
-    pub sensors: Stage,
-    pub light: Light,
+    pub sensors: SensorInput,
+    pub light: StatusLed,
     settings: Settings,
     /// What the inputs were last opened for.
     midi: Option<MidiConfig>,
@@ -28,13 +28,20 @@ pub struct Devices {
 
 impl Devices {
     /// Starts the output alone.
-    pub fn start(options: &Options, config: &Config, inputs: Inputs, player: Player) -> io::Result<Self> {
+    pub fn start(
+        options: &Options,
+        config: &Config,
+        inputs: Inputs,
+        inbox: EventReceiver,
+        player: Player,
+    ) -> io::Result<Self> {
         let settings = settings(options, config);
-        let output = Output::start(settings.clone(), player)?;
-        let state = State::Waiting(Refusal::Unusable(settings.device.clone(), "it is slow to open".into()));
+        let output = Output::start(settings.clone(), player, inbox)?;
+        let state =
+            State::Waiting(DeviceError::Unusable(settings.device.clone(), "it is slow to open".into()));
         Ok(Self {
-            sensors: Stage::new(inputs.clone()),
-            light: Light::default(),
+            sensors: SensorInput::new(inputs.clone()),
+            light: StatusLed::default(),
             inputs,
             output,
             state,
@@ -52,8 +59,8 @@ impl Devices {
         if std::mem::replace(&mut self.settings, settings.clone()) != settings {
             self.output.change(settings);
         }
-        self.sensors.follow(&config.sensors);
-        self.light.follow(config.led_pin);
+        self.sensors.configure(&config.sensors);
+        self.light.configure(config.led_pin);
         if self.midi.replace(config.midi.clone()).as_ref() == Some(&config.midi) {
             return Ok(());
         }

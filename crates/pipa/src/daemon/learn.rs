@@ -44,13 +44,13 @@ impl Daemon {
             let is_live = self.sound.playing.get(name)?.iter().any(|setting| !setting.is_structural());
             ensure!(is_live, "a control cannot move {name}; choose one that `pipa params` shows as live");
         }
-        self.devices.sensors.begin_lesson();
+        self.devices.sensors.begin_learn();
         Ok(Lesson { target, moves: self.sound.link.snapshot.meters.move_count, events: self.history.count() })
     }
 
     /// Maps the control that has moved since the lesson began, if one has. An action takes a key too.
     pub(super) fn finish_lesson(&mut self, lesson: Lesson) -> Option<Learned> {
-        let sensed = self.devices.sensors.taught(!matches!(lesson.target, Target::Param(_)));
+        let sensed = self.devices.sensors.learned(!matches!(lesson.target, Target::Param(_)));
         let sensed = sensed.map(|id| Mapping::new(Control::Sensor(id), lesson.target.clone()));
         let mapping = sensed.or_else(|| self.midi_mapping(lesson))?;
         let learned = describe(&mapping);

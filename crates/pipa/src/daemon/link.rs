@@ -1,7 +1,6 @@
 //! The control thread's ends of the rings to and from the audio thread.
 
 use super::player::{Command, Player, Returned, Rings, Snapshot};
-use pipa_devices::Inbox;
 use pipa_engine::{Engine, Event};
 use ringbuf::traits::{Consumer, Producer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
@@ -35,7 +34,7 @@ pub struct Link {
     pub has_new_memory: bool,
 }
 
-pub fn link(engine: Box<Engine>, inbox: Inbox) -> (Link, Player) {
+pub fn link(engine: Box<Engine>) -> (Link, Player) {
     let (commands_in, commands) = HeapRb::new(RING_COMMANDS).split();
     let (returned_in, returned) = HeapRb::new(RING_COMMANDS).split();
     let (heard_in, heard) = HeapRb::new(RING_HEARD).split();
@@ -50,7 +49,7 @@ pub fn link(engine: Box<Engine>, inbox: Inbox) -> (Link, Player) {
         refused: false,
         has_new_memory: false,
     };
-    (link, Player::new(engine, inbox, Rings { commands, returned: returned_in, heard: heard_in }))
+    (link, Player::new(engine, Rings { commands, returned: returned_in, heard: heard_in }))
 }
 
 impl Link {

@@ -30,7 +30,7 @@ use anyhow::{Context, bail};
 use crossbeam_channel::{Receiver, select};
 use devices::Devices;
 use history::History;
-use pipa_devices::audio::{Refusal, State};
+use pipa_devices::audio::{DeviceError, State};
 use pipa_devices::realtime;
 use pipa_files::Folders;
 use pipa_patch::midi::MidiFile;
@@ -85,7 +85,7 @@ struct Daemon {
     warned_of_overload: bool,
 }
 
-/// Plays until SIGTERM or SIGINT. With an `opening` piece, a missing card is a [`Refusal`], not waited for.
+/// Plays until SIGTERM or SIGINT. With an `opening` piece, a missing card is a [`DeviceError`], not waited for.
 pub fn run(options: Options, opening: Option<MidiFile>) -> anyhow::Result<()> {
     for path in &options.midi {
         pipa_devices::midi::check_raw_path(path).with_context(|| format!("--midi {}", path.display()))?;
@@ -129,7 +129,7 @@ pub fn run(options: Options, opening: Option<MidiFile>) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// Plays one piece through the card, with no socket, inputs or state. A missing card is a [`Refusal`].
+/// Plays one piece through the card, with no socket, inputs or state. A missing card is a [`DeviceError`].
 pub fn perform(options: Options, piece: MidiFile) -> anyhow::Result<()> {
     let mut daemon = Daemon::start(options, stop_on_signals()?, false)?;
     daemon.await_first_search(true)?;
@@ -186,8 +186,8 @@ impl Daemon {
             Folders::find().with_config(options.config.as_deref()).with_state(options.state.as_deref());
         let shelf = Shelf::open(folders, options.preset.as_deref(), remembers)?;
         let (inputs, inbox) = pipa_devices::inputs();
-        let (sound, player) = Sound::new(shelf, inbox);
-        let devices = Devices::start(&options, &sound.shelf.config, inputs, player)?;
+        let (sound, player) = Sound::new(shelf);
+        let devices = Devices::start(&options, &sound.shelf.config, inputs, inbox, player)?;
         std::thread::spawn(realtime::page_in_code);
         let history = History::default();
         Ok(Self {
@@ -203,7 +203,7 @@ impl Daemon {
         })
     }
 
-    fn await_first_search(&mut self, needs_card: bool) -> Result<(), Refusal> {
+    fn await_first_search(&mut self, needs_card: bool) -> Result<(), DeviceError> {
         match self.devices.output.states.recv_timeout(FIRST_SEARCH) {
             Ok(State::Waiting(refusal)) if needs_card => return Err(refusal),
             Ok(state) => self.enter(state),

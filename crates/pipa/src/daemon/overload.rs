@@ -1,6 +1,6 @@
 //! When the engine is too slow for the card, and how many voices must then give way. It reads no clock.
 
-use pipa_devices::audio::Work;
+use pipa_devices::audio::RenderCost;
 
 /// The share of the time that the engine may take. The rest is for waking up, and for fading voices.
 const MAX_LOAD: f32 = 0.8;
@@ -26,7 +26,7 @@ pub struct Overload {
 }
 
 impl Overload {
-    pub fn note(&mut self, work: Work) {
+    pub fn note(&mut self, work: RenderCost) {
         self.made_frames += work.made_frames;
         self.spent_frames += work.spent_frames;
         if self.made_frames < WINDOW_FRAMES {
@@ -88,7 +88,7 @@ mod tests {
                 self.voices -= faded;
                 let load = std::mem::take(&mut other_load) + 0.005 * self.voices as f32;
                 let spent_frames = load * made_frames as f32 + 0.02 * 64.0 * faded as f32;
-                self.overload.note(Work { made_frames, spent_frames, period_frames });
+                self.overload.note(RenderCost { made_frames, spent_frames, period_frames });
                 total_frames += spent_frames;
             }
             self.overruns += usize::from(total_frames > period_frames as f32);

@@ -1,6 +1,6 @@
 //! Playing a MIDI file into the engine, as one more input.
 
-use pipa_devices::{Feed, now_ns};
+use pipa_devices::{EventSender, now_ns};
 use pipa_engine::{Message, Parser};
 use pipa_patch::midi::MidiFile;
 use std::time::Duration;
@@ -9,7 +9,7 @@ use std::time::Duration;
 const LEAD_NS: u64 = 100_000_000;
 
 /// Returns when the file has ended, or false as soon as `is_stopped`. Its notes are released either way.
-pub fn perform(file: &MidiFile, mut feed: Feed, is_stopped: impl Fn() -> bool) -> bool {
+pub fn perform(file: &MidiFile, mut feed: EventSender, is_stopped: impl Fn() -> bool) -> bool {
     let start_ns = now_ns() + LEAD_NS;
     let at = |seconds: f64| start_ns + (seconds * 1e9) as u64;
     let sleep_until = |time_ns: u64| {

@@ -4,8 +4,8 @@
 use super::history::is_key_or_pedal;
 use super::overload::Overload;
 use super::tap::Tap;
-use pipa_devices::audio::{Period, Render, Work};
-use pipa_devices::{Arrival, Inbox};
+use pipa_devices::audio::{Period, Processor, RenderCost};
+use pipa_devices::{EventReceiver, TimedEvent};
 use pipa_dsp::BLOCK_FRAMES;
 use pipa_engine::{
     Controls, DeviceName, Engine, Event, LOOKAHEAD_FRAMES, MAX_SOURCES, Meters, ParamKey, ParamReading,
@@ -86,7 +86,6 @@ pub struct Rings {
 
 pub struct Player {
     engine: Box<Engine>,
-    inbox: Inbox,
     rings: Rings,
     /// A new engine must be told these.
     names: Box<[DeviceName; MAX_SOURCES]>,
@@ -118,10 +117,9 @@ impl Cursor {
 }
 
 impl Player {
-    pub fn new(engine: Box<Engine>, inbox: Inbox, rings: Rings) -> Self {
+    pub fn new(engine: Box<Engine>, rings: Rings) -> Self {
         Self {
             engine,
-            inbox,
             rings,
             names: Box::new([DeviceName::default(); MAX_SOURCES]),
             cursor: Cursor::default(),
@@ -190,8 +188,8 @@ impl Player {
         (snapshot.place, snapshot.steps) = (self.cursor.place, self.cursor.steps);
     }
 
-    fn play(&mut self, period: &Period, left: &mut [f32], right: &mut [f32]) {
-        let Self { engine, inbox, rings, names, cursor, overload, .. } = self;
+    fn play(&mut self, period: &Period, inbox: &mut EventReceiver, left: &mut [f32], right: &mut [f32]) {
+        let Self { engine, rings, names, cursor, overload, .. } = self;
         let surplus = overload.take_surplus(|| engine.meters().voices_active);
         engine.shed(surplus);
         let start = engine.frame() + lookahead_frames(engine.frame() as usize | period.frames) as u64;
@@ -202,7 +200,7 @@ impl Player {
                 if frame >= engine.due_before() {
                     return;
                 }
-                let Some(Arrival { event, name, .. }) = inbox.pop(source) else { return };
+                let Some(TimedEvent { event, name, .. }) = inbox.pop(source) else { return };
                 if let (Some(name), Some(known)) = (name, names.get_mut(usize::from(source.0))) {
                     *known = name;
                     engine.connect(source, name);
@@ -237,11 +235,11 @@ pub fn lookahead_frames(frames: usize) -> usize {
     if frames.is_multiple_of(BLOCK_FRAMES) { BLOCK_FRAMES } else { LOOKAHEAD_FRAMES }
 }
 
-impl Render for Player {
-    fn render(&mut self, period: &Period, left: &mut [f32], right: &mut [f32]) {
+impl Processor for Player {
+    fn render(&mut self, period: &Period, inbox: &mut EventReceiver, left: &mut [f32], right: &mut [f32]) {
         self.obey_commands();
         if self.engine.rate_hz() == period.rate_hz {
-            self.play(period, left, right);
+            self.play(period, inbox, left, right);
         } else {
             // An engine for this card's rate is being built, and events wait for it.
             left.fill(0.0);
@@ -257,7 +255,7 @@ impl Render for Player {
         self.hand_back(period.rate_hz);
     }
 
-    fn took(&mut self, work: Work) {
+    fn record_cost(&mut self, work: RenderCost) {
         self.overload.note(work);
     }
 }

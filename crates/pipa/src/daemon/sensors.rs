@@ -6,31 +6,31 @@ use crate::socket::Connection;
 use crate::socket::protocol::{Done, Readings, SensorStatus};
 use anyhow::Result;
 use pipa_devices::audio::State;
-use pipa_devices::sensors::{Health, Signal};
+use pipa_devices::sensors::{LedSignal, SensorHealth};
 
 impl Daemon {
     pub(super) fn sensor_statuses(&self) -> Vec<SensorStatus> {
-        let status = |health: Health| SensorStatus {
+        let status = |health: SensorHealth| SensorStatus {
             kind: health.chip.kind,
             place: health.chip.connection.to_string(),
             reading: health.is_reading,
-            error: health.trouble(),
+            error: health.error_message(),
             name: health.name,
         };
-        self.devices.sensors.station.health().into_iter().map(status).collect()
+        self.devices.sensors.supervisor.health().into_iter().map(status).collect()
     }
 
     pub(super) fn show_the_light(&mut self) {
-        let sensors = self.devices.sensors.station.health();
+        let sensors = self.devices.sensors.supervisor.health();
         let signal =
-            if !self.sound.shelf.faults().is_empty() || sensors.iter().any(|sensor| sensor.fault.is_some()) {
-                Signal::Error
+            if !self.sound.shelf.faults().is_empty() || sensors.iter().any(|sensor| sensor.error.is_some()) {
+                LedSignal::Error
             } else if matches!(self.devices.state, State::Waiting(_))
                 || sensors.iter().any(|sensor| !sensor.is_reading)
             {
-                Signal::Waiting
+                LedSignal::Waiting
             } else {
-                Signal::Ready
+                LedSignal::Ready
             };
         self.devices.light.show(signal);
     }
@@ -47,8 +47,8 @@ impl Desk {
     }
 
     pub(super) fn take_baselines(&self) -> Result<Done> {
-        self.call(|daemon| daemon.devices.sensors.station.take_baselines())?;
-        while self.call(|daemon| daemon.devices.sensors.station.is_taking_baselines())? {
+        self.call(|daemon| daemon.devices.sensors.supervisor.take_baselines())?;
+        while self.call(|daemon| daemon.devices.sensors.supervisor.is_taking_baselines())? {
             std::thread::sleep(TICK);
         }
         Ok(Done {})

@@ -4,7 +4,6 @@ use super::link::{Link, link};
 use super::player::{Command, Player};
 use super::shelf::{Loaded, MASTER_GAIN, Shelf};
 use anyhow::bail;
-use pipa_devices::Inbox;
 use pipa_engine::{Controls, ControlsSpec, Engine, Mapping, Options, ParamKey, SetList};
 use pipa_files::simd_level;
 use pipa_patch::{Bundle, Config, Origin, Preset, Setting, Value};
@@ -62,14 +61,14 @@ pub struct Sound {
 }
 
 impl Sound {
-    pub fn new(shelf: Shelf, inbox: Inbox) -> (Self, Player) {
+    pub fn new(shelf: Shelf) -> (Self, Player) {
         let (mut playing, rate_hz) = (shelf.present.under(&shelf.config), shelf.config.audio.rate_hz);
         if let Some(Err(error)) =
             shelf.remembered_gain_db().map(|gain| playing.set(MASTER_GAIN, &gain.into()).map(drop))
         {
             tracing::warn!("the remembered gain is left out: {error}");
         }
-        let (link, player) = link(engine(&playing, &shelf, rate_hz), inbox);
+        let (link, player) = link(engine(&playing, &shelf, rate_hz));
         let source = (shelf.present.clone(), shelf.config.clone());
         let listed = Listed {
             presets: shelf.set_list().cloned().collect(),

@@ -39,7 +39,7 @@ impl Daemon {
             (!self.memory_locked).then(|| NOT_LOCKED.into()),
             shelf.scribe.fault(),
             self.volatile.clone(),
-            self.devices.light.fault.clone(),
+            self.devices.light.error.clone(),
         ];
         let sensors = self.sensor_statuses();
         let warnings = warnings.into_iter().chain(sensors.iter().map(|sensor| sensor.error.clone()));

@@ -5,8 +5,8 @@ use super::shelf::Shelf;
 use super::sound::Sound;
 use super::tap::tap;
 use assert_no_alloc::{AllocDisabler, assert_no_alloc};
-use pipa_devices::audio::{Callback, Channels, Format, Period, Render, SampleFormat, Work};
-use pipa_devices::{Inputs, inputs};
+use pipa_devices::audio::{Callback, Channels, Format, Period, Processor, RenderCost, SampleFormat};
+use pipa_devices::{EventReceiver, Inputs, inputs};
 use pipa_engine::{Control, Mapping, Message, Meters, Parser, SensorId, Target};
 use pipa_files::{Folders, LastGood};
 use std::path::Path;
@@ -29,13 +29,13 @@ fn format(rate_hz: u32, period_frames: u32) -> Format {
 }
 
 /// A daemon's sound with no card, for a config in `folder`.
-fn sound_in(folder: &Path, config: &str) -> (Sound, Player, Inputs) {
+fn sound_in(folder: &Path, config: &str) -> (Sound, Player, Inputs, EventReceiver) {
     let file = folder.join("pipa.json");
     std::fs::write(&file, config).unwrap();
     let folders = Folders::find().with_config(Some(&file)).with_state(Some(folder));
     let (inputs, inbox) = inputs();
-    let (sound, player) = Sound::new(Shelf::open(folders, None, false).unwrap(), inbox);
-    (sound, player, inputs)
+    let (sound, player) = Sound::new(Shelf::open(folders, None, false).unwrap());
+    (sound, player, inputs, inbox)
 }
 
 /// A thread that stands in for the card.
@@ -46,11 +46,12 @@ struct Card {
 }
 
 impl Card {
-    fn start(player: Player) -> Self {
+    fn start(player: Player, inbox: EventReceiver) -> Self {
         let (rate_hz, stop) = (Arc::new(AtomicU32::new(48_000)), Arc::<AtomicBool>::default());
         let (rate, stopped) = (rate_hz.clone(), stop.clone());
         let thread = std::thread::spawn(move || {
-            let (mut callback, mut out, mut peak) = (Callback::new(player), vec![0.0_f32; 2 * 1500], 0.0_f32);
+            let (mut callback, mut out, mut peak) =
+                (Callback::new(player, inbox).0, vec![0.0_f32; 2 * 1500], 0.0_f32);
             for frames in [64, 37, 256, 1500].into_iter().cycle().take_while(|_| !stopped.load(Relaxed)) {
                 let format = format(rate.load(Relaxed), frames);
                 let out = &mut out[..2 * frames as usize];
@@ -107,8 +108,8 @@ fn play_everything(sound: &mut Sound, inputs: &Inputs) {
 fn the_audio_callback_never_allocates_or_frees() {
     let folder = tempfile::tempdir().unwrap();
     let config = folder.path().join("pipa.json");
-    let (mut sound, player, inputs) = sound_in(folder.path(), CONFIG);
-    let card = Card::start(player);
+    let (mut sound, player, inputs, inbox) = sound_in(folder.path(), CONFIG);
+    let card = Card::start(player, inbox);
 
     let (taps, mut readers): (Vec<_>, Vec<_>) = (0..=MAX_TAPS).map(|_| tap(48_000)).unzip();
     taps.into_iter().for_each(|tap| sound.link.send(Command::Tap(tap)));
@@ -150,14 +151,14 @@ fn the_audio_callback_never_allocates_or_frees() {
 /// A player that is told this load, in percent, whatever its work really took.
 struct Loaded(Player, Arc<AtomicU32>);
 
-impl Render for Loaded {
-    fn render(&mut self, period: &Period, left: &mut [f32], right: &mut [f32]) {
-        self.0.render(period, left, right);
+impl Processor for Loaded {
+    fn render(&mut self, period: &Period, inbox: &mut EventReceiver, left: &mut [f32], right: &mut [f32]) {
+        self.0.render(period, inbox, left, right);
     }
 
-    fn took(&mut self, work: Work) {
+    fn record_cost(&mut self, work: RenderCost) {
         let spent_frames = 0.01 * self.1.load(Relaxed) as f32 * work.made_frames as f32;
-        self.0.took(Work { spent_frames, ..work });
+        self.0.record_cost(RenderCost { spent_frames, ..work });
     }
 }
 
@@ -165,7 +166,7 @@ impl Render for Loaded {
 struct Crank {
     sound: Sound,
     inputs: Inputs,
-    callback: Callback<Loaded>,
+    callback: Callback,
     load_percent: Arc<AtomicU32>,
     folder: tempfile::TempDir,
 }
@@ -173,12 +174,12 @@ struct Crank {
 impl Crank {
     fn new(config: &str) -> Self {
         let folder = tempfile::tempdir().unwrap();
-        let (sound, player, inputs) = sound_in(folder.path(), config);
+        let (sound, player, inputs, inbox) = sound_in(folder.path(), config);
         let load_percent = Arc::<AtomicU32>::default();
         Self {
             sound,
             inputs,
-            callback: Callback::new(Loaded(player, load_percent.clone())),
+            callback: Callback::new(Loaded(player, load_percent.clone()), inbox).0,
             load_percent,
             folder,
         }

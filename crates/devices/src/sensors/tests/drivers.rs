@@ -1,7 +1,8 @@
 //! Each driver alone, on a bus with its own time.
 
 use crate::sensors::button::Button;
-use crate::sensors::{Driver, Fault, Port, board};
+use crate::sensors::i2c_device::I2cDevice;
+use crate::sensors::{Driver, SensorError, board};
 use embedded_hal::delay::DelayNs;
 use embedded_hal::digital::{ErrorType, InputPin};
 use embedded_hal::i2c::{self, I2c, Operation};
@@ -24,19 +25,19 @@ fn bus_with(model: Model, firmware: u8) -> Bus {
     bus
 }
 
-fn set_up(bus: &Bus, chip: Chip) -> Result<Box<dyn Driver>, Fault> {
-    board::set_up(Port { bus: bus.clone(), delay: bus.clone(), address: ADDRESS }, chip)
+fn set_up(bus: &Bus, chip: Chip) -> Result<Box<dyn Driver>, SensorError> {
+    board::set_up(I2cDevice { bus: bus.clone(), delay: bus.clone(), address: ADDRESS }, chip)
 }
 
 /// At the driver's own pace.
-fn read(bus: &Bus, driver: &mut dyn Driver) -> Result<Reading, Fault> {
+fn read(bus: &Bus, driver: &mut dyn Driver) -> Result<Reading, SensorError> {
     let (began_ns, mut reading) = (bus.now_ns(), Reading::new(0.0, "", Kind::Button));
     driver.read(&mut reading)?;
     bus.clone().delay_ns((began_ns + driver.period_ns()).saturating_sub(bus.now_ns()) as u32);
     Ok(reading)
 }
 
-fn feel(bus: &Bus, driver: &mut dyn Driver, fingers: &[Finger]) -> Reading {
+fn touch_and_read(bus: &Bus, driver: &mut dyn Driver, fingers: &[Finger]) -> Reading {
     bus.trill(ADDRESS, |trill| trill.fingers = fingers.to_vec());
     // This frame was scanned before the fingers came.
     read(bus, driver).unwrap();
@@ -50,7 +51,7 @@ fn every_trill_reports_two_touches_with_either_firmware() {
         let bus = bus_with(model, firmware);
         let mut driver = set_up(&bus, Chip { reads_pads: false, ..Chip::new(kind) }).unwrap();
         assert!(read(&bus, &mut *driver).unwrap().touches.is_empty());
-        let reading = feel(&bus, &mut *driver, &fingers);
+        let reading = touch_and_read(&bus, &mut *driver, &fingers);
         assert_eq!(
             (reading.touches.len(), reading.levels.len()),
             (2, if kind == Kind::TrillRing { 2 } else { 0 })
@@ -71,7 +72,8 @@ fn every_trill_reports_its_pads_and_none_repeats_a_frame() {
         let mut driver = set_up(&bus, chip).unwrap();
         let mut last = 0.0;
         for size in [0.3, 0.4, 0.5, 0.6] {
-            let Reading { touches, levels, .. } = feel(&bus, &mut *driver, &[Finger::at(0.0, size)]);
+            let Reading { touches, levels, .. } =
+                touch_and_read(&bus, &mut *driver, &[Finger::at(0.0, size)]);
             assert_eq!((touches.len(), levels.len(), levels[5]), (0, chip.levels(), 0.0));
             assert!(levels[0] > std::mem::replace(&mut last, levels[0]), "{kind} {firmware}");
         }
@@ -102,8 +104,8 @@ fn a_hex_frame_has_the_vertical_positions_and_sizes_and_then_the_horizontal() {
     const NONE: u16 = 0xFFFF;
     let words = [480, 1440, NONE, NONE, 2000, 1000, 0, 0, 208, 832, NONE, NONE, 1900, 900, 0, 0];
     let bus = bus_with(Model::Hex, 2);
-    let port = Port { bus: Hex(bus.clone(), words), delay: bus.clone(), address: ADDRESS };
-    let reading = read(&bus, &mut *board::set_up(port, Chip::new(Kind::TrillHex)).unwrap()).unwrap();
+    let device = I2cDevice { bus: Hex(bus.clone(), words), delay: bus.clone(), address: ADDRESS };
+    let reading = read(&bus, &mut *board::set_up(device, Chip::new(Kind::TrillHex)).unwrap()).unwrap();
     let touches: Vec<_> = reading.touches.iter().map(|touch| (touch.position, touch.size, touch.x)).collect();
     assert_eq!(touches, [(0.25, 0.5, Some(0.125)), (0.75, 0.25, Some(0.5))]);
 }
@@ -113,9 +115,13 @@ fn a_finger_at_the_start_spoils_the_baseline_only_until_it_is_retaken() {
     let (bus, finger) = (bus_with(Model::Flex, 3), [Finger::at(0.5, 0.8)]);
     bus.trill(ADDRESS, |trill| trill.fingers = finger.into());
     let mut driver = set_up(&bus, Chip::new(Kind::TrillFlex)).unwrap();
-    assert!([&finger[..], &[]].iter().all(|fingers| feel(&bus, &mut *driver, fingers).touches.is_empty()));
+    assert!(
+        [&finger[..], &[]]
+            .iter()
+            .all(|fingers| touch_and_read(&bus, &mut *driver, fingers).touches.is_empty())
+    );
     driver.take_baseline().unwrap();
-    assert_eq!(feel(&bus, &mut *driver, &finger).touches.len(), 1);
+    assert_eq!(touch_and_read(&bus, &mut *driver, &finger).touches.len(), 1);
 }
 
 #[test]
@@ -163,23 +169,23 @@ fn a_new_baseline_ends_a_ghost_from_the_very_next_frame() {
         let bus = bus_with(Model::Flex, firmware);
         let mut driver = set_up(&bus, Chip::new(Kind::TrillFlex)).unwrap();
         let (ghost, finger) = (Finger::at(0.2, 0.6), Finger::at(0.7, 0.6));
-        assert_eq!(feel(&bus, &mut *driver, &[ghost]).touches.len(), 1);
+        assert_eq!(touch_and_read(&bus, &mut *driver, &[ghost]).touches.len(), 1);
         driver.take_baseline().unwrap();
         assert!(read(&bus, &mut *driver).unwrap().touches.is_empty());
-        assert_eq!(feel(&bus, &mut *driver, &[ghost, finger]).touches.len(), 1);
+        assert_eq!(touch_and_read(&bus, &mut *driver, &[ghost, finger]).touches.len(), 1);
     }
 }
 
 #[test]
-fn each_bad_frame_is_its_own_fault() {
-    let faults = [
-        (InjectedFault::Unplugged, Fault::NoAnswer),
-        (InjectedFault::OneNack, Fault::NoAnswer),
-        (InjectedFault::ShortReads, Fault::Short),
-        (InjectedFault::Reads(0xAB), Fault::Impossible),
-        (InjectedFault::TimesOut, Fault::Hung),
+fn each_bad_frame_is_its_own_error() {
+    let errors = [
+        (InjectedFault::Unplugged, SensorError::NoAnswer),
+        (InjectedFault::OneNack, SensorError::NoAnswer),
+        (InjectedFault::ShortReads, SensorError::Short),
+        (InjectedFault::Reads(0xAB), SensorError::Impossible),
+        (InjectedFault::TimesOut, SensorError::Hung),
     ];
-    for (damage, fault) in faults {
+    for (damage, error) in errors {
         for (firmware, reads_pads) in [(2, false), (2, true), (3, false), (3, true), (0, false)] {
             let bus = bus_with(Model::Flex, firmware.max(2));
             if firmware == 0 {
@@ -189,7 +195,7 @@ fn each_bad_frame_is_its_own_fault() {
             let mut driver = set_up(&bus, Chip { reads_pads, ..Chip::new(kind) }).unwrap();
             read(&bus, &mut *driver).unwrap();
             bus.inject_fault(ADDRESS, Some(damage));
-            assert_eq!(read(&bus, &mut *driver), Err(fault.clone()), "{damage:?} {firmware}");
+            assert_eq!(read(&bus, &mut *driver), Err(error.clone()), "{damage:?} {firmware}");
         }
     }
 }
@@ -201,29 +207,29 @@ fn a_trill_that_loses_its_power_between_two_frames_is_noticed() {
         let mut driver = set_up(&bus, Chip::new(kind)).unwrap();
         read(&bus, &mut *driver).unwrap();
         bus.trill(ADDRESS, Trill::power_on);
-        let fault = if firmware == 2 { Fault::Impossible } else { Fault::Reset };
-        assert_eq!(read(&bus, &mut *driver), Err(fault), "{kind}");
+        let error = if firmware == 2 { SensorError::Impossible } else { SensorError::Reset };
+        assert_eq!(read(&bus, &mut *driver), Err(error), "{kind}");
     }
 }
 
 #[test]
 fn a_wrong_chip_is_named_and_left_unharmed() {
     let bus = Bus::with_virtual_time();
-    assert_eq!(set_up(&bus, Chip::new(Kind::TrillFlex)).err(), Some(Fault::NoAnswer));
+    assert_eq!(set_up(&bus, Chip::new(Kind::TrillFlex)).err(), Some(SensorError::NoAnswer));
     bus.add_ads1115(ADDRESS);
-    let fault = set_up(&bus, Chip::new(Kind::TrillFlex)).err().unwrap();
-    assert!(fault.to_string().contains("an ADS1115"), "{fault}");
+    let error = set_up(&bus, Chip::new(Kind::TrillFlex)).err().unwrap();
+    assert!(error.to_string().contains("an ADS1115"), "{error}");
     assert_eq!(bus.ads1115(ADDRESS, |converter| converter.registers), [0, 0x8583, 0x8000, 0x7FFF]);
 
     // Its result looks like a Flex's id, and another program has moved its thresholds.
     let registers = [0x0006, 0x8583, 0, 0x8000];
     bus.ads1115(ADDRESS, |converter| converter.registers = registers);
-    assert_eq!(set_up(&bus, Chip::new(Kind::TrillFlex)).err(), Some(Fault::UnknownChip));
+    assert_eq!(set_up(&bus, Chip::new(Kind::TrillFlex)).err(), Some(SensorError::UnknownChip));
     assert_eq!(bus.ads1115(ADDRESS, |converter| converter.registers), registers);
 
     for (firmware, wanted) in [(2, Kind::Ads1115), (3, Kind::Ads1115), (3, Kind::TrillBar)] {
         let bus = bus_with(Model::Flex, firmware);
-        assert_eq!(set_up(&bus, Chip::new(wanted)).err(), Some(Fault::WrongChip(Kind::TrillFlex)));
+        assert_eq!(set_up(&bus, Chip::new(wanted)).err(), Some(SensorError::WrongChip(Kind::TrillFlex)));
         assert!(bus.trill(ADDRESS, |trill| trill.command_log.iter().all(|command| command[0] == 0xFF)));
     }
 }

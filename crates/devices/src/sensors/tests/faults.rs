@@ -1,16 +1,17 @@
-//! The threads, in real time, as harm comes and goes.
+//! The threads, in real time, as hardware faults come and go.
 
-use crate::sensors::reader::lock;
-use crate::sensors::{Fault, Port, Station, board};
+use crate::sensors::i2c_device::I2cDevice;
+use crate::sensors::{SensorError, SensorSupervisor, board};
+use crate::sync::lock;
 use pipa_gestures::{Chip, Connection, Kind, Reading, Sensor};
 use pipa_simulator::{Bus, Finger, InjectedFault, Model, Trill};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-struct Rig {
+struct Harness {
     bus: Bus,
-    station: Station,
-    heard: Arc<Mutex<Vec<Reading>>>,
+    supervisor: SensorSupervisor,
+    readings: Arc<Mutex<Vec<Reading>>>,
 }
 
 fn sensor(name: &str, kind: Kind, address: u8) -> Sensor {
@@ -27,24 +28,24 @@ fn eventually(holds: impl Fn() -> bool) {
     }
 }
 
-impl Rig {
+impl Harness {
     fn new() -> Self {
-        let (bus, heard) = (Bus::default(), Arc::<Mutex<Vec<Reading>>>::default());
-        let (wired, log) = (bus.clone(), heard.clone());
+        let (bus, readings) = (Bus::default(), Arc::<Mutex<Vec<Reading>>>::default());
+        let (wired, log) = (bus.clone(), readings.clone());
         let open = move |chip: Chip| {
-            let Connection::I2c { address, .. } = chip.connection else { return Err(Fault::NoPins) };
-            board::set_up(Port { bus: wired.clone(), delay: wired.clone(), address }, chip)
+            let Connection::I2c { address, .. } = chip.connection else { return Err(SensorError::NoPins) };
+            board::set_up(I2cDevice { bus: wired.clone(), delay: wired.clone(), address }, chip)
         };
         let sink = move |reading: &Reading| lock(&log).push(reading.clone());
-        Self { bus, station: Station::with_opener(Arc::new(open), Arc::new(sink)), heard }
+        Self { bus, supervisor: SensorSupervisor::with_opener(Arc::new(open), Arc::new(sink)), readings }
     }
 
     /// Waits for a new reading of the sensor that `holds`.
     #[track_caller]
     fn await_reading(&self, name: &str, holds: impl Fn(&Reading) -> bool) {
-        let from = lock(&self.heard).len();
+        let from = lock(&self.readings).len();
         eventually(|| {
-            lock(&self.heard)[from..].iter().any(|reading| reading.sensor == name && holds(reading))
+            lock(&self.readings)[from..].iter().any(|reading| reading.sensor == name && holds(reading))
         });
     }
 
@@ -54,7 +55,7 @@ impl Rig {
     }
 
     fn endings(&self, name: &str) -> Vec<String> {
-        lock(&self.heard)
+        lock(&self.readings)
             .iter()
             .filter(|reading| reading.sensor == name)
             .filter_map(|one| one.ended.clone())
@@ -63,13 +64,13 @@ impl Rig {
 }
 
 fn survives_every_fault(kind: Kind, firmware: u8) {
-    let mut rig = Rig::new();
-    rig.bus.add_trill(0x20, Trill::new(Model::Bar, 2));
-    rig.station.follow(&[sensor("hurt", kind, 0x48), sensor("other", Kind::TrillBar, 0x20)]);
-    eventually(|| rig.station.health()[0].fault == Some(Fault::NoAnswer));
+    let mut harness = Harness::new();
+    harness.bus.add_trill(0x20, Trill::new(Model::Bar, 2));
+    harness.supervisor.configure(&[sensor("hurt", kind, 0x48), sensor("other", Kind::TrillBar, 0x20)]);
+    eventually(|| harness.supervisor.health()[0].error == Some(SensorError::NoAnswer));
     match kind {
-        Kind::Ads1115 => rig.bus.add_ads1115(0x48),
-        _ => rig.bus.add_trill(0x48, Trill::new(Model::Flex, firmware)),
+        Kind::Ads1115 => harness.bus.add_ads1115(0x48),
+        _ => harness.bus.add_trill(0x48, Trill::new(Model::Flex, firmware)),
     }
     let damages = [
         InjectedFault::Unplugged,
@@ -81,24 +82,24 @@ fn survives_every_fault(kind: Kind, firmware: u8) {
         InjectedFault::Hangs,
     ];
     for damage in damages {
-        rig.await_working("hurt");
-        let before = rig.endings("hurt").len();
-        rig.bus.inject_fault(0x48, Some(damage));
-        eventually(|| rig.endings("hurt").len() > before);
-        rig.await_working("other");
-        rig.bus.inject_fault(0x48, None);
+        harness.await_working("hurt");
+        let before = harness.endings("hurt").len();
+        harness.bus.inject_fault(0x48, Some(damage));
+        eventually(|| harness.endings("hurt").len() > before);
+        harness.await_working("other");
+        harness.bus.inject_fault(0x48, None);
     }
     // Pads that had not been set up again would read as touched all along.
-    rig.await_reading("hurt", |reading| reading.ended.is_none() && reading.touches.is_empty());
+    harness.await_reading("hurt", |reading| reading.ended.is_none() && reading.touches.is_empty());
     if kind != Kind::Ads1115 {
-        rig.bus.trill(0x48, |trill| trill.fingers = vec![Finger::at(0.5, 0.7)]);
-        rig.await_reading("hurt", |reading| reading.touches.len() == 1);
-        let set_ups = rig
+        harness.bus.trill(0x48, |trill| trill.fingers = vec![Finger::at(0.5, 0.7)]);
+        harness.await_reading("hurt", |reading| reading.touches.len() == 1);
+        let set_ups = harness
             .bus
             .trill(0x48, |trill| trill.command_log.iter().filter(|run| run.starts_with(&[3, 4])).count());
         assert!(set_ups > damages.len());
     }
-    assert!(rig.endings("other").is_empty());
+    assert!(harness.endings("other").is_empty());
 }
 
 #[test]
@@ -118,31 +119,31 @@ fn an_ads1115_survives_every_fault() {
 
 #[test]
 fn a_motionless_touch_is_taken_for_a_ghost() {
-    let mut rig = Rig::new();
-    rig.bus.add_trill(0x48, Trill::new(Model::Flex, 2));
+    let mut harness = Harness::new();
+    harness.bus.add_trill(0x48, Trill::new(Model::Flex, 2));
     let mut flex = sensor("flex", Kind::TrillFlex, 0x48);
     flex.chip.baseline_after_s = 0.3;
-    rig.station.follow(&[flex]);
-    rig.await_working("flex");
-    rig.bus.trill(0x48, |trill| (trill.fingers, trill.noise) = (vec![Finger::at(0.5, 0.7)], 5.0));
-    eventually(|| rig.endings("flex") == ["a new baseline"]);
-    rig.await_reading("flex", |reading| reading.ended.is_none() && reading.touches.is_empty());
+    harness.supervisor.configure(&[flex]);
+    harness.await_working("flex");
+    harness.bus.trill(0x48, |trill| (trill.fingers, trill.noise) = (vec![Finger::at(0.5, 0.7)], 5.0));
+    eventually(|| harness.endings("flex") == ["a new baseline"]);
+    harness.await_reading("flex", |reading| reading.ended.is_none() && reading.touches.is_empty());
 }
 
 #[test]
 fn only_a_change_to_the_chip_sets_it_up_again() {
-    let mut rig = Rig::new();
-    rig.bus.add_trill(0x48, Trill::new(Model::Flex, 2));
+    let mut harness = Harness::new();
+    harness.bus.add_trill(0x48, Trill::new(Model::Flex, 2));
     let mut flex = sensor("flex", Kind::TrillFlex, 0x48);
-    let prescalers = |rig: &Rig| -> Vec<u8> {
-        rig.bus.trill(0x48, |trill| {
+    let prescalers = |harness: &Harness| -> Vec<u8> {
+        harness.bus.trill(0x48, |trill| {
             trill.command_log.iter().filter(|run| run[0] == 3).map(|run| run[1]).collect()
         })
     };
     for (min_size, prescaler) in [(0.1, 4), (0.2, 4), (0.2, 5)] {
         (flex.calibration.min_size, flex.chip.prescaler) = (min_size, prescaler);
-        rig.station.follow(std::slice::from_ref(&flex));
-        eventually(|| rig.station.health()[0].is_reading);
+        harness.supervisor.configure(std::slice::from_ref(&flex));
+        eventually(|| harness.supervisor.health()[0].is_reading);
     }
-    assert_eq!(prescalers(&rig), [4, 5]);
+    assert_eq!(prescalers(&harness), [4, 5]);
 }

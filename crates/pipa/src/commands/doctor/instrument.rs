@@ -5,7 +5,7 @@
 use super::system::Machine;
 use super::{Finding, advice, fault, ok, quoted};
 use crate::socket::protocol::Status;
-use pipa_devices::audio::{self, AUTO, Refusal};
+use pipa_devices::audio::{self, AUTO, DeviceError};
 use pipa_devices::midi::{self, Filter};
 use pipa_files::Folders;
 use pipa_gestures::Sensor;
@@ -65,8 +65,8 @@ pub fn cards(machine: &Machine, config: &Config, status: Option<&Status>) -> Vec
             None if cards.is_empty() && !machine.list("/dev/snd", "pcm").is_empty() => {
                 advice("there are cards, but this user may not look at them", "sudo usermod -aG audio $USER")
             }
-            None if wanted == AUTO => fault(Refusal::NoCard.to_string(), find_one()),
-            None => fault(Refusal::Missing(wanted.clone()).to_string(), SEE_DEVICES),
+            None if wanted == AUTO => fault(DeviceError::NoCard.to_string(), find_one()),
+            None => fault(DeviceError::Missing(wanted.clone()).to_string(), SEE_DEVICES),
         }];
     };
     let (Some(device), Some(period), Some(ms)) = (&audio.device, audio.period_frames, audio.latency_ms)
@@ -113,7 +113,7 @@ pub fn sequencer_ports(ports: &[String], config: &Config, status: Option<&Status
     let filter = Filter { allow: config.midi.inputs.clone(), deny: config.midi.ignore.clone() };
     // These two are always there, and nobody plays them.
     let ports = ports.iter().filter(|port| !port.starts_with("Midi Through") && *port != "pipa");
-    let (heard, ignored): (Vec<_>, Vec<_>) = ports.partition(|port| filter.admits(port));
+    let (heard, ignored): (Vec<_>, Vec<_>) = ports.partition(|port| filter.allows(port));
     let mut findings: Vec<_> = heard.iter().map(|port| ok(*port)).collect();
     for port in ignored {
         let text = format!("{port} is left out by the config");

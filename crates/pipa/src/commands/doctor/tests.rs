@@ -133,7 +133,7 @@ fn the_daemon_s_card_and_the_config_s_filter_are_judged() {
     status.voices.shed = 9;
     assert_cure(&instrument::cards(&machine, &config, Some(&status))[2], Advice, "pipa bench");
     status.audio.device = None;
-    status.audio.reason = Some(pipa_devices::audio::Refusal::Busy("USB".into()).to_string());
+    status.audio.reason = Some(pipa_devices::audio::DeviceError::Busy("USB".into()).to_string());
     assert_cure(&instrument::cards(&machine, &config, Some(&status))[0], Fault, "fuser");
 
     let ports = ["Midi Through:Midi Through Port-0", "Keys:MIDI 1"].map(String::from);

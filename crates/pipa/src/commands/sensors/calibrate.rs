@@ -65,7 +65,8 @@ fn working_sensors(source: &mut Source) -> anyhow::Result<Vec<Sensor>> {
     while !waiting.is_empty() {
         let heard = source.next()?.filter(|reading| reading.ended.is_none());
         working.extend(heard.map(|reading| reading.sensor));
-        waiting.retain(|sensor| !working.contains(&sensor.name) && source.trouble(&sensor.name).is_none());
+        waiting
+            .retain(|sensor| !working.contains(&sensor.name) && source.error_message(&sensor.name).is_none());
     }
     ensure!(!working.is_empty(), "no sensor can be read");
     Ok(source.sensors.iter().filter(|sensor| working.contains(&sensor.name)).cloned().collect())

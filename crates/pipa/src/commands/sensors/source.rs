@@ -7,8 +7,8 @@ use crate::socket::protocol::{Done, Readings, Request, SensorStatus};
 use crate::socket::{Client, SocketArg};
 use anyhow::{bail, ensure};
 use crossbeam_channel::{Receiver, Sender};
-use pipa_devices::sensors::{Fault, Health, Station};
 use pipa_files::Folders;
+use pipa_devices::sensors::{SensorError, SensorHealth, SensorSupervisor};
 use pipa_gestures::{Reading, Sensor};
 use std::path::{Path, PathBuf};
 use std::thread::JoinHandle;
@@ -38,7 +38,7 @@ pub struct Source {
     pub folders: Folders,
     pub sensors: Vec<Sensor>,
     socket: Option<PathBuf>,
-    station: Station,
+    supervisor: SensorSupervisor,
     /// Those of the daemon's sensors that are at the place of one of ours, with our name for it.
     lent: Vec<(String, SensorStatus)>,
     relay: Option<JoinHandle<()>>,
@@ -61,13 +61,14 @@ impl Source {
         );
         let queue = crossbeam_channel::bounded(QUEUED_READINGS);
         let sender = queue.0.clone();
-        let station = Station::new(move |reading| _ = sender.try_send(Heard::Here(reading.clone())));
+        let supervisor =
+            SensorSupervisor::new(move |reading| _ = sender.try_send(Heard::Here(reading.clone())));
         let (lent, searched_at) = (Vec::new(), Instant::now());
         let mut source = Self {
             folders,
             sensors,
             socket,
-            station,
+            supervisor,
             lent,
             relay: None,
             searched_at,
@@ -93,7 +94,7 @@ impl Source {
                 None => own.push(sensor.clone()),
             }
         }
-        self.station.follow(&own);
+        self.supervisor.configure(&own);
         for (name, theirs) in &self.lent {
             let had_fault = before.iter().any(|(old, status)| old == name && status.error.is_some());
             theirs.error.iter().filter(|_| !had_fault).for_each(|error| tracing::warn!("{error}"));
@@ -129,24 +130,25 @@ impl Source {
 
     /// A sensor that is unplugged is waited for, but not a bus that is off.
     fn is_hopeless(&self) -> bool {
-        let is_out_of_reach = |health: &Health| health.fault.as_ref().is_some_and(Fault::is_of_the_machine);
-        self.lent.is_empty() && self.station.health().iter().all(is_out_of_reach)
+        let is_out_of_reach =
+            |health: &SensorHealth| health.error.as_ref().is_some_and(SensorError::is_system_error);
+        self.lent.is_empty() && self.supervisor.health().iter().all(is_out_of_reach)
     }
 
     /// What is wrong with a sensor, and the cure.
-    pub fn trouble(&self, name: &str) -> Option<String> {
-        let own = self.station.health().into_iter().find(|health| health.name == name);
+    pub fn error_message(&self, name: &str) -> Option<String> {
+        let own = self.supervisor.health().into_iter().find(|health| health.name == name);
         let lent = self.lent.iter().find(|(ours, _)| ours == name);
-        own.and_then(|health| health.trouble()).or_else(|| lent?.1.error.clone())
+        own.and_then(|health| health.error_message()).or_else(|| lent?.1.error.clone())
     }
 
     /// Returns when every Trill that works has a new baseline.
     pub fn take_baselines(&mut self) -> anyhow::Result<()> {
-        self.station.take_baselines();
+        self.supervisor.take_baselines();
         if !self.lent.is_empty() {
             let Done {} = Client::connect(self.socket.as_deref())?.ask(&Request::Baseline {})?;
         }
-        while self.station.is_taking_baselines() {
+        while self.supervisor.is_taking_baselines() {
             std::thread::sleep(WAIT);
         }
         Ok(())

@@ -57,10 +57,11 @@ impl Screen {
             return Ok(());
         }
         self.drawn_at = Instant::now();
-        let rows_of = |sensor: &Sensor| match (source.trouble(&sensor.name), self.latest.get(&sensor.name)) {
-            (Some(trouble), _) => vec![printable(&trouble).to_string()],
-            (None, reading) => rows(sensor, reading.filter(|reading| reading.ended.is_none())),
-        };
+        let rows_of =
+            |sensor: &Sensor| match (source.error_message(&sensor.name), self.latest.get(&sensor.name)) {
+                (Some(error_message), _) => vec![printable(&error_message).to_string()],
+                (None, reading) => rows(sensor, reading.filter(|reading| reading.ended.is_none())),
+            };
         let rows: Vec<String> = source.sensors.iter().flat_map(rows_of).collect();
         if rows == self.shown {
             return Ok(());
