@@ -1,24 +1,24 @@
-//! Internal to pipa: sensor readings in, notes and control values out. Touches no file, clock or thread, so
-//! a recording plays as the hardware did.
+//! Internal to pipa: turns sensor readings into notes and control values. It touches no file, clock or thread, so a
+//! recording replays exactly as the hardware played.
 //!
-//! A [`Sensor`] describes a chip and its role. An [`Recognizer`] of them hears each [`Reading`], and answers
-//! with the engine's messages.
+//! A [`Sensor`] describes a chip and its role. The [`Recognizer`] turns each [`Reading`] into engine messages.
 
 pub mod calibrate;
-mod describe;
-mod fingers;
+mod filter;
+mod finger;
+mod fretting;
 mod levels;
 mod notes;
 mod plucker;
 mod reading;
 mod recognizer;
-mod steady;
-mod stop;
+mod sensor;
 mod strip;
+mod tracker;
 mod values;
 
-pub use describe::{
-    Calibration, Chip, Connection, Kind, Neck, Role, Scale, SecondFinger, Sensor, Slide, is_value_name,
-};
-pub use reading::{MAX_LEVELS, MAX_TOUCHES, Reading, Touch};
+pub use reading::{Kind, MAX_LEVELS, MAX_TOUCHES, Reading, Touch};
 pub use recognizer::Recognizer;
+pub use sensor::{
+    Calibration, Chip, Connection, Neck, Role, Scale, SecondFinger, Sensor, Slide, is_value_name,
+};

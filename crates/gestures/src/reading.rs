@@ -1,10 +1,56 @@
-//! What a sensor says, before any calibration. It is also a line of a recording, so its keys are for ever.
+//! A sensor's raw reading. It is also a line of a sensor recording, so its keys must never change.
 
-use crate::Kind;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use std::fmt;
 
 pub const MAX_TOUCHES: usize = 5;
 pub const MAX_LEVELS: usize = 30;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+#[schemars(rename = "SensorType")]
+pub enum Kind {
+    TrillFlex,
+    TrillBar,
+    TrillSquare,
+    TrillRing,
+    TrillHex,
+    TrillCraft,
+    Ads1115,
+    Button,
+}
+
+impl Kind {
+    pub fn is_trill(self) -> bool {
+        !matches!(self, Self::Ads1115 | Self::Button)
+    }
+
+    pub fn is_surface(self) -> bool {
+        matches!(self, Self::TrillSquare | Self::TrillHex)
+    }
+
+    /// The default name of a sensor of this kind.
+    pub fn short_name(self) -> &'static str {
+        match self {
+            Self::TrillFlex => "flex",
+            Self::TrillBar => "bar",
+            Self::TrillSquare => "square",
+            Self::TrillRing => "ring",
+            Self::TrillHex => "hex",
+            Self::TrillCraft => "craft",
+            Self::Ads1115 => "ads1115",
+            Self::Button => "button",
+        }
+    }
+}
+
+/// The spelling used in the config.
+impl fmt::Display for Kind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}{}", if self.is_trill() { "trill-" } else { "" }, self.short_name())
+    }
+}
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -14,13 +60,13 @@ pub struct Reading {
     pub sensor: String,
     #[serde(rename = "type")]
     pub kind: Kind,
-    /// In order of position, which says nothing of which finger is which.
+    /// Sorted by position, so an index does not identify a finger.
     #[serde(default)]
     pub touches: Vec<Touch>,
-    /// Of each pad, input or switch, from 0 to 1.
+    /// The level of each pad, input or switch, from 0 to 1.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub levels: Vec<f32>,
-    /// Why the sensor's notes end here: a fault, or a new baseline. Such a reading holds nothing else.
+    /// Why the sensor's notes end here: an error, or a new baseline. Such a reading holds nothing else.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub ended: Option<String>,
 }
@@ -30,7 +76,7 @@ pub struct Reading {
 pub struct Touch {
     /// From 0 to 1 along a strip, around a ring, or up a surface.
     pub position: f32,
-    /// 1 is the maker's full scale, which a firm finger can pass.
+    /// 1 is the maker's full scale, which a firm touch can exceed.
     pub size: f32,
     /// From 0 to 1 across a surface.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -38,7 +84,7 @@ pub struct Touch {
 }
 
 impl Reading {
-    /// With nothing touched.
+    /// A reading with nothing touched.
     pub fn new(time_s: f64, sensor: &str, kind: Kind) -> Self {
         Self { time_s, sensor: sensor.into(), kind, touches: Vec::new(), levels: Vec::new(), ended: None }
     }

@@ -1,44 +1,44 @@
-//! All the sensors together, since one may pluck what another stops.
+//! Processes all the sensors together, because one may pluck a string that another fingers.
 
-use crate::fingers::Fingers;
+use crate::fretting::Pitch;
 use crate::levels::Levels;
 use crate::notes::Notes;
-use crate::plucker::{Plucker, Stroke};
-use crate::stop::Pitch;
+use crate::plucker::{Pluck, Plucker};
 use crate::strip::Strip;
+use crate::tracker::FingerTracker;
 use crate::values::Values;
 use crate::{Kind, Reading, Role, Sensor};
 use pipa_engine::{Message, SensorId};
 
-/// The time before a sensor's first frame, and the least and the most that counts between two.
+/// The time step assumed for a sensor's first frame, and the limits of later steps.
 const FIRST_STEP_S: f32 = 0.007;
-const SHORTEST_STEP_S: f32 = 0.001;
-const LONGEST_STEP_S: f32 = 1.0;
+const MIN_STEP_S: f32 = 0.001;
+const MAX_STEP_S: f32 = 1.0;
 
-enum Hand {
+enum Mode {
     Idle,
     Strip(Box<Strip>),
     Keys(Box<Notes>),
     Plucker(Plucker),
 }
 
-/// A sensor and all that is remembered of it.
-struct Member {
+/// A sensor and its tracking state.
+struct SensorState {
     sensor: Sensor,
     is_plucked_by_another: bool,
-    /// `None` until its first reading, and again after its notes have ended.
-    heard_at_s: Option<f64>,
-    fingers: Fingers,
+    /// The time of the last reading. `None` before the first, and again after its notes have ended.
+    last_reading_s: Option<f64>,
+    fingers: FingerTracker,
     levels: Levels,
     values: Values,
-    hand: Hand,
+    mode: Mode,
 }
 
-/// Each sensor is a device of its own to the engine, so `send` takes its name with each message. After
-/// [`Message::Gone`] the name must be connected again.
+/// The engine treats each sensor as a separate input, so `send` gets the sensor's name with each message. After
+/// [`Message::Gone`] that name must be connected again.
 #[derive(Default)]
 pub struct Recognizer {
-    members: Vec<Member>,
+    states: Vec<SensorState>,
 }
 
 impl Recognizer {
@@ -48,138 +48,141 @@ impl Recognizer {
         recognizer
     }
 
-    /// Ends the notes of the sensors that have changed or gone. The others play on.
+    /// Ends the notes of the sensors that have changed or gone, and leaves the others playing.
     pub fn set_sensors(&mut self, sensors: &[Sensor], send: &mut impl FnMut(&str, Message)) {
         let is_plucked = |sensor: &Sensor| {
             sensors
                 .iter()
                 .any(|other| matches!(&other.role, Role::Plucks(names) if names.contains(&sensor.name)))
         };
-        let is_same = |member: &Member, sensor: &Sensor| {
-            member.sensor == *sensor && member.is_plucked_by_another == is_plucked(sensor)
+        let is_same = |state: &SensorState, sensor: &Sensor| {
+            state.sensor == *sensor && state.is_plucked_by_another == is_plucked(sensor)
         };
-        for index in 0..self.members.len() {
-            if !sensors.iter().any(|sensor| is_same(&self.members[index], sensor)) {
+        for index in 0..self.states.len() {
+            if !sensors.iter().any(|sensor| is_same(&self.states[index], sensor)) {
                 self.end(index, send);
             }
         }
-        let mut old = std::mem::take(&mut self.members);
+        let mut old = std::mem::take(&mut self.states);
         for sensor in sensors {
             let kept =
-                old.iter().position(|member| is_same(member, sensor)).map(|index| old.swap_remove(index));
-            self.members.push(kept.unwrap_or_else(|| Member::new(sensor.clone(), is_plucked(sensor))));
+                old.iter().position(|state| is_same(state, sensor)).map(|index| old.swap_remove(index));
+            self.states.push(kept.unwrap_or_else(|| SensorState::new(sensor.clone(), is_plucked(sensor))));
         }
     }
 
-    /// Returns whether the reading is of one of these sensors, and says that it works.
+    /// Returns whether the reading came from one of these sensors and did not end its notes.
     pub fn process(&mut self, reading: &Reading, send: &mut impl FnMut(&str, Message)) -> bool {
-        let is_its = |Member { sensor, .. }: &Member| {
+        let is_source = |SensorState { sensor, .. }: &SensorState| {
             sensor.name == reading.sensor && sensor.chip.kind == reading.kind
         };
-        let Some(index) = self.members.iter().position(is_its) else { return false };
+        let Some(index) = self.states.iter().position(is_source) else { return false };
         if reading.ended.is_some() {
             self.end(index, send);
             return false;
         }
         let mut out = Vec::new();
-        let strokes = self.members[index].process(reading, &mut out);
+        let plucks = self.states[index].process(reading, &mut out);
         out.into_iter().for_each(|message| send(&reading.sensor, message));
-        self.pass_on(index, strokes, send);
+        self.route_plucks(index, plucks, send);
         true
     }
 
-    /// Opens every switch, as at the end of a recording. Other values stay, like a controller's knobs.
+    /// Opens every switch, as at the end of a recording. Other values keep their positions, as knobs do.
     pub fn release_switches(&mut self, send: &mut impl FnMut(&str, Message)) {
-        for member in self.members.iter_mut().filter(|member| member.sensor.chip.kind == Kind::Button) {
+        for state in self.states.iter_mut().filter(|state| state.sensor.chip.kind == Kind::Button) {
             let mut out = Vec::new();
-            member.values.rest(&mut out);
-            out.into_iter().for_each(|message| send(&member.sensor.name, message));
+            state.values.rest(&mut out);
+            out.into_iter().for_each(|message| send(&state.sensor.name, message));
         }
     }
 
-    /// Starts to watch for the value that a player moves on purpose.
+    /// Starts MIDI learn: watches for the value that the player moves deliberately.
     pub fn begin_learn(&mut self) {
-        self.members.iter_mut().for_each(|member| member.values.begin_learn());
+        self.states.iter_mut().for_each(|state| state.values.begin_learn());
     }
 
-    /// That value, once it is clear. A touch moves many at once, so the first to move would be a guess.
+    /// The value that MIDI learn selects, once one stands out. A touch moves many, so the first to move will not
+    /// do.
     pub fn learned_value(&self, wants_switch: bool) -> Option<SensorId> {
-        let clear = self.members.iter().filter_map(|member| member.values.learned_value(wants_switch));
+        let clear = self.states.iter().filter_map(|state| state.values.learned_value(wants_switch));
         clear.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, id)| id)
     }
 
     fn end(&mut self, index: usize, send: &mut impl FnMut(&str, Message)) {
-        let member = &mut self.members[index];
-        if member.heard_at_s.is_none() {
+        let state = &mut self.states[index];
+        if state.last_reading_s.is_none() {
             return;
         }
         let mut old =
-            std::mem::replace(member, Member::new(member.sensor.clone(), member.is_plucked_by_another));
+            std::mem::replace(state, SensorState::new(state.sensor.clone(), state.is_plucked_by_another));
         let mut out = Vec::new();
         old.values.rest(&mut out);
         out.into_iter().chain([Message::Gone]).for_each(|message| send(&old.sensor.name, message));
-        if let Hand::Plucker(plucker) = &mut old.hand {
-            self.pass_on(index, plucker.leave(), send);
+        if let Mode::Plucker(plucker) = &mut old.mode {
+            self.route_plucks(index, plucker.release_all(), send);
         }
     }
 
-    /// Gives the strokes of the member at `index` to its strings. One whose sensor is lost stays silent.
-    fn pass_on(&mut self, index: usize, strokes: Vec<Stroke>, send: &mut impl FnMut(&str, Message)) {
-        for (string, force) in strokes {
-            let Role::Plucks(names) = &self.members[index].sensor.role else { return };
-            let found = self.members.iter().position(|member| member.sensor.name == names[string]);
-            if let Some(Member { sensor, hand: Hand::Strip(strip), heard_at_s: Some(_), .. }) =
-                found.map(|found| &mut self.members[found])
+    /// Sends the plucks of the sensor at `index` to its strings. A string whose sensor is lost stays silent.
+    fn route_plucks(&mut self, index: usize, plucks: Vec<Pluck>, send: &mut impl FnMut(&str, Message)) {
+        for (string, velocity) in plucks {
+            let Role::Plucks(names) = &self.states[index].sensor.role else { return };
+            let found = self.states.iter().position(|state| state.sensor.name == names[string]);
+            if let Some(SensorState { sensor, mode: Mode::Strip(strip), last_reading_s: Some(_), .. }) =
+                found.map(|found| &mut self.states[found])
             {
                 let mut out = Vec::new();
-                strip.take_stroke(force, &mut out);
+                strip.pluck(velocity, &mut out);
                 out.into_iter().for_each(|message| send(&sensor.name, message));
             }
         }
     }
 }
 
-impl Member {
+impl SensorState {
     fn new(sensor: Sensor, is_plucked_by_another: bool) -> Self {
         let kind = sensor.chip.kind;
-        let hand = match &sensor.role {
+        let mode = match &sensor.role {
             Role::String(neck) => {
-                Hand::Strip(Strip::new(neck.clone(), kind == Kind::TrillRing, is_plucked_by_another).into())
+                Mode::Strip(Strip::new(neck.clone(), kind == Kind::TrillRing, is_plucked_by_another).into())
             }
-            Role::Keys(neck) => Hand::Keys(Notes::new(neck.ring_s).into()),
-            Role::Plucks(names) if !names.is_empty() => Hand::Plucker(Plucker::new(names.len())),
-            Role::Plucks(_) | Role::Nothing => Hand::Idle,
+            Role::Keys(neck) => Mode::Keys(Notes::new(neck.ring_s).into()),
+            Role::Plucks(names) if !names.is_empty() => Mode::Plucker(Plucker::new(names.len())),
+            Role::Plucks(_) | Role::Nothing => Mode::Idle,
         };
-        let (fingers, levels, values) = (Fingers::new(kind), Levels::new(kind), Values::new(&sensor));
-        Self { sensor, is_plucked_by_another, heard_at_s: None, fingers, levels, values, hand }
+        let (fingers, levels, values) = (FingerTracker::new(kind), Levels::new(kind), Values::new(&sensor));
+        Self { sensor, is_plucked_by_another, last_reading_s: None, fingers, levels, values, mode }
     }
 
-    fn process(&mut self, reading: &Reading, out: &mut Vec<Message>) -> Vec<Stroke> {
-        let before_s = self.heard_at_s.replace(reading.time_s);
+    fn process(&mut self, reading: &Reading, out: &mut Vec<Message>) -> Vec<Pluck> {
+        let before_s = self.last_reading_s.replace(reading.time_s);
         let step_s = before_s.map_or(FIRST_STEP_S, |before_s| (reading.time_s - before_s) as f32);
-        let step_s = step_s.clamp(SHORTEST_STEP_S, LONGEST_STEP_S);
+        let step_s = step_s.clamp(MIN_STEP_S, MAX_STEP_S);
         let Sensor { chip, calibration, role, .. } = &self.sensor;
-        self.fingers.follow(&reading.touches, calibration, step_s);
-        self.levels.follow(&reading.levels, &calibration.levels, step_s);
-        // Values go first, so that what they move already counts for the stroke.
-        self.values.follow(&self.fingers, &self.levels, out);
-        match (&mut self.hand, role) {
-            (Hand::Strip(strip), _) => strip.follow(&self.fingers, step_s, out),
-            (Hand::Keys(notes), Role::Keys(neck)) => {
+        self.fingers.update(&reading.touches, calibration, step_s);
+        self.levels.update(&reading.levels, &calibration.levels, step_s);
+        // Values go first, so that the parameters they control apply to this frame's note-on.
+        self.values.update(&self.fingers, &self.levels, out);
+        match (&mut self.mode, role) {
+            (Mode::Strip(strip), _) => strip.update(&self.fingers, step_s, out),
+            (Mode::Keys(notes), Role::Keys(neck)) => {
                 for (index, level) in self.levels.all.iter().enumerate() {
                     let key = neck.notes[0] + neck.scale.degree(index);
                     match level.struck {
-                        Some(force) if key <= 127.0 => notes.pluck(index, Pitch::plain(key), force, out),
+                        Some(velocity) if key <= 127.0 => {
+                            notes.pluck(index, Pitch::plain(key), velocity, out)
+                        }
                         _ if !level.is_down => notes.lift(index, out),
                         _ => {}
                     }
                 }
                 notes.advance(step_s, out);
             }
-            (Hand::Plucker(plucker), _) if chip.touches() > 0 => {
-                return plucker.follow_fingers(&self.fingers);
+            (Mode::Plucker(plucker), _) if chip.touches() > 0 => {
+                return plucker.update_from_fingers(&self.fingers);
             }
-            (Hand::Plucker(plucker), _) => return plucker.follow_levels(&self.levels),
+            (Mode::Plucker(plucker), _) => return plucker.update_from_levels(&self.levels),
             _ => {}
         }
         Vec::new()

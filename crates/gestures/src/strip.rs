@@ -1,22 +1,23 @@
-//! A strip as a string.
+//! A touch strip played as a string.
 
-use crate::fingers::{Finger, Fingers};
+use crate::finger::Finger;
+use crate::fretting::{Fretting, Pitch};
 use crate::notes::Notes;
-use crate::stop::{Pitch, Stop};
+use crate::tracker::FingerTracker;
 use crate::{MAX_TOUCHES, Neck, SecondFinger};
 use pipa_engine::Message;
 
-/// A second finger that stays longer than this was no tap.
+/// A second finger that stays down longer than this is not a tap.
 const TAP_S: f32 = 0.15;
 
 /// Fingers that land within this time are a chord, and neither is a tap.
 const CHORD_S: f32 = 0.04;
 
-/// The number of the one note of a string that another sensor plucks.
+/// The note number used when another sensor plucks the string, which then has only one note.
 const ONLY_NOTE: usize = 0;
 
-struct Hold {
-    stop: Stop,
+struct HeldFinger {
+    fretting: Fretting,
     pitch: Pitch,
     has_note: bool,
 }
@@ -24,35 +25,42 @@ struct Hold {
 pub(crate) struct Strip {
     neck: Neck,
     wraps: bool,
-    /// By the fingers' numbers.
-    holds: [Option<Hold>; MAX_TOUCHES],
+    /// Indexed by finger number.
+    held_fingers: [Option<HeldFinger>; MAX_TOUCHES],
     notes: Notes,
     is_plucked_by_another: bool,
-    /// Whether that other's finger is still on this string, which keeps a wheel or a bow going.
+    /// Whether the plucking sensor's finger is still on this string, which sustains a tremolo or a bow.
     is_under_plucker: bool,
 }
 
 impl Strip {
     pub fn new(neck: Neck, wraps: bool, is_plucked_by_another: bool) -> Self {
         let notes = Notes::new(neck.ring_s);
-        Self { neck, wraps, holds: Default::default(), notes, is_plucked_by_another, is_under_plucker: false }
+        Self {
+            neck,
+            wraps,
+            held_fingers: Default::default(),
+            notes,
+            is_plucked_by_another,
+            is_under_plucker: false,
+        }
     }
 
-    pub fn follow(&mut self, fingers: &Fingers, step_s: f32, out: &mut Vec<Message>) {
+    pub fn update(&mut self, fingers: &FingerTracker, step_s: f32, out: &mut Vec<Message>) {
         for number in (0..MAX_TOUCHES).filter(|&number| !fingers.stays(number)) {
-            if self.holds[number].take().is_some_and(|hold| hold.has_note) {
+            if self.held_fingers[number].take().is_some_and(|hold| hold.has_note) {
                 self.notes.lift(number, out);
             }
         }
         for (number, finger) in fingers.down() {
-            self.move_hold(number, finger, step_s);
+            self.move_finger(number, finger, step_s);
             if !self.is_plucked_by_another {
                 self.play(number, finger, fingers, out);
             }
         }
         if self.is_plucked_by_another {
             match self.highest() {
-                Some(pitch) => self.notes.stop(ONLY_NOTE, pitch),
+                Some(pitch) => self.notes.set_pitch(ONLY_NOTE, pitch),
                 None if self.is_under_plucker => {}
                 None => self.notes.lift(ONLY_NOTE, out),
             }
@@ -60,50 +68,51 @@ impl Strip {
         self.notes.advance(step_s, out);
     }
 
-    fn move_hold(&mut self, number: usize, finger: &Finger, step_s: f32) {
+    fn move_finger(&mut self, number: usize, finger: &Finger, step_s: f32) {
         let position = if self.wraps { finger.position() } else { finger.position().clamp(0.0, 1.0) };
-        let (mut stop, has_note) = match self.holds[number].take() {
-            Some(hold) => (hold.stop, hold.has_note),
-            None => (Stop::new(&self.neck, position), false),
+        let (mut fretting, has_note) = match self.held_fingers[number].take() {
+            Some(hold) => (hold.fretting, hold.has_note),
+            None => (Fretting::new(&self.neck, position), false),
         };
-        stop.follow(&self.neck, position, finger, step_s);
-        self.holds[number] = Some(Hold { pitch: stop.pitch(&self.neck, finger), stop, has_note });
+        fretting.update(&self.neck, position, finger, step_s);
+        self.held_fingers[number] =
+            Some(HeldFinger { pitch: fretting.pitch(&self.neck, finger), fretting, has_note });
     }
 
-    /// The pitch of a finger that has a note.
+    /// The pitch of this finger, if it has a note of its own.
     fn sounding(&self, number: usize) -> Option<Pitch> {
-        self.holds[number].as_ref().filter(|hold| hold.has_note).map(|hold| hold.pitch)
+        self.held_fingers[number].as_ref().filter(|hold| hold.has_note).map(|hold| hold.pitch)
     }
 
-    fn play(&mut self, number: usize, finger: &Finger, fingers: &Fingers, out: &mut Vec<Message>) {
+    fn play(&mut self, number: usize, finger: &Finger, fingers: &FingerTracker, out: &mut Vec<Message>) {
         if let Some(pitch) = self.sounding(number) {
-            return self.notes.stop(number, pitch);
+            return self.notes.set_pitch(number, pitch);
         }
         let may_be_tap = self.neck.second_finger == SecondFinger::Pluck && finger.age_s < TAP_S;
         let earlier = fingers.down().filter(|(_, other)| may_be_tap && other.age_s > finger.age_s + CHORD_S);
         let held: Vec<_> = earlier.filter_map(|(other, _)| Some((other, self.sounding(other)?))).collect();
         if held.is_empty()
-            && let Some(hold) = &mut self.holds[number]
+            && let Some(hold) = &mut self.held_fingers[number]
         {
             hold.has_note = true;
             self.notes.damp_lifted(out);
-            self.notes.pluck(number, hold.pitch, finger.force, out);
+            self.notes.pluck(number, hold.pitch, finger.velocity, out);
         } else if finger.has_just_landed {
-            held.into_iter().for_each(|(other, pitch)| self.notes.pluck(other, pitch, finger.force, out));
+            held.into_iter().for_each(|(other, pitch)| self.notes.pluck(other, pitch, finger.velocity, out));
         }
     }
 
-    /// The finger nearest the bridge is the one that stops a string.
+    /// The finger nearest the bridge sets a string's pitch.
     fn highest(&self) -> Option<Pitch> {
-        self.holds.iter().flatten().map(|hold| hold.pitch).max_by(|a, b| a.key.total_cmp(&b.key))
+        self.held_fingers.iter().flatten().map(|hold| hold.pitch).max_by(|a, b| a.key.total_cmp(&b.key))
     }
 
-    /// Another sensor's finger plucks the string with this force, or with `None` leaves it.
-    pub fn take_stroke(&mut self, force: Option<f32>, out: &mut Vec<Message>) {
-        self.is_under_plucker = force.is_some();
-        if let Some(force) = force {
+    /// Another sensor's finger plucks the string with this velocity, or with `None` leaves it.
+    pub fn pluck(&mut self, velocity: Option<f32>, out: &mut Vec<Message>) {
+        self.is_under_plucker = velocity.is_some();
+        if let Some(velocity) = velocity {
             let pitch = self.highest().unwrap_or(Pitch::plain(self.neck.notes[0]));
-            self.notes.pluck(ONLY_NOTE, pitch, force, out);
+            self.notes.pluck(ONLY_NOTE, pitch, velocity, out);
         }
     }
 }

@@ -8,7 +8,7 @@ const START: u16 = 0x8000;
 const SINGLE_SHOT: u16 = 0x0100;
 
 pub struct Ads1115 {
-    /// At A0 to A3.
+    /// The voltages at A0 to A3.
     pub volts: [f32; 4],
     /// The result, the config and the two thresholds.
     pub registers: [u16; 4],
@@ -31,7 +31,7 @@ impl Ads1115 {
         usize::from(self.registers[1] >> shift & 7)
     }
 
-    /// With its clock as slow as the data sheet allows.
+    /// Starts a conversion, with the clock as slow as the data sheet allows.
     fn convert_from(&mut self, now_ns: u64) {
         self.done_at_ns = Some(now_ns + 1_110_000_000 / SAMPLES_PER_S[self.field(5)]);
         self.registers[1] &= !START;

@@ -1,4 +1,4 @@
-//! A bus with chips on it, and the harm that can come to them.
+//! A simulated I2C bus with chips on it, and fault injection.
 
 use crate::{Ads1115, Trill};
 use embedded_hal::delay::DelayNs;
@@ -11,14 +11,14 @@ use std::time::Duration;
 /// A byte and its acknowledgement at 400 kHz.
 const BYTE_NS: u64 = 22_500;
 
-/// It lasts until it is mended, but for a single NACK.
+/// Each fault lasts until it is cleared, except `OneNack`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum InjectedFault {
-    /// The chip has no power, and so starts afresh when it is mended.
+    /// The chip has no power, so it resets when the fault is cleared.
     Unplugged,
     OneNack,
     ShortReads,
-    /// Every byte that is read is this one.
+    /// Every byte read has this value.
     Reads(u8),
     /// Each transfer times out.
     TimesOut,
@@ -31,108 +31,114 @@ enum Chip {
     Ads1115(Ads1115),
 }
 
-struct Socket {
+struct Device {
     chip: Chip,
-    damage: Option<InjectedFault>,
+    fault: Option<InjectedFault>,
 }
 
 #[derive(Default)]
-struct Wires {
-    sockets: BTreeMap<u8, Socket>,
-    /// `None` is the machine's own clock.
+struct BusState {
+    devices: BTreeMap<u8, Device>,
+    /// Virtual time, or `None` to use the system's clock.
     time_ns: Option<u64>,
     last_read_ns: u64,
 }
 
-/// Clones are the same bus. The default runs in real time.
+/// Clones share one bus. The default runs in real time.
 #[derive(Clone, Default)]
-pub struct Bus(Arc<Mutex<Wires>>);
+pub struct Bus(Arc<Mutex<BusState>>);
 
-/// An address that nothing acknowledges, or a bus that stays low.
+/// A transfer fails if nothing acknowledges the address, or if the bus stays low.
 #[derive(Clone, Copy)]
-pub(crate) enum Failure {
+pub(crate) enum TransferError {
     Nack,
     Timeout,
 }
 
 impl Bus {
-    /// Its time passes only in transfers and in [`DelayNs`], which then does not sleep.
+    /// A bus whose time passes only in transfers and in [`DelayNs`], which then does not sleep.
     pub fn with_virtual_time() -> Self {
-        Self(Arc::new(Mutex::new(Wires { time_ns: Some(0), ..Wires::default() })))
+        Self(Arc::new(Mutex::new(BusState { time_ns: Some(0), ..BusState::default() })))
     }
 
-    fn wires(&self) -> MutexGuard<'_, Wires> {
+    fn state(&self) -> MutexGuard<'_, BusState> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub fn now_ns(&self) -> u64 {
-        self.wires().now_ns()
+        self.state().now_ns()
     }
 
     /// When the last read ended.
     pub fn last_read_ns(&self) -> u64 {
-        self.wires().last_read_ns
+        self.state().last_read_ns
     }
 
     pub fn add_trill(&self, address: u8, trill: Trill) {
-        self.wires().sockets.insert(address, Socket { chip: Chip::Trill(trill.into()), damage: None });
+        self.add(address, Chip::Trill(trill.into()));
     }
 
     pub fn add_ads1115(&self, address: u8) {
-        self.wires()
-            .sockets
-            .insert(address, Socket { chip: Chip::Ads1115(Ads1115::default()), damage: None });
+        self.add(address, Chip::Ads1115(Ads1115::default()));
     }
 
-    pub fn trill<T>(&self, address: u8, act: impl FnOnce(&mut Trill) -> T) -> T {
-        match self.wires().sockets.get_mut(&address) {
-            Some(Socket { chip: Chip::Trill(trill), .. }) => act(trill),
+    fn add(&self, address: u8, chip: Chip) {
+        self.state().devices.insert(address, Device { chip, fault: None });
+    }
+
+    pub fn trill<T>(&self, address: u8, access: impl FnOnce(&mut Trill) -> T) -> T {
+        match self.state().devices.get_mut(&address) {
+            Some(Device { chip: Chip::Trill(trill), .. }) => access(trill),
             _ => panic!("no Trill is at {address:#x}"),
         }
     }
 
-    pub fn ads1115<T>(&self, address: u8, act: impl FnOnce(&mut Ads1115) -> T) -> T {
-        match self.wires().sockets.get_mut(&address) {
-            Some(Socket { chip: Chip::Ads1115(converter), .. }) => act(converter),
+    pub fn ads1115<T>(&self, address: u8, access: impl FnOnce(&mut Ads1115) -> T) -> T {
+        match self.state().devices.get_mut(&address) {
+            Some(Device { chip: Chip::Ads1115(converter), .. }) => access(converter),
             _ => panic!("no ADS1115 is at {address:#x}"),
         }
     }
 
-    /// `None` mends it.
-    pub fn inject_fault(&self, address: u8, damage: Option<InjectedFault>) {
-        let mut wires = self.wires();
-        let socket = wires.sockets.get_mut(&address).expect("a chip is at this address");
-        if std::mem::replace(&mut socket.damage, damage) == Some(InjectedFault::Unplugged) {
-            match &mut socket.chip {
+    /// `None` clears the fault.
+    pub fn inject_fault(&self, address: u8, fault: Option<InjectedFault>) {
+        let mut state = self.state();
+        let device = state.devices.get_mut(&address).expect("a chip is at this address");
+        if std::mem::replace(&mut device.fault, fault) == Some(InjectedFault::Unplugged) {
+            match &mut device.chip {
                 Chip::Trill(trill) => trill.power_on(),
                 Chip::Ads1115(converter) => converter.power_on(),
             }
         }
     }
 
-    /// Returns how many bytes went through.
-    pub(crate) fn transfer(&self, address: u8, operation: &mut Operation<'_>) -> Result<usize, Failure> {
+    /// Returns the number of bytes transferred.
+    pub(crate) fn transfer(
+        &self,
+        address: u8,
+        operation: &mut Operation<'_>,
+    ) -> Result<usize, TransferError> {
         while self
-            .wires()
-            .sockets
+            .state()
+            .devices
             .get(&address)
-            .is_some_and(|socket| socket.damage == Some(InjectedFault::Hangs))
+            .is_some_and(|device| device.fault == Some(InjectedFault::Hangs))
         {
             std::thread::sleep(Duration::from_millis(2));
         }
-        let mut wires = self.wires();
-        let now_ns = wires.now_ns();
-        let socket = wires.sockets.get_mut(&address).ok_or(Failure::Nack)?;
-        let count = socket.transfer(now_ns, operation)?;
-        wires.time_ns = wires.time_ns.map(|time_ns| time_ns + BYTE_NS * (count as u64 + 1));
+        let mut state = self.state();
+        let now_ns = state.now_ns();
+        let device = state.devices.get_mut(&address).ok_or(TransferError::Nack)?;
+        let count = device.transfer(now_ns, operation)?;
+        state.time_ns = state.time_ns.map(|time_ns| time_ns + BYTE_NS * (count as u64 + 1));
         if matches!(operation, Operation::Read(_)) {
-            wires.last_read_ns = wires.now_ns();
+            state.last_read_ns = state.now_ns();
         }
         Ok(count)
     }
 }
 
-impl Wires {
+impl BusState {
     fn now_ns(&self) -> u64 {
         self.time_ns.unwrap_or_else(|| {
             let time = clock_gettime(ClockId::Monotonic);
@@ -141,24 +147,24 @@ impl Wires {
     }
 }
 
-impl Socket {
-    fn transfer(&mut self, now_ns: u64, operation: &mut Operation<'_>) -> Result<usize, Failure> {
-        let damage = self.damage;
-        self.damage = damage.filter(|damage| *damage != InjectedFault::OneNack);
-        let is_acknowledged = match (damage, &mut self.chip, &mut *operation) {
+impl Device {
+    fn transfer(&mut self, now_ns: u64, operation: &mut Operation<'_>) -> Result<usize, TransferError> {
+        let fault = self.fault;
+        self.fault = fault.filter(|fault| *fault != InjectedFault::OneNack);
+        let is_acknowledged = match (fault, &mut self.chip, &mut *operation) {
             (Some(InjectedFault::Unplugged | InjectedFault::OneNack), ..) => false,
-            (Some(InjectedFault::TimesOut), ..) => return Err(Failure::Timeout),
+            (Some(InjectedFault::TimesOut), ..) => return Err(TransferError::Timeout),
             (_, Chip::Trill(trill), Operation::Write(bytes)) => trill.write(now_ns, bytes),
             (_, Chip::Trill(trill), Operation::Read(bytes)) => trill.read(now_ns, bytes),
             (_, Chip::Ads1115(converter), Operation::Write(bytes)) => converter.write(now_ns, bytes),
             (_, Chip::Ads1115(converter), Operation::Read(bytes)) => converter.read(now_ns, bytes),
         };
-        match (operation, damage) {
-            _ if !is_acknowledged => Err(Failure::Nack),
+        match (operation, fault) {
+            _ if !is_acknowledged => Err(TransferError::Nack),
             (Operation::Write(bytes), _) => Ok(bytes.len()),
             (Operation::Read(bytes), Some(InjectedFault::ShortReads)) => Ok(bytes.len() / 2),
-            (Operation::Read(bytes), damage) => {
-                if let Some(InjectedFault::Reads(byte)) = damage {
+            (Operation::Read(bytes), fault) => {
+                if let Some(InjectedFault::Reads(byte)) = fault {
                     bytes.fill(byte);
                 }
                 Ok(bytes.len())
@@ -176,16 +182,16 @@ impl I2c for Bus {
         operations.iter_mut().try_for_each(|operation| match (self.transfer(address, operation), operation) {
             (Ok(count), Operation::Read(bytes)) if count < bytes.len() => Err(ErrorKind::Overrun),
             (Ok(_), _) => Ok(()),
-            (Err(Failure::Nack), _) => Err(ErrorKind::NoAcknowledge(NoAcknowledgeSource::Unknown)),
-            (Err(Failure::Timeout), _) => Err(ErrorKind::Bus),
+            (Err(TransferError::Nack), _) => Err(ErrorKind::NoAcknowledge(NoAcknowledgeSource::Unknown)),
+            (Err(TransferError::Timeout), _) => Err(ErrorKind::Bus),
         })
     }
 }
 
 impl DelayNs for Bus {
     fn delay_ns(&mut self, ns: u32) {
-        let has_own_time = self.wires().time_ns.as_mut().map(|time_ns| *time_ns += u64::from(ns)).is_some();
-        if !has_own_time {
+        let is_virtual = self.state().time_ns.as_mut().map(|time_ns| *time_ns += u64::from(ns)).is_some();
+        if !is_virtual {
             std::thread::sleep(Duration::from_nanos(ns.into()));
         }
     }

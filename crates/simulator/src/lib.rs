@@ -1,7 +1,7 @@
 //! Internal to pipa: simulated sensors, for tests and benchmarks. No release contains them.
 //!
-//! They answer byte for byte as the makers' documents and sources say, and share no code with the drivers.
-//! A [`Bus`] carries them to a driver in the same process, and a [`Machine`] to a whole program.
+//! They respond byte for byte as the makers' documents and sources say, and share no code with the drivers. A
+//! [`Bus`] connects them to a driver in the same process, and a [`Machine`] to a separate program.
 
 mod ads1115;
 mod bus;

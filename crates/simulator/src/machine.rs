@@ -1,6 +1,6 @@
-//! Simulated buses and pins for a whole program, under its real system calls. `shim.c` is the other end.
+//! Simulated buses and pins for a separate program, beneath its real system calls. `shim.c` is the other end.
 
-use crate::bus::{Bus, Failure};
+use crate::bus::{Bus, TransferError};
 use embedded_hal::i2c::Operation;
 use rustix::io::Errno;
 use std::fs::{self, File};
@@ -10,12 +10,12 @@ use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-/// The BCM2711's registers, by their first byte.
+/// Byte offsets of the BCM2711's GPIO registers.
 const SET_HIGH: u64 = 0x1C;
 const SET_LOW: u64 = 0x28;
 const LEVELS: u64 = 0x34;
 
-/// It starts with no bus and no pins.
+/// A simulated computer, which starts with no bus and no pins.
 pub struct Machine {
     folder: tempfile::TempDir,
 }
@@ -29,14 +29,11 @@ impl Machine {
         compiler
             .args(["-shared", "-fPIC", "-Wall", "-o", "shim.so", "shim.c"])
             .current_dir(machine.folder.path());
-        if compiler.status()?.success() {
-            Ok(machine)
-        } else {
-            Err(io::Error::other("the shim does not compile"))
-        }
+        let has_compiled = compiler.status()?.success();
+        has_compiled.then_some(machine).ok_or_else(|| io::Error::other("the shim does not compile"))
     }
 
-    /// The machine whose program this process is.
+    /// The folder of the machine that this process is attached to, if any.
     pub fn folder_of_this_process() -> Option<PathBuf> {
         std::env::var_os("PIPA_SIMULATED").map(Into::into)
     }
@@ -45,7 +42,7 @@ impl Machine {
         self.folder.path().join(name)
     }
 
-    /// Has the program run on this machine.
+    /// Makes the program see this machine's devices.
     pub fn attach<'a>(&self, program: &'a mut Command) -> &'a mut Command {
         program.env("LD_PRELOAD", self.path("shim.so")).env("PIPA_SIMULATED", self.folder.path())
     }
@@ -55,7 +52,7 @@ impl Machine {
         Bus::listen(self.folder.path(), number)
     }
 
-    /// Makes it a Raspberry Pi 4, with every pin high.
+    /// Adds the GPIO of a Raspberry Pi 4, with every pin high.
     pub fn add_pins(&self) -> io::Result<()> {
         fs::write(self.path("gpiochip0"), "")?;
         fs::write(self.path("gpiomem"), [0; 4096])?;
@@ -67,12 +64,12 @@ impl Machine {
         File::options().read(true).write(true).open(self.path("gpiomem"))
     }
 
-    /// Closes the switches on the pins with these bits, and opens the others.
+    /// Closes the switches on the pins in this bit mask, and opens the others.
     pub fn ground_pins(&self, pins: u32) -> io::Result<()> {
         self.registers()?.write_all_at(&(!pins).to_ne_bytes(), LEVELS)
     }
 
-    /// The bits of the pins that were last set high, and low, since the last call.
+    /// The masks last written to the set and clear registers since the previous call.
     pub fn take_driven_pins(&self) -> io::Result<[u32; 2]> {
         let (registers, mut driven) = (self.registers()?, [[0; 4]; 2]);
         for (bits, register) in driven.iter_mut().zip([SET_HIGH, SET_LOW]) {
@@ -114,8 +111,8 @@ impl Bus {
             };
             stream.write_all(&match outcome {
                 Ok(count) => [&[0, count as u8], &bytes[..count * usize::from(reads)]].concat(),
-                Err(Failure::Nack) => vec![Errno::REMOTEIO.raw_os_error() as u8, 0],
-                Err(Failure::Timeout) => vec![Errno::TIMEDOUT.raw_os_error() as u8, 0],
+                Err(TransferError::Nack) => vec![Errno::REMOTEIO.raw_os_error() as u8, 0],
+                Err(TransferError::Timeout) => vec![Errno::TIMEDOUT.raw_os_error() as u8, 0],
             })?;
         }
     }

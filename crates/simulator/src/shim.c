@@ -33,7 +33,7 @@ static int remember(int fd, enum kind kind) {
     return fd;
 }
 
-static int starts(const char *path, const char *prefix) {
+static int starts_with(const char *path, const char *prefix) {
     return strncmp(path, prefix, strlen(prefix)) == 0;
 }
 
@@ -43,18 +43,18 @@ int open64(const char *path, int flags, ...) {
     int mode = va_arg(rest, int);
     va_end(rest);
 
-    int is_bus = starts(path, "/dev/i2c-");
-    if (!is_bus && !starts(path, "/dev/gpio") && !starts(path, "/dev/mem") && !starts(path, "/proc/cpuinfo"))
+    int is_bus = starts_with(path, "/dev/i2c-");
+    if (!is_bus && !starts_with(path, "/dev/gpio") && !starts_with(path, "/dev/mem") && !starts_with(path, "/proc/cpuinfo"))
         return syscall(SYS_openat, AT_FDCWD, path, flags, mode);
 
-    struct sockaddr_un place = {.sun_family = AF_UNIX};
-    snprintf(place.sun_path, sizeof place.sun_path, "%s%s", getenv("PIPA_SIMULATED"), strrchr(path, '/'));
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    snprintf(address.sun_path, sizeof address.sun_path, "%s%s", getenv("PIPA_SIMULATED"), strrchr(path, '/'));
     if (!is_bus) {
-        int fd = syscall(SYS_openat, AT_FDCWD, place.sun_path, flags, mode);
-        return remember(fd, starts(path, "/dev/gpiochip") ? PIN_CHIP : OTHER);
+        int fd = syscall(SYS_openat, AT_FDCWD, address.sun_path, flags, mode);
+        return remember(fd, starts_with(path, "/dev/gpiochip") ? PIN_CHIP : OTHER);
     }
     int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
-    if (connect(fd, (struct sockaddr *)&place, sizeof place) == 0) return remember(fd, BUS);
+    if (connect(fd, (struct sockaddr *)&address, sizeof address) == 0) return remember(fd, BUS);
     close(fd);
     errno = ENOENT;
     return -1;

@@ -14,13 +14,13 @@ const IDENTIFY: u8 = 0xFF;
 const IDENTIFIED: u8 = 0x80;
 const ACTIVITY: u8 = 0x40;
 
-/// The time that one channel takes, by bits - 9 + speed, and that the sums after a scan take.
+/// The scan time of one channel, indexed by bits - 9 + speed, and the processing time after a scan.
 const CHANNEL_US: [u64; 11] = [57, 78, 125, 205, 380, 720, 1400, 2800, 5600, 11_000, 22_000];
-const SUMS_US: u64 = 800;
+const PROCESSING_US: u64 = 800;
 const COMMAND_NS: u64 = 1_500_000;
 const RESET_NS: u64 = 450_000_000;
 
-/// By the id that it answers with.
+/// The discriminant is the id that the chip reports.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Model {
     Bar = 1,
@@ -49,17 +49,17 @@ pub struct Trill {
     model: Model,
     firmware: u8,
     pub fingers: Vec<Finger>,
-    /// The most that noise adds to a pad, or takes from it, in counts.
+    /// The peak noise on each pad, in counts.
     pub noise: f32,
     /// Every command that it has run, with its two bytes of arguments.
     pub command_log: Vec<[u8; 3]>,
-    /// The reads of the payload or the status.
+    /// The number of reads of the payload or the status.
     pub frames_read: u64,
     random: Random,
     state: State,
 }
 
-/// All that a reset loses.
+/// Everything that a reset clears.
 struct State {
     memory: [u8; 64],
     offset: usize,
@@ -68,15 +68,15 @@ struct State {
     bits: u8,
     prescaler: u8,
     threshold: u8,
-    least_size: u16,
+    min_size: u16,
     trough: u16,
     scans_on_transfer: bool,
     commands: u8,
     baseline: Vec<f32>,
-    /// The raw counts of the scan under way, and when it ends.
+    /// The raw counts of the scan in progress, and the time at which it ends.
     scan: Option<(Vec<f32>, u64)>,
     command_at_ns: Option<u64>,
-    deaf_until_ns: u64,
+    reset_until_ns: u64,
 }
 
 impl State {
@@ -89,14 +89,14 @@ impl State {
             bits: 12,
             prescaler: if model == Model::Bar { 2 } else { 1 },
             threshold: 40,
-            least_size: 0,
+            min_size: 0,
             trough: 400,
             scans_on_transfer: true,
             commands: 0,
             baseline: Vec::new(),
             scan: None,
             command_at_ns: None,
-            deaf_until_ns: 0,
+            reset_until_ns: 0,
         }
     }
 }
@@ -139,7 +139,7 @@ impl Trill {
         if self.model == Model::Bar { 26 } else { 30 }
     }
 
-    /// The prescaler moves every count, so a baseline is good for one setting only.
+    /// The prescaler shifts every count, so a baseline is valid for only one setting.
     fn measure(&mut self) -> Vec<f32> {
         let full_size = match self.model {
             Model::Bar => 4566.0,
@@ -167,22 +167,22 @@ impl Trill {
         let threshold = f32::from(state.threshold);
         let mut diffs = Vec::new();
         for (raw, baseline) in raw.iter().zip(&mut state.baseline) {
-            // A baseline that was taken under a finger falls back once the finger has gone.
+            // A baseline that was measured under a finger drops once the finger has gone.
             if *raw < *baseline - threshold {
                 *baseline = *raw;
             }
             diffs.push(if raw - *baseline < threshold { 0 } else { (raw - *baseline) as u16 });
         }
-        let whole = |counts: &[f32]| counts.iter().map(|&count| count as u16).collect();
+        let to_words = |counts: &[f32]| counts.iter().map(|&count| count as u16).collect();
         let mut words: Vec<u16> = match state.mode {
-            1 => whole(&raw),
-            2 => whole(&state.baseline),
+            1 => to_words(&raw),
+            2 => to_words(&state.baseline),
             3 => diffs.clone(),
             _ => Vec::new(),
         };
         for &(first, pads) in axes.iter().filter(|_| state.mode == 0) {
             let mut touches = centroids(&diffs[first..][..pads], state.trough, self.model == Model::Ring);
-            touches.retain(|&(_, size)| size > state.least_size);
+            touches.retain(|&(_, size)| size > state.min_size);
             touches.resize(
                 if axes.len() == 2 { 4 } else { 5 },
                 (0xFFFF, if self.firmware == 2 { 0 } else { 0xFFFF }),
@@ -199,32 +199,32 @@ impl Trill {
         }
     }
 
-    fn obey(&mut self, now_ns: u64) {
+    fn run_command(&mut self, now_ns: u64) {
         let [command, first, second, ..] = self.state.memory;
         if command == 0 || command == ACK {
             return;
         }
         self.command_log.push([command, first, second]);
-        let is_new = self.firmware == 3;
+        let is_firmware_3 = self.firmware == 3;
         match command {
             0x01 => self.state.mode = first,
             0x02 => (self.state.speed, self.state.bits) = (first.min(3), second.clamp(9, 16)),
             0x03 => self.state.prescaler = first,
             0x04 => self.state.threshold = first,
             0x06 => self.state.baseline = self.measure(),
-            0x07 => self.state.least_size = u16::from_be_bytes([first, second]),
+            0x07 => self.state.min_size = u16::from_be_bytes([first, second]),
             0x08 => self.state.trough = u16::from_be_bytes([first, second]),
-            0x0C if is_new => {
+            0x0C if is_firmware_3 => {
                 self.power_on();
-                self.state.deaf_until_ns = now_ns + RESET_NS;
+                self.state.reset_until_ns = now_ns + RESET_NS;
                 return;
             }
-            0x0F if is_new => self.state.scans_on_transfer = first & 1 == 1,
+            0x0F if is_firmware_3 => self.state.scans_on_transfer = first & 1 == 1,
             _ => {}
         }
         let state = &mut self.state;
         state.commands = state.commands.wrapping_add(1);
-        let reply = match (command, is_new) {
+        let reply = match (command, is_firmware_3) {
             (IDENTIFY, false) => [0, self.model as u8, 2, 0],
             (IDENTIFY, true) => [ACK, self.model as u8, 3, state.memory[STATUS] | IDENTIFIED],
             (_, false) => [0, first, second, state.memory[STATUS]],
@@ -233,25 +233,26 @@ impl Trill {
         state.memory[..PAYLOAD].copy_from_slice(&reply);
     }
 
-    /// Catches up with the time, and returns whether it answers. A transfer starts a scan if none is under way.
+    /// Advances to `now_ns`, and returns whether the chip acknowledges. A transfer starts a scan if none is
+    /// running.
     fn begin_transfer(&mut self, now_ns: u64) -> bool {
         if let Some((raw, end_ns)) = self.state.scan.take_if(|(_, end_ns)| *end_ns <= now_ns) {
             self.publish(raw);
             if self.firmware == 2 {
-                self.obey(end_ns);
+                self.run_command(end_ns);
             }
         }
         if self.state.scan.is_none()
             && let Some(at_ns) = self.state.command_at_ns.take_if(|at_ns| *at_ns <= now_ns)
         {
-            self.obey(at_ns);
+            self.run_command(at_ns);
         }
-        if now_ns < self.state.deaf_until_ns {
+        if now_ns < self.state.reset_until_ns {
             return false;
         }
         if self.state.scan.is_none() && self.state.scans_on_transfer {
             let channel_us = CHANNEL_US[usize::from(self.state.bits - 9 + self.state.speed)];
-            let end_ns = now_ns + 1000 * (self.channels() as u64 * channel_us + SUMS_US);
+            let end_ns = now_ns + 1000 * (self.channels() as u64 * channel_us + PROCESSING_US);
             self.state.scan = Some((self.measure(), end_ns));
         }
         true

@@ -1,7 +1,7 @@
 //! Gestures on simulated pads, with their noise and their threshold.
 
 mod fingers;
+mod harness;
 mod pitch;
-mod rig;
-mod strokes;
+mod plucks;
 mod values;

@@ -1,46 +1,46 @@
-//! What mappings hear, what `learn` picks, and what a calibration measures.
+//! The values that mappings get, what MIDI learn selects, and what a calibration measures.
 
-use crate::rig::{Rig, assert_near};
+use crate::harness::{Harness, assert_near};
 use pipa_engine::SensorId;
 use pipa_gestures::{Chip, Kind, Reading, Sensor, Touch, calibrate};
 use std::f32::consts::TAU;
 
 #[test]
 fn values_are_quiet_until_touched_and_while_still_and_spring_back() {
-    let mut rig = Rig::flex(|_| {});
-    rig.noise = 10.0;
-    rig.hold(0.5, &[]);
-    assert_eq!(rig.messages, 0);
-    rig.play(1.0, |time_s| vec![(0.4 + time_s.min(0.2), 0.8)]);
-    let sent = rig.messages;
-    rig.hold(2.0, &[(0.6, 0.8)]);
-    assert!(rig.messages < sent + 10);
+    let mut harness = Harness::flex(|_| {});
+    harness.noise = 10.0;
+    harness.hold(0.5, &[]);
+    assert_eq!(harness.messages, 0);
+    harness.play(1.0, |time_s| vec![(0.4 + time_s.min(0.2), 0.8)]);
+    let sent = harness.messages;
+    harness.hold(2.0, &[(0.6, 0.8)]);
+    assert!(harness.messages < sent + 10);
     for (name, value) in [("position", 0.6), ("size", 0.75), ("touch", 1.0), ("slide", 0.7)] {
-        assert_near(rig.value(&format!("flex.{name}")).unwrap(), value, 0.06);
+        assert_near(harness.value(&format!("flex.{name}")).unwrap(), value, 0.06);
     }
-    rig.read(0, |reading| reading.ended = Some("unplugged".into()));
+    harness.read(0, |reading| reading.ended = Some("unplugged".into()));
     for (name, value) in [("size", 0.0), ("touch", 0.0), ("slide", 0.5)] {
-        assert_eq!(rig.value(&format!("flex.{name}")), Some(value));
+        assert_eq!(harness.value(&format!("flex.{name}")), Some(value));
     }
-    assert_near(rig.value("flex.position").unwrap(), 0.6, 0.01);
+    assert_near(harness.value("flex.position").unwrap(), 0.6, 0.01);
 }
 
 #[test]
 fn a_flex_sensor_that_falls_as_it_bends_reaches_both_ends() {
     let mut sensor = Sensor::new("hand", Chip::new(Kind::Ads1115));
     sensor.calibration.levels = vec![[0.6, 0.3]];
-    let mut rig = Rig::new(&[sensor]);
+    let mut harness = Harness::new(&[sensor]);
     for (level, value, within) in [(0.3, 1.0, 0.0), (0.45, 0.5, 0.01), (0.6, 0.0, 0.0)] {
         for _ in 0..100 {
-            rig.tick();
-            rig.read(0, |reading| reading.levels = vec![level]);
+            harness.tick();
+            harness.read(0, |reading| reading.levels = vec![level]);
         }
-        assert_near(rig.value("hand.a0").unwrap(), value, within);
+        assert_near(harness.value("hand.a0").unwrap(), value, within);
     }
 }
 
 #[test]
-fn a_lesson_picks_the_gesture_that_is_meant() {
+fn learn_selects_the_deliberate_gesture() {
     type Gesture = fn(f32) -> Vec<(f32, f32)>;
     let taps: Gesture = |time_s| {
         if time_s % 0.4 < 0.1 { vec![(0.1 + 2.0 * (time_s - time_s % 0.4) / 3.0, 0.8)] } else { vec![] }
@@ -54,13 +54,13 @@ fn a_lesson_picks_the_gesture_that_is_meant() {
         (taps, true, Some("flex.touch")),
     ];
     for (gesture, wants_switch, name) in gestures {
-        let mut rig = Rig::flex(|_| {});
-        rig.noise = 10.0;
-        rig.play(0.5, |time_s| vec![(time_s, 0.8)]);
-        rig.hold(0.1, &[]);
-        rig.recognizer.begin_learn();
-        rig.play(1.0, gesture);
-        assert_eq!(rig.recognizer.learned_value(wants_switch), name.map(SensorId::named), "{name:?}");
+        let mut harness = Harness::flex(|_| {});
+        harness.noise = 10.0;
+        harness.play(0.5, |time_s| vec![(time_s, 0.8)]);
+        harness.hold(0.1, &[]);
+        harness.recognizer.begin_learn();
+        harness.play(1.0, gesture);
+        assert_eq!(harness.recognizer.learned_value(wants_switch), name.map(SensorId::named), "{name:?}");
     }
 }
 

@@ -1,11 +1,11 @@
-//! From fingers to pads, and from pads to the touches that a Trill reports.
+//! Converts fingers to pad counts, and pad counts to the touches that a Trill reports.
 
 use std::f32::consts::PI;
 
 /// A fingertip reaches this many pads to each side.
 const REACH_PADS: f32 = 1.9;
 
-/// What fingers add to each of a row of pads. Each is a position in pads, and a size in counts.
+/// The counts that fingers add to a row of pads. Each finger is a position in pads, and a size in counts.
 pub fn pads_under(fingers: impl Iterator<Item = (f32, f32)>, pads: usize, wraps: bool) -> Vec<f32> {
     let mut counts = vec![0.0; pads];
     for (centre, size) in fingers {
@@ -18,8 +18,8 @@ pub fn pads_under(fingers: impl Iterator<Item = (f32, f32)>, pads: usize, wraps:
     counts
 }
 
-/// Each touch's position, in 128ths of a pad, and its size. A touch is a run of active pads, and a dip
-/// deeper than `trough` parts it in two.
+/// Each touch's position, in 128ths of a pad, and its size. A touch is a run of active pads, split in two by any
+/// dip deeper than `trough`.
 pub fn centroids(pads: &[u16], trough: u16, wraps: bool) -> Vec<(u16, u16)> {
     let start = if wraps { pads.iter().position(|&count| count == 0).unwrap_or(0) } else { 0 };
     let trough = u32::from(trough);

@@ -1,4 +1,4 @@
-//! An recognizer under a player's hands, and the notes that it makes.
+//! A recognizer played by simulated fingers, and the notes that it sends.
 
 use pipa_dsp::random::Random;
 use pipa_engine::{Message, SensorId};
@@ -8,7 +8,7 @@ use std::collections::HashMap;
 
 pub const FRAME_S: f32 = 0.00725;
 
-/// A Trill Flex's.
+/// The noise threshold and the full size of a Trill Flex, in counts.
 const THRESHOLD: f32 = 123.0;
 const FULL_SIZE: f32 = 1200.0;
 
@@ -19,7 +19,7 @@ pub enum State {
     Damped,
 }
 
-/// One stroke, and what became of it.
+/// One note-on, and the note's later state.
 #[derive(Clone, Debug)]
 pub struct Note {
     pub sensor: String,
@@ -31,7 +31,7 @@ pub struct Note {
     pub state: State,
 }
 
-pub struct Rig {
+pub struct Harness {
     pub recognizer: Recognizer,
     sensors: Vec<Sensor>,
     pub notes: Vec<Note>,
@@ -49,7 +49,7 @@ pub fn strip(name: &str, change: impl FnOnce(&mut Neck)) -> Sensor {
     Sensor { role: Role::String(neck), ..Sensor::new(name, Chip::new(Kind::TrillFlex)) }
 }
 
-impl Rig {
+impl Harness {
     pub fn new(sensors: &[Sensor]) -> Self {
         Self {
             recognizer: Recognizer::new(sensors),
@@ -71,7 +71,7 @@ impl Rig {
         let mut sent = Vec::new();
         self.recognizer.set_sensors(sensors, &mut |name, message| sent.push((name.to_owned(), message)));
         self.sensors = sensors.to_vec();
-        sent.into_iter().for_each(|(name, message)| self.take(&name, message));
+        sent.into_iter().for_each(|(name, message)| self.receive(&name, message));
     }
 
     /// A frame of one sensor, with no time passing.
@@ -81,7 +81,7 @@ impl Rig {
         fill(&mut reading);
         let mut sent = Vec::new();
         self.recognizer.process(&reading, &mut |name, message| sent.push((name.to_owned(), message)));
-        sent.into_iter().for_each(|(name, message)| self.take(&name, message));
+        sent.into_iter().for_each(|(name, message)| self.receive(&name, message));
     }
 
     pub fn tick(&mut self) {
@@ -106,7 +106,8 @@ impl Rig {
         self.read(sensor, |reading| reading.touches = touches);
     }
 
-    /// Plays the first sensor by the seconds since this call, and returns the last note's key in each frame.
+    /// Plays the first sensor with fingers given as a function of time. Returns the newest note's key in each
+    /// frame.
     pub fn play(&mut self, seconds: f32, fingers: impl Fn(f32) -> Vec<(f32, f32)>) -> Vec<f32> {
         let mut keys = Vec::new();
         for frame in 0..(seconds / FRAME_S).round() as u32 {
@@ -133,7 +134,7 @@ impl Rig {
         self.notes.iter().map(|note| note.state).collect()
     }
 
-    fn take(&mut self, sensor: &str, message: Message) {
+    fn receive(&mut self, sensor: &str, message: Message) {
         self.messages += 1;
         let mut sounding =
             self.notes.iter_mut().filter(|note| note.sensor == sensor && note.state != State::Damped);
@@ -169,7 +170,7 @@ impl Rig {
     }
 }
 
-/// From the lowest key to the highest.
+/// The interval between the lowest key and the highest.
 pub fn cents_across(keys: &[f32]) -> f32 {
     100.0 * (keys.iter().copied().fold(f32::MIN, f32::max) - keys.iter().copied().fold(f32::MAX, f32::min))
 }

@@ -1,54 +1,9 @@
-//! Plain descriptions of sensors, which the config fills in.
+//! Descriptions of sensors, as loaded from the config.
 
-use crate::{MAX_LEVELS, MAX_TOUCHES};
+use crate::{Kind, MAX_LEVELS, MAX_TOUCHES};
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use std::fmt;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "kebab-case")]
-#[schemars(rename = "SensorType")]
-pub enum Kind {
-    TrillFlex,
-    TrillBar,
-    TrillSquare,
-    TrillRing,
-    TrillHex,
-    TrillCraft,
-    Ads1115,
-    Button,
-}
-
-impl Kind {
-    pub fn is_trill(self) -> bool {
-        !matches!(self, Self::Ads1115 | Self::Button)
-    }
-
-    pub fn is_surface(self) -> bool {
-        matches!(self, Self::TrillSquare | Self::TrillHex)
-    }
-
-    /// What a sensor is called unless the config says.
-    pub fn short_name(self) -> &'static str {
-        match self {
-            Self::TrillFlex => "flex",
-            Self::TrillBar => "bar",
-            Self::TrillSquare => "square",
-            Self::TrillRing => "ring",
-            Self::TrillHex => "hex",
-            Self::TrillCraft => "craft",
-            Self::Ads1115 => "ads1115",
-            Self::Button => "button",
-        }
-    }
-}
-
-/// As the config writes it.
-impl fmt::Display for Kind {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}{}", if self.is_trill() { "trill-" } else { "" }, self.short_name())
-    }
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Connection {
@@ -56,7 +11,7 @@ pub enum Connection {
         bus: u8,
         address: u8,
     },
-    /// By its GPIO number.
+    /// A GPIO number.
     Pin(u8),
 }
 
@@ -69,23 +24,23 @@ impl fmt::Display for Connection {
     }
 }
 
-/// What a driver needs. Any change to it sets the chip up again.
+/// A driver's settings. Any change initialises the chip again.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Chip {
     pub kind: Kind,
     pub connection: Connection,
-    /// These four are a Trill's.
+    /// This and the next three fields apply only to a Trill.
     pub prescaler: u8,
     pub threshold: u8,
     pub reads_pads: bool,
-    /// A touch that is motionless for this long is a ghost. 0 is never.
+    /// A touch that is motionless for this long is taken as false, and resets the baseline. 0 disables this.
     pub baseline_after_s: f32,
     /// How many of an ADS1115's inputs are read, from A0.
     pub inputs: u8,
 }
 
 impl Chip {
-    /// At its usual connection, with the settings that its maker's library sends.
+    /// At its default address, with the settings that its maker's library sends.
     pub fn new(kind: Kind) -> Self {
         let at = |address| Connection::I2c { bus: 1, address };
         let (connection, prescaler, threshold) = match kind {
@@ -130,6 +85,40 @@ impl Chip {
             _ => format!("pad{index}"),
         }
     }
+
+    /// Every value that this chip gives, with its name.
+    pub(crate) fn sources(&self) -> Vec<(Source, String)> {
+        use Source::{Force, Level, Position, Pressure, Size, Slide, Touch, Vibrato, X};
+        let mut sources = Vec::new();
+        for number in 0..self.touches() {
+            let suffix = if number == 0 { String::new() } else { (number + 1).to_string() };
+            sources.push((Position(number), format!("position{suffix}")));
+            sources.extend(self.kind.is_surface().then(|| (X(number), format!("x{suffix}"))));
+            sources.push((Size(number), format!("size{suffix}")));
+        }
+        if self.touches() > 0 {
+            let names = ["touch", "force", "pressure", "slide", "vibrato"].map(String::from);
+            sources.extend([Touch, Force, Pressure, Slide, Vibrato].into_iter().zip(names));
+        }
+        sources.extend((0..self.levels()).map(|index| (Level(index), self.level_name(index))));
+        sources
+    }
+}
+
+/// A value that a mapping can take from a sensor.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Source {
+    /// `Position`, `X` and `Size` belong to the finger with this number.
+    Position(usize),
+    X(usize),
+    Size(usize),
+    Touch,
+    Force,
+    /// `Pressure`, `Slide` and `Vibrato` belong to the finger that has been down longest.
+    Pressure,
+    Slide,
+    Vibrato,
+    Level(usize),
 }
 
 /// The raw readings that count as 0 and 1.
@@ -137,11 +126,11 @@ impl Chip {
 pub struct Calibration {
     /// The positions of the low end and the high end, in either order.
     pub ends: [f32; 2],
-    /// A smaller touch is no finger.
+    /// Smaller touches are ignored.
     pub min_size: f32,
     /// The size of the firmest touch.
     pub full_size: f32,
-    /// At rest and at the full, for each level.
+    /// Each level's value at rest and at full travel.
     pub levels: Vec<[f32; 2]>,
 }
 
@@ -194,7 +183,7 @@ pub struct Neck {
     pub scale: Scale,
     pub slide: Slide,
     pub second_finger: SecondFinger,
-    /// At full pressure. With 0, the instrument gets the pressure instead.
+    /// The bend at full pressure. With 0, the pressure goes to the instrument instead.
     pub push_semitones: f32,
     /// The longest that a lifted note rings.
     pub ring_s: f32,
@@ -214,11 +203,11 @@ impl Default for Neck {
     }
 }
 
-/// What a sensor plays. Its values reach the mappings in any case.
+/// What a sensor plays. Its values reach the mappings in every role.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Role {
     Nothing,
-    /// Touches stop a string, and pluck it too unless another sensor does.
+    /// Touches set a string's pitch, and also pluck it unless another sensor does.
     String(Neck),
     /// Each level is a key, up the scale from the lowest note.
     Keys(Neck),
@@ -235,7 +224,7 @@ pub struct Sensor {
 }
 
 impl Sensor {
-    /// With the role that suits the chip, and not calibrated.
+    /// An uncalibrated sensor with the default role for its chip.
     pub fn new(name: &str, chip: Chip) -> Self {
         let role = match chip.kind {
             _ if chip.reads_pads => Role::Keys(Neck::default()),
@@ -249,16 +238,15 @@ impl Sensor {
         Self { name: name.into(), chip, calibration, role }
     }
 
-    /// All that a mapping can take from it, such as `flex.position`.
+    /// The names of the values that a mapping can use, such as `flex.position`.
     pub fn value_names(&self) -> Vec<String> {
-        crate::values::names(&self.chip).map(|(_, value)| format!("{}.{value}", self.name)).collect()
+        self.chip.sources().iter().map(|(_, value)| format!("{}.{value}", self.name)).collect()
     }
 }
 
 /// Whether any sensor could have a value with this name, such as `position`.
 pub fn is_value_name(name: &str) -> bool {
     let kinds = [Kind::TrillFlex, Kind::TrillSquare, Kind::TrillCraft, Kind::Ads1115, Kind::Button];
-    let has_it =
-        |kind| crate::values::names(&Chip { inputs: 4, ..Chip::new(kind) }).any(|(_, own)| own == name);
+    let has_it = |kind| Chip { inputs: 4, ..Chip::new(kind) }.sources().iter().any(|(_, own)| own == name);
     kinds.into_iter().any(has_it)
 }
