@@ -1,19 +1,19 @@
-//! What each part of the network's training gains, on the recordings that are named: a table in Markdown.
+//! Measures what each part of the network's training gains on the given recordings, and prints a Markdown table.
 
-use pipa_analysis::network::{Method, Training, snr_db, sound};
+use pipa_analysis::network::{Algorithm, Training, snr_db, sound};
 use pipa_analysis::{Bands, Measurement, Result, bands, input, numeric, parallel};
 
 const COMPARED_S: f32 = 1.5;
 
 fn main() -> Result<()> {
-    let notes = std::env::args_os().skip(1).flat_map(|file| input::notes(file.as_ref(), None, None));
+    let notes = std::env::args_os().skip(1).flat_map(|file| input::notes(file.as_ref(), None));
     let notes = notes.collect::<Result<Vec<_>>>()?;
     let best = Training::default();
     let bare = Training { knock: false, ..best };
     let trainings = [
         ("As `fit` trains", best),
-        ("RPROP: no annealing", Training { method: Method::Rprop, ..best }),
-        ("Plain gradient descent", Training { method: Method::GradientDescent, ..best }),
+        ("RPROP: no annealing", Training { algorithm: Algorithm::Rprop, ..best }),
+        ("Plain gradient descent", Training { algorithm: Algorithm::GradientDescent, ..best }),
         ("One stage", Training { several_stages: false, ..best }),
         ("No knock", bare),
         ("One stage, no knock", Training { several_stages: false, ..bare }),

@@ -1,31 +1,31 @@
-//! How far one timbre is from another: third-octave levels over time, blind to pitch and loudness.
+//! The distance between two timbres: third-octave band levels over time, independent of overall loudness.
 
-use crate::signal::{decibels, hann, high_pass, peak, spectrum_at};
+use crate::signal::{hann, high_pass, peak, power_to_db, spectrum_at};
 use crate::{RATE, frames};
 
-/// Their centres run from 88 Hz to 9 kHz.
+/// The bands' centres run from 88 Hz to 9 kHz.
 pub const BANDS: usize = 21;
 pub const WINDOW_FRAMES: usize = 2048;
 pub const HOP_FRAMES: usize = WINDOW_FRAMES / 2;
 
-/// Against the mean power of the whole sound. What lies lower does not count.
+/// Levels below this, relative to the whole sound's mean power, are ignored.
 pub const FLOOR_DB: f32 = -60.0;
 
-/// Under this is rumble, which no recording keeps.
+/// The cutoff of the rumble filter that every recording passes through.
 pub const RUMBLE_HZ: f32 = 20.0;
 
 /// A note begins this long before it first reaches `ONSET_SHARE` of its peak.
 pub const LEAD_S: f32 = 0.002;
 pub const ONSET_SHARE: f32 = 0.05;
 
-/// After this time, what lies well under the note is the room, not the knock of the attack.
+/// After this time, energy well below the fundamental is room noise, not the knock of the attack.
 const KNOCK_S: f32 = 0.29;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Bands {
-    /// For each hop, the levels against the mean power of the whole. They go on under the floor.
+    /// Each hop's band levels, relative to the whole sound's mean power. They are not limited to the floor.
     pub db: Vec<[f32; BANDS]>,
-    /// That mean power.
+    /// That mean power, in dB.
     pub level_db: f32,
 }
 
@@ -33,61 +33,67 @@ pub fn centre_hz(band: usize) -> f32 {
     70.0 * ((band + 1) as f32 / 3.0).exp2()
 }
 
-/// The band whose centre is `hz`, with a fraction.
-pub fn band_of(hz: f32) -> f32 {
+/// The fractional index of the band that is centred on `hz`.
+pub fn band_index(hz: f32) -> f32 {
     3.0 * (hz.max(1.0) / 70.0).log2() - 1.0
 }
 
-/// Whether a cell can belong to a note of this fundamental.
-pub fn is_of_note(hop: usize, band: usize, hz: f32) -> bool {
+/// Whether a cell (one band in one hop) can belong to a note with this fundamental.
+pub fn is_note_cell(hop: usize, band: usize, hz: f32) -> bool {
     hop * HOP_FRAMES < frames(KNOCK_S) || centre_hz(band) >= 0.6 * hz
 }
 
-/// A model's output as a [`Recording`](crate::Recording) has it: with no rumble, and from its onset.
+/// The first frame that exceeds `ONSET_SHARE` of the peak.
+pub fn onset(samples: &[f32]) -> usize {
+    let threshold = ONSET_SHARE * peak(samples);
+    samples.iter().position(|sample| sample.abs() > threshold).unwrap_or(0)
+}
+
+/// Prepares a model's output like a [`Recording`](crate::Recording): rumble removed, and trimmed to its onset.
 pub fn as_recorded(mut samples: Vec<f32>) -> Vec<f32> {
     high_pass(&mut samples, RUMBLE_HZ / RATE, 0.0);
-    let threshold = ONSET_SHARE * peak(&samples);
-    let onset = samples.iter().position(|sample| sample.abs() > threshold).unwrap_or(0);
-    let lead = frames(LEAD_S);
+    let (onset, lead) = (onset(&samples), frames(LEAD_S));
     [&vec![0.0; lead.saturating_sub(onset)], &samples[onset.saturating_sub(lead)..]].concat()
 }
 
 impl Bands {
-    /// Of the first `seconds` of a recording's samples, or of those that [`as_recorded`] gives.
+    /// Analyses the first `seconds` of a recording's samples, or of the output of [`as_recorded`].
     pub fn new(samples: &[f32], seconds: f32) -> Self {
         let window = hann(WINDOW_FRAMES);
         // Each bin is shared by the two nearest bands, so that a partial never jumps from one to the other.
-        let places = (0..=HOP_FRAMES).map(|bin| band_of(bin as f32 * RATE / WINDOW_FRAMES as f32) + 1.0);
-        let places: Vec<f32> =
-            places.map(|place| place.max(0.0)).take_while(|&p| p < (BANDS + 1) as f32).collect();
+        let positions =
+            (0..=HOP_FRAMES).map(|bin| band_index(bin as f32 * RATE / WINDOW_FRAMES as f32) + 1.0);
+        let positions: Vec<f32> =
+            positions.map(|position| position.max(0.0)).take_while(|&p| p < (BANDS + 1) as f32).collect();
         let powers = |hop: usize| -> [f32; BANDS] {
             let start = (hop as isize - 1) * HOP_FRAMES as isize;
             let mut sums = [0.0; BANDS + 2];
-            for (bin, place) in spectrum_at(samples, start, &window, WINDOW_FRAMES).iter().zip(&places) {
-                sums[*place as usize] += (1.0 - place.fract()) * bin.norm_sqr();
-                sums[*place as usize + 1] += place.fract() * bin.norm_sqr();
+            for (bin, position) in spectrum_at(samples, start, &window, WINDOW_FRAMES).iter().zip(&positions)
+            {
+                sums[*position as usize] += (1.0 - position.fract()) * bin.norm_sqr();
+                sums[*position as usize + 1] += position.fract() * bin.norm_sqr();
             }
             std::array::from_fn(|band| sums[band + 1])
         };
         let powers: Vec<_> = (0..(frames(seconds) / HOP_FRAMES).max(1)).map(powers).collect();
         let mean = (powers.iter().flatten().sum::<f32>() / powers.len() as f32).max(1e-30);
         Self {
-            db: powers.iter().map(|hop| hop.map(|power| decibels(power / mean))).collect(),
-            level_db: decibels(mean),
+            db: powers.iter().map(|hop| hop.map(|power| power_to_db(power / mean))).collect(),
+            level_db: power_to_db(mean),
         }
     }
 
-    /// Each cell that counts, as its hop, its band, and how far `other` lies over this sound.
+    /// Each cell above the floor, as its hop, its band, and the dB by which `other` exceeds this sound.
     pub fn differences<'a>(
         &'a self,
         other: &'a Self,
         hz: f32,
     ) -> impl Iterator<Item = (usize, usize, f32)> + 'a {
-        let lowest = (0..BANDS).find(|&band| is_of_note(usize::from(u16::MAX), band, hz)).unwrap_or(BANDS);
+        let lowest = (0..BANDS).find(|&band| is_note_cell(usize::from(u16::MAX), band, hz)).unwrap_or(BANDS);
         self.db.iter().zip(&other.db).enumerate().flat_map(move |(hop, (these, those))| {
-            let first = if is_of_note(hop, 0, hz) { 0 } else { lowest };
-            let heard = (first..BANDS).filter(|&band| these[band].max(those[band]) > FLOOR_DB);
-            heard.map(move |band| (hop, band, those[band].max(FLOOR_DB) - these[band].max(FLOOR_DB)))
+            let first = if is_note_cell(hop, 0, hz) { 0 } else { lowest };
+            let audible = (first..BANDS).filter(|&band| these[band].max(those[band]) > FLOOR_DB);
+            audible.map(move |band| (hop, band, those[band].max(FLOOR_DB) - these[band].max(FLOOR_DB)))
         })
     }
 

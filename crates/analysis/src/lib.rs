@@ -1,7 +1,7 @@
-//! Internal to pipa: from recordings to measurements, and from those to an instrument.
+//! Internal to pipa: measures recorded notes, and fits instruments to them.
 //!
 //! [`input`] turns files into single notes, all mono at [`RATE_HZ`]. [`measure`] finds a note's partials, and
-//! [`Bands`] says how far one sound is from another. [`fit`] makes an instrument of the notes.
+//! [`Bands`] gives the distance between two sounds. [`fit`] makes an instrument from the notes.
 
 pub mod bands;
 pub mod fit;
@@ -18,13 +18,13 @@ pub use input::Recording;
 pub use measure::{Measurement, Partial};
 pub use pipa_patch::{Error, Result};
 
-/// Every recording is brought to this rate.
+/// Every recording is resampled to this rate.
 pub const RATE_HZ: u32 = 48_000;
 
-/// The same, for arithmetic.
+/// [`RATE_HZ`] as a float.
 pub const RATE: f32 = RATE_HZ as f32;
 
-/// The samples in this time.
+/// The number of frames in this time.
 pub fn frames(seconds: f32) -> usize {
     (seconds * RATE).round() as usize
 }

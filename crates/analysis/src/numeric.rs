@@ -1,23 +1,34 @@
-//! Statistics, least squares and search.
+//! Statistics, linear regression and minimisation.
 
-/// The value that this share of `values` lies under, or 0 if there are none.
-pub fn quantile(values: impl IntoIterator<Item = f32>, share: f32) -> f32 {
-    let mut values: Vec<f32> = values.into_iter().collect();
-    let Some(last) = values.len().checked_sub(1) else { return 0.0 };
-    *values.select_nth_unstable_by((share * last as f32).round() as usize, f32::total_cmp).1
-}
-
+/// Of an even count it is the upper middle value. It is 0 if there are none.
 pub fn median(values: impl IntoIterator<Item = f32>) -> f32 {
-    quantile(values, 0.5)
+    let mut values: Vec<f32> = values.into_iter().collect();
+    let middle = values.len() / 2;
+    if values.is_empty() { 0.0 } else { *values.select_nth_unstable_by(middle, f32::total_cmp).1 }
 }
 
-/// 0 if there are none.
+/// It is 0 if there are no values.
 pub fn mean(values: impl IntoIterator<Item = f32>) -> f32 {
     let (sum, count) = values.into_iter().fold((0.0, 0_u32), |(sum, n), x| (sum + f64::from(x), n + 1));
     (sum / f64::from(count.max(1))) as f32
 }
 
-/// The place of the greatest.
+pub fn max<'a>(values: impl IntoIterator<Item = &'a f32>) -> f32 {
+    values.into_iter().copied().fold(f32::MIN, f32::max)
+}
+
+/// The items within `radius` of `index`.
+pub fn around<T>(items: &[T], index: usize, radius: usize) -> &[T] {
+    &items[index.saturating_sub(radius)..items.len().min(index + radius + 1)]
+}
+
+/// At most `limit` of the items, evenly spaced from the first to the last.
+pub fn evenly_spaced<T: Copy>(items: &[T], limit: usize) -> Vec<T> {
+    let count = items.len().min(limit);
+    (0..count).map(|step| items[step * (items.len() - 1) / (count - 1).max(1)]).collect()
+}
+
+/// The index of the first maximum.
 pub fn arg_max(values: impl IntoIterator<Item = f32>) -> Option<usize> {
     values.into_iter().enumerate().max_by(|a, b| a.1.total_cmp(&b.1).then(b.0.cmp(&a.0))).map(|(at, _)| at)
 }
@@ -30,15 +41,15 @@ pub struct Line {
 }
 
 impl Line {
-    /// By least squares through (x, y, weight). It is level if all x are the same.
+    /// Weighted least squares through points (x, y, weight). The slope is 0 if all x are equal.
     pub fn fit(points: impl Iterator<Item = (f64, f64, f64)> + Clone) -> Self {
         let sum =
             |term: &dyn Fn(f64, f64) -> f64| points.clone().map(|(x, y, w)| w * term(x, y)).sum::<f64>();
         let weight = sum(&|_, _| 1.0).max(f64::MIN_POSITIVE);
         let (mean_x, mean_y) = (sum(&|x, _| x) / weight, sum(&|_, y| y) / weight);
-        let spread = sum(&|x, _| (x - mean_x).powi(2));
+        let variance = sum(&|x, _| (x - mean_x).powi(2));
         let slope =
-            if spread > 1e-18 * weight { sum(&|x, y| (x - mean_x) * (y - mean_y)) / spread } else { 0.0 };
+            if variance > 1e-18 * weight { sum(&|x, y| (x - mean_x) * (y - mean_y)) / variance } else { 0.0 };
         Self { offset: mean_y - slope * mean_x, slope }
     }
 
@@ -47,46 +58,76 @@ impl Line {
     }
 }
 
-/// A local minimum of `cost` near `start`, by the simplex of Nelder and Mead (1965). `steps` are its first edges.
-pub fn minimise(
+/// A local minimum of `cost` near `start`, by Nelder and Mead (1965). `steps` are the first simplex's edges.
+pub fn nelder_mead(
     start: &[f32],
     steps: &[f32],
-    rounds: usize,
+    iterations: usize,
     cost: &mut dyn FnMut(&[f32]) -> f32,
 ) -> Vec<f32> {
-    let mut judge = |point: Vec<f32>| (Some(cost(&point)).filter(|c| !c.is_nan()).unwrap_or(f32::MAX), point);
-    let mut corners = vec![judge(start.to_vec())];
+    let mut evaluate =
+        |point: Vec<f32>| (Some(cost(&point)).filter(|c| !c.is_nan()).unwrap_or(f32::MAX), point);
+    let mut vertices = vec![evaluate(start.to_vec())];
     for (axis, step) in steps.iter().enumerate() {
         let mut point = start.to_vec();
         point[axis] += step;
-        corners.push(judge(point));
+        vertices.push(evaluate(point));
     }
-    let between = |from: &[f32], to: &[f32], share: f32| -> Vec<f32> {
-        from.iter().zip(to).map(|(a, b)| a + share * (b - a)).collect()
+    let lerp = |from: &[f32], to: &[f32], fraction: f32| -> Vec<f32> {
+        from.iter().zip(to).map(|(a, b)| a + fraction * (b - a)).collect()
     };
     let last = steps.len();
-    for _ in 0..if last == 0 { 0 } else { rounds } {
-        corners.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let centre: Vec<f32> =
-            (0..start.len()).map(|axis| mean(corners[..last].iter().map(|corner| corner.1[axis]))).collect();
-        let mirrored = judge(between(&centre, &corners[last].1, -1.0));
-        if mirrored.0 < corners[0].0 {
-            let further = judge(between(&centre, &corners[last].1, -2.0));
-            corners[last] = if further.0 < mirrored.0 { further } else { mirrored };
-        } else if mirrored.0 < corners[last - 1].0 {
-            corners[last] = mirrored;
+    for _ in 0..if last == 0 { 0 } else { iterations } {
+        vertices.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let centroid: Vec<f32> =
+            (0..start.len()).map(|axis| mean(vertices[..last].iter().map(|vertex| vertex.1[axis]))).collect();
+        let reflected = evaluate(lerp(&centroid, &vertices[last].1, -1.0));
+        if reflected.0 < vertices[0].0 {
+            let expanded = evaluate(lerp(&centroid, &vertices[last].1, -2.0));
+            vertices[last] = if expanded.0 < reflected.0 { expanded } else { reflected };
+        } else if reflected.0 < vertices[last - 1].0 {
+            vertices[last] = reflected;
         } else {
-            let nearer = judge(between(&centre, &corners[last].1, 0.5));
-            if nearer.0 < corners[last].0 {
-                corners[last] = nearer;
+            let contracted = evaluate(lerp(&centroid, &vertices[last].1, 0.5));
+            if contracted.0 < vertices[last].0 {
+                vertices[last] = contracted;
             } else {
                 for index in 1..=last {
-                    corners[index] = judge(between(&corners[0].1, &corners[index].1, 0.5));
+                    vertices[index] = evaluate(lerp(&vertices[0].1, &vertices[index].1, 0.5));
                 }
             }
         }
     }
-    corners.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).map_or_else(Vec::new, |best| best.1)
+    vertices.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).map_or_else(Vec::new, |best| best.1)
+}
+
+/// One bounded variable of [`coordinate_descent`].
+#[derive(Clone, Copy)]
+pub struct Variable {
+    pub start: f32,
+    pub step: f32,
+    pub min: f32,
+    pub max: f32,
+}
+
+/// A local minimum within bounds. It suits many variables that each affect their own part of the cost.
+pub fn coordinate_descent(variables: &[Variable], sweeps: usize, cost: impl Fn(&[f32]) -> f32) -> Vec<f32> {
+    let mut point: Vec<f32> = variables.iter().map(|one| one.start.min(one.max).max(one.min)).collect();
+    let mut steps: Vec<f32> = variables.iter().map(|variable| variable.step).collect();
+    let mut best_cost = cost(&point);
+    for (index, variable) in (0..sweeps).flat_map(|_| variables.iter().enumerate()) {
+        let previous = point[index];
+        point[index] = (previous + steps[index]).min(variable.max).max(variable.min);
+        let tried = cost(&point);
+        if tried < best_cost {
+            best_cost = tried;
+            steps[index] = (1.5 * steps[index]).clamp(-variable.step, variable.step);
+        } else {
+            point[index] = previous;
+            steps[index] *= -0.8;
+        }
+    }
+    point
 }
 
 #[cfg(test)]
@@ -96,7 +137,7 @@ mod tests {
     #[test]
     fn the_simplex_follows_a_curved_valley() {
         let mut valley = |p: &[f32]| (1.0 - p[0]).powi(2) + 100.0 * (p[1] - p[0] * p[0]).powi(2);
-        let found = minimise(&[-1.2, 1.0], &[0.5, 0.5], 200, &mut valley);
+        let found = nelder_mead(&[-1.2, 1.0], &[0.5, 0.5], 200, &mut valley);
         assert!(found.iter().all(|x| (x - 1.0).abs() < 0.01), "{found:?}");
     }
 }

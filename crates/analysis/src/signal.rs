@@ -11,17 +11,17 @@ thread_local! {
     static SPECTRA: RefCell<Fft> = RefCell::default();
 }
 
-/// From 0 Hz to half the rate, of `samples` padded or cut to `size`.
+/// The bins from 0 Hz to half the rate, of `samples` padded or cut to `size`.
 pub fn spectrum(samples: &[f32], size: usize) -> Vec<Complex32> {
     SPECTRA.with_borrow_mut(|spectra| spectra.forward(samples, size))
 }
 
-/// Undoes [`spectrum`]. `size` must be even.
-pub fn waveform(bins: Vec<Complex32>, size: usize) -> Vec<f32> {
+/// The inverse of [`spectrum`]. `size` must be even.
+pub fn inverse_spectrum(bins: Vec<Complex32>, size: usize) -> Vec<f32> {
     SPECTRA.with_borrow_mut(|spectra| spectra.inverse(bins, size))
 }
 
-/// Filters `samples` so that each frequency in hertz has this gain, with the least delay.
+/// Applies the minimum-phase filter that has this gain at each frequency in hertz.
 pub fn equalise(samples: &[f32], gain_at: &dyn Fn(f32) -> f32) -> Vec<f32> {
     SPECTRA.with_borrow_mut(|spectra| {
         let impulse = spectra.minimum_phase(8192, |cycles| gain_at(cycles * RATE));
@@ -29,7 +29,7 @@ pub fn equalise(samples: &[f32], gain_at: &dyn Fn(f32) -> f32) -> Vec<f32> {
     })
 }
 
-/// The spectrum of the samples under `window`, whose first lies on `start`. Outside the sound is silence.
+/// The spectrum under `window`, which begins at frame `start`. Frames outside the sound are silent.
 pub fn spectrum_at(samples: &[f32], start: isize, window: &[f32], size: usize) -> Vec<Complex32> {
     let skipped = start.min(0).unsigned_abs().min(window.len());
     let rest = samples.get(start.max(0) as usize..).unwrap_or_default();
@@ -44,7 +44,7 @@ pub fn hann(length: usize) -> Vec<f32> {
     cosine_window(length, &[0.5, -0.5])
 }
 
-/// Its main lobe reaches four bins to each side, and all else is 92 dB down: Harris (1978).
+/// The main lobe is four bins wide on each side, and the side lobes are 92 dB down: Harris (1978).
 pub fn blackman_harris(length: usize) -> Vec<f32> {
     cosine_window(length, &[0.35875, -0.48829, 0.14128, -0.01168])
 }
@@ -52,17 +52,16 @@ pub fn blackman_harris(length: usize) -> Vec<f32> {
 /// Scaled so that a sine's bin shows its amplitude.
 fn cosine_window(length: usize, terms: &[f64]) -> Vec<f32> {
     let at =
-        |turn: f64| terms.iter().zip(0..).map(|(term, n)| term * (f64::from(n) * turn).cos()).sum::<f64>();
+        |phase: f64| terms.iter().zip(0..).map(|(term, n)| term * (f64::from(n) * phase).cos()).sum::<f64>();
     let scale = 2.0 / (terms[0] * length as f64);
     (0..length).map(|frame| (scale * at(TAU * frame as f64 / length as f64)) as f32).collect()
 }
 
-/// Of a power. Silence is -200 dB.
-pub fn decibels(power: f32) -> f32 {
+/// Silence gives -200 dB.
+pub fn power_to_db(power: f32) -> f32 {
     10.0 * power.max(1e-20).log10()
 }
 
-/// Undoes [`decibels`].
 pub fn db_to_power(db: f32) -> f32 {
     (db * (std::f32::consts::LN_10 / 10.0)).exp()
 }
@@ -75,23 +74,23 @@ pub fn mean_square(samples: &[f32]) -> f32 {
     crate::numeric::mean(samples.iter().map(|sample| sample * sample))
 }
 
-/// Fades the last `length` samples.
+/// Fades out the last `length` samples.
 pub fn fade_out(samples: &mut [f32], length: usize) {
     for (from_end, sample) in samples.iter_mut().rev().take(length).enumerate() {
         *sample *= ease(from_end as f32 / length as f32);
     }
 }
 
-/// A Butterworth high-pass of second order, which starts as if `offset` had always been its input.
+/// A second-order Butterworth high-pass, which starts settled on a constant input of `offset`.
 pub fn high_pass(samples: &mut [f32], cycles_per_sample: f32, offset: f32) {
     let k = (PI * f64::from(cycles_per_sample)).tan();
     let gain = (1.0 + SQRT_2 * k + k * k).recip();
     let (a1, a2) = (2.0 * (k * k - 1.0) * gain, (1.0 - SQRT_2 * k + k * k) * gain);
-    let (mut first, mut second) = (0.0, 0.0);
+    let (mut state1, mut state2) = (0.0, 0.0);
     for sample in samples {
         let input = gain * f64::from(*sample - offset);
-        let output = input + first;
-        (first, second) = (second - 2.0 * input - a1 * output, input - a2 * output);
+        let output = input + state1;
+        (state1, state2) = (state2 - 2.0 * input - a1 * output, input - a2 * output);
         *sample = if output.abs() < 1e-20 { 0.0 } else { output as f32 };
     }
 }

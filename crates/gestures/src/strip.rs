@@ -26,7 +26,7 @@ pub(crate) struct Strip {
     neck: Neck,
     wraps: bool,
     /// Indexed by finger number.
-    held_fingers: [Option<HeldFinger>; MAX_TOUCHES],
+    held: [Option<HeldFinger>; MAX_TOUCHES],
     notes: Notes,
     is_plucked_by_another: bool,
     /// Whether the plucking sensor's finger is still on this string, which sustains a tremolo or a bow.
@@ -36,19 +36,12 @@ pub(crate) struct Strip {
 impl Strip {
     pub fn new(neck: Neck, wraps: bool, is_plucked_by_another: bool) -> Self {
         let notes = Notes::new(neck.ring_s);
-        Self {
-            neck,
-            wraps,
-            held_fingers: Default::default(),
-            notes,
-            is_plucked_by_another,
-            is_under_plucker: false,
-        }
+        Self { neck, wraps, held: Default::default(), notes, is_plucked_by_another, is_under_plucker: false }
     }
 
     pub fn update(&mut self, fingers: &FingerTracker, step_s: f32, out: &mut Vec<Message>) {
         for number in (0..MAX_TOUCHES).filter(|&number| !fingers.stays(number)) {
-            if self.held_fingers[number].take().is_some_and(|hold| hold.has_note) {
+            if self.held[number].take().is_some_and(|hold| hold.has_note) {
                 self.notes.lift(number, out);
             }
         }
@@ -70,18 +63,18 @@ impl Strip {
 
     fn move_finger(&mut self, number: usize, finger: &Finger, step_s: f32) {
         let position = if self.wraps { finger.position() } else { finger.position().clamp(0.0, 1.0) };
-        let (mut fretting, has_note) = match self.held_fingers[number].take() {
+        let (mut fretting, has_note) = match self.held[number].take() {
             Some(hold) => (hold.fretting, hold.has_note),
             None => (Fretting::new(&self.neck, position), false),
         };
         fretting.update(&self.neck, position, finger, step_s);
-        self.held_fingers[number] =
+        self.held[number] =
             Some(HeldFinger { pitch: fretting.pitch(&self.neck, finger), fretting, has_note });
     }
 
     /// The pitch of this finger, if it has a note of its own.
     fn sounding(&self, number: usize) -> Option<Pitch> {
-        self.held_fingers[number].as_ref().filter(|hold| hold.has_note).map(|hold| hold.pitch)
+        self.held[number].as_ref().filter(|hold| hold.has_note).map(|hold| hold.pitch)
     }
 
     fn play(&mut self, number: usize, finger: &Finger, fingers: &FingerTracker, out: &mut Vec<Message>) {
@@ -90,21 +83,21 @@ impl Strip {
         }
         let may_be_tap = self.neck.second_finger == SecondFinger::Pluck && finger.age_s < TAP_S;
         let earlier = fingers.down().filter(|(_, other)| may_be_tap && other.age_s > finger.age_s + CHORD_S);
-        let held: Vec<_> = earlier.filter_map(|(other, _)| Some((other, self.sounding(other)?))).collect();
-        if held.is_empty()
-            && let Some(hold) = &mut self.held_fingers[number]
+        let notes: Vec<_> = earlier.filter_map(|(other, _)| Some((other, self.sounding(other)?))).collect();
+        if notes.is_empty()
+            && let Some(hold) = &mut self.held[number]
         {
             hold.has_note = true;
             self.notes.damp_lifted(out);
             self.notes.pluck(number, hold.pitch, finger.velocity, out);
         } else if finger.has_just_landed {
-            held.into_iter().for_each(|(other, pitch)| self.notes.pluck(other, pitch, finger.velocity, out));
+            notes.into_iter().for_each(|(other, pitch)| self.notes.pluck(other, pitch, finger.velocity, out));
         }
     }
 
     /// The finger nearest the bridge sets a string's pitch.
     fn highest(&self) -> Option<Pitch> {
-        self.held_fingers.iter().flatten().map(|hold| hold.pitch).max_by(|a, b| a.key.total_cmp(&b.key))
+        self.held.iter().flatten().map(|hold| hold.pitch).max_by(|a, b| a.key.total_cmp(&b.key))
     }
 
     /// Another sensor's finger plucks the string with this velocity, or with `None` leaves it.

@@ -1,27 +1,27 @@
-//! Sorting the files of a fit into notes, the room's noise, a knock, and errors.
+//! Loads a fit's files, and sorts them into notes, room noise, a knock and errors.
 
-use super::{Progress, stage};
-use crate::input::{self, AudioFile, Hints, Role, Room};
+use super::job::{Progress, map_with_progress};
+use crate::input::{self, AudioFile, Hints, NoiseProfile, Role};
 use crate::{Error, Recording, Result};
 use std::path::PathBuf;
 
-/// Each is held in memory, with all that is measured of it.
+/// Every note is held in memory, with its measurements.
 const MAX_NOTES: usize = 512;
 
-/// The velocities from the softest of a key's unnamed strokes to its loudest, if they lie `RANGE_DB` apart.
+/// The velocities given to a key's softest and loudest unmarked notes, if they are `RANGE_DB` or more apart.
 const VELOCITIES: (f32, f32) = (20.0, 120.0);
 const RANGE_DB: f32 = 24.0;
 
-/// Unnamed strokes that are nearer than this are takes of one force.
-const SAME_FORCE_DB: f32 = 2.0;
+/// Unmarked notes that are closer than this are takes of one dynamic.
+const SAME_DYNAMIC_DB: f32 = 2.0;
 
 #[derive(Clone, Debug, Default)]
 pub struct Inputs {
     /// Files and folders.
     pub paths: Vec<PathBuf>,
-    /// Of every note.
+    /// The key of every note, if the user gave it.
     pub key: Option<u8>,
-    /// These two may also be among `paths`, where their names tell them.
+    /// The noise and the knock may also be among `paths`, where they are recognised by name.
     pub noise: Option<PathBuf>,
     pub knock: Option<PathBuf>,
 }
@@ -31,35 +31,37 @@ pub struct Dataset {
     pub notes: Vec<Recording>,
     pub techniques: Vec<Recording>,
     pub knock: Option<Vec<f32>>,
-    /// Of what was left out.
+    /// Why each file or note was left out.
     pub errors: Vec<Error>,
 }
 
 impl Dataset {
-    /// A file that was asked for as the noise or the knock must be good. Any other's fault is only noted.
+    /// A bad file given as `noise` or `knock` is an error. Any other bad file is left out, and listed in `errors`.
     pub fn load(inputs: &Inputs, progress: Progress) -> Result<Self> {
         let mut errors = Vec::new();
-        let mut files: Vec<PathBuf> = input::files(&inputs.paths)
-            .into_iter()
-            .filter_map(|file| file.map_err(|e| errors.push(e)).ok())
-            .collect();
+        let found = input::files(&inputs.paths).into_iter();
+        let mut files: Vec<_> = found.filter_map(|file| keep(file, &mut errors)).collect();
         let extras: Vec<_> =
             [&inputs.noise, &inputs.knock].into_iter().flatten().flat_map(|f| f.canonicalize()).collect();
         files.retain(|file| !file.canonicalize().is_ok_and(|file| extras.contains(&file)));
-        // A file by itself is the note, whatever it is called.
+        // A single file holds notes, whatever its name.
         let is_alone = files.len() == 1;
         let role = |file: &PathBuf| if is_alone { Role::Notes } else { Hints::of(file).role };
         let named = |wanted: Role| files.iter().find(|file| role(file) == wanted);
 
-        let read_room = |file: &PathBuf| Room::new(&AudioFile::read(file)?);
-        let room = match &inputs.noise {
-            Some(file) => Some(read_room(file)?),
-            None => named(Role::Noise).and_then(|file| read_room(file).map_err(|e| errors.push(e)).ok()),
+        let read_noise = |file: &PathBuf| NoiseProfile::new(&AudioFile::read(file)?);
+        let noise = match &inputs.noise {
+            Some(file) => Some(read_noise(file)?),
+            None => named(Role::Noise).and_then(|file| keep(read_noise(file), &mut errors)),
         };
-        let read_knock = |file: &PathBuf| AudioFile::read(file)?.first_sound(room.as_ref());
+        let read_knock = |file: &PathBuf| {
+            let audio = AudioFile::read(file)?;
+            let samples = audio.cut(audio.sounds()?.remove(0));
+            Ok(noise.as_ref().map(|noise| noise.remove_from(&samples)).unwrap_or(samples))
+        };
         let knock = match &inputs.knock {
             Some(file) => Some(read_knock(file)?),
-            None => named(Role::Knock).and_then(|file| read_knock(file).map_err(|e| errors.push(e)).ok()),
+            None => named(Role::Knock).and_then(|file| keep(read_knock(file), &mut errors)),
         };
 
         files.retain(|file| role(file) == Role::Notes);
@@ -69,13 +71,15 @@ impl Dataset {
             return Err(too_many());
         }
         let mut notes = Vec::new();
-        let read = stage(progress, "Reading", &files, |file| match AudioFile::read(file) {
-            Ok(take) => take.notes(inputs.key, room.clone().or_else(|| Room::before(&take)).as_ref()),
-            Err(fault) => vec![Err(fault)],
-        });
-        for note in read.into_iter().flatten() {
+        let read = |file: &PathBuf| {
+            let audio = AudioFile::read(file)?;
+            let noise = noise.clone().or_else(|| NoiseProfile::before(&audio));
+            Ok(input::split_notes(&audio, inputs.key, noise.as_ref()))
+        };
+        let read = map_with_progress(progress, "Reading", &files, read);
+        for note in read.into_iter().flat_map(|notes| notes.unwrap_or_else(|error| vec![Err(error)])) {
             match note {
-                Ok(Recording { clipping: Some(fault), .. }) | Err(fault) => errors.push(fault),
+                Ok(Recording { clipping: Some(error), .. }) | Err(error) => errors.push(error),
                 Ok(note) => notes.push(note),
             }
         }
@@ -85,38 +89,41 @@ impl Dataset {
         Ok(Self { knock, errors, ..Self::of_notes(notes) })
     }
 
-    /// Puts them in an order that does not depend on the one that they came in.
-    pub fn of_notes(notes: Vec<Recording>) -> Self {
+    /// Sorts the notes, so that a fit does not depend on the order of its files.
+    fn of_notes(notes: Vec<Recording>) -> Self {
         let any_plain = notes.iter().any(|note| note.hints.technique.is_none());
         let (mut techniques, mut notes): (Vec<_>, Vec<_>) =
             notes.into_iter().partition(|note| any_plain && note.hints.technique.is_some());
         notes.iter_mut().for_each(|note| note.hints.technique = None);
-        notes.sort_by_key(|note| (note.key, note.hints.string));
-        notes.chunk_by_mut(|a, b| (a.key, a.hints.string) == (b.key, b.hints.string)).for_each(rank_forces);
+        let key_and_string = |note: &Recording| (note.key, note.hints.string);
+        notes.sort_by_key(key_and_string);
+        notes.chunk_by_mut(|a, b| key_and_string(a) == key_and_string(b)).for_each(assign_velocities);
         for list in [&mut notes, &mut techniques] {
-            list.sort_by(|a, b| {
-                (a.key, a.velocity, &a.label, &a.file).cmp(&(b.key, b.velocity, &b.label, &b.file))
-            });
+            list.sort_by_cached_key(|note| (note.key, note.velocity, note.label.clone(), note.file.clone()));
         }
         Self { notes, techniques, ..Self::default() }
     }
 }
 
-/// Gives the unnamed strokes of one note velocities that follow their levels.
-fn rank_forces(takes: &mut [Recording]) {
-    let mut unnamed: Vec<_> =
+fn keep<T>(result: Result<T>, errors: &mut Vec<Error>) -> Option<T> {
+    result.map_err(|error| errors.push(error)).ok()
+}
+
+/// Assigns velocities by level to the takes of one key whose names give none.
+fn assign_velocities(takes: &mut [Recording]) {
+    let mut unmarked: Vec<_> =
         takes.iter_mut().filter(|take| take.hints.velocity.is_none()).map(|t| (t.level_db(), t)).collect();
-    unnamed.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let [(loudest_db, _), .., (softest_db, _)] = unnamed[..] else { return };
-    if loudest_db - softest_db < SAME_FORCE_DB {
+    unmarked.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let [(loudest_db, _), .., (softest_db, _)] = unmarked[..] else { return };
+    if loudest_db - softest_db < SAME_DYNAMIC_DB {
         return;
     }
     let steps_per_db = (VELOCITIES.1 - VELOCITIES.0) / (loudest_db - softest_db).max(RANGE_DB);
-    let mut force_db = loudest_db;
-    for (level_db, take) in unnamed {
-        if force_db - level_db >= SAME_FORCE_DB {
-            force_db = level_db;
+    let mut dynamic_db = loudest_db;
+    for (level_db, take) in unmarked {
+        if dynamic_db - level_db >= SAME_DYNAMIC_DB {
+            dynamic_db = level_db;
         }
-        take.velocity = (VELOCITIES.1 - steps_per_db * (loudest_db - force_db)).round() as u8;
+        take.velocity = (VELOCITIES.1 - steps_per_db * (loudest_db - dynamic_db)).round() as u8;
     }
 }

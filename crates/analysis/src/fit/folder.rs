@@ -27,9 +27,9 @@ struct InstrumentFile {
 pub struct OutputFolder(PathBuf);
 
 impl OutputFolder {
-    /// Refuses at once a place where a fit could not be written, or would replace files that no fit wrote.
+    /// Fails early if a fit could not be written here, or would replace files that no fit wrote.
     pub fn new(path: &Path) -> Result<Self> {
-        if path.ancestors().find(|place| place.exists()).is_some_and(|place| !place.is_dir()) {
+        if path.ancestors().find(|ancestor| ancestor.exists()).is_some_and(|ancestor| !ancestor.is_dir()) {
             return Err(Error::in_file(path, "a file is in the way; give -o the name of a folder"));
         }
         let is_fitted = [REPORT, PICTURE].iter().all(|name| path.join(name).exists());
@@ -51,8 +51,8 @@ impl OutputFolder {
         self.0.join(PICTURE)
     }
 
-    /// The preset comes last, so that it never names what is not there.
-    pub fn write(&self, fitted: &Fitted, report: &Report, heritage: InheritedSettings) -> Result<()> {
+    /// The preset is written last, so that it never names a missing file.
+    pub fn write(&self, fitted: &Fitted, report: &Report, inherited: InheritedSettings) -> Result<()> {
         let (earlier, needed) = (self.earlier_sounds(), fitted.model.sound_files());
         let deepest = if needed.is_empty() { self.0.clone() } else { self.0.join(SOUNDS) };
         fs::create_dir_all(&deepest)
@@ -68,15 +68,15 @@ impl OutputFolder {
         let description = format!("Fitted to {count} recorded note{}", if count == 1 { "" } else { "s" });
         let mut preset =
             json!({ "version": 1, "description": description, "instrument": INSTRUMENT, "set": fitted.set });
-        heritage.keys.into_iter().for_each(|(key, value)| preset[key] = value);
-        heritage.files.iter().try_for_each(|(name, bytes)| disk::save(&self.0.join(name), bytes))?;
+        inherited.keys.into_iter().for_each(|(key, value)| preset[key] = value);
+        inherited.files.iter().try_for_each(|(name, bytes)| disk::save(&self.0.join(name), bytes))?;
         self.write_json(
             INSTRUMENT,
             &InstrumentFile { version: 1, description, model: fitted.model.clone() },
         )?;
         self.write_json(PRESET, &preset)?;
         for stale in earlier.iter().filter(|name| !needed.contains(&name.as_str())) {
-            // One that stays does no harm.
+            // A leftover file does no harm.
             let _ = fs::remove_file(self.0.join(stale));
         }
         Ok(())
@@ -86,10 +86,10 @@ impl OutputFolder {
         let file = self.0.join(name);
         let text =
             serde_json::to_string_pretty(value).map_err(|error| Error::in_file(&file, error.to_string()))?;
-        disk::save(&file, super::tidy::join_number_lists(&text).as_bytes())
+        disk::save(&file, super::json::join_number_lists(&text).as_bytes())
     }
 
-    /// The excitations that an earlier fit wrote here. They are named by numbers, which a user's own are not.
+    /// The excitations that an earlier fit wrote here, which are recognised by their numbered names.
     fn earlier_sounds(&self) -> Vec<String> {
         let file =
             fs::read(self.0.join(INSTRUMENT)).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok());

@@ -2,6 +2,7 @@
 
 use super::{Fitted, Job};
 use crate::network::{Training, snr_db, sound};
+use crate::numeric::evenly_spaced;
 use crate::{Measurement, Recording, Result};
 use pipa_instruments::Model;
 use pipa_instruments::network::description::{Network, TrainedNote};
@@ -10,23 +11,22 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 /// More would make a file too large to load.
 const MAX_NOTES: usize = 48;
 
-/// Of progress, for each note.
+/// The steps of the progress bar for each note.
 const STEPS: usize = 20;
 
 pub fn fit(job: &Job) -> Result<Fitted> {
     let mut distinct: Vec<&Recording> = job.notes.iter().collect();
     distinct.dedup_by_key(|note| (note.key, note.velocity));
-    let count = distinct.len().min(MAX_NOTES);
-    let chosen: Vec<&Recording> =
-        (0..count).map(|at| distinct[at * (distinct.len() - 1) / (count - 1).max(1)]).collect();
+    let chosen = evenly_spaced(&distinct, MAX_NOTES);
+    let count = chosen.len();
 
     let done = AtomicUsize::new(0);
     (job.progress)("Training", 0, count * STEPS);
     let notes = crate::parallel::map(&chosen, |recording| {
-        let mut told = 0;
-        train(recording, &mut |share| {
-            while told < (share * STEPS as f32).round() as usize {
-                told += 1;
+        let mut reported = 0;
+        train(recording, &mut |fraction| {
+            while reported < (fraction * STEPS as f32).round() as usize {
+                reported += 1;
                 (job.progress)("Training", done.fetch_add(1, Ordering::Relaxed) + 1, count * STEPS);
             }
         })
@@ -54,15 +54,15 @@ pub fn fit(job: &Job) -> Result<Fitted> {
 fn train(recording: &Recording, progress: &mut dyn FnMut(f32)) -> TrainedNote {
     let measured = Measurement::new(&recording.samples, recording.hz);
     let mut note = Training::default().run(&recording.samples, &measured, progress);
-    shorten(&mut note);
-    // It is the network that must play in tune, and it may lie a cent from the recording.
+    round_weights(&mut note);
+    // The network's own pitch is stored, because it may be a cent from the recording's and must play in tune.
     let own_hz = Measurement::new(&sound(&note, measured.ringing_s.clamp(0.3, 1.5)), measured.f1_hz).f1_hz;
     let f1_hz = if (own_hz / measured.f1_hz - 1.0).abs() < 0.01 { own_hz } else { measured.f1_hz };
     TrainedNote { f1_hz, velocity: recording.velocity.clamp(1, 127), ..note }
 }
 
-/// Rounds what can spare its digits. Times and frequencies cannot.
-fn shorten(note: &mut TrainedNote) {
+/// Rounds the weights. Times and frequencies need all their digits.
+fn round_weights(note: &mut TrainedNote) {
     let round = |values: &mut [f32]| values.iter_mut().for_each(|value| *value = super::rounded(*value));
     round(&mut note.waveform.right);
     round(&mut note.waveform.left);

@@ -1,24 +1,25 @@
-//! How near a fitted instrument comes to each of its recordings.
+//! The error of a fitted instrument against each of its recordings.
 
-use super::{Dataset, Fitted, Fitter, NoteOn, Progress, stage};
+use super::job::{Progress, map_with_progress};
+use super::{Dataset, Fitted, NoteOn};
 use crate::bands::as_recorded;
 use crate::input::note_name;
-use crate::numeric::{mean, median};
+use crate::numeric::{evenly_spaced, mean, median};
 use crate::{Bands, Recording, Result, plot};
 use pipa_dsp::units::hz_to_pitch;
 use pipa_patch::printable;
 use std::fmt;
 
-/// The picture shows at most this many notes, spread over them all.
+/// The picture shows at most this many notes, evenly spaced.
 const MAX_PICTURED: usize = 12;
 const PICTURED_S: f32 = 3.0;
 
-/// A tuning this far from A = 440 Hz is worth a word.
+/// A tuning this far from A = 440 Hz is reported.
 const NOTABLE_CENTS: f32 = 5.0;
 
 pub struct Report {
     pub rows: Vec<Row>,
-    /// Sentences.
+    /// Each is a whole sentence.
     pub remarks: Vec<String>,
     pictured: Vec<plot::Pair>,
 }
@@ -27,23 +28,22 @@ pub struct Row {
     pub label: String,
     pub key: u8,
     pub velocity: u8,
-    /// Of the recording, from equal temperament at A = 440 Hz.
+    /// The recording's offset from equal temperament at A = 440 Hz.
     pub cents: f32,
     /// The [`Bands::distance`] from the recording to the model.
     pub error_db: f32,
 }
 
 impl Report {
-    pub(super) fn new(fitter: &Fitter, dataset: &Dataset, fitted: &Fitted, progress: Progress) -> Self {
+    pub(super) fn new(compared_s: f32, dataset: &Dataset, fitted: &Fitted, progress: Progress) -> Self {
         let notes: Vec<(usize, &Recording)> = dataset.notes.iter().enumerate().collect();
-        let shown = notes.len().min(MAX_PICTURED);
-        let is_shown = |index| (0..shown).any(|step| step * (notes.len() - 1) / (shown - 1).max(1) == index);
-        let compared = stage(progress, "Playing back", &notes, |&(index, note)| {
-            let played = as_recorded(fitted.play(NoteOn::of(note), PICTURED_S.max(fitter.seconds) + 0.2));
-            let seconds = fitter.seconds.min(note.seconds());
+        let shown = evenly_spaced(&notes, MAX_PICTURED);
+        let compared = map_with_progress(progress, "Playing back", &notes, |&(index, note)| {
+            let played = as_recorded(fitted.play(NoteOn::of(note), PICTURED_S.max(compared_s) + 0.2));
+            let seconds = compared_s.min(note.seconds());
             let error_db =
                 Bands::new(&note.samples, seconds).distance(&Bands::new(&played, seconds), note.hz);
-            let pair = is_shown(index).then(|| {
+            let pair = shown.iter().any(|shown| shown.0 == index).then(|| {
                 let name = format!("{}, velocity {}", note_name(note.key), note.velocity);
                 let titles = [format!("{name}: recording"), format!("model: error {error_db:.1} dB")];
                 plot::Pair::new(titles, [&note.samples, &played], PICTURED_S.min(note.seconds()), note.hz)
@@ -62,7 +62,7 @@ impl Report {
             ));
         }
         remarks.extend(dataset.notes.iter().filter_map(|note| Some(format!("{}.", note.remark.as_ref()?))));
-        remarks.extend(dataset.errors.iter().map(|fault| format!("Left out: {fault}.")));
+        remarks.extend(dataset.errors.iter().map(|error| format!("Left out: {error}.")));
         Self { rows, remarks, pictured: pairs.into_iter().flatten().collect() }
     }
 

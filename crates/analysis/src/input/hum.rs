@@ -1,6 +1,6 @@
-//! Mains hum: lines at multiples of 50 or 60 Hz that last through a whole take, unchanged by its notes.
+//! Removes mains hum: sinusoids at multiples of 50 or 60 Hz that stay constant through a whole file.
 
-use crate::numeric::median;
+use crate::numeric::{around, median};
 use crate::signal::{Complex32, Complex64, hann, peak};
 use std::f64::consts::TAU;
 
@@ -8,10 +8,10 @@ use std::f64::consts::TAU;
 const HOP_S: f64 = 0.1;
 const HARMONICS: u8 = 12;
 
-/// How far the mains stray from their frequency.
+/// The greatest relative error of the mains' frequency.
 const DRIFT: f64 = 0.004;
 
-/// The hum at any time is the median of this many hops to each side, which a note's attack does not move.
+/// The hum is estimated as the median over this many hops on each side, so that a note's attack does not move it.
 const SMOOTHING_HOPS: usize = 15;
 
 pub fn remove(samples: &mut [f32], rate_hz: u32) {
@@ -19,18 +19,18 @@ pub fn remove(samples: &mut [f32], rate_hz: u32) {
     if samples.len() < 8 * hop {
         return;
     }
-    // A steady line that is nearly the whole sound is an organ pipe.
+    // A steady sinusoid that is nearly as loud as the whole sound is an organ pipe, not hum.
     let (window, loudest) = (hann(2 * hop), 0.3 * peak(samples));
     for mains_hz in [50.0, 60.0] {
-        let mut hums = false;
+        let mut has_hum = false;
         for harmonic in 1..=HARMONICS {
             let cycles = mains_hz * f64::from(harmonic) / f64::from(rate_hz);
-            if cycles > 0.45 || (harmonic > 3 && !hums) {
+            if cycles > 0.45 || (harmonic > 3 && !has_hum) {
                 break;
             }
-            if let Some((cycles, track)) = steady_line(samples, &window, cycles, loudest) {
+            if let Some((cycles, track)) = find_hum(samples, &window, cycles, loudest) {
                 subtract(samples, hop, cycles, &track);
-                hums = true;
+                has_hum = true;
             }
         }
     }
@@ -38,53 +38,54 @@ pub fn remove(samples: &mut [f32], rate_hz: u32) {
 
 /// The complex amplitude at this many cycles a sample, under each window.
 fn track(samples: &[f32], window: &[f32], cycles: f64) -> Vec<Complex32> {
-    let turn = |frame: usize| Complex32::cis((-TAU * (cycles * frame as f64).fract()) as f32);
-    let kernel: Vec<Complex32> =
-        window.iter().enumerate().map(|(frame, weight)| turn(frame) * weight).collect();
-    let pieces = samples.windows(window.len()).enumerate().step_by(window.len() / 2);
-    pieces
-        .map(|(at, piece)| turn(at) * piece.iter().zip(&kernel).map(|(x, k)| k * x).sum::<Complex32>())
+    let phasor = |frame: usize| Complex32::cis((-TAU * (cycles * frame as f64).fract()) as f32);
+    let taps: Vec<Complex32> =
+        window.iter().enumerate().map(|(frame, weight)| phasor(frame) * weight).collect();
+    let windows = samples.windows(window.len()).enumerate().step_by(window.len() / 2);
+    windows
+        .map(|(at, frames)| phasor(at) * frames.iter().zip(&taps).map(|(x, k)| k * x).sum::<Complex32>())
         .collect()
 }
 
 /// The exact frequency and the smoothed track of a hum near `cycles`, if there is one.
-fn steady_line(samples: &[f32], window: &[f32], cycles: f64, loudest: f32) -> Option<(f64, Vec<Complex32>)> {
+fn find_hum(samples: &[f32], window: &[f32], cycles: f64, loudest: f32) -> Option<(f64, Vec<Complex32>)> {
     let rough = track(samples, window, cycles);
-    let turn = median(rough.windows(2).map(|pair| (pair[1] * pair[0].conj()).arg()));
-    let error = f64::from(turn) / TAU / (window.len() / 2) as f64;
+    let phase_step = median(rough.windows(2).map(|pair| (pair[1] * pair[0].conj()).arg()));
+    let error = f64::from(phase_step) / TAU / (window.len() / 2) as f64;
     if error.abs() > DRIFT * cycles {
         return None;
     }
     let exact = track(samples, window, cycles + error);
     let smoothed = |hop: usize| {
-        let near = &exact[hop.saturating_sub(SMOOTHING_HOPS)..exact.len().min(hop + SMOOTHING_HOPS + 1)];
+        let near = around(&exact, hop, SMOOTHING_HOPS);
         Complex32::new(median(near.iter().map(|x| x.re)), median(near.iter().map(|x| x.im)))
     };
     let smooth: Vec<Complex32> = (0..exact.len()).map(smoothed).collect();
-    let size = median(smooth.iter().map(|x| x.norm()));
-    let is_steady = median(exact.iter().zip(&smooth).map(|(x, usual)| (x - usual).norm())) < 0.25 * size
-        && smooth.iter().all(|x| (x.norm() - size).abs() < 0.25 * size);
-    // What a steady note leaks to here can turn like a hum, but more of it lies to both sides.
+    let amplitude = median(smooth.iter().map(|x| x.norm()));
+    let is_steady = median(exact.iter().zip(&smooth).map(|(x, usual)| (x - usual).norm())) < 0.25 * amplitude
+        && smooth.iter().all(|x| (x.norm() - amplitude).abs() < 0.25 * amplitude);
+    // Leakage from a steady note can look like hum, but it is not a peak of the spectrum.
     let beside = |bins: f64| track(samples, window, cycles + error + bins / window.len() as f64);
-    let is_peak = || [-1.5, 1.5].iter().any(|&bins| median(beside(bins).iter().map(|x| x.norm())) < size);
-    (is_steady && size < loudest && is_peak()).then_some((cycles + error, smooth))
+    let is_peak =
+        || [-1.5, 1.5].iter().any(|&bins| median(beside(bins).iter().map(|x| x.norm())) < amplitude);
+    (is_steady && amplitude < loudest && is_peak()).then_some((cycles + error, smooth))
 }
 
 fn subtract(samples: &mut [f32], hop: usize, cycles: f64, track: &[Complex32]) {
-    let (mut turn, step) = (Complex64::ONE, Complex64::cis(TAU * cycles));
+    let (mut phasor, step) = (Complex64::ONE, Complex64::cis(TAU * cycles));
     for (frame, sample) in samples.iter_mut().enumerate() {
-        let place = (frame as f32 / hop as f32 - 1.0).max(0.0);
-        let [before, after] = [0, 1].map(|next| track[(place as usize + next).min(track.len() - 1)]);
-        let amplitude = before + (after - before) * place.fract();
-        *sample -= amplitude.re * turn.re as f32 - amplitude.im * turn.im as f32;
-        turn *= step;
+        let position = (frame as f32 / hop as f32 - 1.0).max(0.0);
+        let [before, after] = [0, 1].map(|next| track[(position as usize + next).min(track.len() - 1)]);
+        let amplitude = before + (after - before) * position.fract();
+        *sample -= amplitude.re * phasor.re as f32 - amplitude.im * phasor.im as f32;
+        phasor *= step;
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::signal::{decibels, mean_square};
+    use crate::signal::{mean_square, power_to_db};
 
     #[test]
     fn a_steady_note_keeps_its_partials_and_loses_only_a_true_hum() {
@@ -98,7 +99,7 @@ mod tests {
                 (0..20_000).map(|frame| note(frame) + hum * sine(50.02, frame)).collect();
             remove(&mut samples, 8000);
             samples.iter_mut().enumerate().for_each(|(frame, sample)| *sample -= note(frame));
-            let db = decibels(mean_square(&samples));
+            let db = power_to_db(mean_square(&samples));
             assert!(db < most_db, "{hz} Hz: {db} dB");
         }
     }

@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-/// Each with the velocity that it stands for.
-const FORCES: [(&str, u8); 12] = [
+/// The dynamic marks that a name may hold, each with its velocity.
+const DYNAMICS: [(&str, u8); 12] = [
     ("ppp", 16),
     ("pp", 32),
     ("p", 48),
@@ -18,7 +18,7 @@ const FORCES: [(&str, u8); 12] = [
     ("loud", 127),
 ];
 
-/// The keyswitches' names, other than the plain stroke's.
+/// The names of the techniques, other than a plain pluck.
 const TECHNIQUES: [&str; 10] =
     ["harmonic", "pressed", "wheel", "slide", "roll", "strum", "push", "pull", "slap", "twist"];
 
@@ -36,14 +36,14 @@ pub enum Role {
 pub struct Hints {
     pub key: Option<u8>,
     pub velocity: Option<u8>,
-    /// From 1.
+    /// Numbered from 1.
     pub string: Option<u8>,
     pub technique: Option<&'static str>,
     pub role: Role,
 }
 
 impl Hints {
-    /// Of a name such as `pipa_057_v096`, `F#3-soft`, `A2v12` or `string2 E4 pressed`.
+    /// Parses a name such as `pipa_057_v096`, `F#3-soft`, `A2v12` or `string2 E4 pressed`.
     pub fn of(file: &Path) -> Self {
         let name = file.file_stem().unwrap_or_default().to_string_lossy().to_lowercase();
         let name = name.replace('♯', "#").replace('♭', "b");
@@ -51,7 +51,7 @@ impl Hints {
         let three_digits = |word: &str| word.parse::<u8>().ok().filter(|n| word.len() == 3 && *n <= 127);
         let numbered = words.iter().find_map(|word| three_digits(word).filter(|&key| key >= 12));
         let spelled = words.iter().find_map(|word| spelled_note(word.split('v').next()?));
-        let force = |word: &&str| FORCES.iter().find(|(name, _)| name == word).map(|force| force.1);
+        let dynamic = |word: &&str| DYNAMICS.iter().find(|(name, _)| name == word).map(|dynamic| dynamic.1);
         let velocity = words.iter().find_map(|word| three_digits(word.strip_prefix('v')?).filter(|&v| v > 0));
         let string = |word: &&str| word.strip_prefix("string").or(word.strip_prefix('s'))?.parse().ok();
         let key = spelled.or(numbered);
@@ -64,7 +64,7 @@ impl Hints {
         };
         Self {
             key,
-            velocity: velocity.or_else(|| words.iter().find_map(force)),
+            velocity: velocity.or_else(|| words.iter().find_map(dynamic)),
             string: words.iter().find_map(string).filter(|string| (1..=12).contains(string)),
             technique: TECHNIQUES.into_iter().find(|technique| words.contains(technique)),
             role,
@@ -99,7 +99,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn names_give_the_note_force_string_and_technique() {
+    fn names_give_the_note_velocity_string_and_technique() {
         let hints = |name: &str| Hints::of(Path::new(name));
         for (name, key, velocity) in [
             ("C4/piano_057_v076.flac", Some(57), Some(76)),

@@ -1,4 +1,4 @@
-//! Where the notes of a take begin.
+//! Onset detection, by spectral novelty.
 
 use crate::bands::ONSET_SHARE;
 use crate::signal::{hann, peak, spectrum_at};
@@ -7,33 +7,33 @@ use std::ops::Range;
 
 const HOP_S: f32 = 0.02;
 
-/// A sound is new against the hops from this many ago to `RECENT_HOPS` ago. They outlast a vibrato's swing.
+/// A hop is compared with those from `PAST_HOPS` to `RECENT_HOPS` ago, which span a cycle of vibrato.
 const PAST_HOPS: usize = 15;
 const RECENT_HOPS: usize = 3;
 
-/// A bin is new by what it has over this many times its past power. Beats and vibrato bring less.
-const BIN_LEAP: f32 = 40.0;
+/// A bin's novelty is its power beyond this multiple of its past power. Beats and vibrato stay below it.
+const BIN_JUMP: f32 = 40.0;
 
-/// A partial's past reaches this share of its frequency to each side, as far as a vibrato takes it.
+/// Past power is spread over this fraction of its frequency on each side, to allow for vibrato.
 const VIBRATO: f32 = 0.008;
 
-/// The same note struck again shows as a leap of the whole.
-const WHOLE_LEAP: f32 = 6.0;
+/// A repeated note shows as a jump of the total power by this factor.
+const TOTAL_JUMP: f32 = 6.0;
 
 /// Footsteps and traffic lie under 80 Hz, and every note has partials above.
 const RUMBLE_CYCLES_PER_HOP: f32 = 80.0 * HOP_S;
 
-/// Of the take's greatest power: -40 dB. What is fainter is a chair or a damper.
+/// Sounds 40 dB or more below the file's greatest power are a chair or a damper.
 const FAINTEST: f32 = 1e-4;
 
 /// A second attack within this time belongs to the first.
 const MIN_GAP_S: f32 = 0.3;
 
-/// From each onset to the next. There is at least one.
+/// The frames from each onset to the next. There is at least one range.
 pub fn split(samples: &[f32], rate_hz: u32) -> Vec<Range<usize>> {
     let hop = (HOP_S * rate_hz as f32) as usize;
     let hops = novelty(samples, hop);
-    let loudest = hops.iter().fold(0.0_f32, |most, hop| most.max(hop.0));
+    let loudest = hops.iter().fold(0.0_f32, |max, hop| max.max(hop.0));
     let mut attacks: Vec<(usize, f32)> = Vec::new();
     let mut last_new = None;
     for (index, &(power, new)) in hops.iter().enumerate() {
@@ -48,14 +48,14 @@ pub fn split(samples: &[f32], rate_hz: u32) -> Vec<Range<usize>> {
             attack.1 = attack.1.max(power);
         }
     }
-    // The start of a file is new too, even if it is only the room: that neither dies away nor is loud.
+    // The start of a file always looks new. It is only room noise if it is quiet and does not decay.
     if let [(0..=RECENT_HOPS, first), (next, _), ..] = attacks[..]
         && first < 0.1 * loudest
         && hops[next - RECENT_HOPS].0 > 0.1 * first
     {
         attacks.remove(0);
     }
-    // A hop's window ends on it, and began three hops earlier.
+    // A hop's window starts three hops before it.
     let mut bounds: Vec<usize> =
         attacks.iter().map(|(index, _)| index.saturating_sub(RECENT_HOPS) * hop).collect();
     if bounds.is_empty() {
@@ -73,7 +73,7 @@ pub fn split(samples: &[f32], rate_hz: u32) -> Vec<Range<usize>> {
     onsets.iter().zip(ends).map(|(&onset, &end)| onset..end.max(onset)).collect()
 }
 
-/// The peak of a first hop that is far quieter than what follows, as the room is before a note.
+/// The peak of the room noise at the start of `sound`, or 0 if it does not start quietly.
 fn room_peak(sound: &[f32], hop: usize) -> f32 {
     let [first, second] = [0, hop / 2].map(|at| peak(sound.get(at..at + hop / 2).unwrap_or_default()));
     if first < 0.2 * peak(sound) && second < 1.3 * first { first } else { 0.0 }
@@ -85,27 +85,27 @@ fn novelty(samples: &[f32], hop: usize) -> Vec<(f32, f32)> {
     let lowest = (RUMBLE_CYCLES_PER_HOP * size as f32 / hop as f32).ceil() as usize;
     let spread: Vec<f32> = (lowest..=size / 2).map(|bin| (-(VIBRATO * bin as f32).recip()).exp()).collect();
     let mut past: VecDeque<Vec<f32>> = VecDeque::new();
-    let mut most = vec![0.0_f32; size / 2 + 1];
-    let judge = |index: usize| {
+    let mut max = vec![0.0_f32; size / 2 + 1];
+    let analyse = |index: usize| {
         let bins = spectrum_at(samples, (index as isize - 3) * hop as isize, &window, size);
         let powers: Vec<f32> = bins[lowest..].iter().map(|bin| bin.norm_sqr()).collect();
-        most.fill(0.0);
-        let mut most_whole = 0.0_f32;
+        max.fill(0.0);
+        let mut past_total = 0.0_f32;
         for earlier in past.iter().skip(RECENT_HOPS - 1) {
-            most_whole = most_whole.max(earlier.iter().sum());
-            most.iter_mut().zip(earlier).for_each(|(most, power)| *most = most.max(*power));
+            past_total = past_total.max(earlier.iter().sum());
+            max.iter_mut().zip(earlier).for_each(|(max, power)| *max = max.max(*power));
         }
         for bin in 1..powers.len() {
-            most[bin] = most[bin].max(spread[bin] * most[bin - 1]);
+            max[bin] = max[bin].max(spread[bin] * max[bin - 1]);
         }
         for bin in (1..powers.len()).rev() {
-            most[bin - 1] = most[bin - 1].max(spread[bin] * most[bin]);
+            max[bin - 1] = max[bin - 1].max(spread[bin] * max[bin]);
         }
-        let new = powers.iter().zip(&most).map(|(power, most)| (power - BIN_LEAP * most).max(0.0)).sum();
-        let whole: f32 = powers.iter().sum();
+        let new = powers.iter().zip(&max).map(|(power, max)| (power - BIN_JUMP * max).max(0.0)).sum();
+        let total: f32 = powers.iter().sum();
         past.push_front(powers);
         past.truncate(PAST_HOPS);
-        (whole, if whole > WHOLE_LEAP * most_whole { whole } else { new })
+        (total, if total > TOTAL_JUMP * past_total { total } else { new })
     };
-    (0..=samples.len() / hop).map(judge).collect()
+    (0..=samples.len() / hop).map(analyse).collect()
 }

@@ -1,4 +1,4 @@
-//! One note's pitch and inharmonicity, and each partial's level, decay and beating.
+//! Measures a note's pitch and inharmonicity, and each partial's level, decay and beating.
 
 mod decay;
 mod peaks;
@@ -10,18 +10,18 @@ pub use series::{Pitch, Series, find_pitch};
 use crate::frames;
 use peaks::Peaks;
 
-/// The lowest partial that stands this far over its surroundings gives the pitch.
-const CLEAR_DB: f32 = 25.0;
+/// The pitch comes from the lowest partial with at least this prominence.
+const PITCH_PROMINENCE_DB: f32 = 25.0;
 
 #[derive(Clone, Debug)]
 pub struct Measurement {
-    /// Of the first partial, whether or not it is heard.
+    /// The first partial's frequency, even if that partial is missing.
     pub f1_hz: f32,
     /// B: partial k lies at k·f·√(1 + B·k²).
     pub inharmonicity: f32,
     /// From the onset until the note is damped or the recording ends.
     pub ringing_s: f32,
-    /// Those that stand clear of the noise, from the lowest.
+    /// The partials above the noise, lowest first.
     pub partials: Vec<Partial>,
 }
 
@@ -30,25 +30,25 @@ pub struct Partial {
     /// Its number, from 1.
     pub k: usize,
     pub hz: f32,
-    /// Against the strongest, over the first 150 periods.
+    /// Its level relative to the strongest partial, over the first 150 periods.
     pub db: f32,
-    /// From a line through its first 40 dB of decay, as far as that is above the noise. `None` if it holds.
+    /// From a line through its first 40 dB of decay, as far as that is above the noise. `None` if it is sustained.
     pub t60_s: Option<f32>,
-    /// The same through its first 10 dB, which is shorter where it decays in two stages.
+    /// The same for its first 10 dB. It is shorter than `t60_s` in a two-stage decay.
     pub early_t60_s: Option<f32>,
     pub beating: Option<Beating>,
     pub envelope: Envelope,
 }
 
 impl Measurement {
-    /// Of a note at [`RATE_HZ`](crate::RATE_HZ) that starts at once, whose fundamental is within a quarter of a
-    /// semitone of `hz`. It may have no partials.
+    /// Measures a note at [`RATE_HZ`](crate::RATE_HZ), trimmed to its onset, whose fundamental is within a quarter
+    /// of a semitone of `hz`. The result may have no partials.
     pub fn new(samples: &[f32], hz: f32) -> Self {
         let ringing_s = ringing_s(samples);
         let samples = &samples[..frames(ringing_s).min(samples.len())];
         let peaks = Peaks::new(samples, (150.0 / hz).clamp(0.25, 1.2));
-        let (series, found) = Series::follow(&peaks, hz, series::MAX_PARTIALS);
-        let lowest = found.iter().take(3).find(|(_, peak)| peak.clear_db >= CLEAR_DB);
+        let (series, found) = Series::track(&peaks, hz, series::MAX_PARTIALS);
+        let lowest = found.iter().take(3).find(|(_, peak)| peak.prominence_db >= PITCH_PROMINENCE_DB);
         let f1_hz = series.hz(1) * lowest.map_or(1.0, |&(k, peak)| peak.hz / series.hz(k));
         let strongest_db = found.iter().fold(f32::MIN, |most, (_, peak)| most.max(peak.db));
         let frequencies: Vec<f32> = found.iter().map(|(_, peak)| peak.hz).collect();

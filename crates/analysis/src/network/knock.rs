@@ -1,4 +1,4 @@
-//! Starting values for the knock: the resonances that ring between the partials, where a string has none.
+//! Initial values for the knock: the body resonances that ring between the string's partials.
 
 use super::sarprop::Weight;
 use super::string::PlainString;
@@ -10,32 +10,32 @@ use std::f32::consts::TAU;
 
 const RANGE_HZ: [f32; 2] = [70.0, 8000.0];
 
-/// The first guess, and the limits. Anything longer would be a note of its own.
+/// The initial T60, and its limits. Anything longer would sound like a note of its own.
 const T60_S: f32 = 0.6;
 const T60_RANGE_S: [f32; 2] = [0.03, 3.0];
 
-/// A resonance keeps this far from a partial, which is the string's to make.
+/// A resonance stays this far from a partial, which the string must make.
 const CLEAR_HZ: f32 = 28.0;
 
-/// The same as shares of the fundamental. Near one under `FIRM_DB`, a resonance would hide the pitch.
+/// The same as fractions of the fundamental. Near a fundamental below `FIRM_DB`, a resonance would mask the pitch.
 const CLEAR_SHARE: f32 = 0.08;
 const CLEAR_OF_FUNDAMENTAL: f32 = 0.27;
 const FIRM_DB: f32 = -10.0;
 
-/// What a peak's claim is multiplied by for each stronger one in its band.
+/// A peak's score is multiplied by this for each stronger peak in its band.
 const AFTER_RIVAL: f32 = 0.3;
 
-/// Against the note's peak, -74 dB.
+/// The weakest resonance: -74 dB, relative to the note's peak.
 const FAINTEST: f32 = 2e-4;
 
-/// From what the string has left of the recording: the strongest peak of each band first, then the others.
-pub fn find(residue: &[f32], string: &PlainString, measured: &Measurement) -> Vec<[Weight; 4]> {
+/// Picks peaks from the string's residual: the strongest of each band first, then the others.
+pub fn find(residual: &[f32], string: &PlainString, measured: &Measurement) -> Vec<[Weight; 4]> {
     let is_pitch_firm = measured.partials.first().is_some_and(|first| first.k == 1 && first.db > FIRM_DB);
-    let (rate_hz, size) = (string.rate_hz, (2 * residue.len()).next_power_of_two());
+    let (rate_hz, size) = (string.rate_hz, (2 * residual.len()).next_power_of_two());
     let nepers = NEPERS_IN_60_DB / T60_S / rate_hz;
-    // The filter that matches such a resonance, scaled to show its amplitude.
-    let weighed = residue.iter().enumerate().map(|(at, x)| 4.0 * nepers * x * (-nepers * at as f32).exp());
-    let bins = spectrum(&weighed.collect::<Vec<f32>>(), size);
+    // The matched filter for such a resonance, scaled to give its amplitude.
+    let windowed = residual.iter().enumerate().map(|(at, x)| 4.0 * nepers * x * (-nepers * at as f32).exp());
+    let bins = spectrum(&windowed.collect::<Vec<f32>>(), size);
     let partials: Vec<f32> = (1..300).map(|k| string.omega(k) as f32 / TAU * rate_hz).collect();
     let is_clear = |hz: f32| {
         (is_pitch_firm || (hz / partials[0] - 1.0).abs() > CLEAR_OF_FUNDAMENTAL)
@@ -53,7 +53,7 @@ pub fn find(residue: &[f32], string: &PlainString, measured: &Measurement) -> Ve
 
     let mut ranked: Vec<(f32, usize)> = Vec::new();
     for bin in peaks {
-        let band = |bin: usize| bands::band_of(hz_of(bin)).round();
+        let band = |bin: usize| bands::band_index(hz_of(bin)).round();
         let rivals = ranked.iter().filter(|(_, other)| band(*other) == band(bin));
         if rivals.clone().all(|(_, other)| (hz_of(*other) - hz_of(bin)).abs() > 6.0) {
             ranked.push((bins[bin].norm() * AFTER_RIVAL.powi(rivals.count() as i32), bin));

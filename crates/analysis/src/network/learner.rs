@@ -1,6 +1,6 @@
-//! Everything that is learned, the note that it describes, and the error's slope by each weight.
+//! All the learned weights, the note that they describe, and backpropagation to each weight.
 
-use super::error::Target;
+use super::objective::Target;
 use super::sarprop::Weight;
 use super::stage::{self, Patterns};
 use super::string::PlainString;
@@ -26,27 +26,27 @@ const TOP_CYCLES: f64 = 0.42;
 pub struct Learner {
     pub string: PlainString,
     f1_hz: f32,
-    /// The waveform is learned as the plain string's partials, each in two phases, so that a faint one takes
-    /// small steps. These are their shapes.
+    /// The plain string's mode shapes, each in two phases. The initial waveform is learned in this basis, so that a
+    /// faint partial takes small steps.
     shapes: Rc<Vec<Vec<f32>>>,
     patterns: Patterns,
     pub waveform: Vec<Weight>,
-    /// Its logarithm.
+    /// The logarithm of the attack time.
     pub attack: Weight,
     pub dispersion: [Weight; SECTIONS],
     pub shared: [Weight; stage::COUNT],
-    /// Each with its first block.
+    /// Each stage's first block, and its offsets from `shared`.
     pub stages: Vec<(usize, [Weight; stage::COUNT])>,
-    /// The frequency, the logarithm of the T60, and the two parts of the phasor.
+    /// For each resonance: its frequency, the logarithm of its T60, and its phasor's real and imaginary parts.
     pub knock: Vec<[Weight; 4]>,
 }
 
-/// Room for one pass forwards and back.
+/// The buffers for one forward and one backward pass.
 #[derive(Default)]
 pub struct Tape {
     pub sound: Vec<Block>,
     traces: Vec<Trace>,
-    by_sound: Vec<Block>,
+    grad_sound: Vec<Block>,
 }
 
 impl Learner {
@@ -81,7 +81,7 @@ impl Learner {
         let t60s = measured.partials.iter().filter(|partial| partial.db > -20.0);
         let t60_s = median(t60s.map(|partial| partial.t60_s.unwrap_or(f32::MAX))).clamp(0.1, 20.0);
         let each_trip = NEPERS_IN_60_DB * period_s / t60_s;
-        // A low-pass takes 2·share·sin²(ω/2) nepers. The upper partials say how much is needed.
+        // A low-pass loses 2·share·sin²(ω/2) nepers. The upper partials' decays give the share that is needed.
         let share =
             |hz: f32, nepers: f32| nepers / (2.0 * (PI * (hz / string.rate_hz).min(0.5)).sin().powi(2));
         let upper = measured.partials[measured.partials.len() / 2..].iter();
@@ -107,7 +107,7 @@ impl Learner {
         (blocks * BLOCK_FRAMES) as f32 / self.string.rate_hz
     }
 
-    /// Adds a stage with the weights that the network already has at that time, as far as it may.
+    /// Adds a stage with the weights that the network already has at that time, within the new stage's limits.
     pub fn add_stage(&mut self, block: usize) {
         let Err(index) = self.stages.binary_search_by_key(&block, |stage| stage.0) else { return };
         let (start, before) = &self.stages[index - 1];
@@ -121,8 +121,8 @@ impl Learner {
         self.stages.insert(index, (block, weights));
     }
 
-    /// Ends with a stage that loses at least what the recording did on the whole. The last one that was
-    /// learned may have met a partial on its way back up, and would hold it for ever.
+    /// Adds a last stage with at least the recording's mean losses. The last learned stage may have fitted the
+    /// rising half of a beat, and would sustain that partial for ever.
     pub fn add_ending(&mut self, block: usize) {
         if let Some(&(_, mut own)) = self.stages.last() {
             stage::restore_losses(&mut own, &self.shared);
@@ -163,7 +163,7 @@ impl Learner {
         }
     }
 
-    /// One epoch over the first `blocks`: returns the error, and gives each weight its slope.
+    /// One epoch over the first `blocks`: returns the error, and sets each weight's gradient.
     pub fn evaluate(
         &mut self,
         simd_level: SimdLevel,
@@ -174,7 +174,7 @@ impl Learner {
         let note = self.note();
         let (circuit, mut progress) = (Circuit::new(&note), Progress::default());
         tape.sound.resize(blocks, SILENCE);
-        tape.by_sound.resize(blocks, SILENCE);
+        tape.grad_sound.resize(blocks, SILENCE);
         tape.traces.resize(blocks, Trace::default());
         circuit.restart(&mut progress);
         for (block, trace) in tape.sound.iter_mut().zip(&mut tape.traces) {
@@ -182,39 +182,42 @@ impl Learner {
                 trace.record(simd_level, state, &circuit.layout, glide, elapsed, out);
             });
         }
-        let error = target.compare(tape.sound.as_flattened(), tape.by_sound.as_flattened_mut());
-        self.unwind_attack(circuit.attack_samples, tape);
-        self.unwind_knock(simd_level, &note, &tape.by_sound);
-        self.unwind_string(simd_level, &note, &circuit, tape);
+        let error = target.compare(tape.sound.as_flattened(), tape.grad_sound.as_flattened_mut());
+        self.backprop_attack(circuit.attack_samples, tape);
+        self.backprop_knock(simd_level, &note, &tape.grad_sound);
+        self.backprop_string(simd_level, &note, &circuit, tape);
         error
     }
 
-    fn unwind_attack(&mut self, samples: f32, tape: &mut Tape) {
-        self.attack.slope = 0.0;
-        let frames = tape.sound.as_flattened().iter().zip(tape.by_sound.as_flattened_mut());
-        for (frame, (sample, slope)) in frames.take(samples as usize).enumerate() {
+    fn backprop_attack(&mut self, samples: f32, tape: &mut Tape) {
+        self.attack.gradient = 0.0;
+        let frames = tape.sound.as_flattened().iter().zip(tape.grad_sound.as_flattened_mut());
+        for (frame, (sample, gradient)) in frames.take(samples as usize).enumerate() {
             let x = (frame + 1) as f32 / samples;
-            self.attack.slope -= *slope * sample * 6.0 * (1.0 - x) / (3.0 - 2.0 * x);
-            *slope *= ease(x);
+            self.attack.gradient -= *gradient * sample * 6.0 * (1.0 - x) / (3.0 - 2.0 * x);
+            *gradient *= ease(x);
         }
     }
 
-    fn unwind_knock(&mut self, simd_level: SimdLevel, note: &TrainedNote, by_sound: &[Block]) {
+    fn backprop_knock(&mut self, simd_level: SimdLevel, note: &TrainedNote, grad_sound: &[Block]) {
         let rate_hz = f64::from(note.rate_hz);
         for (weights, mode) in self.knock.iter_mut().zip(&note.knock) {
-            let ringing = &by_sound[..mode.blocks(note.rate_hz).min(by_sound.len())];
+            let ringing = &grad_sound[..mode.blocks(note.rate_hz).min(grad_sound.len())];
             let [plain, timed] = mode.at_rate(note.rate_hz).moments(simd_level, ringing);
-            let turned = Complex64::new(weights[2].value.into(), weights[3].value.into())
+            let rotated = Complex64::new(weights[2].value.into(), weights[3].value.into())
                 * Complex64::new(timed[0], timed[1]);
             let nepers = f64::from(NEPERS_IN_60_DB / mode.t60_s) / rate_hz;
-            let slopes = [-turned.im * TAU / rate_hz, turned.re * nepers, plain[0], -plain[1]];
-            weights.iter_mut().zip(slopes).for_each(|(weight, slope)| weight.slope = slope as f32);
+            let gradients = [-rotated.im * TAU / rate_hz, rotated.re * nepers, plain[0], -plain[1]];
+            weights
+                .iter_mut()
+                .zip(gradients)
+                .for_each(|(weight, gradient)| weight.gradient = gradient as f32);
         }
     }
 
-    fn unwind_string(&mut self, simd_level: SimdLevel, note: &TrainedNote, circuit: &Circuit, tape: &Tape) {
+    fn backprop_string(&mut self, simd_level: SimdLevel, note: &TrainedNote, circuit: &Circuit, tape: &Tape) {
         let (mut adjoint, count) = (Adjoint::default(), circuit.glides.len());
-        let mut by_stage = vec![Weights::default(); count];
+        let mut grad_stages = vec![Weights::default(); count];
         for (index, (start, glide)) in circuit.glides.iter().enumerate().rev() {
             let next = (index + 1).min(count - 1);
             let end = if next > index { circuit.glides[next].0 } else { tape.traces.len() };
@@ -226,33 +229,33 @@ impl Learner {
                     &circuit.layout,
                     glide,
                     elapsed,
-                    &tape.by_sound[block],
+                    &tape.grad_sound[block],
                 );
             }
             let ends = adjoint.end_ramp(end.saturating_sub(*start).max(1) * BLOCK_FRAMES);
-            for (stage, by_end) in [index, next].into_iter().zip(ends) {
-                let sums = by_stage[stage].0.as_flattened_mut().iter_mut();
-                sums.zip(by_end.0.as_flattened()).for_each(|(sum, slope)| *sum += slope);
+            for (stage, grad_end) in [index, next].into_iter().zip(ends) {
+                let sums = grad_stages[stage].0.as_flattened_mut().iter_mut();
+                sums.zip(grad_end.0.as_flattened()).for_each(|(sum, gradient)| *sum += gradient);
             }
         }
-        self.shared.iter_mut().for_each(|weight| weight.slope = 0.0);
-        for (((_, own), stage), by) in self.stages.iter_mut().zip(&note.stages).zip(&by_stage) {
-            for (at, slope) in stage::slopes(stage, by, &self.patterns).into_iter().enumerate() {
-                own[at].slope = slope;
-                self.shared[at].slope += slope;
+        self.shared.iter_mut().for_each(|weight| weight.gradient = 0.0);
+        for (((_, own), stage), grad) in self.stages.iter_mut().zip(&note.stages).zip(&grad_stages) {
+            for (at, gradient) in stage::gradients(stage, grad, &self.patterns).into_iter().enumerate() {
+                own[at].gradient = gradient;
+                self.shared[at].gradient += gradient;
             }
         }
-        for (weight, slope) in self.dispersion.iter_mut().zip(adjoint.dispersion_gradient(&circuit.layout)) {
-            weight.slope = slope;
+        for (weight, gradient) in self.dispersion.iter_mut().zip(adjoint.dispersion_gradient(&circuit.layout)) {
+            weight.gradient = gradient;
         }
         let by_waveform = adjoint.waveform_gradient(&circuit.layout);
         for (weight, shape) in self.waveform.iter_mut().zip(self.shapes.iter()) {
-            weight.slope = dot(shape, &by_waveform);
+            weight.gradient = dot(shape, &by_waveform);
         }
     }
 }
 
-/// In eight running sums, which the compiler can keep in vectors.
+/// A dot product in eight running sums, which the compiler can vectorise.
 fn dot(a: &[f32], b: &[f32]) -> f32 {
     let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
     let sums =
@@ -263,10 +266,10 @@ fn dot(a: &[f32], b: &[f32]) -> f32 {
 /// The amplitude and starting phase of the sinusoid of `omega` radians a sample in `samples`.
 fn phasor(samples: &[f32], omega: f64) -> Complex64 {
     let window = crate::signal::hann(samples.len());
-    let turn = Complex64::from_polar(1.0, -omega);
+    let rotation = Complex64::from_polar(1.0, -omega);
     samples
         .iter()
         .zip(window)
         .rev()
-        .fold(Complex64::ZERO, |sum, (x, weight)| sum * turn + f64::from(x * weight))
+        .fold(Complex64::ZERO, |sum, (x, weight)| sum * rotation + f64::from(x * weight))
 }

@@ -1,8 +1,8 @@
-//! Training the recurrent network of Liang, Su and Lin on a recorded note, by backpropagation through time.
+//! Trains the recurrent network of Liang, Su and Lin on a recorded note, by backpropagation through time.
 
-mod error;
 mod knock;
 mod learner;
+mod objective;
 mod sarprop;
 mod stage;
 mod string;
@@ -10,5 +10,5 @@ mod string;
 mod tests;
 mod train;
 
-pub use sarprop::Method;
+pub use sarprop::Algorithm;
 pub use train::{Training, snr_db, sound};

@@ -1,33 +1,33 @@
-//! How a weight follows the error's slope: SARPROP, as section 4 of Liang, Su and Lin describes it.
+//! The optimiser: SARPROP, as section 4 of Liang, Su and Lin describes it.
 
 use pipa_dsp::random::Random;
 
-/// What a step is multiplied by while its slope keeps its sign, and when the sign changes.
+/// A step's factors while its gradient keeps its sign, and when the sign changes.
 const GROWTH: f32 = 1.2;
 const SHRINKAGE: f32 = 0.5;
 
-/// The least and the greatest, in a weight's units.
+/// The smallest and the largest step, in a weight's units.
 const STEP: [f32; 2] = [1e-4, 4.0];
 
-/// The annealing at full heat: the slope towards a weight's start, and the noise in its step.
+/// The annealing at temperature 1: the weight decay towards the initial value, and the noise in the step.
 const DECAY: f32 = 1e-6;
 const NOISE: f32 = 0.05;
 
-/// In each epoch. The waveform is so sensitive to tuning that slower cooling costs 2 dB.
+/// The temperature's factor in each epoch. The waveform is so sensitive to tuning that slower cooling costs 2 dB.
 const COOLING: f32 = 0.85;
 
-/// A number that is learned.
+/// A learned value, with its optimiser state.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Weight {
     pub value: f32,
-    /// Of the error.
-    pub slope: f32,
-    /// A small change, in the weight's own terms. Steps are measured in it.
+    /// The error's derivative with respect to `value`.
+    pub gradient: f32,
+    /// A small change of this weight, which is the unit of its steps.
     pub unit: f32,
     start: f32,
     range: [f32; 2],
     step: f32,
-    last_slope: f32,
+    last_gradient: f32,
 }
 
 impl Weight {
@@ -43,8 +43,8 @@ impl Weight {
         }
     }
 
-    pub fn within(mut self, [least, most]: [f32; 2]) -> Self {
-        self.range = [least, most];
+    pub fn within(mut self, [min, max]: [f32; 2]) -> Self {
+        self.range = [min, max];
         self.shift(0.0);
         self
     }
@@ -63,69 +63,70 @@ impl Weight {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Method {
+pub enum Algorithm {
     #[default]
     Sarprop,
     /// SARPROP without its annealing, for comparison.
     Rprop,
-    /// Steps in proportion to the slope, at a rate that grows until the error does; for comparison.
+    /// Steps in proportion to the gradient, with a learning rate that grows until the error does; for comparison.
     GradientDescent,
 }
 
 pub struct Optimiser {
-    method: Method,
+    algorithm: Algorithm,
     random: Random,
     /// Falls from 1 as the training goes on.
-    heat: f32,
-    descent_rate: f32,
+    temperature: f32,
+    rate: f32,
     last_error: f64,
 }
 
 impl Optimiser {
-    pub fn new(method: Method) -> Self {
-        Self { method, random: Random::new(1, 0), heat: 0.0, descent_rate: 1.0, last_error: f64::MAX }
+    pub fn new(algorithm: Algorithm) -> Self {
+        Self { algorithm, random: Random::new(1, 0), temperature: 0.0, rate: 1.0, last_error: f64::MAX }
     }
 
-    /// The error is about to change its meaning.
+    /// Restarts the annealing, because the objective is about to change.
     pub fn restart<'a>(&mut self, weights: impl Iterator<Item = &'a mut Weight>) {
-        self.heat = if self.method == Method::Sarprop { 1.0 } else { 0.0 };
+        self.temperature = if self.algorithm == Algorithm::Sarprop { 1.0 } else { 0.0 };
         self.last_error = f64::MAX;
-        weights.for_each(|weight| weight.last_slope = 0.0);
+        weights.for_each(|weight| weight.last_gradient = 0.0);
     }
 
     pub fn step<'a>(&mut self, error: f64, weights: impl Iterator<Item = &'a mut Weight>) {
-        if self.method == Method::GradientDescent {
-            self.descent_rate *= if error <= self.last_error { 1.1 } else { 0.5 };
-            weights.for_each(|w| w.shift((-self.descent_rate * w.slope * w.unit).clamp(-STEP[1], STEP[1])));
+        if self.algorithm == Algorithm::GradientDescent {
+            self.rate *= if error <= self.last_error { 1.1 } else { 0.5 };
+            weights.for_each(|w| w.shift((-self.rate * w.gradient * w.unit).clamp(-STEP[1], STEP[1])));
         } else {
-            weights.for_each(|weight| self.follow_sign(weight));
+            weights.for_each(|weight| self.rprop_step(weight));
         }
-        self.heat *= COOLING;
+        self.temperature *= COOLING;
         self.last_error = error;
     }
 
-    fn follow_sign(&mut self, weight: &mut Weight) {
-        // While it is hot, each weight is drawn back to its physical starting value.
-        let strayed = (weight.value - weight.start) / weight.unit.max(f32::MIN_POSITIVE);
-        let slope = weight.slope * weight.unit + DECAY * self.heat * strayed / (1.0 + strayed.abs());
-        if slope == 0.0 {
+    fn rprop_step(&mut self, weight: &mut Weight) {
+        // At high temperature, each weight decays towards its physical initial value.
+        let offset = (weight.value - weight.start) / weight.unit.max(f32::MIN_POSITIVE);
+        let gradient =
+            weight.gradient * weight.unit + DECAY * self.temperature * offset / (1.0 + offset.abs());
+        if gradient == 0.0 {
             return;
         }
-        if weight.last_slope != 0.0 && (slope > 0.0) != (weight.last_slope > 0.0) {
-            // It has passed a minimum. Noise keeps its step from closing on a shallow one.
-            let noise = NOISE * self.heat;
+        if weight.last_gradient != 0.0 && (gradient > 0.0) != (weight.last_gradient > 0.0) {
+            // The weight has passed a minimum. Noise keeps its step from converging on a shallow one.
+            let noise = NOISE * self.temperature;
             weight.step *= SHRINKAGE;
             if weight.step < noise {
                 weight.step += noise * self.random.signed().abs();
             }
             weight.step = weight.step.max(STEP[0]);
-            weight.last_slope = 0.0;
+            weight.last_gradient = 0.0;
             return;
         }
-        if weight.last_slope != 0.0 {
+        if weight.last_gradient != 0.0 {
             weight.step = (weight.step * GROWTH).min(STEP[1]);
         }
-        weight.shift(-weight.step * slope.signum());
-        weight.last_slope = slope;
+        weight.shift(-weight.step * gradient.signum());
+        weight.last_gradient = gradient;
     }
 }

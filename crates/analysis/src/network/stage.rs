@@ -1,4 +1,4 @@
-//! One stage's weights as they are learned. Losses are learned by their logarithms, so they stay positive.
+//! One stage's weights, in the form that is learned. Losses are learned as logarithms, so they stay positive.
 
 use super::sarprop::Weight;
 use pipa_dsp::waveguide::scattering::{JUNCTIONS, SECTIONS, Weights, row};
@@ -11,18 +11,17 @@ const LOW_PASS: usize = LOSS + GROUPS;
 const PICKUP: usize = LOW_PASS + GROUPS;
 pub const COUNT: usize = PICKUP + 2 * SECTIONS;
 
-/// The greatest reflection, and the greatest of each loss.
-const MOST: f32 = 0.4;
+/// The upper limit of a reflection, and of each loss.
+const MAX_COEFFICIENT: f32 = 0.4;
 
 const LOSS_UNIT: f32 = 0.05;
 
-/// A reflection of 0.001 can move a partial by half a cent. Once the waveform no longer holds a faint
-/// fundamental in place it would wander, so stages after `LATE_S` have only the slight ones that all share.
+/// A reflection of 0.001 can move a partial by half a cent. Late in the note no waveform error holds a faint
+/// fundamental in tune, so stages after `LATE_S` have only the small reflections that all stages share.
 const LASTING_REFLECTION: f32 = 5e-4;
 const LATE_S: f32 = 0.6;
 
-/// The pickups are learned as patterns, each of which hears one low partial in one phase. They then pull
-/// against each other less.
+/// The pickups are learned as patterns, each of which senses one low partial in one phase. That decouples them.
 pub type Patterns = [[f32; 2 * SECTIONS]; 2 * SECTIONS];
 
 /// The kinds of weight, and where each lies in a stage.
@@ -35,7 +34,7 @@ pub const KINDS: [(&str, std::ops::Range<usize>); 5] = [
     ("pickup", PICKUP..COUNT),
 ];
 
-/// What every stage starts from: an even string. `each_trip` and `low_pass` are for the whole string.
+/// The weights that all stages share, which start as a uniform string. Both losses are for the whole string.
 pub fn shared(each_trip: f32, low_pass: f32, period_s: f32) -> [Weight; COUNT] {
     let each_junction = each_trip / (2 * GROUPS * JUNCTIONS) as f32;
     std::array::from_fn(|index| match index {
@@ -48,9 +47,9 @@ pub fn shared(each_trip: f32, low_pass: f32, period_s: f32) -> [Weight; COUNT] {
     })
 }
 
-/// How a stage may differ from the shared weights. A reflection acts once a period, so that is its measure.
+/// A stage's offsets from the shared weights. A reflection acts once a period, so its unit scales with the period.
 pub fn own(period_s: f32, start_s: f32) -> [Weight; COUNT] {
-    let reach = if start_s > LATE_S { 0.0 } else { (20.0 * period_s).min(MOST / 2.0) };
+    let reach = if start_s > LATE_S { 0.0 } else { (20.0 * period_s).min(MAX_COEFFICIENT / 2.0) };
     std::array::from_fn(|index| match index {
         REFLECTION..ABSORPTION => Weight::new(0.0, 0.05 * period_s, reach),
         ABSORPTION..LOSS => Weight::new(0.0, LOSS_UNIT, 5.0),
@@ -67,13 +66,13 @@ pub fn restore_losses(own: &mut [Weight; COUNT], shared: &[Weight; COUNT]) {
     }
 }
 
-/// Rises as e^x at first, and never reaches `MOST`.
-fn share(x: f32) -> f32 {
-    MOST / (1.0 + MOST * (-x).exp())
+/// Maps a weight to a loss: e^x when that is small, saturating at `MAX_COEFFICIENT`.
+fn saturate(x: f32) -> f32 {
+    MAX_COEFFICIENT / (1.0 + MAX_COEFFICIENT * (-x).exp())
 }
 
-fn share_slope(share: f32) -> f32 {
-    share * (1.0 - share / MOST)
+fn saturate_derivative(saturate: f32) -> f32 {
+    saturate * (1.0 - saturate / MAX_COEFFICIENT)
 }
 
 pub fn describe(start_s: f32, values: &[f32; COUNT], patterns: &Patterns) -> Stage {
@@ -81,8 +80,8 @@ pub fn describe(start_s: f32, values: &[f32; COUNT], patterns: &Patterns) -> Sta
     stage.reflection.as_flattened_mut().copy_from_slice(&values[REFLECTION..ABSORPTION]);
     let losses =
         stage.absorption.as_flattened_mut().iter_mut().chain(&mut stage.loss).chain(&mut stage.low_pass);
-    losses.zip(&values[ABSORPTION..PICKUP]).for_each(|(loss, &x)| *loss = share(x));
-    // The paper listens at one place.
+    losses.zip(&values[ABSORPTION..PICKUP]).for_each(|(loss, &x)| *loss = saturate(x));
+    // The paper has a single pickup.
     stage.pickups[0][0] = 1.0;
     for (at, pickup) in stage.pickups.as_flattened_mut().iter_mut().enumerate() {
         *pickup += patterns.iter().zip(&values[PICKUP..]).map(|(pattern, x)| pattern[at] * x).sum::<f32>();
@@ -91,28 +90,29 @@ pub fn describe(start_s: f32, values: &[f32; COUNT], patterns: &Patterns) -> Sta
     stage
 }
 
-/// The error's slope by each of a stage's values, from that by the entries of its matrices.
-pub fn slopes(stage: &Stage, Weights(by): &Weights, patterns: &Patterns) -> [f32; COUNT] {
-    let mut slopes = [0.0; COUNT];
+/// The gradient with respect to a stage's weights, from the gradient with respect to its matrices.
+pub fn gradients(stage: &Stage, Weights(grad): &Weights, patterns: &Patterns) -> [f32; COUNT] {
+    let mut gradients = [0.0; COUNT];
     for group in 0..GROUPS {
         let w = 1.0 - stage.loss[group];
         for junction in 0..JUNCTIONS {
             let (k, absorption) = (stage.reflection[group][junction], stage.absorption[group][junction]);
             let [through, right, left] =
-                [row::THROUGH, row::RIGHT_BACK, row::LEFT_BACK].map(|r| by[r + junction][group]);
+                [row::THROUGH, row::RIGHT_BACK, row::LEFT_BACK].map(|r| grad[r + junction][group]);
             let (kept, cosine) = (1.0 - absorption, (1.0 - k * k).sqrt());
-            let by_kept = through * cosine + right * (1.0 + k) + left * (1.0 - k);
+            let grad_kept = through * cosine + right * (1.0 + k) + left * (1.0 - k);
             let at = group * JUNCTIONS + junction;
-            slopes[REFLECTION + at] = w * kept * (right - left - through * k / cosine);
-            slopes[ABSORPTION + at] = -w * by_kept * share_slope(absorption);
-            slopes[LOSS + group] -= (kept * by_kept - right - left) * share_slope(stage.loss[group]);
+            gradients[REFLECTION + at] = w * kept * (right - left - through * k / cosine);
+            gradients[ABSORPTION + at] = -w * grad_kept * saturate_derivative(absorption);
+            gradients[LOSS + group] -=
+                (kept * grad_kept - right - left) * saturate_derivative(stage.loss[group]);
         }
         let low_pass = stage.low_pass[group];
-        let by_low_pass = by[row::STORED][group] / (2.0 * low_pass.sqrt()) - by[row::DIRECT][group];
-        slopes[LOW_PASS + group] = by_low_pass * share_slope(low_pass);
+        let grad_low_pass = grad[row::STORED][group] / (2.0 * low_pass.sqrt()) - grad[row::DIRECT][group];
+        gradients[LOW_PASS + group] = grad_low_pass * saturate_derivative(low_pass);
     }
-    for (slope, pattern) in slopes[PICKUP..].iter_mut().zip(patterns) {
-        *slope = pattern.iter().zip(by[row::PICKUP..].as_flattened()).map(|(a, b)| a * b).sum();
+    for (gradient, pattern) in gradients[PICKUP..].iter_mut().zip(patterns) {
+        *gradient = pattern.iter().zip(grad[row::PICKUP..].as_flattened()).map(|(a, b)| a * b).sum();
     }
-    slopes
+    gradients
 }

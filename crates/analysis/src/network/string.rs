@@ -1,27 +1,27 @@
-//! The physical start: a plain string whose lines, dispersion and rate put its partials on the recording's.
+//! The physical initialisation: a uniform string whose delays, dispersion and rate match the recording's partials.
 
 use crate::Measurement;
 use pipa_dsp::waveguide::scattering::{Layout, MAX_DISPERSION, MAX_LINE, SAMPLES_IN_SECTION, SECTIONS};
 use std::f64::consts::{PI, TAU};
 
-/// Uneven, so that no partial has a node at every group.
+/// The delay lines' relative lengths. They are uneven, so that no partial has a node at every group.
 const LINE_SHARES: [f64; SECTIONS] = [0.86, 1.2, 0.78, 1.08, 1.27, 0.88, 1.12, 0.81];
 
-/// The samples in the lines of one rail.
+/// The range of the total delay of one rail's lines, in samples.
 const LINES: [f64; 2] = [11.0, 5.0 * MAX_LINE as f64];
 
 const ALLPASSES: f64 = 2.0 * SECTIONS as f64;
 
-/// The share of the period that the allpasses may take.
+/// The largest fraction of the period that the allpasses may take.
 const MAX_STIFF_SHARE: f64 = 0.6;
 
-/// A partial this far from the recording's is out of step within half a second.
+/// A partial this far from the recording's drifts out of phase within half a second.
 const NEAR_HZ: f64 = 0.5;
 
 #[derive(Clone, Debug)]
 pub struct PlainString {
     pub lines: [u8; SECTIONS],
-    /// Of each allpass at 0 Hz, in samples.
+    /// Each allpass's delay at 0 Hz, in samples.
     delay: f64,
     pub rate_hz: f32,
 }
@@ -42,27 +42,27 @@ impl PlainString {
         string
     }
 
-    /// Searches for the dispersion and the rate, by the partials' strength.
+    /// Searches for the dispersion and the rate, weighting the partials by their amplitudes.
     fn tune(&mut self, measured: &Measurement) {
         let amplitude = |db: f32| f64::from(pipa_dsp::units::db_to_gain(db));
         let mut partials: Vec<(usize, f64, f64)> =
             measured.partials.iter().map(|p| (p.k, f64::from(p.hz), amplitude(p.db) + 0.01)).collect();
-        // The first gives the pitch, however faint it is.
+        // The fundamental sets the pitch, however faint it is.
         partials.push((1, measured.f1_hz.into(), 0.3));
         partials.sort_by(|a, b| b.2.total_cmp(&a.2));
         partials.truncate(40);
-        let most = (self.plain_delay() * MAX_STIFF_SHARE / (1.0 - MAX_STIFF_SHARE) / ALLPASSES)
+        let max_delay = (self.plain_delay() * MAX_STIFF_SHARE / (1.0 - MAX_STIFF_SHARE) / ALLPASSES)
             .min(f64::from((1.0 + MAX_DISPERSION) / (1.0 - MAX_DISPERSION)) * 0.8);
         let mut best = (f64::MAX, 1.0, f64::from(self.rate_hz));
         for step in 0..=1000 {
-            self.delay = most.powf(f64::from(step) / 1000.0);
+            self.delay = max_delay.powf(f64::from(step) / 1000.0);
             let cycles: Vec<f64> = partials.iter().map(|partial| self.omega(partial.0) / TAU).collect();
             for (anchor, its_cycles) in partials.iter().zip(&cycles).take(6) {
                 let rate_hz = anchor.1 / its_cycles;
-                let miss = |(&(_, hz, weight), cycles): (&(usize, f64, f64), &f64)| {
+                let penalty = |(&(_, hz, weight), cycles): (&(usize, f64, f64), &f64)| {
                     weight * ((cycles * rate_hz - hz) / NEAR_HZ).powi(2).ln_1p()
                 };
-                let cost: f64 = partials.iter().zip(&cycles).map(miss).sum();
+                let cost: f64 = partials.iter().zip(&cycles).map(penalty).sum();
                 if cost < best.0 {
                     best = (cost, self.delay, rate_hz);
                 }
@@ -76,7 +76,7 @@ impl PlainString {
         2.0 * self.lines.iter().map(|&line| f64::from(line) + (SAMPLES_IN_SECTION - 1) as f64).sum::<f64>()
     }
 
-    /// Of partial `k`, in radians a sample; π if the string has no such partial.
+    /// The frequency of partial `k` in radians a sample, or π if the string has no such partial.
     pub fn omega(&self, k: usize) -> f64 {
         // The phase is concave, so Newton's method climbs to it from below.
         let (plain, mut omega) = (self.plain_delay(), 0.0_f64);

@@ -1,6 +1,6 @@
 use super::learner::{Learner, Tape};
 use super::sarprop::Weight;
-use super::{Method, Training, knock, snr_db, sound, stage, train};
+use super::{Algorithm, Training, knock, snr_db, sound, stage, train};
 use crate::{Measurement, RATE, frames};
 use pipa_dsp::lanes::SimdLevel;
 use pipa_dsp::random::Random;
@@ -40,7 +40,7 @@ fn gradients_match_finite_differences() {
     learner.add_stage(55);
     learner.knock = knock::find(target.samples(), &learner.string, &measured);
     target.level_weight = 1.0;
-    // Away from the even string, where many terms would be zero.
+    // Moves away from the uniform string, where many terms would be zero.
     learner.weights().for_each(|weight| weight.value += 5.0 * weight.unit * random.signed());
     learner.shared[stage::KINDS[1].1.start..].iter_mut().take(35).for_each(|loss| loss.value += 1.5);
 
@@ -65,13 +65,14 @@ fn gradients_match_finite_differences() {
         learner.evaluate(simd_level, &target, blocks, &mut tape);
         for (name, weights) in &kinds {
             // Uphill in every weight, by unequal steps, so that no two mistakes can cancel.
-            let step =
-                |weight: &&mut Weight| weight.unit * weight.slope.signum() * (0.5 + 0.45 * random.signed());
+            let step = |weight: &&mut Weight| {
+                weight.unit * weight.gradient.signum() * (0.5 + 0.45 * random.signed())
+            };
             let steps: Vec<f32> = weights(&mut learner).iter().map(step).collect();
-            let slope: f32 =
-                weights(&mut learner).iter().zip(&steps).map(|(weight, step)| weight.slope * step).sum();
-            // Large enough to stand clear of rounding, and small enough to be straight.
-            let size = (0.02 / slope).min(4.0);
+            let gradient: f32 =
+                weights(&mut learner).iter().zip(&steps).map(|(weight, step)| weight.gradient * step).sum();
+            // Large enough to exceed rounding errors, and small enough to be linear.
+            let size = (0.02 / gradient).min(4.0);
             let mut error_at = |size: f32| {
                 let mut moved = learner.clone();
                 weights(&mut moved)
@@ -83,10 +84,10 @@ fn gradients_match_finite_differences() {
             // Richardson's extrapolation takes out what curvature is left.
             let mut difference = |size: f32| (error_at(size) - error_at(-size)) as f32 / (2.0 * size);
             let measured = (4.0 * difference(0.5 * size) - difference(size)) / 3.0;
-            println!("{name}: {slope} against {measured}");
+            println!("{name}: {gradient} against {measured}");
             assert!(
-                slope > 0.0 && (measured / slope - 1.0).abs() < 0.02,
-                "{name}: {slope} against {measured}"
+                gradient > 0.0 && (measured / gradient - 1.0).abs() < 0.02,
+                "{name}: {gradient} against {measured}"
             );
         }
     }
@@ -96,8 +97,10 @@ fn gradients_match_finite_differences() {
 fn stages_and_sarprop_each_bring_the_waveform_nearer() {
     let (samples, measured) = struck(260.0);
     let best = Training { effort: 0.3, ..Training::default() };
-    let others =
-        [Training { several_stages: false, ..best }, Training { method: Method::GradientDescent, ..best }];
+    let others = [
+        Training { several_stages: false, ..best },
+        Training { algorithm: Algorithm::GradientDescent, ..best },
+    ];
     let note = best.run(&samples, &measured, &mut |_| ());
     let best_db = snr_db(&samples, &note);
     let others_db = others.map(|other| snr_db(&samples, &other.run(&samples, &measured, &mut |_| ())));

@@ -1,14 +1,14 @@
-//! Pixels from a small palette, with text, lines and axes.
+//! A palette image, with text, lines and axes.
 
 use crate::{Error, Result};
 use noto_sans_mono_bitmap::{FontWeight, RasterHeight, get_raster, get_raster_width};
 
-/// The palette has greys from white to black, then the heat scale, then the inks of curves.
+/// The palette holds greys from white to black, then the heat scale, then the colours of curves.
 const GREYS: u8 = 16;
 const HEATS: u8 = 48;
 const HEAT_STOPS: [[f32; 3]; 5] =
     [[6., 6., 24.], [74., 20., 112.], [186., 54., 92.], [248., 146., 36.], [252., 250., 190.]];
-const INKS: [[u8; 3]; 8] = [
+const CURVE_COLOURS: [[u8; 3]; 8] = [
     [0, 114, 178],
     [213, 94, 0],
     [0, 158, 115],
@@ -23,16 +23,16 @@ const GRID: u8 = 2;
 const BLACK: u8 = GREYS - 1;
 pub const LETTER_WIDTH: usize = get_raster_width(FontWeight::Regular, RasterHeight::Size16);
 
-/// Around a chart's area: left, top, right and bottom.
+/// A chart's margins: left, top, right and bottom.
 const MARGINS: [usize; 4] = [44, 26, 18, 26];
 
-pub fn ink(index: usize) -> u8 {
-    GREYS + HEATS + (index % INKS.len()) as u8
+pub fn curve_colour(index: usize) -> u8 {
+    GREYS + HEATS + (index % CURVE_COLOURS.len()) as u8
 }
 
-/// From 0, dark, to 1.
-pub fn heat(share: f32) -> u8 {
-    GREYS + (share.clamp(0.0, 1.0) * f32::from(HEATS - 1)).round() as u8
+/// The heat scale's colour, from 0 (dark) to 1.
+pub fn heat(fraction: f32) -> u8 {
+    GREYS + (fraction.clamp(0.0, 1.0) * f32::from(HEATS - 1)).round() as u8
 }
 
 pub struct Canvas {
@@ -40,16 +40,16 @@ pub struct Canvas {
     pixels: Vec<u8>,
 }
 
-/// A range, and the unit that follows its last figure.
+/// A range, and the unit that follows its last label.
 #[derive(Clone, Copy)]
 pub struct Axis(pub f32, pub f32, pub &'static str);
 
 impl Axis {
-    fn share(self, value: f32) -> f32 {
+    fn fraction(self, value: f32) -> f32 {
         (value - self.0) / (self.1 - self.0)
     }
 
-    /// Round values, with their text.
+    /// Ticks at round values, with their labels.
     fn ticks(self) -> Vec<(f32, String)> {
         let rough = (self.1 - self.0) / 6.0;
         let decade = 10_f32.powf(rough.log10().floor());
@@ -69,7 +69,7 @@ impl Axis {
     }
 }
 
-/// The inside of a pair of axes.
+/// The plotting area inside a pair of axes.
 pub struct Chart<'a> {
     canvas: &'a mut Canvas,
     left: usize,
@@ -79,7 +79,7 @@ pub struct Chart<'a> {
 }
 
 impl Canvas {
-    /// With room for so many charts, whose insides have this size.
+    /// A canvas for a grid of charts, whose plotting areas have this size.
     pub fn new(columns: usize, rows: usize, size: (usize, usize)) -> Self {
         let (width, height) = outer(size);
         Self { width: columns * width, pixels: vec![0; columns * width * rows.max(1) * height] }
@@ -93,34 +93,34 @@ impl Canvas {
 
     fn text(&mut self, left: usize, top: usize, text: &str) {
         let raster = |letter| get_raster(letter, FontWeight::Regular, RasterHeight::Size16);
-        for (place, letter) in
+        for (column, letter) in
             text.chars().filter_map(|letter| raster(letter).or_else(|| raster('?'))).enumerate()
         {
             for (y, row) in letter.rows().enumerate() {
                 for (x, darkness) in row.iter().enumerate().filter(|(_, darkness)| **darkness >= 16) {
-                    self.set(left + place * LETTER_WIDTH + x, top + y, darkness / 16);
+                    self.set(left + column * LETTER_WIDTH + x, top + y, darkness / 16);
                 }
             }
         }
     }
 
-    /// Draws the title, the grid and the figures of the chart in this column and row.
+    /// Draws the title, the grid and the labels of the chart in this column and row.
     pub fn chart(
         &mut self,
-        place: (usize, usize),
+        cell: (usize, usize),
         size: (usize, usize),
         title: &str,
         axes: (Axis, Axis),
     ) -> Chart<'_> {
-        let (left, top) = (place.0 * outer(size).0 + MARGINS[0], place.1 * outer(size).1 + MARGINS[1]);
+        let (left, top) = (cell.0 * outer(size).0 + MARGINS[0], cell.1 * outer(size).1 + MARGINS[1]);
         self.text(left, top - 20, &title.chars().take(size.0 / LETTER_WIDTH).collect::<String>());
         for (value, text) in axes.0.ticks() {
-            let x = left + (axes.0.share(value) * (size.0 - 1) as f32) as usize;
+            let x = left + (axes.0.fraction(value) * (size.0 - 1) as f32) as usize;
             (0..size.1 + 3).for_each(|y| self.set(x, top + y, if y < size.1 { GRID } else { BLACK }));
             self.text(x.saturating_sub(text.len() * LETTER_WIDTH / 2), top + size.1 + 5, &text);
         }
         for (value, text) in axes.1.ticks() {
-            let y = top + ((1.0 - axes.1.share(value)) * (size.1 - 1) as f32) as usize;
+            let y = top + ((1.0 - axes.1.fraction(value)) * (size.1 - 1) as f32) as usize;
             (0..size.0 + 3).for_each(|x| self.set(left + x - 3, y, if x < 3 { BLACK } else { GRID }));
             self.text(left.saturating_sub(5 + text.len() * LETTER_WIDTH), y - 8, &text);
         }
@@ -130,15 +130,15 @@ impl Canvas {
     pub fn png(&self) -> Result<Vec<u8>> {
         let greys = (0..GREYS).map(|step| [255 - 17 * step; 3]);
         let heats = (0..HEATS).map(|step| {
-            let place = f32::from(step) / f32::from(HEATS) * (HEAT_STOPS.len() - 1) as f32;
-            let [from, to] = [0, 1].map(|next| HEAT_STOPS[place as usize + next]);
-            [0, 1, 2].map(|channel| (from[channel] + place.fract() * (to[channel] - from[channel])) as u8)
+            let position = f32::from(step) / f32::from(HEATS) * (HEAT_STOPS.len() - 1) as f32;
+            let [from, to] = [0, 1].map(|next| HEAT_STOPS[position as usize + next]);
+            [0, 1, 2].map(|channel| (from[channel] + position.fract() * (to[channel] - from[channel])) as u8)
         });
         let mut bytes = Vec::new();
         let mut encoder =
             png::Encoder::new(&mut bytes, self.width as u32, (self.pixels.len() / self.width) as u32);
         encoder.set_color(png::ColorType::Indexed);
-        encoder.set_palette(greys.chain(heats).chain(INKS).flatten().collect::<Vec<u8>>());
+        encoder.set_palette(greys.chain(heats).chain(CURVE_COLOURS).flatten().collect::<Vec<u8>>());
         let written = encoder.write_header().and_then(|mut writer| writer.write_image_data(&self.pixels));
         written.map_err(|error| Error::new(format!("cannot draw the picture: {error}")))?;
         Ok(bytes)
@@ -162,13 +162,13 @@ impl Chart<'_> {
     /// Straight lines through `points`, as far as they lie within the axes.
     pub fn curve(&mut self, points: impl IntoIterator<Item = (f32, f32)>, colour: u8) {
         let (right, bottom) = ((self.size.0 - 1) as f32, (self.size.1 - 1) as f32);
-        let pixel = |(x, y)| (self.axes.0.share(x) * right, (1.0 - self.axes.1.share(y)) * bottom);
+        let pixel = |(x, y)| (self.axes.0.fraction(x) * right, (1.0 - self.axes.1.fraction(y)) * bottom);
         let pixels: Vec<(f32, f32)> = points.into_iter().map(pixel).collect();
         for pair in pixels.windows(2) {
             let (across, down) = (pair[1].0 - pair[0].0, pair[1].1 - pair[0].1);
             let steps = across.abs().max(down.abs()).ceil().clamp(1.0, 2000.0);
-            for share in (0..=steps as usize).map(|step| step as f32 / steps) {
-                let (x, y) = ((pair[0].0 + share * across).round(), (pair[0].1 + share * down).round());
+            for fraction in (0..=steps as usize).map(|step| step as f32 / steps) {
+                let (x, y) = ((pair[0].0 + fraction * across).round(), (pair[0].1 + fraction * down).round());
                 if (0.0..=right).contains(&x) && (0.0..=bottom).contains(&y) {
                     self.canvas.set(self.left + x as usize, self.top + y as usize, colour);
                 }
@@ -176,10 +176,12 @@ impl Chart<'_> {
         }
     }
 
-    /// The entry of this number, in a row along the top right.
+    /// Draws entry `index` of a legend along the top right.
     pub fn legend(&mut self, index: usize, count: usize, text: &str) {
         let left = self.left + self.size.0 - 40 * (count - index);
-        (0..36).for_each(|pixel| self.canvas.set(left + pixel % 12, self.top + 11 + pixel / 12, ink(index)));
+        (0..36).for_each(|pixel| {
+            self.canvas.set(left + pixel % 12, self.top + 11 + pixel / 12, curve_colour(index))
+        });
         self.canvas.text(left + 15, self.top + 4, text);
     }
 }

@@ -2,15 +2,16 @@
 
 mod canvas;
 
-use crate::signal::{blackman_harris, decibels, hann, spectrum_at};
+use crate::numeric::max;
+use crate::signal::{blackman_harris, hann, power_to_db, spectrum_at};
 use crate::{Measurement, RATE, Recording, Result, frames};
-use canvas::{Axis, Canvas, heat, ink};
+use canvas::{Axis, Canvas, curve_colour, heat};
 
 const RANGE_DB: f32 = 90.0;
 const SMALL: (usize, usize) = (300, 170);
 const LARGE: (usize, usize) = (560, 240);
 
-/// The strongest partials have their decays drawn.
+/// The number of partials whose decays are drawn.
 const DRAWN_PARTIALS: usize = 8;
 
 struct Spectrogram {
@@ -18,7 +19,7 @@ struct Spectrogram {
     axes: (Axis, Axis),
 }
 
-/// Enough for some thirty partials.
+/// An axis that covers about thirty partials.
 fn frequency_axis(hz: f32) -> Axis {
     Axis(0.0, (0.03 * hz).ceil().clamp(4.0, 12.0), "kHz")
 }
@@ -35,17 +36,17 @@ impl Spectrogram {
             let bins = spectrum_at(samples, centre as isize - length as isize / 2, &window, fft_size);
             let strongest =
                 |row| bins[bin(row)..=bin(row + 1)].iter().fold(0.0, |most, bin| bin.norm_sqr().max(most));
-            (0..size.1).map(strongest).map(decibels).collect()
+            (0..size.1).map(strongest).map(power_to_db).collect()
         };
         let db: Vec<Vec<f32>> = (0..size.0).map(column).collect();
-        let top_db = db.iter().flatten().copied().fold(f32::MIN, f32::max);
+        let top_db = max(db.iter().flatten());
         let colours =
             |column: &Vec<f32>| column.iter().map(|db| heat(1.0 + (db - top_db) / RANGE_DB)).collect();
         Self { columns: db.iter().map(colours).collect(), axes }
     }
 }
 
-/// Two spectrograms to be seen side by side.
+/// Two spectrograms, drawn side by side.
 pub struct Pair([(String, Spectrogram); 2]);
 
 impl Pair {
@@ -60,8 +61,8 @@ pub fn pairs(pairs: &[Pair]) -> Result<Vec<u8>> {
     let across = if pairs.len() > 3 { 2 } else { 1 };
     let mut canvas = Canvas::new(2 * across, pairs.len().div_ceil(across), SMALL);
     for (index, (title, picture)) in pairs.iter().flat_map(|pair| &pair.0).enumerate() {
-        let place = (index % (2 * across), index / (2 * across));
-        canvas.chart(place, SMALL, title, picture.axes).fill(&picture.columns);
+        let cell = (index % (2 * across), index / (2 * across));
+        canvas.chart(cell, SMALL, title, picture.axes).fill(&picture.columns);
     }
     canvas.png()
 }
@@ -79,7 +80,7 @@ pub fn notes(notes: &[(&Recording, &Measurement)]) -> Result<Vec<u8>> {
         let length = note.samples.len().min(frames((100.0 / note.hz).clamp(0.2, 1.0)));
         let size = (2 * length).next_power_of_two();
         let bins = spectrum_at(&note.samples, 0, &blackman_harris(length), size);
-        let top_db = decibels(bins.iter().fold(0.0, |most, bin| bin.norm_sqr().max(most)));
+        let top_db = power_to_db(bins.iter().fold(0.0, |most, bin| bin.norm_sqr().max(most)));
         let mut chart = canvas.chart(
             (column, 1),
             LARGE,
@@ -87,25 +88,25 @@ pub fn notes(notes: &[(&Recording, &Measurement)]) -> Result<Vec<u8>> {
             (frequency_axis(hz), levels),
         );
         let point = |index: usize| {
-            (1e-3 * RATE * index as f32 / size as f32, decibels(bins[index].norm_sqr()) - top_db)
+            (1e-3 * RATE * index as f32 / size as f32, power_to_db(bins[index].norm_sqr()) - top_db)
         };
-        chart.curve((0..bins.len()).map(point), ink(0));
+        chart.curve((0..bins.len()).map(point), curve_colour(0));
         for partial in &measured.partials {
-            chart.curve([5.0, 10.0].map(|db| (1e-3 * partial.hz, db)), ink(1));
+            chart.curve([5.0, 10.0].map(|db| (1e-3 * partial.hz, db)), curve_colour(1));
         }
 
         let mut drawn: Vec<_> = measured.partials.iter().collect();
         drawn.sort_by(|a, b| b.db.total_cmp(&a.db));
         drawn.truncate(DRAWN_PARTIALS);
         drawn.sort_by_key(|partial| partial.k);
-        let top_db = drawn.iter().flat_map(|partial| &partial.envelope.db).copied().fold(f32::MIN, f32::max);
+        let top_db = max(drawn.iter().flat_map(|partial| &partial.envelope.db));
         let mut chart =
             canvas.chart((column, 2), LARGE, "Decay of the strongest partials", (picture.axes.0, levels));
         for (index, partial) in drawn.iter().enumerate() {
             let envelope = &partial.envelope;
             chart.curve(
                 envelope.db.iter().enumerate().map(|(step, db)| (envelope.seconds(step), db - top_db)),
-                ink(index),
+                curve_colour(index),
             );
             chart.legend(index, drawn.len(), &partial.k.to_string());
         }

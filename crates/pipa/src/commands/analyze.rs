@@ -14,7 +14,7 @@ const COMPARED_S: f32 = 1.5;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A WAV, FLAC or AIFF file; of several notes, the first is measured
+    /// A WAV, FLAC, AIFF, MP3, M4A or Ogg file; of several notes, the first is measured
     #[arg(value_name = "FILE")]
     file: PathBuf,
     /// Another, to compare it with
@@ -71,8 +71,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
 }
 
 fn analyse(file: &Path, key: Option<u8>) -> anyhow::Result<Analysed> {
-    let (notes, faults): (Vec<_>, Vec<_>) =
-        input::notes(file, key, None).into_iter().partition(Result::is_ok);
+    let (notes, faults): (Vec<_>, Vec<_>) = input::notes(file, key).into_iter().partition(Result::is_ok);
     if notes.len() > 1 {
         tracing::info!("{} holds {} notes; this is the first", file.display(), notes.len());
     }

@@ -2,7 +2,7 @@
 
 use crate::output::{Closed, say};
 use anyhow::ensure;
-use pipa_analysis::input::AudioFile;
+use pipa_analysis::input::{AudioFile, NON_WAV_EXTENSIONS};
 use pipa_files::Folders;
 use pipa_patch::printable;
 use std::path::{Path, PathBuf};
@@ -29,7 +29,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     for subject in &subjects {
         let checked = match presets.iter().find(|name| subject.as_os_str().eq_ignore_ascii_case(name)) {
             Some(name) => loader.preset(name).map(|_| "preset"),
-            None if is_flac_or_aiff(subject) => AudioFile::read(subject).map(|_| "recording"),
+            None if is_recording_only(subject) => AudioFile::read(subject).map(|_| "recording"),
             None => loader.check(subject),
         };
         match checked {
@@ -49,7 +49,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     Ok(())
 }
 
-fn is_flac_or_aiff(file: &Path) -> bool {
+fn is_recording_only(file: &Path) -> bool {
     let ending = file.extension().unwrap_or_default();
-    ["flac", "aif", "aiff", "aifc"].iter().any(|known| ending.eq_ignore_ascii_case(known))
+    NON_WAV_EXTENSIONS.iter().any(|known| ending.eq_ignore_ascii_case(known))
 }

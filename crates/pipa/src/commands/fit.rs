@@ -11,7 +11,7 @@ use std::path::PathBuf;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// WAV, FLAC or AIFF files of one note or several, or folders of them
+    /// WAV, FLAC, AIFF, MP3, M4A or Ogg files of one note or several, or folders of them
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
     /// The kind of instrument

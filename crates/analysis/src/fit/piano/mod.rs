@@ -1,7 +1,7 @@
-//! A piano's smooth curves, from notes on any number of its keys.
+//! Fits a piano's smooth curves to notes on any number of its keys.
 //!
-//! Inharmonicity, tuning and beats are measured. The hammers, the losses and the soundboard cannot be, so
-//! the model itself plays every note, and they are moved until its band levels match the recording's.
+//! Inharmonicity, tuning and beats are measured directly. The hammers, the losses and the soundboard cannot be, so
+//! the model plays every note, and they are adjusted until its band levels match the recording's.
 
 mod smooth;
 mod start;
@@ -11,29 +11,29 @@ mod voicing;
 
 use super::{Fitted, Job, rounded};
 use crate::numeric::{mean, median};
-use crate::signal::{decibels, mean_square, peak};
+use crate::signal::{mean_square, peak, power_to_db};
 use crate::{Measurement, RATE_HZ, Recording, Result, frames};
 use pipa_dsp::units::{gain_to_db, hz_to_pitch};
 use pipa_instruments::Curve;
 use pipa_instruments::Model;
 use pipa_instruments::piano::{Piano, audition};
 use smooth::smooth;
+use unknowns::KEYS;
 
-/// Inharmonicity turns sharply where the wound strings end, so it has more points there.
+/// Inharmonicity changes sharply where the wound strings end, so it has more breakpoints there.
 const STIFFNESS_KEYS: [f32; 11] = [21.0, 27.0, 33.0, 39.0, 45.0, 51.0, 57.0, 66.0, 78.0, 93.0, 108.0];
-const KEYS: [f32; 9] = [21.0, 33.0, 45.0, 57.0, 69.0, 81.0, 90.0, 99.0, 108.0];
 
-/// Of middle C at velocity 100, which leaves room for full chords.
+/// The peak of middle C at velocity 100, which leaves headroom for full chords.
 const PEAK_DB: f32 = -16.0;
 
 pub fn fit(job: &Job) -> Result<Fitted> {
     let same_key = |a: &Recording, b: &Recording| a.key == b.key;
     let loudest: Vec<&Recording> = job.notes.chunk_by(same_key).filter_map(<[_]>::last).collect();
-    let measured = job.stage("Measuring partials", &loudest, |note| {
+    let measured = job.map("Measuring partials", &loudest, |note| {
         (f32::from(note.key), Measurement::new(&note.samples, note.hz))
     });
     let mut piano = start::grand();
-    let sharp_cents = follow_measurements(&mut piano, &measured);
+    let sharp_cents = fit_measured_curves(&mut piano, &measured);
     piano = voicing::fit(job, piano);
     set_levels(job, &mut piano);
 
@@ -53,24 +53,24 @@ pub fn fit(job: &Job) -> Result<Fitted> {
     Ok(fitted)
 }
 
-/// Returns how far the piano's A4 lies over 440 Hz, in cents.
-fn follow_measurements(piano: &mut Piano, measured: &[(f32, Measurement)]) -> f32 {
-    let in_ratios = |keys: &[f32],
-                     usual: &Curve,
-                     points: Vec<[f32; 2]>,
-                     scatter: f32,
-                     stiffness: f64,
-                     [min, max]: [f32; 2]| {
+/// Fits the curves that are measured directly. Returns how many cents the piano's A4 is above 440 Hz.
+fn fit_measured_curves(piano: &mut Piano, measured: &[(f32, Measurement)]) -> f32 {
+    let fit_logarithmic = |keys: &[f32],
+                           prior: &Curve,
+                           points: Vec<[f32; 2]>,
+                           scatter: f32,
+                           stiffness: f64,
+                           [min, max]: [f32; 2]| {
         let offsets: Vec<_> =
-            points.iter().map(|&[key, value]| [key, (value / usual.ratio_at(key)).ln()]).collect();
+            points.iter().map(|&[key, value]| [key, (value / prior.ratio_at(key)).ln()]).collect();
         let moved =
-            |&[key, offset]: &[f32; 2]| [key, rounded((usual.ratio_at(key) * offset.exp()).clamp(min, max))];
+            |&[key, offset]: &[f32; 2]| [key, rounded((prior.ratio_at(key) * offset.exp()).clamp(min, max))];
         Curve(smooth(keys, &offsets, scatter, stiffness).0.iter().map(moved).collect())
     };
     let stiff = measured.iter().filter(|(_, found)| found.partials.len() >= 4 && found.inharmonicity > 1e-6);
     let points = stiff.map(|(key, found)| [*key, found.inharmonicity]).collect();
     piano.strings.inharmonicity =
-        in_ratios(&STIFFNESS_KEYS, &piano.strings.inharmonicity, points, 0.15, 0.3, [1e-6, 0.04]);
+        fit_logarithmic(&STIFFNESS_KEYS, &piano.strings.inharmonicity, points, 0.15, 0.3, [1e-6, 0.04]);
 
     let beats = measured.iter().filter_map(|(key, found)| {
         let cents =
@@ -78,26 +78,29 @@ fn follow_measurements(piano: &mut Piano, measured: &[(f32, Measurement)]) -> f3
         Some([*key, median(cents)]).filter(|[_, cents]| *cents > 0.0)
     });
     piano.unisons.detune_cents =
-        in_ratios(&KEYS, &piano.unisons.detune_cents, beats.collect(), 0.5, 20.0, [0.2, 20.0]);
+        fit_logarithmic(&KEYS, &piano.unisons.detune_cents, beats.collect(), 0.5, 20.0, [0.2, 20.0]);
 
-    let usual = &piano.strings.stretch_cents;
+    let prior = &piano.strings.stretch_cents;
     let tuned = measured.iter().filter(|(_, found)| !found.partials.is_empty());
     let offsets: Vec<_> =
-        tuned.map(|(key, found)| [*key, 100.0 * (hz_to_pitch(found.f1_hz) - key) - usual.at(*key)]).collect();
+        tuned.map(|(key, found)| [*key, 100.0 * (hz_to_pitch(found.f1_hz) - key) - prior.at(*key)]).collect();
     let offsets = smooth(&KEYS, &offsets, 2.0, 2.0);
     let moved =
-        |key: f32| [key, rounded((usual.at(key) + offsets.at(key) - offsets.at(69.0)).clamp(-100.0, 100.0))];
+        |key: f32| [key, rounded((prior.at(key) + offsets.at(key) - offsets.at(69.0)).clamp(-100.0, 100.0))];
     piano.strings.stretch_cents = Curve(KEYS.map(moved).into());
     offsets.at(69.0)
 }
 
-/// Follows the recordings' balance from bass to treble.
+/// Matches the recordings' balance from bass to treble.
 fn set_levels(job: &Job, piano: &mut Piano) {
     let play = |piano: &Piano, key: u8, velocity: u8| {
         audition(piano, RATE_HZ, key, f32::from(velocity) / 127.0, frames(0.3))
     };
-    let mut missing = job.stage("Setting levels", job.notes, |note| {
-        [f32::from(note.key), note.level_db() - decibels(mean_square(&play(piano, note.key, note.velocity)))]
+    let mut missing = job.map("Setting levels", job.notes, |note| {
+        [
+            f32::from(note.key),
+            note.level_db() - power_to_db(mean_square(&play(piano, note.key, note.velocity))),
+        ]
     });
     let mean_db = mean(missing.iter().map(|point| point[1]));
     missing.iter_mut().for_each(|point| point[1] -= mean_db);
@@ -106,6 +109,6 @@ fn set_levels(job: &Job, piano: &mut Piano) {
         Curve(KEYS.map(|key| [key, rounded((curve.at(key) + by_db(key)).clamp(-160.0, 0.0))]).into())
     };
     piano.strings.level_db = moved(&piano.strings.level_db, &|key| missing.at(key).clamp(-24.0, 24.0));
-    let spare_db = PEAK_DB - gain_to_db(peak(&play(piano, 60, 100)));
-    piano.strings.level_db = moved(&piano.strings.level_db, &|_| spare_db);
+    let headroom_db = PEAK_DB - gain_to_db(peak(&play(piano, 60, 100)));
+    piano.strings.level_db = moved(&piano.strings.level_db, &|_| headroom_db);
 }

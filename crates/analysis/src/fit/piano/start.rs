@@ -1,4 +1,4 @@
-//! Where a fit starts, and what it keeps wherever the recordings say nothing.
+//! The piano that a fit starts from, and keeps wherever it has no recordings.
 
 use pipa_instruments::Curve;
 use pipa_instruments::piano::Piano;
@@ -6,8 +6,7 @@ use pipa_instruments::piano::description::{Dampers, Hammers, PianoStrings, Sound
 
 /// An ordinary grand in round figures. Middle C has the string and the hammer of Bank and others, fig. 17.
 pub fn grand() -> Piano {
-    let curve =
-        |points: &[(u16, f32)]| Curve(points.iter().map(|&(place, value)| [place.into(), value]).collect());
+    let curve = |points: &[(u16, f32)]| Curve(points.iter().map(|&(x, value)| [x.into(), value]).collect());
     Piano {
         strings: PianoStrings {
             inharmonicity: curve(&[(21, 3e-4), (33, 1e-4), (45, 1e-4), (57, 2.3e-4), (108, 0.02)]),

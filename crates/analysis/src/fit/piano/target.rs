@@ -1,30 +1,30 @@
-//! A recorded note as the levels that the model should reach, with the recording's own noise set apart.
+//! The band levels that the model should match for one recorded note, and that recording's noise floor.
 
-use crate::bands::{BANDS, FLOOR_DB, HOP_FRAMES, LEAD_S, ONSET_SHARE, centre_hz, is_of_note};
+use crate::bands::{self, BANDS, FLOOR_DB, HOP_FRAMES, LEAD_S, centre_hz, is_note_cell};
 use crate::measure::ringing_s;
 use crate::numeric::{mean, median};
-use crate::signal::{db_to_power, decibels, peak};
+use crate::signal::{db_to_power, power_to_db};
 use crate::{Bands, RATE, RATE_HZ, Recording, frames};
 use pipa_instruments::piano::{Piano, audition};
 use std::ops::Range;
 
-/// Hops are pooled, more of them as the sound changes more slowly. The last edge is at 3.6 s.
+/// Hops are averaged in spans, which lengthen as the sound changes more slowly. The last edge is at 3.6 s.
 const SPAN_EDGES: [usize; 16] = [0, 2, 4, 7, 10, 14, 19, 25, 33, 43, 55, 70, 90, 112, 138, 168];
 
-/// The first 1.5 s set the level and count most. What follows shows the aftersound.
+/// The first 1.5 s set the level and have the most weight. The rest shows the aftersound.
 const EARLY_HOPS: usize = 70;
 const LATE_WEIGHT: f32 = 0.25;
 
-/// Levels fade out of the comparison around here.
+/// This power is added to every level, so that fainter ones have little effect.
 const SOFT_FLOOR_DB: f32 = FLOOR_DB - 5.0;
 
 /// One band over one span of hops.
 pub struct Cell {
     pub band: usize,
     pub hops: Range<usize>,
-    /// The recording's, with the floor added.
+    /// The recording's level, with the floor added.
     db: f32,
-    /// A note's weights add up to 1 over the cells that are heard. One that is left out has 0.
+    /// A note's weights sum to 1 over its audible cells. An excluded cell has 0.
     pub weight: f32,
 }
 
@@ -33,12 +33,12 @@ pub struct Target {
     velocity: f32,
     hops: usize,
     pub cells: Vec<Cell>,
-    /// The floor and the recording's steady noise in each band, as powers. The model is heard with these
-    /// added, so it gains nothing by making them.
+    /// The power of the floor and of the recording's steady noise in each band. It is added to the model's levels,
+    /// so that the model gains nothing by imitating noise.
     noise: [f32; BANDS],
 }
 
-/// The model's note.
+/// The band levels of the model's note.
 pub struct Played {
     pub onset: usize,
     /// Each cell's power, in the model's own units.
@@ -60,11 +60,11 @@ fn seconds(hops: usize) -> f32 {
 }
 
 impl Target {
-    /// Only a note that `is_followed` is compared beyond its early hops.
-    pub fn new(note: &Recording, is_followed: bool) -> Self {
+    /// The note is compared beyond its early hops only `with_aftersound`.
+    pub fn new(note: &Recording, with_aftersound: bool) -> Self {
         let recorded =
             (frames(ringing_s(&note.samples).min(note.seconds())) / HOP_FRAMES).clamp(2, SPAN_EDGES[15]);
-        let hops = if is_followed { recorded } else { recorded.min(EARLY_HOPS) };
+        let hops = if with_aftersound { recorded } else { recorded.min(EARLY_HOPS) };
         let bands = Bands::new(&note.samples, seconds(recorded));
         let scale = early_mean(&bands, hops).max(1e-30).recip();
         let noise = std::array::from_fn(|band| {
@@ -77,25 +77,22 @@ impl Target {
                 (hops.len() as f32).powf(0.8) * if hops.start < EARLY_HOPS { 1.0 } else { LATE_WEIGHT };
             Cell {
                 band,
-                db: decibels(scale * pooled(&bands, band, hops.clone()) + db_to_power(SOFT_FLOOR_DB)),
-                weight: if is_of_note(hops.start, band, note.hz) { weight } else { 0.0 },
+                db: power_to_db(scale * pooled(&bands, band, hops.clone()) + db_to_power(SOFT_FLOOR_DB)),
+                weight: if is_note_cell(hops.start, band, note.hz) { weight } else { 0.0 },
                 hops,
             }
         };
         let mut cells: Vec<Cell> =
             spans.flat_map(|span| (0..BANDS).map(move |band| cell(band, span.clone()))).collect();
-        let heard: f32 = cells.iter().filter(|cell| cell.db > FLOOR_DB).map(|cell| cell.weight).sum();
-        cells.iter_mut().for_each(|cell| cell.weight /= heard.max(1.0));
+        let total: f32 = cells.iter().filter(|cell| cell.db > FLOOR_DB).map(|cell| cell.weight).sum();
+        cells.iter_mut().for_each(|cell| cell.weight /= total.max(1.0));
         Self { key: note.key, velocity: f32::from(note.velocity) / 127.0, hops, cells, noise }
     }
 
-    /// With no `onset`, it is found as a recording's is.
+    /// If `onset` is `None`, it is detected as for a recording.
     pub fn play(&self, piano: &Piano, onset: Option<usize>) -> Played {
         let sound = audition(piano, RATE_HZ, self.key, self.velocity, (self.hops + 1) * HOP_FRAMES);
-        let onset = onset.unwrap_or_else(|| {
-            let threshold = ONSET_SHARE * peak(&sound);
-            sound.iter().position(|sample| sample.abs() > threshold).unwrap_or(0)
-        });
+        let onset = onset.unwrap_or_else(|| bands::onset(&sound));
         let bands =
             Bands::new(&[&vec![0.0; frames(LEAD_S)], &sound[..]].concat()[onset..], seconds(self.hops));
         let level = db_to_power(bands.level_db);
@@ -103,16 +100,16 @@ impl Target {
         Played { onset, powers: powers.collect(), mean: level * early_mean(&bands, self.hops) }
     }
 
-    /// For each cell: the decibels that the model lacks, and the model's share of what is heard there.
+    /// For each cell: the dB that the model lacks, and the model's fraction of the power once noise is added.
     pub fn errors<'a>(&'a self, played: &'a Played) -> impl Iterator<Item = (f32, f32)> + 'a {
         self.cells.iter().zip(&played.powers).map(|(cell, power)| {
             let own = power / played.mean.max(1e-30);
-            let heard = own + self.noise[cell.band];
-            (cell.db - decibels(heard), own / heard)
+            let total = own + self.noise[cell.band];
+            (cell.db - power_to_db(total), own / total)
         })
     }
 
-    /// Each cell's share of the early hops' mean power, by which the note's level is set.
+    /// Each cell's fraction of the early hops' power, which sets the note's level.
     pub fn level_shares<'a>(&'a self, played: &'a Played) -> impl Iterator<Item = f32> + 'a {
         let total = (played.mean * self.hops.min(EARLY_HOPS) as f32).max(1e-30);
         let early = self.cells.iter().zip(&played.powers).filter(|(cell, _)| cell.hops.start < EARLY_HOPS);
@@ -120,8 +117,8 @@ impl Target {
     }
 }
 
-/// The power of hiss or rumble in a band: a late level that has stopped falling, and that is either faint or
-/// where the note has no partial. `scale` brings a power to the note's level.
+/// The power of hiss or rumble in a band: a late level that has stopped falling, and is either faint or between
+/// partials. `scale` normalises a power to the note's level.
 fn steady_noise(bands: &Bands, band: usize, hz: f32, scale: f32) -> f32 {
     let Some(late) = bands.db.get(50..bands.db.len().min(120)).filter(|late| late.len() >= 16) else {
         return 0.0;
@@ -130,6 +127,6 @@ fn steady_noise(bands: &Bands, band: usize, hz: f32, scale: f32) -> f32 {
     let [before_db, after_db] = [first, second].map(|hops| median(hops.iter().map(|hop| hop[band])));
     let partial = centre_hz(band) / hz;
     let is_between_partials = (partial / partial.round().max(1.0)).log2().abs() > 0.36;
-    let is_faint = after_db + decibels(scale) < -45.0;
+    let is_faint = after_db + power_to_db(scale) < -45.0;
     if before_db - after_db < 2.0 && (is_between_partials || is_faint) { db_to_power(after_db) } else { 0.0 }
 }

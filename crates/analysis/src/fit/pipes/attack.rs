@@ -1,25 +1,26 @@
-//! The filter of second order whose step response is a partial's attack.
+//! Fits the second-order filter whose step response is a partial's attack.
 //!
-//! As in the paper, Prony's method gives a first filter and the iteration of Steiglitz and McBride (1965) a
-//! better one. A search then adds what they cannot know: the delay, and the blur of the analysis window.
+//! As in Bank and others, section 2.3, Prony's method gives a first filter, and the iteration of Steiglitz and
+//! McBride (1965) refines it. A search then adds what they ignore: the delay, and the smoothing of the analysis
+//! window.
 
 use super::envelope::HOPS_IN_WINDOW;
-use super::lead_in::LEAD_IN_S;
-use crate::numeric::{mean, minimise};
+use crate::input::LEAD_IN_S;
+use crate::numeric::{mean, nelder_mead};
 use crate::signal::{Complex64, hann};
 use pipa_dsp::least_squares::LeastSquares;
 
 const ITERATIONS: usize = 8;
 const SEARCH_ROUNDS: usize = 160;
 
-/// No part of an attack is slower, so that what a room does later is not taken for it.
+/// The slowest time constant of an attack, so that the room's later build-up is not mistaken for one.
 const SLOWEST_S: f32 = 0.6;
 
-/// Levels are compared as the square roots of themselves plus this, which is between linear and decibels.
-const FOOT: f32 = 0.05;
+/// Levels are compared as √(level + this), a scale between linear and decibels.
+const COMPRESSION_OFFSET: f32 = 0.05;
 
-/// The cost of an odd filter, which decides where the envelope cannot. Plain ones interpolate well.
-const ODDNESS: f32 = 1e-5;
+/// A weak penalty on unusual filters, because plain ones interpolate well between pipes.
+const PENALTY: f32 = 1e-5;
 
 /// As [`pipa_instruments::organ::description::Partial`] defines it.
 #[derive(Clone, Copy, Debug)]
@@ -37,16 +38,16 @@ impl Attack {
         let damping = if (damping - 1.0).abs() < 1e-6 { 1.000_001 } else { damping };
         let (root, lead) =
             (Complex64::from(damping * damping - 1.0).sqrt(), 2.0 * damping * f64::from(self.burst));
-        let waits = ((self.delay_s - first_s) / step_s).ceil().max(0.0);
+        let delay_steps = ((self.delay_s - first_s) / step_s).ceil().max(0.0);
         let [start, step] =
-            [first_s + waits * step_s - self.delay_s, step_s].map(|s| f64::from(s / self.time_s));
+            [first_s + delay_steps * step_s - self.delay_s, step_s].map(|s| f64::from(s / self.time_s));
         let mut terms = [root, -root].map(|root| {
             let pole = root - damping;
             ((1.0 + lead * pole) / (2.0 * root * pole) * (pole * start).exp(), (pole * step).exp())
         });
-        std::iter::repeat_n(0.0, waits as usize).chain(std::iter::repeat_with(move || {
+        std::iter::repeat_n(0.0, delay_steps as usize).chain(std::iter::repeat_with(move || {
             let value = 1.0 + terms[0].0.re + terms[1].0.re;
-            terms.iter_mut().for_each(|(term, turn)| *term *= *turn);
+            terms.iter_mut().for_each(|(term, rotation)| *term *= *rotation);
             value as f32
         }))
     }
@@ -60,8 +61,9 @@ impl Attack {
         let plain =
             Self { delay_s: first as f32 * hop_s, time_s: rise_hops * hop_s / 2.5, damping: 1.0, burst: 0.0 };
         let stride = (rise_hops / 4.0).ceil() as usize;
-        let lack: Vec<f64> = envelope[first..].iter().step_by(stride).map(|&x| f64::from(1.0 - x)).collect();
-        let iterated = steiglitz_mcbride(&lack)
+        let remainder: Vec<f64> =
+            envelope[first..].iter().step_by(stride).map(|&x| f64::from(1.0 - x)).collect();
+        let iterated = steiglitz_mcbride(&remainder)
             .and_then(|filter| Self::of_filter(filter, stride as f32 * hop_s, plain.delay_s));
 
         let attack = |point: &[f32]| {
@@ -75,19 +77,19 @@ impl Attack {
         };
         let target = Target::new(envelope, hop_s);
         let mut cost =
-            |point: &[f32]| target.error(&attack(point)) + ODDNESS * (point[2].powi(2) + point[3].abs());
+            |point: &[f32]| target.error(&attack(point)) + PENALTY * (point[2].powi(2) + point[3].abs());
         let steps = [0.3 * rise_hops * hop_s, 0.4, 0.4, 0.3];
         let bursting = Self { damping: 2.0, burst: 1.0, ..plain };
         let found = [iterated, Some(plain), Some(bursting)].into_iter().flatten().map(|start| {
             let start = [start.delay_s, start.time_s.ln(), start.damping.ln(), start.burst.ln_1p()];
-            let point = minimise(&start, &steps, SEARCH_ROUNDS, &mut cost);
+            let point = nelder_mead(&start, &steps, SEARCH_ROUNDS, &mut cost);
             (cost(&point), attack(&point))
         });
         let best = found.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(plain, |(_, best)| best);
         Self { delay_s: best.delay_s - LEAD_IN_S, ..best }
     }
 
-    /// From the filter whose impulse response is what the envelope lacks of 1, if its poles are an attack's.
+    /// Converts the filter whose impulse response is 1 minus the envelope, if its poles can be an attack's.
     fn of_filter([a1, a2, b0, b1]: [f64; 4], step_s: f32, delay_s: f32) -> Option<Self> {
         let root = Complex64::from(a1 * a1 - 4.0 * a2).sqrt();
         let [one, other] = [root, -root].map(|root| ((root - a1) / 2.0).ln());
@@ -124,11 +126,11 @@ pub fn steiglitz_mcbride(response: &[f64]) -> Option<[f64; 4]> {
     Some(filter)
 }
 
-/// An envelope, thinned out as time goes on so that the start counts most.
+/// An envelope, sampled more sparsely as time goes on so that its start has the most weight.
 struct Target {
     hop_s: f32,
     blur: Vec<f32>,
-    /// A hop, and the compressed level about it.
+    /// Each point is a hop, and the compressed mean level around it.
     points: Vec<(usize, f32)>,
 }
 
@@ -136,7 +138,7 @@ impl Target {
     fn new(envelope: &[f32], hop_s: f32) -> Self {
         let (mut points, mut hop, onset) = (Vec::new(), 0_usize, (LEAD_IN_S / hop_s) as usize);
         while let Some(around) = envelope.get(hop..=hop + 2 * (hop.saturating_sub(onset) / 48)) {
-            points.push((hop + around.len() / 2, (mean(around.iter().copied()) + FOOT).sqrt()));
+            points.push((hop + around.len() / 2, (mean(around.iter().copied()) + COMPRESSION_OFFSET).sqrt()));
             hop += around.len();
         }
         Self { hop_s, blur: hann(HOPS_IN_WINDOW).iter().map(|weight| weight / 2.0).collect(), points }
@@ -148,8 +150,8 @@ impl Target {
         let response: Vec<f32> = before.chain(attack.response(0.0, self.hop_s)).take(length).collect();
         mean(self.points.iter().map(|&(hop, level)| {
             let blurred: f32 =
-                response[hop..].iter().zip(&self.blur).map(|(value, share)| value * share).sum();
-            ((blurred.abs() + FOOT).sqrt() - level).powi(2)
+                response[hop..].iter().zip(&self.blur).map(|(value, weight)| value * weight).sum();
+            ((blurred.abs() + COMPRESSION_OFFSET).sqrt() - level).powi(2)
         }))
     }
 }

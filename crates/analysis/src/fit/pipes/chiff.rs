@@ -1,12 +1,11 @@
-//! The chiff: what the attack's band levels hold beyond the fitted partials and the steady noise.
+//! Fits the chiff: the energy in the attack's band levels beyond the fitted partials and the steady noise.
 
 use super::attack::Attack;
 use super::noise::density;
-use super::search::{Axis, descend};
-use super::take::Take;
-use crate::bands::{BANDS, Bands, FLOOR_DB, HOP_FRAMES, band_of, centre_hz};
-use crate::numeric::mean;
-use crate::signal::{Complex64, db_to_power, decibels};
+use super::recording::PipeRecording;
+use crate::bands::{BANDS, Bands, FLOOR_DB, HOP_FRAMES, band_index, centre_hz};
+use crate::numeric::{Variable, coordinate_descent, mean};
+use crate::signal::{Complex64, db_to_power, power_to_db};
 use crate::{RATE, frames};
 use pipa_instruments::organ::description::Pipe;
 use std::f64::consts::TAU;
@@ -20,13 +19,13 @@ const BAND_GAIN: f32 = 3.0;
 /// Times within a hop's window, in hops from its middle, and the square of the window there.
 const WINDOW: [(f32, f32); 5] = [(-0.6, 0.04), (-0.3, 0.26), (0.0, 0.4), (0.3, 0.26), (0.6, 0.04)];
 
-/// How far the chiff may lie from the wind of the same resonator.
+/// The range of the chiff's level, relative to the wind level of the same resonator.
 const OVER_WIND_DB: (f32, f32) = (-10.0, 35.0);
 
 type Powers = [f32; BANDS];
 
 /// The recordings begin `early_s` after the pipe does.
-pub fn fit(pipe: &mut Pipe, attacks: &[Attack], takes: &[Take], hz: f32, early_s: f32) {
+pub fn fit(pipe: &mut Pipe, attacks: &[Attack], takes: &[PipeRecording], hz: f32, early_s: f32) {
     if pipe.resonators.is_empty() {
         return;
     }
@@ -59,11 +58,11 @@ pub fn fit(pipe: &mut Pipe, attacks: &[Attack], takes: &[Take], hz: f32, early_s
             for ([wind, chiff], shape) in gains.iter().zip(&shapes) {
                 let power: f32 =
                     envelopes.iter().map(|(w, c, weight)| weight * (w * wind + c * chiff).powi(2)).sum();
-                model.iter_mut().zip(shape).for_each(|(sum, share)| *sum += power * share);
+                model.iter_mut().zip(shape).for_each(|(sum, weight)| *sum += power * weight);
             }
             for band in 0..BANDS {
-                let db = decibels((model[band] + floor) / (recorded[band] + floor));
-                // Far under the note is the room's rumble, which the model need not reach.
+                let db = power_to_db((model[band] + floor) / (recorded[band] + floor));
+                // Far below the fundamental is room rumble, so only an excess counts there.
                 let db = if centre_hz(band) < 0.6 * hz { db.max(0.0) } else { db };
                 sum += (1.0 + db * db).sqrt();
             }
@@ -71,14 +70,18 @@ pub fn fit(pipe: &mut Pipe, attacks: &[Attack], takes: &[Take], hz: f32, early_s
         sum
     };
     let from = |chiff_ms: f32| {
-        let time = |ms: f32| Axis { start: ms.ln(), step: 0.4, min: 4_f32.ln(), max: 200_f32.ln() };
-        let levels = pipe.resonators.iter().map(|one| Axis {
+        let time = |ms: f32| Variable { start: ms.ln(), step: 0.4, min: 4_f32.ln(), max: 200_f32.ln() };
+        let levels = pipe.resonators.iter().map(|one| Variable {
             start: one.wind_db + 3.0,
             step: 5.0,
             min: one.wind_db + OVER_WIND_DB.0,
             max: (one.wind_db + OVER_WIND_DB.1).min(-3.0),
         });
-        descend(&[time(30.0), time(chiff_ms)].into_iter().chain(levels).collect::<Vec<_>>(), SWEEPS, cost)
+        coordinate_descent(
+            &[time(30.0), time(chiff_ms)].into_iter().chain(levels).collect::<Vec<_>>(),
+            SWEEPS,
+            cost,
+        )
     };
     let (quick, slow) = (from(15.0), from(70.0));
     let best = if cost(&quick) < cost(&slow) { quick } else { slow };
@@ -86,7 +89,7 @@ pub fn fit(pipe: &mut Pipe, attacks: &[Attack], takes: &[Take], hz: f32, early_s
     pipe.resonators.iter_mut().zip(&best[2..]).for_each(|(resonator, &db)| resonator.chiff_db = db);
 }
 
-/// The band powers of each hop, against `power`.
+/// The band powers of each hop, relative to `power`.
 fn powers(samples: &[f32], seconds: f32, power: f32) -> Vec<Powers> {
     let bands = Bands::new(samples, seconds);
     bands.db.iter().map(|hop| hop.map(|db| db_to_power(db + bands.level_db) / power)).collect()
@@ -99,24 +102,24 @@ fn in_bands(density: impl Fn(f32) -> f32) -> Powers {
     let ratio = (1.0 / (3 * POINTS) as f32).exp2();
     let mut hz = centre_hz(0) / ratio.powi(POINTS as i32);
     for _ in 0..(BANDS + 1) * POINTS {
-        let (place, power) = (band_of(hz), BAND_GAIN * density(hz) * hz * ratio.ln());
+        let (position, power) = (band_index(hz), BAND_GAIN * density(hz) * hz * ratio.ln());
         for (band, sum) in powers.iter_mut().enumerate() {
-            *sum += power * (1.0 - (place - band as f32).abs()).max(0.0);
+            *sum += power * (1.0 - (position - band as f32).abs()).max(0.0);
         }
         hz *= ratio;
     }
     powers
 }
 
-/// The partials alone, at the recordings' own pitch.
+/// Synthesises the partials alone, at the recordings' own pitch.
 fn tone(pipe: &Pipe, attacks: &[Attack], hz: f32, from_s: f32, seconds: f32) -> Vec<f32> {
     let mut samples = vec![0.0; frames(seconds)];
     for ((partial, attack), number) in pipe.partials.iter().zip(attacks).zip(1_u8..) {
-        let turn = Complex64::cis(TAU * f64::from(hz * f32::from(number) / RATE));
-        let mut wave = Complex64::from(f64::from(2.0 * db_to_power(partial.db)).sqrt());
+        let rotation = Complex64::cis(TAU * f64::from(hz * f32::from(number) / RATE));
+        let mut phasor = Complex64::from(f64::from(2.0 * db_to_power(partial.db)).sqrt());
         for (sample, envelope) in samples.iter_mut().zip(attack.response(from_s, RATE.recip())) {
-            *sample += envelope * wave.im as f32;
-            wave *= turn;
+            *sample += envelope * phasor.im as f32;
+            phasor *= rotation;
         }
     }
     samples

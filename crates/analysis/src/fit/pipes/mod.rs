@@ -1,4 +1,4 @@
-//! A rank of organ pipes, by the analysis of Bank and others, section 2.3.
+//! Fits a rank of organ pipes, by the analysis of Bank and others, section 2.3.
 //!
 //! The steady part of each recording gives the pitch, the partials' levels and the noise. The attack gives
 //! each partial's envelope filter and the chiff, and the release gives the pipe's decay and the room's.
@@ -6,44 +6,36 @@
 mod attack;
 mod chiff;
 mod envelope;
-mod lead_in;
 mod noise;
-mod search;
-mod take;
+mod recording;
 #[cfg(test)]
 mod tests;
 mod voicing;
 
 use super::{Fitted, Job, json_number, rounded};
 use crate::numeric::{mean, median};
-use crate::signal::decibels;
+use crate::signal::power_to_db;
 use crate::{Error, Recording, Result};
 use attack::Attack;
 use pipa_instruments::Model;
 use pipa_instruments::organ::description::{Organ, Partial, Pipe, Rank, Resonator, Row, Stop};
-use take::Take;
+use recording::PipeRecording;
+use voicing::FAINTEST_DB;
 
-/// A partial is listed if it, or a later one, is within this of the whole tone and stands out of the noise.
-const FAINTEST_DB: f32 = -62.0;
-
-/// The partials within this of the whole tone set the moment at which the pipe starts.
+/// The partials within this level of the whole tone set the time at which the pipe starts.
 const STRONG_DB: f32 = -20.0;
 
-/// A tail is the room's if it lasts this long, and this many times as long as a pipe's own.
+/// A tail belongs to the room if its T60 exceeds `ROOM_S`, and is `ROOM_RATIO` times a typical pipe's.
 const ROOM_S: f32 = 0.6;
 const ROOM_RATIO: f32 = 1.5;
 const HALL_MIX: f32 = 0.3;
 
 pub fn fit(job: &Job) -> Result<Fitted> {
     let mut notes: Vec<&Recording> = job.notes.iter().collect();
-    notes.sort_by_key(|note| &note.file);
-    let files: Vec<&[&Recording]> = notes.chunk_by(|a, b| a.file == b.file).collect();
-    let attacks = job.stage("Reading attacks", &files, |notes| lead_in::attacks(notes)).concat();
-    let mut notes: Vec<_> = notes.iter().copied().zip(attacks.iter().map(Vec::as_slice)).collect();
-    notes.sort_by_key(|(note, _)| note.key);
-    let measured = job.stage("Measuring pipes", &notes, |&(note, attack)| Take::new(note, attack));
+    notes.sort_by_key(|note| (note.key, &note.file));
+    let measured = job.map("Measuring pipes", &notes, |note| PipeRecording::new(note));
     let (mut takes, mut remarks) = (Vec::new(), Vec::new());
-    for ((note, _), take) in notes.iter().zip(measured) {
+    for (note, take) in notes.iter().zip(measured) {
         match take {
             Some(take) => takes.push(take),
             None => remarks
@@ -54,8 +46,8 @@ pub fn fit(job: &Job) -> Result<Fitted> {
         return Err(Error::new("no note has a steady tone; hold each key for a second or more"));
     }
     let room_s = room_t60_s(&takes);
-    let keys: Vec<&[Take]> = takes.chunk_by(|a, b| a.note.key == b.note.key).collect();
-    let mut pipes = job.stage("Fitting pipes", &keys, |takes| fit_pipe(takes, room_s.is_some()));
+    let keys: Vec<&[PipeRecording]> = takes.chunk_by(|a, b| a.note.key == b.note.key).collect();
+    let mut pipes = job.map("Fitting pipes", &keys, |takes| fit_pipe(takes, room_s.is_some()));
     voicing::even_out_levels(&mut pipes, room_s.is_some());
     if room_s.is_some() {
         pipes = voicing::even_out_tone(&pipes);
@@ -82,62 +74,64 @@ pub fn fit(job: &Job) -> Result<Fitted> {
     Ok(Fitted { remarks, ..fitted })
 }
 
-/// What a flue pipe usually takes to fall by 60 dB, where a room hides it: some 25 periods, and the pallet.
-fn usual_release_s(hz: f32, number: usize) -> f32 {
+/// A flue pipe's typical release T60, used where a room hides the real one: about 25 periods, plus the pallet's
+/// closing.
+fn typical_release_s(hz: f32, number: usize) -> f32 {
     0.04 + 25.0 / (hz * (number as f32).sqrt())
 }
 
-fn room_t60_s(takes: &[Take]) -> Option<f32> {
+fn room_t60_s(takes: &[PipeRecording]) -> Option<f32> {
     let tails = || takes.iter().filter_map(|take| Some((take.tail_t60_s?, take.hz)));
     let seconds = median(tails().map(|(seconds, _)| seconds));
-    let ratio = median(tails().map(|(seconds, hz)| seconds / usual_release_s(hz, 1)));
+    let ratio = median(tails().map(|(seconds, hz)| seconds / typical_release_s(hz, 1)));
     (seconds > ROOM_S && ratio > ROOM_RATIO).then_some(seconds.min(10.0))
 }
 
-/// One pipe, from the mean of its takes.
-fn fit_pipe(takes: &[Take], has_room: bool) -> Pipe {
+/// Fits one pipe to the mean of its takes.
+fn fit_pipe(takes: &[PipeRecording], has_room: bool) -> Pipe {
     let hz = mean(takes.iter().map(|take| take.hz));
-    let share = |index: usize| mean(takes.iter().map(|take| take.partials[index].power));
-    let is_heard = |&index: &usize| {
+    let power = |index: usize| mean(takes.iter().map(|take| take.partials[index].power));
+    let is_audible = |&index: &usize| {
         let noise = mean(takes.iter().map(|take| take.partials[index].noise));
-        decibels(share(index)) > FAINTEST_DB && share(index) > 0.5 * noise
+        power_to_db(power(index)) > FAINTEST_DB && power(index) > 0.5 * noise
     };
-    let count = (0..Pipe::MAX_PARTIALS).rfind(is_heard).map_or(1, |last| last + 1);
-    let grid = envelope::Grid::new(hz);
-    let mut attacks: Vec<Attack> =
-        (1..=count).map(|number| Attack::fit(&grid.mean_attack(takes, number), grid.hop_s())).collect();
+    let count = (0..Pipe::MAX_PARTIALS).rfind(is_audible).map_or(1, |last| last + 1);
+    let follower = envelope::EnvelopeFollower::new(hz);
+    let mut attacks: Vec<Attack> = (1..=count)
+        .map(|number| Attack::fit(&follower.mean_attack(takes, number), follower.hop_s()))
+        .collect();
 
-    // A recording begins when it is first loud enough, which is a little after the pipe has.
-    let is_strong = |index: usize| decibels(share(index)) > STRONG_DB;
+    // A recording's onset is where it first gets loud enough, a little after the pipe has started.
+    let is_strong = |index: usize| power_to_db(power(index)) > STRONG_DB;
     let early_s = (0..count).filter(|&index| is_strong(index)).map(|index| -attacks[index].delay_s);
     let early_s = early_s.fold(0.0, f32::max);
     attacks.iter_mut().for_each(|attack| attack.delay_s = (attack.delay_s + early_s).max(0.0));
 
     let mut release_ratio = 1.0;
     let mut partial = |index: usize| {
-        let (attack, usual_s) = (attacks[index], usual_release_s(hz, index + 1));
+        let (attack, typical_s) = (attacks[index], typical_release_s(hz, index + 1));
         let is_clear = takes.iter().all(|take| take.partials[index].is_clear());
         let measured: Vec<f32> = takes
             .iter()
             .filter(|_| is_clear)
-            .filter_map(|take| grid.release_t60_s(take, index + 1))
+            .filter_map(|take| follower.release_t60_s(take, index + 1))
             .collect();
         if !measured.is_empty() {
-            release_ratio = median(measured) / usual_s;
+            release_ratio = median(measured) / typical_s;
         }
         let ratio = if has_room { release_ratio.clamp(0.6, 1.0) } else { release_ratio };
         Partial {
-            db: decibels(share(index)).max(-90.0),
+            db: power_to_db(power(index)).max(-90.0),
             delay_ms: 1e3 * attack.delay_s,
             attack_ms: 1e3 * attack.time_s,
             damping: attack.damping,
             burst: attack.burst,
-            release_ms: (1e3 * ratio * usual_s).clamp(10.0, 4000.0),
+            release_ms: (1e3 * ratio * typical_s).clamp(10.0, 4000.0),
         }
     };
     let mut pipe = Pipe {
         key: takes[0].note.key,
-        level_db: mean(takes.iter().map(|take| decibels(take.power))),
+        level_db: mean(takes.iter().map(|take| power_to_db(take.power))),
         partials: (0..count).map(&mut partial).collect(),
         resonators: noise::fit(takes, hz),
         wind_ms: 20.0,
@@ -147,7 +141,7 @@ fn fit_pipe(takes: &[Take], has_room: bool) -> Pipe {
     pipe
 }
 
-/// Keeps the file readable.
+/// Rounds the values, to keep the file readable.
 fn round(pipe: &mut Pipe) {
     for Partial { db, delay_ms, attack_ms, damping, burst, release_ms } in &mut pipe.partials {
         (*db, *delay_ms, *attack_ms) = (tenths(*db), tenths(*delay_ms), rounded(*attack_ms));

@@ -1,6 +1,6 @@
 use super::attack::steiglitz_mcbride;
 use crate::fit::{Fitted, Job, NoteOn};
-use crate::signal::{Complex32, decibels, hann};
+use crate::signal::{Complex32, hann, power_to_db};
 use crate::{RATE, RATE_HZ, Recording, frames, input};
 use pipa_dsp::random::Random;
 use pipa_dsp::units::{db_to_gain, pitch_to_hz};
@@ -14,7 +14,7 @@ const HELD_S: f32 = 2.0;
 /// Each partial's level in dB, and the time constant of its attack in periods.
 const PARTIALS: [(f32, f32); 5] = [(0.0, 9.0), (-8.0, 5.0), (-4.0, 7.0), (-24.0, 2.0), (-30.0, 12.0)];
 
-/// Attacks, of which the model's filter can be only the first three.
+/// Attack shapes. The model's filter can match only the first three exactly.
 const SHAPES: [fn(f32) -> f32; 5] = [
     |t| 1.0 - (-t).exp(),
     |t| 1.0 - (1.0 + t) * (-t).exp(),
@@ -23,7 +23,7 @@ const SHAPES: [fn(f32) -> f32; 5] = [
     |t| 0.5 - 0.5 * t.min(std::f32::consts::PI).cos(),
 ];
 
-/// After the key it falls by 60 dB in `tail_s`. `noise` is the peak of a white noise that never stops.
+/// A synthetic pipe, which falls by 60 dB in `tail_s` after note-off. `noise` is the peak of constant white noise.
 fn pipe(hz: f32, shape: fn(f32) -> f32, gains: [f32; 5], tail_s: f32, noise: f32) -> Vec<f32> {
     let mut random = Random::new(1, 0);
     let sample = |frame: usize| {
@@ -45,7 +45,7 @@ fn fit(notes: impl IntoIterator<Item = (u8, Vec<f32>)>) -> Fitted {
         let mut writer = WavWriter::create(&file, RATE_HZ, 1, SampleFormat::Float32).unwrap();
         writer.write(&samples).unwrap();
         writer.finish().unwrap();
-        input::notes(&file, Some(key), None).remove(0).unwrap()
+        input::notes(&file, Some(key)).remove(0).unwrap()
     };
     let notes: Vec<Recording> = notes.into_iter().enumerate().map(recording).collect();
     let job = Job { notes: &notes, techniques: &[], knock: None, base: None, progress: &|_, _, _| () };
@@ -63,13 +63,13 @@ fn pipes(fitted: &Fitted) -> &[Pipe] {
 fn level_and_rise(samples: &[f32], hz: f32, number: usize) -> (f32, f32) {
     let window = hann(frames(3.0 / hz));
     let step = (TAU as f32) * hz * number as f32 / RATE;
-    let kernel: Vec<_> =
+    let taps: Vec<_> =
         window.iter().zip(0_u16..).map(|(w, n)| Complex32::cis(step * f32::from(n)) * w).collect();
     let padded = [&vec![0.0; window.len()], samples].concat();
-    let at = |start: usize| kernel.iter().zip(&padded[start..]).map(|(k, x)| k * x).sum::<Complex32>().norm();
+    let at = |start: usize| taps.iter().zip(&padded[start..]).map(|(k, x)| k * x).sum::<Complex32>().norm();
     let steady = at(frames(1.4));
     let crossing = |share: f32| (0..).position(|step| at(12 * step) > share * steady).unwrap() as f32 / 4.0;
-    (decibels(steady * steady), crossing(0.9) - crossing(0.1))
+    (power_to_db(steady * steady), crossing(0.9) - crossing(0.1))
 }
 
 #[test]
@@ -144,8 +144,8 @@ fn a_resonance_of_the_noise_is_found_and_hiss_is_left_out() {
     let tone: f32 = PARTIALS.iter().map(|(db, _)| 0.005 * db_to_gain(2.0 * db)).sum();
     let fitted = fit([(60, samples)]);
     let near = pipes(&fitted)[0].resonators.iter().filter(|one| (3.0..4.0).contains(&one.ratio));
-    let found_db = decibels(near.map(|one| db_to_gain(2.0 * one.wind_db)).sum());
-    assert!((found_db - decibels(power / tone)).abs() < 2.0, "{:?}", pipes(&fitted)[0].resonators);
+    let found_db = power_to_db(near.map(|one| db_to_gain(2.0 * one.wind_db)).sum());
+    assert!((found_db - power_to_db(power / tone)).abs() < 2.0, "{:?}", pipes(&fitted)[0].resonators);
 }
 
 #[test]

@@ -1,45 +1,45 @@
-//! Which string and fret each recording belongs to.
+//! Assigns each recording to a string and a fret.
 
-use super::Draft;
+use super::draft::Draft;
 use crate::fit::{Fitted, Job, NoteOn, rounded};
+use crate::numeric::evenly_spaced;
 use crate::{Error, Recording, Result};
-use pipa_instruments::Model;
 use pipa_instruments::plucked::Plucked;
 use pipa_instruments::plucked::description::{Damping, Decay, Register, Stiffness, StringSpec};
+use pipa_instruments::{Model, Sounds};
 use std::collections::BTreeMap;
-use std::mem::take;
 
 /// The limits of an instrument file.
 const MAX_REGISTERS: usize = 64;
 const MAX_LAYERS: usize = 8;
 const HIGHEST_OPEN_NOTE: u8 = 108;
 
-/// Where the string was plucked is not known. A deeper comb would put its notches where the recording has none.
+/// The pluck position is unknown, and a deeper comb filter would put notches where the recording has none.
 const COMB_DEPTH: f32 = 0.3;
 
-/// The values that would scale what is measured a second time.
+/// The base's parameters that are dropped, because they would scale what was measured.
 const SCALING: [&str; 4] = ["decay", "brightness", "stiffness", "body.size"];
 
-/// One note of one string.
-pub struct Stop<'a> {
+/// One key on one string, with its velocity layers. It becomes one register.
+pub struct Zone<'a> {
     pub string: usize,
     register: usize,
-    /// A recording for each force, from the softest.
+    /// A recording for each velocity, softest first.
     pub layers: Vec<&'a Recording>,
 }
 
-impl Stop<'_> {
+impl Zone<'_> {
     pub fn sound_name(&self, note: &Recording) -> String {
         format!("sounds/s{}_{:03}_v{:03}.wav", self.string + 1, note.key, note.velocity)
     }
 
-    pub fn stroke(&self, note: &Recording) -> NoteOn {
+    pub fn note_on(&self, note: &Recording) -> NoteOn {
         NoteOn { string: Some(self.string as u8 + 1), technique: Some("pluck"), ..NoteOn::of(note) }
     }
 
     pub fn set_string(&self, plucked: &mut Plucked, mut decay: Decay, inharmonicity: Option<f32>) {
         let string = &mut plucked.strings[self.string];
-        // Beyond the recordings, the decay goes on changing as the base's does.
+        // Outside the recorded range, the decay changes with pitch as the base's does.
         if let Damping::Decay(Decay { high_t60_ratio_per_octave, corner_ratio_per_octave, .. }) =
             string.damping
         {
@@ -54,8 +54,8 @@ impl Stop<'_> {
     }
 }
 
-/// The instrument, with registers that name the sounds to come, and the stop of each of those registers.
-pub fn plan<'a>(job: &Job<'a>) -> Result<(Draft, Vec<Stop<'a>>)> {
+/// Lays out the instrument, with a register for each zone. The registers name excitations still to be made.
+pub fn plan<'a>(job: &Job<'a>) -> Result<(Draft, Vec<Zone<'a>>)> {
     let mut draft = match job.base {
         Some(base) => from_base(base)?,
         None => from_notes(job.notes)?,
@@ -67,56 +67,53 @@ pub fn plan<'a>(job: &Job<'a>) -> Result<(Draft, Vec<Stop<'a>>)> {
         let named = note.hints.string.map(|string| usize::from(string) - 1).filter(can_play);
         match named.or((0..open_notes.len()).filter(can_play).max_by_key(|&string| open_notes[string])) {
             Some(string) => takes.entry((string, note.key)).or_default().push(note),
-            None => draft
-                .rest
-                .remarks
-                .push(format!("{} lies under the lowest string, and is not used.", note.label)),
+            None => {
+                draft.remarks.push(format!("{} lies under the lowest string, and is not used.", note.label))
+            }
         }
     }
     takes.keys().for_each(|&(string, _)| draft.plucked.strings[string].registers.clear());
 
-    let mut stops = Vec::new();
+    let mut zones = Vec::new();
     for ((string, key), takes) in takes {
-        // Of several takes of one force, the one that was left to ring longest.
-        let forces = takes.chunk_by(|a, b| a.velocity == b.velocity);
-        let forces: Vec<&Recording> =
-            forces.filter_map(|takes| takes.iter().copied().max_by_key(|t| t.samples.len())).collect();
-        let count = forces.len().min(MAX_LAYERS);
-        let layers = (0..count).map(|step| forces[step * (forces.len() - 1) / (count - 1).max(1)]).collect();
+        // Of several takes at one velocity, the longest is used.
+        let by_velocity = takes.chunk_by(|a, b| a.velocity == b.velocity);
+        let longest: Vec<&Recording> =
+            by_velocity.filter_map(|takes| takes.iter().copied().max_by_key(|t| t.samples.len())).collect();
+        let layers = evenly_spaced(&longest, MAX_LAYERS);
         let registers = &mut draft.plucked.strings[string].registers;
-        let stop = Stop { string, register: registers.len(), layers };
+        let zone = Zone { string, register: registers.len(), layers };
         registers.push(Register {
             fret: key - open_notes[string],
-            files: stop.layers.iter().map(|note| stop.sound_name(note)).collect(),
-            forces: stop.layers.iter().map(|note| rounded(f32::from(note.velocity) / 127.0)).collect(),
+            files: zone.layers.iter().map(|note| zone.sound_name(note)).collect(),
+            forces: zone.layers.iter().map(|note| rounded(f32::from(note.velocity) / 127.0)).collect(),
             decay: None,
             inharmonicity: None,
         });
-        stops.push(stop);
+        zones.push(zone);
     }
-    Ok((draft, stops))
+    Ok((draft, zones))
 }
 
-#[allow(irrefutable_let_patterns)]
 fn from_base(base: &Fitted) -> Result<Draft> {
     let Model::Plucked(mut plucked) = base.model.clone() else {
         return Err(Error::new(
             "the base is not a plucked instrument; give --base a preset such as pipa-solo",
         ));
     };
-    let mut rest = base.clone();
-    rest.set.retain(|name, _| !SCALING.contains(&name.as_str()));
+    let (mut set, mut sounds) = (base.set.clone(), Sounds::new());
+    set.retain(|name, _| !SCALING.contains(&name.as_str()));
     for (index, string) in plucked.strings.iter_mut().enumerate() {
-        let retuned = rest.set.remove(&format!("strings.{}.note", index + 1)).and_then(|note| note.as_f64());
+        let retuned = set.remove(&format!("strings.{}.note", index + 1)).and_then(|note| note.as_f64());
         string.open_note = retuned.map_or(string.open_note, |note| note as u8);
     }
-    // Its sounds are copied, under names that cannot leave the folder.
+    // The base's sounds are copied, under names that cannot point outside the folder.
     let mut names = BTreeMap::new();
-    for (number, (name, sound)) in take(&mut rest.sounds).into_iter().enumerate() {
+    for (number, (name, sound)) in base.sounds.clone().into_iter().enumerate() {
         let stem = name.rsplit(['/', '\\']).next().unwrap_or_default().split('.').next().unwrap_or_default();
         let stem: String = stem.chars().filter(|c| c.is_ascii_alphanumeric() || *c == '-').take(40).collect();
         let copy = format!("sounds/base{number}-{stem}.wav");
-        rest.sounds.insert(copy.clone(), sound);
+        sounds.insert(copy.clone(), sound);
         names.insert(name, copy);
     }
     let excitations =
@@ -125,10 +122,10 @@ fn from_base(base: &Fitted) -> Result<Draft> {
     for name in excitations.chain(noises) {
         *name = names.get(name).cloned().unwrap_or_default();
     }
-    Ok(Draft { plucked, rest })
+    Ok(Draft { plucked, sounds, set, remarks: base.remarks.clone() })
 }
 
-/// A fretless string for each that the names give, or else as few as can hold the notes.
+/// Makes a fretless string for each string that the file names give, or else as few as can hold the notes.
 fn from_notes(notes: &[Recording]) -> Result<Draft> {
     let last_named = notes.iter().try_fold(0, |last, note| Some(note.hints.string?.max(last)));
     let lowest_on =
@@ -142,15 +139,13 @@ fn from_notes(notes: &[Recording]) -> Result<Draft> {
         open_note: open_note.min(HIGHEST_OPEN_NOTE),
         pan: 0.0,
         stiffness: Stiffness::Inharmonicity(0.0),
-        damping: Damping::Decay(super::damping::USUAL),
+        damping: Damping::Decay(super::damping::DEFAULT_DECAY),
         registers: Vec::new(),
     };
     let plain = serde_json::json!({ "strings": [], "nail": { "comb_depth": COMB_DEPTH } });
     let mut plucked: Plucked =
         serde_json::from_value(plain).map_err(|error| Error::new(error.to_string()))?;
     plucked.strings = open_notes.into_iter().map(string).collect();
-    let mut rest = Fitted::new(Model::Plucked(plucked.clone()));
-    // The recordings already hold whatever answered in sympathy.
-    rest.set.insert("sympathy".into(), 0.into());
-    Ok(Draft { plucked, rest })
+    // The recordings already include any sympathetic resonance.
+    Ok(Draft::new(plucked, BTreeMap::new()))
 }

@@ -1,40 +1,40 @@
-//! The room's steady noise, taken out of a note by spectral subtraction.
+//! Removes steady background noise from a note, by spectral subtraction.
 
-use super::AudioFile;
-use crate::numeric::{mean, median};
-use crate::signal::{hann, peak, resample, spectrum_at, waveform};
+use super::file::AudioFile;
+use crate::numeric::{around, mean, median};
+use crate::signal::{hann, inverse_spectrum, peak, resample, spectrum_at};
 use crate::{Error, RATE_HZ, Result};
 
 const SIZE: usize = 2048;
 const HOP: usize = SIZE / 4;
 const MAX_SECONDS: usize = 10;
 
-/// A bin's noise often exceeds its mean, so all up to this many times that is taken for noise.
+/// The over-subtraction factor: a bin's noise often exceeds its mean.
 const MARGIN: f32 = 4.0;
 
-/// No bin loses more than 26 dB, which keeps what is left from twittering.
-const LEAST_GAIN: f32 = 0.05;
+/// No bin is cut by more than 26 dB, which limits musical noise.
+const MIN_GAIN: f32 = 0.05;
 
 /// The noise's mean power in each bin.
 #[derive(Clone, Debug)]
-pub struct Room(Vec<f32>);
+pub struct NoiseProfile(Vec<f32>);
 
-impl Room {
-    /// From a recording of the room alone, at the same gain as the notes.
-    pub fn new(take: &AudioFile) -> Result<Self> {
-        let fault = "this is too short to tell the room's noise; record a second or more";
-        Self::of(&take.samples, take.rate_hz).ok_or_else(|| Error::in_file(&take.file, fault))
+impl NoiseProfile {
+    /// Measures a recording of the room alone, made at the same gain as the notes.
+    pub fn new(audio: &AudioFile) -> Result<Self> {
+        let message = "this is too short to tell the room's noise; record a second or more";
+        Self::measure(&audio.samples, audio.rate_hz).ok_or_else(|| Error::in_file(&audio.file, message))
     }
 
-    /// From the quiet before a take's first sound, if there is enough of it.
-    pub fn before(take: &AudioFile) -> Option<Self> {
-        let onset = take.sounds().ok()?[0].start;
+    /// Measures the quiet before a file's first sound, if there is enough of it.
+    pub fn before(audio: &AudioFile) -> Option<Self> {
+        let onset = audio.sounds().ok()?[0].start;
         // A bow or a pipe may swell for some time before its onset.
-        let quiet = &take.samples[..onset.saturating_sub(take.rate_hz as usize / 20)];
-        Self::of(quiet, take.rate_hz).filter(|_| peak(quiet) > 0.0)
+        let quiet = &audio.samples[..onset.saturating_sub(audio.rate_hz as usize / 20)];
+        Self::measure(quiet, audio.rate_hz).filter(|_| peak(quiet) > 0.0)
     }
 
-    fn of(samples: &[f32], rate_hz: u32) -> Option<Self> {
+    fn measure(samples: &[f32], rate_hz: u32) -> Option<Self> {
         let samples =
             resample(&samples[..samples.len().min(MAX_SECONDS * rate_hz as usize)], rate_hz, RATE_HZ);
         if samples.len() < 4 * SIZE {
@@ -44,13 +44,12 @@ impl Room {
         let starts = (0..=samples.len() - SIZE).step_by(SIZE / 2);
         let spectra: Vec<_> =
             starts.map(|start| spectrum_at(&samples, start as isize, &window, SIZE)).collect();
-        // The median passes over a cough. For noise it is ln 2 of the mean.
+        // The median ignores a cough. The median power of noise is ln 2 of its mean.
         let power =
             |bin: usize| median(spectra.iter().map(|bins| bins[bin].norm_sqr())) / std::f32::consts::LN_2;
-        // A short recording's bins scatter, and one that is too low would let a whistle through.
+        // A short recording's estimate scatters, and a bin that is too low would let a whistle through.
         let powers: Vec<f32> = (0..=SIZE / 2).map(power).collect();
-        let smoothed =
-            |bin: usize| mean(powers[bin.saturating_sub(3)..powers.len().min(bin + 4)].iter().copied());
+        let smoothed = |bin: usize| mean(around(&powers, bin, 3).iter().copied());
         Some(Self(powers.iter().enumerate().map(|(bin, power)| power.max(smoothed(bin))).collect()))
     }
 
@@ -63,10 +62,12 @@ impl Room {
             for (bin, noise) in bins.iter_mut().zip(&self.0) {
                 // Squared, so that a partial only a little over the margin keeps its level.
                 *bin *= (1.0 - (MARGIN * noise / bin.norm_sqr().max(1e-30)).powi(2))
-                    .max(LEAST_GAIN * LEAST_GAIN)
+                    .max(MIN_GAIN * MIN_GAIN)
                     .sqrt();
             }
-            for ((sum, sample), weight) in clean[start..].iter_mut().zip(waveform(bins, SIZE)).zip(&window) {
+            for ((sum, sample), weight) in
+                clean[start..].iter_mut().zip(inverse_spectrum(bins, SIZE)).zip(&window)
+            {
                 *sum += sample * weight / overlap;
             }
         }

@@ -1,19 +1,19 @@
-//! One note of a fitted instrument, from the very model that will play it.
+//! The result of a fit, and the playback of its notes.
 
-use super::Fitted;
-use crate::{RATE_HZ, Recording, frames};
+use crate::{Error, RATE_HZ, Recording, Result, frames};
 use pipa_dsp::denormals::FlushDenormals;
 use pipa_dsp::{BLOCK_FRAMES, SILENCE};
 use pipa_instruments::param::Param;
-use pipa_instruments::{BuildContext, Note};
-use pipa_patch::Value;
+use pipa_instruments::{BuildContext, Model, Note, SoundFiles};
+use pipa_patch::{Origin, Preset, Value};
+use std::collections::BTreeMap;
 
-/// A key, held down.
+/// A note to play. Its key stays down.
 #[derive(Clone, Copy, Debug)]
 pub struct NoteOn {
     pub key: u8,
     pub velocity: u8,
-    /// From 1. Without it the instrument chooses.
+    /// Numbered from 1. With `None` the instrument chooses.
     pub string: Option<u8>,
     pub technique: Option<&'static str>,
 }
@@ -32,22 +32,46 @@ impl NoteOn {
     }
 }
 
+/// An instrument, and the preset that plays it.
+#[derive(Clone, Debug)]
+pub struct Fitted {
+    pub model: Model,
+    /// Each name is `sounds/NAME.wav`.
+    pub sounds: SoundFiles,
+    /// The preset's values, by parameter.
+    pub set: BTreeMap<String, Value>,
+    /// Lines for the report.
+    pub remarks: Vec<String>,
+}
+
 impl Fitted {
-    /// What the preset gives this parameter of the model, or its default.
+    pub fn new(model: Model) -> Self {
+        Self { model, sounds: SoundFiles::new(), set: BTreeMap::new(), remarks: Vec::new() }
+    }
+
+    /// The preset's instrument and values, as the base of a fit.
+    pub fn of_preset(preset: &Preset) -> Result<Self> {
+        let (model, sounds) = preset.only_instrument().ok_or_else(|| {
+            Error::new(format!("{} has several parts; give --base a preset of one instrument", preset.name))
+        })?;
+        let given = preset.settings().iter().filter(|setting| setting.origin != Origin::Default);
+        let set = given.map(|one| (one.param.name.to_string(), Value::of(&one.param, one.value))).collect();
+        Ok(Self { sounds: sounds.clone(), set, ..Self::new(model.clone()) })
+    }
+
+    /// The preset's value for this parameter of the model, or the default.
     pub fn value(&self, param: &Param) -> f32 {
-        let value =
-            self.set.get(&*param.name).and_then(|value| serde_json::from_value::<Value>(value.clone()).ok());
-        value.and_then(|value| value.for_param(param).ok()).unwrap_or(param.default)
+self.set.get(&*param.name).and_then(|value| value.for_param(param).ok()).unwrap_or(param.default)
     }
 
     /// Mono at [`RATE_HZ`], in equal temperament, with no reverb and no humanizing.
-    pub fn play(&self, stroke: NoteOn, seconds: f32) -> Vec<f32> {
+    pub fn play(&self, note_on: NoteOn, seconds: f32) -> Vec<f32> {
         let value = |param: &Param| {
             let text = match &*param.name {
                 "humanize" => Some("0"),
                 "voices" => Some("4"),
-                "technique" => stroke.technique,
-                "strings.choice" => stroke.string.map(|_| "channel"),
+                "technique" => note_on.technique,
+                "strings.choice" => note_on.string.map(|_| "channel"),
                 "strings.first_channel" => Some("1"),
                 _ => None,
             };
@@ -64,10 +88,10 @@ impl Fitted {
         let _flushed = FlushDenormals::begin();
         instrument.tune(&std::array::from_fn(|key| key as f32));
         instrument.note_on(&Note {
-            key: stroke.key,
-            pitch: stroke.key.into(),
-            velocity: f32::from(stroke.velocity) / 127.0,
-            channel: stroke.string.map_or(0, |string| string.saturating_sub(1)),
+            key: note_on.key,
+            pitch: note_on.key.into(),
+            velocity: f32::from(note_on.velocity) / 127.0,
+            channel: note_on.string.map_or(0, |string| string.saturating_sub(1)),
             ..Note::default()
         });
         let mut samples = vec![0.0; frames(seconds)];

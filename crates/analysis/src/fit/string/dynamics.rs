@@ -1,44 +1,44 @@
-//! What the recordings tell of loudness and techniques.
+//! Fits the output level, the dynamic range and the techniques' parameters.
 
-use super::Draft;
-use super::layout::Stop;
+use super::draft::Draft;
+use super::layout::Zone;
 use crate::Recording;
 use crate::fit::{Job, NoteOn, json_number, rounded};
 use crate::numeric::{Line, mean, median};
 use crate::signal::peak;
 use pipa_dsp::units::gain_to_db;
 
-/// Of a middle note at velocity 100, as on the factory's presets.
+/// The peak of a middle note at velocity 100, as in the factory presets.
 const PEAK_DBFS: f32 = -14.0;
 
-/// Forces that differ by less have been normalised, and tell nothing.
+/// Velocity layers that span less have been normalised, and say nothing of the dynamic range.
 const MIN_RANGE_DB: f32 = 10.0;
 
-pub fn settle(job: &Job, draft: &mut Draft, stops: &[Stop]) {
-    let ranges: Vec<f32> = stops.iter().filter(|stop| stop.layers.len() > 1).map(range_db).collect();
+pub fn fit(job: &Job, draft: &mut Draft, zones: &[Zone]) {
+    let ranges: Vec<f32> = zones.iter().filter(|zone| zone.layers.len() > 1).map(range_db).collect();
     let range_db = median(ranges);
     if range_db >= MIN_RANGE_DB {
-        draft.rest.set.insert("dynamics.range_db".into(), json_number(range_db.min(80.0).round()));
+        draft.set.insert("dynamics.range_db".into(), json_number(range_db.min(80.0).round()));
     }
     if draft.plucked.knock.is_some() {
-        // A recorded stroke brings its own knock, so only the strings that were not recorded need the model's.
+        // A recorded note includes its own knock, so only the strings that were not recorded need the model's.
         let strings = draft.plucked.strings.len();
-        let others = strings - stops.chunk_by(|a, b| a.string == b.string).count();
-        draft.rest.set.insert("body.knock".into(), json_number(others as f32 / strings as f32));
+        let others = strings - zones.chunk_by(|a, b| a.string == b.string).count();
+        draft.set.insert("body.knock".into(), json_number(others as f32 / strings as f32));
     }
     if job.base.is_none() {
-        let middle = NoteOn::new(stops[stops.len() / 2].layers[0].key, 100);
-        let peak_db = gain_to_db(peak(&draft.play(middle, 0.3)).max(1e-6));
+        let middle = NoteOn::new(zones[zones.len() / 2].layers[0].key, 100);
+        let peak_db = gain_to_db(peak(&draft.clone().play(middle, 0.3)).max(1e-6));
         draft.plucked.level_db = rounded((draft.plucked.level_db + PEAK_DBFS - peak_db).clamp(-60.0, 0.0));
     }
     techniques(job.techniques, draft);
 }
 
-/// The model's level in dB is a line in the force to the power of 0.6.
-fn range_db(stop: &Stop) -> f32 {
+/// The model's level in dB is linear in velocity to the power of 0.6.
+fn range_db(zone: &Zone) -> f32 {
     let point =
         |note: &&Recording| ((f64::from(note.velocity) / 127.0).powf(0.6), note.level_db().into(), 1.0);
-    Line::fit(stop.layers.iter().map(point)).slope as f32
+    Line::fit(zone.layers.iter().map(point)).slope as f32
 }
 
 fn techniques(notes: &[Recording], draft: &mut Draft) {
@@ -56,13 +56,12 @@ fn techniques(notes: &[Recording], draft: &mut Draft) {
     {
         if !values.is_empty() {
             let value = json_number(mean(values).clamp(min, max));
-            draft.rest.remarks.push(format!("The notes in that technique set {name} to {value}."));
-            draft.rest.set.insert(name.into(), value);
+            draft.remarks.push(format!("The notes in that technique set {name} to {value}."));
+            draft.set.insert(name.into(), value);
         }
     }
     for note in notes.iter().filter(|note| !matches!(note.hints.technique, Some("pressed" | "harmonic"))) {
         draft
-            .rest
             .remarks
             .push(format!("{} is not used: the model makes that technique from plain strokes.", note.label));
     }

@@ -1,0 +1,63 @@
+//! The plucked instrument while it is being fitted.
+
+use crate::RATE_HZ;
+use crate::fit::{Fitted, NoteOn};
+use pipa_instruments::plucked::Plucked;
+use pipa_instruments::{Model, Sound, Sounds};
+use serde_json::Value;
+use std::collections::BTreeMap;
+
+/// An excitation that gives the string's impulse response. It is padded, because loading fades its end.
+pub const IMPULSE: [f32; 8] = [1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0];
+
+/// A [`Fitted`] whose model is known to be plucked.
+#[derive(Clone)]
+pub struct Draft {
+    pub plucked: Plucked,
+    pub sounds: Sounds,
+    pub set: BTreeMap<String, Value>,
+    pub remarks: Vec<String>,
+}
+
+impl Draft {
+    /// With no sounds, and with no sympathy.
+    pub fn new(plucked: Plucked, mut set: BTreeMap<String, Value>) -> Self {
+        set.insert("sympathy".into(), 0.into());
+        Self { plucked, sounds: Sounds::new(), set, remarks: Vec::new() }
+    }
+
+    pub fn finish(self) -> Fitted {
+        Fitted {
+            model: Model::Plucked(self.plucked),
+            sounds: self.sounds,
+            set: self.set,
+            remarks: self.remarks,
+        }
+    }
+
+    pub fn add_sound(&mut self, name: &str, samples: Vec<f32>) {
+        self.sounds.insert(name.into(), Sound { rate_hz: RATE_HZ, samples });
+    }
+
+    /// The same strings and body, with this one excitation and no knock, slap or sympathy.
+    pub fn with_excitation(&self, samples: &[f32]) -> Self {
+        let mut draft =
+            Self::new(Plucked { knock: None, slap: None, ..self.plucked.clone() }, self.set.clone());
+        for register in draft.plucked.strings.iter_mut().flat_map(|string| &mut string.registers) {
+            (register.files, register.forces) = (vec![String::new()], Vec::new());
+        }
+        draft.add_sound("", samples.to_vec());
+        draft
+    }
+
+    /// The strings alone, with no body, excited by an impulse.
+    pub fn bare_strings(&self) -> Self {
+        let mut draft = self.with_excitation(&IMPULSE);
+        draft.plucked.body.clear();
+        draft
+    }
+
+    pub fn play(self, note_on: NoteOn, seconds: f32) -> Vec<f32> {
+        self.finish().play(note_on, seconds)
+    }
+}
