@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 const BOOT: &str = "boot/firmware/config.txt";
-const KERNEL: &str = "boot/firmware/cmdline.txt";
+const CMDLINE: &str = "boot/firmware/cmdline.txt";
 const CONFIG: &str = "etc/pipa/pipa.json";
 const ALL: &str = "--trill --serial-midi --dac hifiberry-dac --usb-gadget --performance";
 
@@ -16,13 +16,13 @@ const ALL: &str = "--trill --serial-midi --dac hifiberry-dac --usb-gadget --perf
 const STOCK: &str = "#dtparam=i2c_arm=on\ndtparam=audio=on\n\n[cm4]\notg_mode=1\n\n\
     [cm5]\ndtoverlay=dwc2,dr_mode=host\n\n[all]\n";
 
-struct Card(tempfile::TempDir);
+struct SdCard(tempfile::TempDir);
 
-impl Card {
+impl SdCard {
     fn new() -> Self {
         let card = Self(tempfile::Builder::new().prefix("a card's root").tempdir().unwrap());
         card.write(BOOT, STOCK);
-        card.write(KERNEL, "console=serial0,115200 console=tty1 root=PARTUUID=1-02 rootwait");
+        card.write(CMDLINE, "console=serial0,115200 console=tty1 root=PARTUUID=1-02 rootwait");
         card.write("boot/firmware/overlays/hifiberry-dac.dtbo", "");
         card.write("boot/firmware/overlays/iqaudio-dacplus.dtbo", "");
         card.write("etc/default/cpu_governor", "#CPU_DEFAULT_GOVERNOR=\"ondemand\"\n");
@@ -98,14 +98,14 @@ impl Card {
 
 #[test]
 fn it_shows_asks_keeps_backups_and_can_run_twice() {
-    let card = Card::new();
+    let card = SdCard::new();
     let before = card.files();
     let shown = card.changes_nothing(&format!("{ALL} --dry-run"), "y\n", 0);
     assert!(shown.contains("+dtparam=i2c_arm=on") && shown.contains("trill-flex"), "{shown}");
     card.changes_nothing(ALL, "", 1);
     card.changes_nothing(ALL, "no\n", 1);
     assert!(card.set_up(ALL, "y\n", 0).starts_with(&shown));
-    for name in [BOOT, KERNEL, CONFIG, "etc/default/cpu_governor"] {
+    for name in [BOOT, CMDLINE, CONFIG, "etc/default/cpu_governor"] {
         assert_eq!(card.read(&format!("{name}.pipa-backup-1")).as_bytes(), before[&card.path(name)]);
     }
 
@@ -115,7 +115,7 @@ fn it_shows_asks_keeps_backups_and_can_run_twice() {
     assert_eq!(card.settings("pi4").join(" "), pi4);
     assert_eq!(card.settings("pi5").join(" "), format!("{common} dtparam=uart0=on dtoverlay=midi-uart0-pi5"));
     assert!(card.read(BOOT).starts_with(STOCK) && card.read(BOOT).ends_with("[all]\n"));
-    assert_eq!(card.read(KERNEL), "console=tty1 root=PARTUUID=1-02 rootwait modules-load=dwc2,g_midi\n");
+    assert_eq!(card.read(CMDLINE), "console=tty1 root=PARTUUID=1-02 rootwait modules-load=dwc2,g_midi\n");
     assert_eq!(card.read("etc/modules-load.d/pipa-i2c.conf"), "i2c-dev\n");
     assert!(card.read("etc/default/cpu_governor").ends_with("\nCPU_DEFAULT_GOVERNOR=performance\n"));
     assert!(
@@ -128,7 +128,7 @@ fn it_shows_asks_keeps_backups_and_can_run_twice() {
 
 #[test]
 fn only_what_is_asked_for_changes_and_a_new_dac_replaces_the_old() {
-    let card = Card::new();
+    let card = SdCard::new();
     let count = card.files().len();
     card.set_up("--dac hifiberry-dac --yes", "", 0);
     card.set_up("--dac=iqaudio-dacplus --yes", "", 0);
@@ -139,9 +139,9 @@ fn only_what_is_asked_for_changes_and_a_new_dac_replaces_the_old() {
 
 #[test]
 fn files_as_people_leave_them_keep_their_comments_line_ends_and_modes() {
-    let card = Card::new();
+    let card = SdCard::new();
     card.write(BOOT, "dtparam=i2c_arm=off\r\ndtparam=i2c_arm_baudrate=100000\r\n[pi3]\r\narm_freq=900");
-    card.write(KERNEL, "quiet modules-load=dwc2 console=ttyAMA0,115200\r\n");
+    card.write(CMDLINE, "quiet modules-load=dwc2 console=ttyAMA0,115200\r\n");
     card.write(CONFIG, "\u{feff}{ // mine\r\n  \"MIDI\": {\"ignore\": [\"x\"],},\r\n}");
     fs::set_permissions(card.path(CONFIG), PermissionsExt::from_mode(0o660)).unwrap();
     card.set_up(ALL, "y\n", 0);
@@ -151,7 +151,7 @@ fn files_as_people_leave_them_keep_their_comments_line_ends_and_modes() {
         settings.starts_with("dtparam=i2c_arm_baudrate=100000 dtparam=i2c_arm=on dtoverlay="),
         "{settings}"
     );
-    assert_eq!(card.read(KERNEL), "quiet modules-load=dwc2,g_midi\r\n");
+    assert_eq!(card.read(CMDLINE), "quiet modules-load=dwc2,g_midi\r\n");
     for text in [card.read(BOOT), card.read(CONFIG)] {
         assert_eq!(text.matches('\n').count(), text.matches("\r\n").count(), "{text:?}");
     }
@@ -167,12 +167,12 @@ fn files_as_people_leave_them_keep_their_comments_line_ends_and_modes() {
 
 #[test]
 fn one_refusal_stops_every_change() {
-    let card = Card::new();
+    let card = SdCard::new();
     card.changes_nothing("", "y\n", 2);
     card.changes_nothing("--i2c --dac", "y\n", 2);
     card.changes_nothing("--trill cube", "y\n", 2);
     assert!(card.changes_nothing("--i2c --dac hifibery-dac", "y\n", 1).contains("no overlay"));
-    card.write(KERNEL, "modules-load=dwc2,g_ether\n");
+    card.write(CMDLINE, "modules-load=dwc2,g_ether\n");
     assert!(card.changes_nothing(ALL, "y\n", 1).contains("g_ether"));
     card.write(CONFIG, "{\n\"sensors\": [");
     assert!(card.changes_nothing("--trill", "y\n", 1).contains("line 2"));

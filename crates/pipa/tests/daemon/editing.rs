@@ -1,7 +1,7 @@
-//! Files that change under the player's hands.
+//! Files that are edited while the daemon plays.
 
-use crate::ear::flaws;
-use crate::rig::{RATE_HZ, Rig, eventually};
+use crate::measure::glitches_ms;
+use crate::sandbox::{RATE_HZ, Sandbox, eventually};
 use serde_json::json;
 use std::fs;
 
@@ -20,12 +20,12 @@ fn instrument(name: &str, value: f64) -> String {
     instrument.to_string()
 }
 
-fn rig_with_own_preset(config_set: &str) -> Rig {
-    let rig = Rig::new();
-    rig.write(INSTRUMENT, FACTORY_PIPA);
-    rig.write(PRESET, preset(""));
-    rig.configure(&config(config_set));
-    rig
+fn sandbox_with_own_preset(config_set: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.write(INSTRUMENT, FACTORY_PIPA);
+    sandbox.write(PRESET, preset(""));
+    sandbox.configure(&config(config_set));
+    sandbox
 }
 
 fn config(set: &str) -> String {
@@ -33,55 +33,58 @@ fn config(set: &str) -> String {
 }
 
 /// Ten changes of ten kinds, each seen to have taken effect. `round` makes the values new.
-fn ten_changes(rig: &Rig, round: u32) {
+fn ten_changes(sandbox: &Sandbox, round: u32) {
     let (share, voices) = (f64::from(round % 7 + 1) / 20.0, f64::from(20 + round));
-    let ask = |request| assert_eq!(rig.ask(request)["ok"], true);
+    let succeeds = |request| assert_eq!(sandbox.request(request)["ok"], true);
     let save_by_renaming = |name, text: String| {
-        rig.write("draft", text);
-        fs::rename(rig.path("draft"), rig.path(name)).unwrap();
+        sandbox.write("draft", text);
+        fs::rename(sandbox.path("draft"), sandbox.path(name)).unwrap();
     };
 
-    rig.write(PRESET, preset(&format!(r#""pluck.position": {share}"#)));
-    rig.await_value("pluck.position", share);
+    sandbox.write(PRESET, preset(&format!(r#""pluck.position": {share}"#)));
+    sandbox.await_value("pluck.position", share);
     save_by_renaming(PRESET, preset(&format!(r#""voices": {voices}"#)));
-    rig.await_value("voices", voices);
+    sandbox.await_value("voices", voices);
     save_by_renaming(INSTRUMENT, instrument("humanize", share));
-    rig.await_value("humanize", share);
-    rig.configure(&config(&format!(r#""reverb.mix": {share}"#)));
-    rig.await_value("reverb.mix", share);
+    sandbox.await_value("humanize", share);
+    sandbox.configure(&config(&format!(r#""reverb.mix": {share}"#)));
+    sandbox.await_value("reverb.mix", share);
 
-    ask(json!({ "command": "set", "name": "master.gain_db", "value": -10.0 * share }));
-    ask(json!({ "command": "set", "name": "voices", "value": voices + 100.0 }));
-    ask(json!({ "command": "load", "preset": "pipa-paper" }));
+    succeeds(json!({ "command": "set", "name": "master.gain_db", "value": -10.0 * share }));
+    succeeds(json!({ "command": "set", "name": "voices", "value": voices + 100.0 }));
+    succeeds(json!({ "command": "load", "preset": "pipa-paper" }));
     for (program, name) in [(0, "pipa-solo"), (1, "pipa")] {
-        rig.play(&[0xC0, program]);
-        rig.await_status("the program changes", |status| status["preset"] == name);
+        sandbox.send_midi(&[0xC0, program]);
+        sandbox.await_status("the program changes", |status| status["preset"] == name);
     }
-    ask(json!({ "command": "load", "preset": "mine" }));
+    succeeds(json!({ "command": "load", "preset": "mine" }));
 }
 
 /// A machine that is busy enough to underrun breaks the waveform itself, so such a round is played again.
 /// A daemon that caused underruns would never get its twenty clean rounds.
 #[test]
 fn two_hundred_edits_and_preset_changes_under_a_held_chord_make_no_click_and_no_gap() {
-    let rig = rig_with_own_preset("");
-    let _clock = rig.start_clock();
-    let _daemon = rig.start("--device paced --period 1024");
-    let xruns = || rig.status()["audio"]["xruns"].clone();
+    let sandbox = sandbox_with_own_preset("");
+    let _jack = sandbox.start_jack();
+    let _daemon = sandbox.start("--device paced --period 1024");
+    let xruns = || sandbox.status()["audio"]["xruns"].clone();
     let mut clean_rounds = 0;
     for round in 0..60 {
         if round % 5 == 0 {
-            rig.play(&[0xB0, 123, 0, 0x90, 45, 110, 52, 110, 57, 110]);
-            rig.sound(rig.now(), RATE_HZ / 2);
+            sandbox.send_midi(&[0xB0, 123, 0, 0x90, 45, 110, 52, 110, 57, 110]);
+            sandbox.output(sandbox.frames_played(), RATE_HZ / 2);
         }
         // The file lags by a buffer, so an underrun that has been counted may be yet to appear in it.
-        let (xruns_before, from) = (xruns(), rig.now() + 4096);
-        rig.sound(from, 1024);
-        ten_changes(&rig, round);
-        let sound = rig.sound(from, rig.now() + RATE_HZ / 8 - from);
+        let (xruns_before, from) = (xruns(), sandbox.frames_played() + 4096);
+        sandbox.output(from, 1024);
+        ten_changes(&sandbox, round);
+        let sound = sandbox.output(from, sandbox.frames_played() + RATE_HZ / 8 - from);
         if xruns() == xruns_before {
-            assert_eq!(flaws(&sound), [0; 0], "in round {round}");
-            assert!(rig.status()["voices"]["active"].as_u64() >= Some(3), "the chord ended in round {round}");
+            assert_eq!(glitches_ms(&sound), [0; 0], "in round {round}");
+            assert!(
+                sandbox.status()["voices"]["active"].as_u64() >= Some(3),
+                "the chord ended in round {round}"
+            );
             clean_rounds += 1;
         }
         if clean_rounds == 20 {
@@ -93,82 +96,83 @@ fn two_hundred_edits_and_preset_changes_under_a_held_chord_make_no_click_and_no_
 
 #[test]
 fn a_broken_edit_is_shown_while_the_sound_goes_on_and_the_next_good_one_clears_it() {
-    let rig = rig_with_own_preset("");
-    let _daemon = rig.start("--device plain --period 256");
-    rig.play(&[0xB0, 64, 127, 0x90, 45, 110, 45, 0]);
-    let from = rig.onset(0) + RATE_HZ / 4;
+    let sandbox = sandbox_with_own_preset("");
+    let _daemon = sandbox.start("--device plain --period 256");
+    sandbox.send_midi(&[0xB0, 64, 127, 0x90, 45, 110, 45, 0]);
+    let from = sandbox.onset(0) + RATE_HZ / 4;
     let error = || {
-        serde_json::from_str::<serde_json::Value>(&rig.run("status --json")).unwrap()["config"]["error"]
+        serde_json::from_str::<serde_json::Value>(&sandbox.run("status --json")).unwrap()["config"]["error"]
             .take()
     };
     for (name, good) in
-        [("pipa.json", Rig::config(&config(""))), (PRESET, preset("")), (INSTRUMENT, FACTORY_PIPA.into())]
+        [("pipa.json", Sandbox::config(&config(""))), (PRESET, preset("")), (INSTRUMENT, FACTORY_PIPA.into())]
     {
-        rig.write(name, "{\n\n  \"version\": ?");
-        // A write that stalls on a busy disk is first seen as an empty file, which is another fault.
-        let place = format!("{name}: line 3, column 14");
-        let shown =
-            eventually(&place, || error().as_str().filter(|text| text.contains(&place)).map(String::from));
-        assert!(rig.log().contains(&shown) && rig.run("status").contains(&shown));
-        rig.write(name, good);
-        eventually("the fault is cleared", || error().is_null().then_some(()));
+        sandbox.write(name, "{\n\n  \"version\": ?");
+        // A write that stalls on a busy disk is first seen as an empty file, which is another error.
+        let location = format!("{name}: line 3, column 14");
+        let shown = eventually(&location, || {
+            error().as_str().filter(|text| text.contains(&location)).map(String::from)
+        });
+        assert!(sandbox.log().contains(&shown) && sandbox.run("status").contains(&shown));
+        sandbox.write(name, good);
+        eventually("the error is cleared", || error().is_null().then_some(()));
     }
-    assert_eq!(flaws(&rig.sound(from, rig.now().max(from + 4800) - from)), [0; 0]);
-    assert_eq!(rig.status()["voices"]["active"], 1, "the pedal is still down");
+    assert_eq!(glitches_ms(&sandbox.output(from, sandbox.frames_played().max(from + 4800) - from)), [0; 0]);
+    assert_eq!(sandbox.status()["voices"]["active"], 1, "the pedal is still down");
 }
 
 #[test]
 fn a_note_under_the_pedal_outlasts_an_unchanged_save_and_a_change_to_another_part() {
-    let rig = rig_with_own_preset("");
+    let sandbox = sandbox_with_own_preset("");
     let split = |voices: u8| {
         let upper = format!(
             r#"{{"name": "upper", "instrument": "own", "keys": [60, 127], "set": {{"voices": {voices}}}}}"#
         );
         format!(r#"{{"parts": [{{"name": "lower", "instrument": "own", "keys": [36, 59]}}, {upper}]}}"#)
     };
-    rig.write(PRESET, split(8));
-    let _daemon = rig.start("--device plain --period 256");
-    rig.play(&[0xB0, 64, 127, 0x90, 45, 110, 45, 0]);
-    let from = rig.onset(0) + RATE_HZ / 4;
-    rig.configure(&config(""));
-    rig.sound(rig.now(), RATE_HZ / 2);
-    rig.write(PRESET, split(9));
-    rig.await_value("upper/voices", 9.0);
-    rig.configure(&config(r#""upper/humanize": 0.25"#));
-    rig.await_value("upper/humanize", 0.25);
-    assert_eq!(flaws(&rig.sound(from, rig.now() + RATE_HZ / 4 - from)), [0; 0]);
+    sandbox.write(PRESET, split(8));
+    let _daemon = sandbox.start("--device plain --period 256");
+    sandbox.send_midi(&[0xB0, 64, 127, 0x90, 45, 110, 45, 0]);
+    let from = sandbox.onset(0) + RATE_HZ / 4;
+    sandbox.configure(&config(""));
+    sandbox.output(sandbox.frames_played(), RATE_HZ / 2);
+    sandbox.write(PRESET, split(9));
+    sandbox.await_value("upper/voices", 9.0);
+    sandbox.configure(&config(r#""upper/humanize": 0.25"#));
+    sandbox.await_value("upper/humanize", 0.25);
+    assert_eq!(glitches_ms(&sandbox.output(from, sandbox.frames_played() + RATE_HZ / 4 - from)), [0; 0]);
 
-    rig.play(&[0x90, 52, 110, 52, 0]);
-    rig.sound(rig.now(), RATE_HZ);
-    assert_eq!(rig.status()["voices"]["active"], 2, "the pedal holds the old note and a new one");
+    sandbox.send_midi(&[0x90, 52, 110, 52, 0]);
+    sandbox.output(sandbox.frames_played(), RATE_HZ);
+    assert_eq!(sandbox.status()["voices"]["active"], 2, "the pedal holds the old note and a new one");
 }
 
 #[test]
 fn a_new_excitation_file_is_heard() {
-    let rig = rig_with_own_preset("");
-    let _daemon = rig.start("--device plain");
+    let sandbox = sandbox_with_own_preset("");
+    let _daemon = sandbox.start("--device plain");
     let sounds = fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../../excitations/pipa")).unwrap();
     let sounds: Vec<_> = sounds.map(|entry| entry.unwrap().path()).collect();
     let own = format!("state/excitations/pipa/{}", sounds[0].file_name().unwrap().to_str().unwrap());
-    rig.write(&own, "no sound");
-    rig.await_status("it is read", |status| status["config"]["error"].to_string().contains(&own));
-    rig.write(&own, fs::read(&sounds[1]).unwrap());
-    rig.await_status("it is mended", |status| status["config"]["error"].is_null());
-    assert!(rig.log().contains("preset mine has changed"));
+    sandbox.write(&own, "no sound");
+    sandbox.await_status("it is read", |status| status["config"]["error"].to_string().contains(&own));
+    sandbox.write(&own, fs::read(&sounds[1]).unwrap());
+    sandbox.await_status("it is mended", |status| status["config"]["error"].is_null());
+    assert!(sandbox.log().contains("preset mine has changed"));
 }
 
 #[test]
 fn a_live_value_lasts_until_its_own_line_is_edited() {
-    let rig = rig_with_own_preset("");
-    let _daemon = rig.start("--device plain");
-    rig.run("set reverb.mix 0.9");
-    rig.write(PRESET, preset(r#""humanize": 0.25"#));
-    rig.await_value("humanize", 0.25);
-    assert_eq!(rig.run("get reverb.mix"), "0.9  (set live)\n");
-    rig.write(PRESET, preset(r#""reverb.mix": 0.4"#));
-    rig.await_value("reverb.mix", 0.4);
-    assert_eq!(rig.run("get reverb.mix"), "0.4  (from the preset)\n");
+    let sandbox = sandbox_with_own_preset("");
+    let _daemon = sandbox.start("--device plain");
+    sandbox.run("set reverb.mix 0.9");
+    sandbox.write(PRESET, preset(r#""humanize": 0.25"#));
+    sandbox.await_value("humanize", 0.25);
+    assert_eq!(sandbox.run("get reverb.mix"), "0.9  (set live)\n");
+    sandbox.write(PRESET, preset(r#""reverb.mix": 0.4"#));
+    sandbox.await_value("reverb.mix", 0.4);
+    assert_eq!(sandbox.run("get reverb.mix"), "0.4  (from the preset)\n");
 
-    rig.configure(r#""preset": "pipa-solo""#);
-    rig.await_status("the config's new preset plays", |status| status["preset"] == "pipa-solo");
+    sandbox.configure(r#""preset": "pipa-solo""#);
+    sandbox.await_status("the config's new preset plays", |status| status["preset"] == "pipa-solo");
 }

@@ -1,14 +1,14 @@
 //! The daemon as its users meet it: the real binary, real ALSA devices, a FIFO and the socket.
 
 mod cards;
-mod concert;
+mod clients;
 mod control;
-mod ear;
 mod editing;
+mod measure;
 mod playing;
-mod power;
-mod programs;
-mod rig;
+mod recovery;
+mod sandbox;
 mod sensors;
 mod service;
+mod set_list;
 mod soak;

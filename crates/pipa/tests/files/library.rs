@@ -7,20 +7,20 @@ use pipa_patch::wav::Audio;
 static ALLOCATOR: AllocDisabler = AllocDisabler;
 
 /// The left channel of a note that is sent after 100 frames, in two pieces.
-fn play(block: usize) -> (Vec<f32>, usize) {
+fn play(buffer_frames: usize) -> (Vec<f32>, usize) {
     let mut synth = Synth::new("pipa", 44_100).unwrap();
     let (mut left, mut right) = (vec![1.0; 20_000], vec![1.0; 20_000]);
     synth.render(&mut left[..100], &mut right[..100]);
     synth.midi(&[0x90, 69]);
     synth.midi(&[100]);
-    for (left, right) in left[100..].chunks_mut(block).zip(right[100..].chunks_mut(block)) {
+    for (left, right) in left[100..].chunks_mut(buffer_frames).zip(right[100..].chunks_mut(buffer_frames)) {
         synth.render(left, right);
     }
     (left, synth.latency_frames())
 }
 
 #[test]
-fn a_note_sounds_after_the_stated_latency_in_blocks_of_any_size() {
+fn a_note_sounds_after_the_stated_latency_in_buffers_of_any_size() {
     let (samples, latency) = play(4096);
     let onset = samples.iter().position(|sample| *sample != 0.0).unwrap();
     assert!((100 + latency..104 + latency).contains(&onset), "{onset}");

@@ -70,8 +70,8 @@ fn a_name_sends_no_control_code_to_the_terminal_even_in_json() {
     let name = "a\u{1b}[2j\u{9b}\u{7f}\u{202e}\nerror: 琵琶";
     home.write("a.json", serde_json::json!({ "parts": [{ "name": name }, {}] }).to_string());
     let json = home.succeeds("params --json --preset a.json");
-    let fault = home.fails("render none\u{1b}.mid -o out.wav", 1);
-    for text in [&json, &fault, &home.succeeds("params --preset a.json")] {
+    let error = home.fails("render none\u{1b}.mid -o out.wav", 1);
+    for text in [&json, &error, &home.succeeds("params --preset a.json")] {
         assert!(
             !text.contains(['\u{1b}', '\u{9b}', '\u{7f}', '\u{202e}']) && !text.contains("\nerror"),
             "{text}"

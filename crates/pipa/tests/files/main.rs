@@ -1,6 +1,6 @@
 //! The commands that work on files, and the library, as a user would call them.
 
-mod faults;
+mod errors;
 mod frozen;
 mod generated;
 mod library;

@@ -48,7 +48,7 @@ fn the_default_is_stereo_24_bits_at_48_khz_and_the_report_is_true() {
 }
 
 #[test]
-fn the_sound_and_its_length_do_not_depend_on_the_block() {
+fn the_sound_and_its_length_do_not_depend_on_the_buffer_size() {
     let home = with_phrase();
     let render =
         |block| home.render(&format!("--float --set reverb.decay_s=0.3 --set sympathy=0 --block {block}")).0;
@@ -59,7 +59,7 @@ fn the_sound_and_its_length_do_not_depend_on_the_block() {
 }
 
 #[test]
-fn the_portable_kernel_sounds_like_the_vector_one() {
+fn the_portable_simd_level_sounds_like_the_vector_one() {
     let home = with_phrase();
     let (vector, _) = home.render("--float --tail 1");
     finished(home.command("render in.mid -o plain.wav --float --tail 1").env("PIPA_KERNEL", "portable"), 0);

@@ -14,14 +14,14 @@ use std::path::PathBuf;
 use std::process::Command;
 
 /// A user's home folder, in which the commands run.
-struct Studio(tempfile::TempDir);
+struct Home(tempfile::TempDir);
 
-impl Studio {
+impl Home {
     fn new() -> Self {
-        let studio = Self(tempfile::Builder::new().prefix("琵琶 ").tempdir().unwrap());
+        let home = Self(tempfile::Builder::new().prefix("琵琶 ").tempdir().unwrap());
         // With a config of their own, a user does not see the files of an installed package.
-        studio.write(".config/pipa/pipa.json", "{}");
-        studio
+        home.write(".config/pipa/pipa.json", "{}");
+        home
     }
 
     fn path(&self, name: &str) -> PathBuf {

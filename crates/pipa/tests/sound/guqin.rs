@@ -1,17 +1,17 @@
 //! The guqin against the figures of Penttinen and others (2006).
 
 use crate::measure::{Sound, cents, hz};
-use crate::take::Take;
+use crate::score::Score;
 
 const SLIDE: u8 = 28;
 
-fn guqin() -> Take {
-    Take::steady("guqin")
+fn guqin() -> Score {
+    Score::steady("guqin")
 }
 
 #[test]
 fn the_lowest_string_has_the_measured_figures() {
-    let sound = guqin().rate(16_000).note(36).play(10.0);
+    let sound = guqin().rate(16_000).note(36).mono(10.0);
     let spectrum = sound.between(0.02, 1.2).spectrum();
     assert!((0.75..1.33).contains(&(spectrum.inharmonicity(hz(36), 20) / 3.8e-5)));
     assert!((spectrum.partial_db(36, 4) - spectrum.partial_db(36, 1) - 17.0).abs() < 3.0);
@@ -23,7 +23,7 @@ fn the_lowest_string_has_the_measured_figures() {
 
 #[test]
 fn partials_fade_and_return() {
-    let track = guqin().rate(16_000).note(36).play(2.5).track(6.0 * hz(36), hz(36));
+    let track = guqin().rate(16_000).note(36).mono(2.5).track(6.0 * hz(36), hz(36));
     let returns_db =
         |now: usize| track[now..].iter().map(|point| point.db).fold(f64::MIN, f64::max) - track[now].db;
     assert!((0..track.len()).any(|now| returns_db(now) > 6.0));
@@ -32,29 +32,29 @@ fn partials_fade_and_return() {
 #[test]
 fn a_fingertip_stop_is_shorter_than_a_nails_and_an_open_string_is_neither() {
     let late_db =
-        |key: u8, stop: f64| guqin().set("stop.damping", stop).note(key).play(1.5).between(1.0, 1.5).rms_db();
+        |key: u8, stop: f64| guqin().set("stop.damping", stop).note(key).mono(1.5).between(1.0, 1.5).rms_db();
     assert!(late_db(55, 1.0) < late_db(55, 0.25) - 6.0);
     assert_eq!(late_db(50, 1.0), late_db(50, 0.25));
 }
 
 #[test]
 fn a_glide_of_a_fifth_is_smooth_and_keeps_ringing() {
-    let sound = guqin().tap(0.0, SLIDE).note(52).down(0.2, 59, 100).play(1.3);
+    let sound = guqin().tap(0.0, SLIDE).note(52).note_on(0.2, 59, 100).mono(1.3);
     assert_eq!(sound.clicks_after(0.1, 60.0), [0.0; 0]);
     let track = sound.track(hz(55.5), 0.7 * hz(52));
     let gliding: Vec<f64> =
         track.iter().filter(|p| (0.25..0.65).contains(&p.seconds)).map(|p| cents(p.hz, hz(52))).collect();
     assert!(gliding.windows(2).all(|two| (5.0..25.0).contains(&(two[1] - two[0]))), "{gliding:?}");
     assert!(sound.between(0.8, 1.3).spectrum().cents_from(59).abs() < 5.0);
-    assert!(sound.between(0.8, 1.3).rms_db() > guqin().note(52).play(1.3).between(0.8, 1.3).rms_db() - 12.0);
+    assert!(sound.between(0.8, 1.3).rms_db() > guqin().note(52).mono(1.3).between(0.8, 1.3).rms_db() - 12.0);
 }
 
 #[test]
 fn friction_follows_the_fingers_speed() {
     let friction = |frets_per_s: u8| -> Sound {
-        let take = guqin().set("phantom", 0).set("slide.frets_per_s", frets_per_s);
-        let take = take.tap(0.0, SLIDE).note(52).down(0.2, 64, 100);
-        take.clone().play(0.5).minus(&take.set("slide.friction", 0).play(0.5))
+        let score = guqin().set("phantom", 0).set("slide.frets_per_s", frets_per_s);
+        let score = score.tap(0.0, SLIDE).note(52).note_on(0.2, 64, 100);
+        score.clone().mono(0.5).minus(&score.set("slide.friction", 0).mono(0.5))
     };
     let (slow, fast) = (friction(4), friction(14));
     assert!(fast.between(0.0, 0.19).peak_db() < -120.0);
@@ -66,9 +66,9 @@ fn friction_follows_the_fingers_speed() {
 #[test]
 fn phantom_partials_grow_as_the_square_of_the_stroke() {
     let levels_db = |velocity: u8| {
-        let take = guqin().down(0.0, 36, velocity);
-        let plain = take.clone().set("phantom", 0).play(0.5);
-        (plain.rms_db(), take.play(0.5).minus(&plain).rms_db())
+        let score = guqin().note_on(0.0, 36, velocity);
+        let plain = score.clone().set("phantom", 0).mono(0.5);
+        (plain.rms_db(), score.mono(0.5).minus(&plain).rms_db())
     };
     let (soft, hard) = (levels_db(50), levels_db(120));
     assert!((-45.0..-20.0).contains(&(hard.1 - hard.0)));

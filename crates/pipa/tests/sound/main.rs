@@ -1,15 +1,15 @@
 //! The physics of the factory instruments, measured on what the whole engine plays.
 
-mod database;
+mod every_model;
+mod excitations;
 mod guqin;
 mod measure;
-mod neck;
 mod network;
 mod organ;
 mod piano;
 mod piano_fit;
 mod pipa;
-mod stage;
-mod take;
+mod score;
+mod string_choice;
 mod techniques;
 mod violin;

@@ -68,7 +68,7 @@ impl Sound {
     /// Follows the partial near `centre_hz`, whose neighbours are `spacing_hz` away.
     pub fn track(&self, centre_hz: f64, spacing_hz: f64) -> Vec<Point> {
         let length = (self.rate_hz * (6.0 / spacing_hz).max(0.02)) as usize;
-        let kernel: Vec<(f64, f64)> = (0..length)
+        let weights: Vec<(f64, f64)> = (0..length)
             .map(|n| {
                 let weight = (1.0 - (TAU * n as f64 / length as f64).cos()).powi(2) / length as f64;
                 let (sin, cos) = (TAU * centre_hz * n as f64 / self.rate_hz).sin_cos();
@@ -76,7 +76,7 @@ impl Sound {
             })
             .collect();
         let at = |start: usize| {
-            let terms = kernel.iter().zip(&self.samples[start..]);
+            let terms = weights.iter().zip(&self.samples[start..]);
             terms.fold((0.0, 0.0), |(re, im), (k, &x)| (re + k.0 * f64::from(x), im + k.1 * f64::from(x)))
         };
         let hop = (0.25 * self.rate_hz / centre_hz).max(1.0) as usize;

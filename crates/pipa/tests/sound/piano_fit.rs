@@ -1,6 +1,6 @@
 //! `fit --model piano`, on notes of a piano whose curves are known.
 
-use crate::take::Take;
+use crate::score::Score;
 use pipa_analysis::Bands;
 use pipa_analysis::bands::as_recorded;
 use pipa_analysis::fit::{Dataset, FITTERS, Fitted, Inputs, Job, NoteOn};
@@ -14,7 +14,7 @@ use pipa_patch::Loader;
 
 /// With white noise whose peak is `hiss` of the note's.
 fn record(preset: &str, key: u8, velocity: u8, seconds: f64, hiss: f32) -> Vec<f32> {
-    let sound = Take::steady(preset).down(0.1, key, velocity).play(0.1 + seconds);
+    let sound = Score::steady(preset).note_on(0.1, key, velocity).mono(0.1 + seconds);
     let (level, mut random) = (hiss * 10_f32.powf(sound.peak_db() as f32 / 20.0), Random::new(1, 0));
     sound.samples.iter().map(|sample| sample + level * random.signed()).collect()
 }

@@ -1,7 +1,7 @@
 //! Each technique differs from the pluck in the way that its description says.
 
 use crate::measure::{Point, Sound, cents, hz};
-use crate::take::Take;
+use crate::score::Score;
 use pipa_dsp::random::Random;
 
 const PLUCK: u8 = 24;
@@ -17,8 +17,8 @@ const SLAP: u8 = 33;
 const TWIST: u8 = 34;
 const NOISE: u8 = 35;
 
-fn with(switch: u8) -> Take {
-    Take::steady("pipa").tap(0.0, switch)
+fn with(switch: u8) -> Score {
+    Score::steady("pipa").tap(0.0, switch)
 }
 
 /// The fundamental in cents above `key`, once the knock is over. It may rise by a third.
@@ -27,8 +27,8 @@ fn pitch_track(sound: &Sound, key: u8) -> Vec<(f64, f64)> {
     track.iter().skip(10).map(|&Point { seconds, hz: now, .. }| (seconds, cents(now, hz(key)))).collect()
 }
 
-fn strokes(take: Take, seconds: f64) -> Vec<f64> {
-    take.play(seconds).clicks(70.0)
+fn strokes(score: Score, seconds: f64) -> Vec<f64> {
+    score.mono(seconds).clicks(70.0)
 }
 
 /// The power a half step between the partials, against theirs.
@@ -40,7 +40,7 @@ fn between_partials_db(sound: &Sound, note: f64) -> f64 {
 
 #[test]
 fn a_pressed_note_is_short_and_dull() {
-    let (plucked, pressed) = (with(PLUCK).note(66).play(3.5), with(PRESSED).note(66).play(1.5));
+    let (plucked, pressed) = (with(PLUCK).note(66).mono(3.5), with(PRESSED).note(66).mono(1.5));
     assert!(plucked.t60_s(hz(66), hz(66)) > 4.0);
     assert!((pressed.t60_s(hz(66), hz(66)) / 1.3 - 1.0).abs() < 0.1);
     let high_db = |sound: &Sound| {
@@ -53,7 +53,7 @@ fn a_pressed_note_is_short_and_dull() {
 #[test]
 fn push_and_pull_have_the_papers_timing() {
     for (switch, start_s, interval) in [(PUSH, 0.25, 300.0), (PULL, 0.6, 200.0)] {
-        let track = pitch_track(&with(switch).note(66).play(1.5), 66);
+        let track = pitch_track(&with(switch).note(66).mono(1.5), 66);
         let passes = |share: f64| track.iter().find(|(_, cents)| *cents > share * interval).unwrap().0;
         assert!((passes(0.02) - start_s).abs() < 0.025, "it starts at {}", passes(0.02));
         assert!((passes(0.98) - passes(0.02) - 0.23).abs() < 0.03, "it ends at {}", passes(0.98));
@@ -76,7 +76,7 @@ fn a_bend_keeps_the_strings_energy() {
     let preset = folder.path().join("preset.json");
     std::fs::write(&preset, r#"{ "instrument": "./bare.json" }"#).unwrap();
     let level_db = |switch| {
-        Take::steady(preset.to_str().unwrap()).tap(0.0, switch).note(66).play(1.2).between(0.9, 1.2).rms_db()
+        Score::steady(preset.to_str().unwrap()).tap(0.0, switch).note(66).mono(1.2).between(0.9, 1.2).rms_db()
     };
     for (switch, semitones) in [(PUSH, 3.0), (PULL, 2.0)] {
         // The same energy passes more often on a tighter string.
@@ -88,7 +88,7 @@ fn a_bend_keeps_the_strings_energy() {
 #[test]
 fn a_bend_can_come_back_or_start_bent() {
     let at = |shape: &str, seconds: f64| {
-        let track = pitch_track(&with(PUSH).set("push.shape", shape).note(66).play(1.2), 66);
+        let track = pitch_track(&with(PUSH).set("push.shape", shape).note(66).mono(1.2), 66);
         (track.iter().find(|(time, _)| *time >= seconds).unwrap().1 / 100.0).round()
     };
     assert_eq!([0.2, 0.55, 1.0].map(|seconds| at("up-and-back", seconds)), [0.0, 3.0, 0.0]);
@@ -98,7 +98,7 @@ fn a_bend_can_come_back_or_start_bent() {
 #[test]
 fn the_first_pitch_lingers_faintly_after_a_push() {
     let first_against_second_db = |sympathy: u8| {
-        let spectrum = with(PUSH).set("sympathy", sympathy).note(66).play(1.0).between(0.55, 1.0).spectrum();
+        let spectrum = with(PUSH).set("sympathy", sympathy).note(66).mono(1.0).between(0.55, 1.0).spectrum();
         spectrum.peak(2.0 * hz(66), 2.0).1 - spectrum.peak(2.0 * hz(69), 5.0).1
     };
     assert!((-45.0..-15.0).contains(&first_against_second_db(1)), "{}", first_against_second_db(1));
@@ -110,15 +110,15 @@ fn an_octave_of_pitch_bend_is_clean_slow_or_sudden() {
     for (key, direction, steps) in
         [(45, 1, 1), (45, -1, 1), (60, 1, 60), (60, -1, 60), (72, 1, 1), (72, -1, 1)]
     {
-        let mut take = with(PLUCK).midi(0.0, &[0xB0, 101, 0, 100, 0, 6, 12]).note(key);
+        let mut score = with(PLUCK).midi(0.0, &[0xB0, 101, 0, 100, 0, 6, 12]).note(key);
         for step in 1..=steps {
             let value = (8192 + direction * 8192 * step / steps).min(16_383);
-            take = take.midi(
+            score = score.midi(
                 0.2 + 0.3 * f64::from(step - 1) / f64::from(steps),
                 &[0xE0, value as u8 & 127, (value >> 7) as u8],
             );
         }
-        let (sound, note) = (take.play(1.4), f64::from(key) + 12.0 * f64::from(direction));
+        let (sound, note) = (score.mono(1.4), f64::from(key) + 12.0 * f64::from(direction));
         assert_eq!(sound.clicks_after(0.1, 55.0), [0.0; 0], "{key} to {note}");
         let settled = sound.between(0.7, 1.4);
         assert!(settled.spectrum().cents_from(note).abs() < 3.0, "{key} to {note}");
@@ -129,8 +129,8 @@ fn an_octave_of_pitch_bend_is_clean_slow_or_sudden() {
 #[test]
 fn a_slide_is_heard_in_steps_with_no_new_stroke() {
     let share_on_frets = |style: &str| {
-        let take = with(SLIDE).set("slide.style", style).set("slide.frets_per_s", 8);
-        let sound = take.note(66).down(0.3, 69, 100).up(0.35, 66).play(1.0);
+        let score = with(SLIDE).set("slide.style", style).set("slide.frets_per_s", 8);
+        let sound = score.note(66).note_on(0.3, 69, 100).note_off(0.35, 66).mono(1.0);
         assert_eq!(sound.clicks_after(0.1, 60.0), [0.0; 0]);
         let track = pitch_track(&sound, 66);
         assert!((track.last().unwrap().1 - 300.0).abs() < 2.0);
@@ -145,9 +145,9 @@ fn a_slide_is_heard_in_steps_with_no_new_stroke() {
 #[test]
 fn hammer_on_and_pull_off_change_the_note_softly_on_one_string() {
     for (from, to) in [(66, 68), (68, 66)] {
-        let take = with(SLIDE).set("slide.style", "hammer").note(from).down(0.3, to, 100);
-        assert_eq!(take.clone().stereo(0.4).meters.voices_peak, 1);
-        let sound = take.play(0.8);
+        let score = with(SLIDE).set("slide.style", "hammer").note(from).note_on(0.3, to, 100);
+        assert_eq!(score.clone().stereo(0.4).meters.voices_peak, 1);
+        let sound = score.mono(0.8);
         assert!(sound.between(0.35, 0.8).spectrum().cents_from(to).abs() < 2.0);
         assert!(sound.between(0.3, 0.35).peak_db() < sound.peak_db() - 8.0);
     }
@@ -156,7 +156,7 @@ fn hammer_on_and_pull_off_change_the_note_softly_on_one_string() {
 #[test]
 fn vibrato_only_raises_the_pitch() {
     for message in [&[0xB0, 1, 127][..], &[0xD0, 127]] {
-        let track = pitch_track(&with(PLUCK).note(66).midi(0.01, message).play(1.2), 66);
+        let track = pitch_track(&with(PLUCK).note(66).midi(0.01, message).mono(1.2), 66);
         let (least, most) = track.iter().fold((f64::MAX, f64::MIN), |(l, m), &(_, x)| (l.min(x), m.max(x)));
         assert!((-2.0..5.0).contains(&least) && (62.0..72.0).contains(&most), "{least} to {most} cents");
         let rises = track.windows(2).filter(|two| two[0].1 < 35.0 && two[1].1 >= 35.0).count();
@@ -166,7 +166,7 @@ fn vibrato_only_raises_the_pitch() {
 
 #[test]
 fn a_wheel_keeps_its_level_and_no_two_strokes_are_alike() {
-    let sound = Take::new("pipa").tap(0.0, WHEEL).note(66).up(10.0, 66).play(10.5);
+    let sound = Score::new("pipa").tap(0.0, WHEEL).note(66).note_off(10.0, 66).mono(10.5);
     let times = sound.clicks(55.0);
     assert!((135..=145).contains(&times.len()) && times[times.len() - 1] < 10.0, "{} strokes", times.len());
     assert!((sound.between(9.0, 10.0).rms_db() - sound.between(1.0, 2.0).rms_db()).abs() < 1.5);
@@ -186,7 +186,7 @@ fn a_wheel_keeps_its_level_and_no_two_strokes_are_alike() {
 #[test]
 fn a_wheel_has_five_fingers_and_a_roll_two_nails() {
     for (switch, nails, count) in [(WHEEL, 5, 28), (ROLL, 2, 24)] {
-        let sound = with(switch).set("nail.damping_db", 60).note(66).play(1.97);
+        let sound = with(switch).set("nail.damping_db", 60).note(66).mono(1.97);
         let times = sound.clicks(70.0);
         assert_eq!(times.len(), count);
         let edges = sound.edges();
@@ -202,7 +202,7 @@ fn a_wheel_has_five_fingers_and_a_roll_two_nails() {
 #[test]
 fn pressure_drives_a_wheel_harder_and_faster() {
     let [light, pressed] =
-        [0, 127].map(|pressure| with(WHEEL).down(0.0, 66, 60).midi(0.0, &[0xD0, pressure]).play(2.0));
+        [0, 127].map(|pressure| with(WHEEL).note_on(0.0, 66, 60).midi(0.0, &[0xD0, pressure]).mono(2.0));
     assert!(pressed.rms_db() > light.rms_db() + 6.0);
     assert!(pressed.clicks(70.0).len() >= light.clicks(70.0).len() + 6);
 }
@@ -211,15 +211,16 @@ fn pressure_drives_a_wheel_harder_and_faster() {
 fn a_wheel_or_a_roll_can_span_the_strings() {
     for (switch, name) in [(WHEEL, "wheel.strings"), (ROLL, "roll.strings")] {
         for span in 2..=4 {
-            let played = with(switch).set(name, span).note(66).up(0.5, 66).stereo(1.5);
-            assert_eq!((played.meters.voices_peak, played.meters.voices_active), (span, 0));
+            let rendered = with(switch).set(name, span).note(66).note_off(0.5, 66).stereo(1.5);
+            assert_eq!((rendered.meters.voices_peak, rendered.meters.voices_active), (span, 0));
         }
     }
 }
 
 #[test]
 fn the_hands_combine_and_the_first_switch_clears_both() {
-    let sound = with(WHEEL).tap(0.0, PUSH).note(66).up(1.0, 66).tap(1.2, PLUCK).down(1.3, 66, 100).play(2.3);
+    let sound =
+        with(WHEEL).tap(0.0, PUSH).note(66).note_off(1.0, 66).tap(1.2, PLUCK).note_on(1.3, 66, 100).mono(2.3);
     assert!(sound.between(0.0, 1.0).clicks(70.0).len() >= 13);
     assert!(cents(sound.between(0.5, 1.0).spectrum().peak(420.0, 70.0).0, hz(69)).abs() < 40.0);
     assert_eq!(sound.clicks_after(1.2, 70.0).len(), 1);
@@ -228,8 +229,9 @@ fn the_hands_combine_and_the_first_switch_clears_both() {
 
 #[test]
 fn a_held_switch_lasts_until_it_lifts() {
-    let take = Take::steady("pipa").down(0.0, WHEEL, 64).note(66).up(0.5, WHEEL).down(1.0, 60, 100);
-    let times = strokes(take, 1.6);
+    let score =
+        Score::steady("pipa").note_on(0.0, WHEEL, 64).note(66).note_off(0.5, WHEEL).note_on(1.0, 60, 100);
+    let times = strokes(score, 1.6);
     assert!(times.len() >= 8 && times.iter().filter(|&&at| at > 0.51).count() == 1, "{times:?}");
 }
 
@@ -237,8 +239,8 @@ fn a_held_switch_lasts_until_it_lifts() {
 fn the_wheel_and_the_bends_take_hold_of_a_ringing_note() {
     let times = strokes(with(PLUCK).note(66).tap(0.5, WHEEL), 1.0);
     assert!(times.len() >= 7 && (0.5..0.53).contains(&times[1]), "{times:?}");
-    for take in [with(PLUCK).tap(0.5, PUSH), with(PLUCK).turn(0.5, "technique", 7.0)] {
-        assert!(take.note(66).play(1.2).between(0.8, 1.2).spectrum().cents_from(69).abs() < 3.0);
+    for score in [with(PLUCK).tap(0.5, PUSH), with(PLUCK).automate(0.5, "technique", 7.0)] {
+        assert!(score.note(66).mono(1.2).between(0.8, 1.2).spectrum().cents_from(69).abs() < 3.0);
     }
 }
 
@@ -246,17 +248,17 @@ fn the_wheel_and_the_bends_take_hold_of_a_ringing_note() {
 fn the_parameter_chooses_as_the_keyswitch_does() {
     let names = "pluck harmonic pressed wheel slide roll strum push pull slap twist noise".split(' ');
     for (switch, name) in (PLUCK..).zip(names) {
-        let play = |take: Take| take.note(62).down(0.1, 64, 90).play(0.7);
+        let play = |score: Score| score.note(62).note_on(0.1, 64, 90).mono(0.7);
         let by_switch = play(with(switch));
-        assert!(by_switch == play(Take::steady("pipa").set("technique", name)), "{name}");
-        assert_eq!(by_switch == play(Take::steady("pipa")), switch == PLUCK, "{name}");
+        assert!(by_switch == play(Score::steady("pipa").set("technique", name)), "{name}");
+        assert_eq!(by_switch == play(Score::steady("pipa")), switch == PLUCK, "{name}");
     }
 }
 
 #[test]
 fn a_harmonic_is_at_the_note_and_pure() {
     for key in [57, 64, 69, 81] {
-        let [plucked, harmonic] = [PLUCK, HARMONIC].map(|switch| with(switch).note(key).play(0.5));
+        let [plucked, harmonic] = [PLUCK, HARMONIC].map(|switch| with(switch).note(key).mono(0.5));
         let impurity_db = |sound: &Sound| {
             let spectrum = sound.between(0.0, 0.3).spectrum();
             spectrum.band_db(1.5 * hz(key), 12_000.0) - spectrum.band_db(0.5 * hz(key), 1.5 * hz(key))
@@ -270,16 +272,16 @@ fn a_harmonic_is_at_the_note_and_pure() {
 #[test]
 fn a_back_stroke_moves_the_string_the_other_way() {
     let [forward, back] = ["forward", "back"]
-        .map(|way| with(PLUCK).set("body.knock", 0).set("pluck.direction", way).note(60).play(0.2));
+        .map(|way| with(PLUCK).set("body.knock", 0).set("pluck.direction", way).note(60).mono(0.2));
     assert!(forward.minus(&back).rms_db() > forward.rms_db() + 4.0);
 }
 
 #[test]
 fn a_strum_crosses_the_held_notes_and_the_open_strings_in_order() {
     for (direction, order) in [("forward", [45, 50, 54, 63]), ("back", [63, 54, 50, 45])] {
-        let take = with(STRUM).set("strum.gap_ms", 300).set("strum.direction", direction);
-        let take = take.set("body.knock", 0).note(63).down(0.008, 54, 100);
-        let sound = take.clone().play(1.3);
+        let score = with(STRUM).set("strum.gap_ms", 300).set("strum.direction", direction);
+        let score = score.set("body.knock", 0).note(63).note_on(0.008, 54, 100);
+        let sound = score.clone().mono(1.3);
         let times = sound.clicks(80.0);
         assert_eq!(times.len(), 4);
         for (at, key) in times.into_iter().zip(order) {
@@ -289,13 +291,13 @@ fn a_strum_crosses_the_held_notes_and_the_open_strings_in_order() {
                 "{direction}: {key} at {at}"
             );
         }
-        assert_eq!(take.up(1.0, 63).up(1.0, 54).stereo(2.0).meters.voices_active, 0);
+        assert_eq!(score.note_off(1.0, 63).note_off(1.0, 54).stereo(2.0).meters.voices_active, 0);
     }
 }
 
 #[test]
 fn a_slap_snaps_and_starts_sharp() {
-    let [plucked, slapped] = [PLUCK, SLAP].map(|switch| with(switch).set("body.knock", 0).note(66).play(1.0));
+    let [plucked, slapped] = [PLUCK, SLAP].map(|switch| with(switch).set("body.knock", 0).note(66).mono(1.0));
     let top_db = |sound: &Sound| sound.between(0.0, 0.02).spectrum().band_db(4000.0, 16_000.0);
     assert!(top_db(&slapped) > top_db(&plucked) + 6.0 && slapped.peak_db() < -3.0);
     assert!(slapped.between(0.02, 0.08).spectrum().cents_from(66) > 8.0);
@@ -304,7 +306,7 @@ fn a_slap_snaps_and_starts_sharp() {
 
 #[test]
 fn a_twist_rattles_between_two_pitches() {
-    let [plucked, twisted] = [PLUCK, TWIST].map(|switch| with(switch).note(66).play(0.5).between(0.15, 0.45));
+    let [plucked, twisted] = [PLUCK, TWIST].map(|switch| with(switch).note(66).mono(0.5).between(0.15, 0.45));
     assert!(between_partials_db(&twisted, 66.0) > between_partials_db(&plucked, 66.0) + 15.0);
     let fizz_db = |sound: &Sound| sound.spectrum().band_db(5000.0, 16_000.0) - sound.rms_db();
     assert!(fizz_db(&twisted) > fizz_db(&plucked) + 10.0);
@@ -312,7 +314,7 @@ fn a_twist_rattles_between_two_pitches() {
 
 #[test]
 fn the_noises_are_over_at_once() {
-    let [tap, click] = [48, 72].map(|key| with(NOISE).note(key).play(0.5));
+    let [tap, click] = [48, 72].map(|key| with(NOISE).note(key).mono(0.5));
     for sound in [&tap, &click] {
         assert!(sound.peak_db() > -22.0 && sound.between(0.25, 0.5).peak_db() < sound.peak_db() - 55.0);
     }
@@ -323,34 +325,37 @@ fn the_noises_are_over_at_once() {
 
 #[test]
 fn strums_that_overlap_keep_sounding_in_time() {
-    let take = (0..10).map(|n| 0.15 * f64::from(n)).fold(with(STRUM).set("strum.gap_ms", 50), |take, at| {
-        [50, 57, 62, 66].into_iter().fold(take, |take, key| take.down(at, key, 100).up(at + 0.14, key))
-    });
-    let sound = take.play(2.5);
+    let score =
+        (0..10).map(|n| 0.15 * f64::from(n)).fold(with(STRUM).set("strum.gap_ms", 50), |score, at| {
+            [50, 57, 62, 66]
+                .into_iter()
+                .fold(score, |score, key| score.note_on(at, key, 100).note_off(at + 0.14, key))
+        });
+    let sound = score.mono(2.5);
     assert!(sound.between(1.2, 1.5).rms_db() > -40.0 && sound.between(2.2, 2.5).peak_db() < -80.0);
 }
 
 #[test]
 fn a_wide_wheel_keeps_its_open_string_through_a_legato_and_then_stops() {
     for preset in ["pipa", "pipa-solo"] {
-        let take = Take::steady(preset).set("wheel.strings", 2).tap(0.0, WHEEL);
-        let take = take.note(66).down(0.3, 69, 100).up(0.35, 66);
+        let score = Score::steady(preset).set("wheel.strings", 2).tap(0.0, WHEEL);
+        let score = score.note(66).note_on(0.3, 69, 100).note_off(0.35, 66);
         // On four strings the second key needs the open one for itself.
-        assert!(preset != "pipa" || take.clone().stereo(1.2).meters.voices_active >= 2);
-        assert!(take.up(1.0, 69).stereo(2.5).is_silent, "{preset}");
+        assert!(preset != "pipa" || score.clone().stereo(1.2).meters.voices_active >= 2);
+        assert!(score.note_off(1.0, 69).stereo(2.5).is_silent, "{preset}");
     }
 }
 
 #[test]
 fn a_bend_takes_hold_of_a_lifted_note_that_is_let_ring() {
-    let take = with(PLUCK).set("release.time_s", 60).note(66).up(0.1, 66).tap(0.4, PUSH);
-    assert!(take.play(1.2).between(0.8, 1.2).spectrum().cents_from(69).abs() < 3.0);
+    let score = with(PLUCK).set("release.time_s", 60).note(66).note_off(0.1, 66).tap(0.4, PUSH);
+    assert!(score.mono(1.2).between(0.8, 1.2).spectrum().cents_from(69).abs() < 3.0);
 }
 
 #[test]
 fn switches_latch_in_the_order_in_which_they_went_down() {
-    let take = Take::steady("pipa").down(0.0, PLUCK, 64).tap(0.01, WHEEL).up(0.02, PLUCK);
-    assert!(strokes(take.down(0.1, 66, 100), 0.6).len() > 5);
+    let score = Score::steady("pipa").note_on(0.0, PLUCK, 64).tap(0.01, WHEEL).note_off(0.02, PLUCK);
+    assert!(strokes(score.note_on(0.1, 66, 100), 0.6).len() > 5);
 }
 
 #[test]
@@ -359,20 +364,20 @@ fn random_playing_with_random_settings_ends_in_silence() {
         let mut random = Random::new(seed, 0);
         let mut below = |limit: u64| (random.next_u64() % limit) as u8;
         let preset = ["pipa", "pipa-solo", "pipa-paper", "guqin"][seed as usize % 4];
-        let mut take = Take::new(preset)
+        let mut score = Score::new(preset)
             .rate([8000, 22_050, 48_000][usize::from(below(3))])
             .set("voices", 1 + below(20))
             .set("release.time_s", 0.2);
         for step in 0..400 {
             let (at, channel) = (f64::from(step) * 0.004, below(3));
-            take = match below(12) {
-                0..=2 => take.midi(at, &[0x90 | channel, 44 + below(16), below(128)]),
-                3 => take.midi(at, &[0x90 | channel, below(128), below(128)]),
-                4 | 5 => take.midi(at, &[0x80 | channel, 44 + below(16), 64]),
-                6 => take.down(at, PLUCK + below(12), 64),
-                7 => take.up(at, PLUCK + below(12)),
-                8 => take.midi(at, &[0xE0 | channel, 0, below(128), 0xD0 | channel, below(128)]),
-                9 => take.midi(
+            score = match below(12) {
+                0..=2 => score.midi(at, &[0x90 | channel, 44 + below(16), below(128)]),
+                3 => score.midi(at, &[0x90 | channel, below(128), below(128)]),
+                4 | 5 => score.midi(at, &[0x80 | channel, 44 + below(16), 64]),
+                6 => score.note_on(at, PLUCK + below(12), 64),
+                7 => score.note_off(at, PLUCK + below(12)),
+                8 => score.midi(at, &[0xE0 | channel, 0, below(128), 0xD0 | channel, below(128)]),
+                9 => score.midi(
                     at,
                     &[
                         0xB0 | channel,
@@ -384,15 +389,15 @@ fn random_playing_with_random_settings_ends_in_silence() {
                     let names = "decay brightness stiffness sympathy body.size nail.hardness pluck.position humanize \
                         wheel.strings roll.strings wheel.rate_hz strings.choice slide.style push.interval_semitones";
                     let name = names.split_whitespace().nth(usize::from(below(14))).unwrap();
-                    take.turn(at, name, [-1e9, 1.0, 2.0, 1e9][usize::from(below(4))])
+                    score.automate(at, name, [-1e9, 1.0, 2.0, 1e9][usize::from(below(4))])
                 }
             };
         }
         for status in 0xB0..0xB3 {
-            take = take.midi(1.7, &[status, 64, 0, 66, 0, 123, 0]);
+            score = score.midi(1.7, &[status, 64, 0, 66, 0, 123, 0]);
         }
-        let played = take.stereo(7.0);
-        assert!(played.left.iter().all(|x| x.abs() < 0.9), "seed {seed}");
-        assert!(played.is_silent && played.meters.voices_active == 0, "seed {seed}");
+        let rendered = score.stereo(7.0);
+        assert!(rendered.left.iter().all(|x| x.abs() < 0.9), "seed {seed}");
+        assert!(rendered.is_silent && rendered.meters.voices_active == 0, "seed {seed}");
     }
 }

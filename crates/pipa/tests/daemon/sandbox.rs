@@ -1,4 +1,4 @@
-//! A home of its own for the real binary, with real ALSA devices that write what they play to a file.
+//! A temporary home folder for the real binary, with ALSA devices that write what they play to a file.
 
 use pipa_devices::realtime::promote_this_thread;
 use rustix::fs::{CWD, Mode, mkfifoat};
@@ -25,12 +25,12 @@ pcm.paced {
 pcm.plain { type file  slave.pcm null  file "OUT"  format raw  hint.show on }
 "#;
 
-/// Polls until `look` finds something. The limit is for failures only, so a loaded machine passes.
+/// Polls until `probe` finds something. The timeout is long, so that a loaded machine passes.
 #[track_caller]
-pub fn eventually<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {
+pub fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
     let deadline = Instant::now() + Duration::from_secs(60);
     loop {
-        if let Some(found) = look() {
+        if let Some(found) = probe() {
             return found;
         }
         assert!(Instant::now() < deadline, "this never happened: {what}");
@@ -38,7 +38,7 @@ pub fn eventually<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {
     }
 }
 
-/// A child that is ended when the test is.
+/// A child process that is stopped when dropped.
 pub struct Process(pub Child);
 
 impl Process {
@@ -63,7 +63,7 @@ impl Process {
     }
 
     fn stop(&mut self) {
-        // Asked first, so that JACK frees its shared memory.
+        // SIGTERM first, so that JACK frees its shared memory.
         for signal in [Signal::TERM, Signal::KILL] {
             if let Ok(None) = self.0.try_wait() {
                 self.signal(signal);
@@ -82,23 +82,23 @@ impl Drop for Process {
     }
 }
 
-/// JACK's dummy driver. One runs at a time, because a machine has room for only a few.
-pub struct Clock {
+/// JACK's dummy driver. One runs at a time, because JACK allows only a few servers on a machine.
+pub struct JackServer {
     pub jackd: Process,
-    _turn: MutexGuard<'static, ()>,
+    _lock: MutexGuard<'static, ()>,
 }
 
-pub struct Rig {
+pub struct Sandbox {
     home: tempfile::TempDir,
 }
 
-impl Rig {
+impl Sandbox {
     pub fn new() -> Self {
-        let rig = Self { home: tempfile::tempdir().unwrap() };
-        rig.define_devices(DEVICES);
-        rig.make_fifo("midi");
-        rig.configure("");
-        rig
+        let sandbox = Self { home: tempfile::tempdir().unwrap() };
+        sandbox.define_devices(DEVICES);
+        sandbox.make_fifo("midi");
+        sandbox.configure("");
+        sandbox
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -114,7 +114,7 @@ impl Rig {
         mkfifoat(CWD, self.path(name), Mode::RUSR | Mode::WUSR).unwrap();
     }
 
-    /// `OUT` stands for the file that [`sound`](Self::sound) reads. `default` leads nowhere, so that no test
+    /// `OUT` stands for the file that [`output`](Self::output) reads. `default` leads nowhere, so that no test
     /// reaches a real card.
     pub fn define_devices(&self, devices: &str) {
         let devices = devices.replace("OUT", self.path("out.raw").to_str().unwrap());
@@ -141,54 +141,54 @@ impl Rig {
         command
     }
 
-    /// `pipa` with these words. `PIPA_BINARY` may name another build, by its absolute path.
-    pub fn pipa(&self, words: &str) -> Command {
+    /// `pipa` with these arguments. `PIPA_BINARY` may name another build, by its absolute path.
+    pub fn pipa(&self, arguments: &str) -> Command {
         let binary = std::env::var("PIPA_BINARY");
         let mut command = self.command(binary.as_deref().unwrap_or(env!("CARGO_BIN_EXE_pipa")));
-        command.args(words.split_whitespace());
+        command.args(arguments.split_whitespace());
         command
     }
 
-    /// Runs a command against this rig's daemon and no other.
-    pub fn try_run(&self, words: &str) -> Output {
-        self.pipa(words).args(["--socket", "pipa.sock"]).output().unwrap()
+    /// Runs a command against this sandbox's daemon and no other.
+    pub fn try_run(&self, arguments: &str) -> Output {
+        self.pipa(arguments).args(["--socket", "pipa.sock"]).output().unwrap()
     }
 
     /// The output of a command that must succeed.
     #[track_caller]
-    pub fn run(&self, words: &str) -> String {
-        let output = self.try_run(words);
-        assert!(output.status.success(), "{words}: {}", String::from_utf8_lossy(&output.stderr));
+    pub fn run(&self, arguments: &str) -> String {
+        let output = self.try_run(arguments);
+        assert!(output.status.success(), "{arguments}: {}", String::from_utf8_lossy(&output.stderr));
         String::from_utf8(output.stdout).unwrap()
     }
 
     /// The message of a command that must fail.
     #[track_caller]
-    pub fn refusal(&self, words: &str) -> String {
-        let output = self.try_run(words);
-        assert_eq!(output.status.code(), Some(1), "{words}");
+    pub fn run_failing(&self, arguments: &str) -> String {
+        let output = self.try_run(arguments);
+        assert_eq!(output.status.code(), Some(1), "{arguments}");
         String::from_utf8(output.stderr).unwrap()
     }
 
-    pub fn start_clock(&self) -> Clock {
-        static TURN: Mutex<()> = Mutex::new(());
-        let turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
-        Clock { jackd: self.start_jackd(), _turn: turn }
+    pub fn start_jack(&self) -> JackServer {
+        static LOCK: Mutex<()> = Mutex::new(());
+        let lock = LOCK.lock().unwrap_or_else(PoisonError::into_inner);
+        JackServer { jackd: self.start_jackd(), _lock: lock }
     }
 
     pub fn start_jackd(&self) -> Process {
         self.start_jackd_with("-r")
     }
 
-    /// With far fewer dropouts, where real-time priority is allowed. But this JACK stops for good if the
-    /// machine wakes it late ten times running, which [`jackd_has_given_up`](Self::jackd_has_given_up) tells.
-    pub fn restart_jackd_in_real_time(&self, clock: &mut Clock) {
-        clock.jackd.stop();
+    /// Real-time priority, where allowed, gives far fewer dropouts. But JACK then stops for good if it is
+    /// woken late ten times in a row, which [`jackd_has_stalled`](Self::jackd_has_stalled) tells.
+    pub fn restart_jackd_in_real_time(&self, jack: &mut JackServer) {
+        jack.jackd.stop();
         let is_allowed = std::thread::spawn(|| promote_this_thread(80).is_ok()).join().unwrap();
-        clock.jackd = self.start_jackd_with(if is_allowed { "-R -P 80 -m" } else { "-r" });
+        jack.jackd = self.start_jackd_with(if is_allowed { "-R -P 80 -m" } else { "-r" });
     }
 
-    pub fn jackd_has_given_up(&self) -> bool {
+    pub fn jackd_has_stalled(&self) -> bool {
         fs::read_to_string(self.path("jackd.log")).unwrap().contains("engine pausing")
     }
 
@@ -236,21 +236,21 @@ impl Rig {
         BufReader::new(stream)
     }
 
-    pub fn ask(&self, request: Value) -> Value {
+    pub fn request(&self, request: Value) -> Value {
         exchange(&mut self.connect(), request.to_string().as_bytes())
     }
 
     pub fn status(&self) -> Value {
-        self.ask(serde_json::json!({ "command": "status" }))
+        self.request(serde_json::json!({ "command": "status" }))
     }
 
     #[track_caller]
-    pub fn await_status(&self, what: &str, holds: impl Fn(&Value) -> bool) -> Value {
-        eventually(what, || Some(self.status()).filter(&holds))
+    pub fn await_status(&self, what: &str, condition: impl Fn(&Value) -> bool) -> Value {
+        eventually(what, || Some(self.status()).filter(&condition))
     }
 
     pub fn get(&self, name: &str) -> Value {
-        self.ask(serde_json::json!({ "command": "get", "name": name }))
+        self.request(serde_json::json!({ "command": "get", "name": name }))
     }
 
     #[track_caller]
@@ -260,7 +260,7 @@ impl Rig {
     }
 
     /// Opens the FIFO, writes and closes it, as `printf > midi` does.
-    pub fn play(&self, bytes: &[u8]) {
+    pub fn send_midi(&self, bytes: &[u8]) {
         fs::write(self.path("midi"), bytes).unwrap();
     }
 
@@ -268,14 +268,14 @@ impl Rig {
         fs::metadata(self.path("out.raw")).map_or(0, |metadata| metadata.len() as usize)
     }
 
-    /// The frames of stereo floats that the device has played.
-    pub fn now(&self) -> usize {
+    /// Assumes a device of stereo floats.
+    pub fn frames_played(&self) -> usize {
         self.bytes_played() / 8
     }
 
     /// Waits for these frames, and returns the sum of their two channels.
-    pub fn sound(&self, from: usize, frames: usize) -> Vec<f32> {
-        eventually("the device plays on", || (self.now() >= from + frames).then_some(()));
+    pub fn output(&self, from: usize, frames: usize) -> Vec<f32> {
+        eventually("the device plays on", || (self.frames_played() >= from + frames).then_some(()));
         let mut file = File::open(self.path("out.raw")).unwrap();
         let mut bytes = vec![0; 8 * frames];
         file.seek(SeekFrom::Start(8 * from as u64)).and_then(|_| file.read_exact(&mut bytes)).unwrap();
@@ -285,14 +285,15 @@ impl Rig {
 
     /// Waits for the first sound after frame `from`, and returns where it starts.
     pub fn onset(&self, from: usize) -> usize {
-        let loud = |at: usize| Some(at + self.sound(at, 1024).iter().position(|sample| sample.abs() > 1e-3)?);
+        let loud =
+            |at: usize| Some(at + self.output(at, 1024).iter().position(|sample| sample.abs() > 1e-3)?);
         (from..from + 60 * RATE_HZ).step_by(1024).find_map(loud).expect("no sound came")
     }
 }
 
 /// Sends a line and reads the answer.
 pub fn exchange(client: &mut BufReader<UnixStream>, line: &[u8]) -> Value {
-    // A refusal may come before the line has all been written.
+    // An error may come before the line has all been written.
     let _ = client.get_ref().write_all(&[line, b"\n"].concat());
     let mut answer = String::new();
     client.read_line(&mut answer).unwrap();

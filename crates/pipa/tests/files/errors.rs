@@ -1,4 +1,4 @@
-//! What goes wrong is said plainly, and costs the user nothing.
+//! Bad input gets a clear error, and damages none of the user's files.
 
 use crate::{Home, finished};
 use std::fs;
@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 #[test]
-fn a_bad_input_names_its_place_and_leaves_the_old_output() {
+fn a_bad_input_names_its_location_and_leaves_the_old_output() {
     let home = Home::new();
     home.midi(&[(0.0, &[0x90, 60, 100]), (0.5, &[0x80, 60, 0])], 1.0);
     home.write("cut.mid", &fs::read(home.path("in.mid")).unwrap()[..31]);

@@ -17,21 +17,21 @@ enum Action {
 }
 
 #[derive(Clone)]
-pub struct Take {
+pub struct Score {
     preset: Preset,
     rate_hz: u32,
     simd_level: SimdLevel,
     actions: Vec<(f64, Action)>,
 }
 
-pub struct Played {
+pub struct Rendered {
     pub left: Vec<f32>,
     pub right: Vec<f32>,
     pub meters: Meters,
     pub is_silent: bool,
 }
 
-impl Take {
+impl Score {
     /// `preset` is a factory name or a path.
     pub fn new(preset: &str) -> Self {
         let preset = pipa_files::factory_loader().preset(preset).unwrap();
@@ -62,29 +62,29 @@ impl Take {
     }
 
     /// Moves a live parameter.
-    pub fn turn(mut self, seconds: f64, name: &str, value: f32) -> Self {
+    pub fn automate(mut self, seconds: f64, name: &str, value: f32) -> Self {
         self.actions.push((seconds, Action::Set(ParamKey::named(name), value)));
         self
     }
 
-    pub fn down(self, seconds: f64, key: u8, velocity: u8) -> Self {
+    pub fn note_on(self, seconds: f64, key: u8, velocity: u8) -> Self {
         self.midi(seconds, &[0x90, key, velocity])
     }
 
-    pub fn up(self, seconds: f64, key: u8) -> Self {
+    pub fn note_off(self, seconds: f64, key: u8) -> Self {
         self.midi(seconds, &[0x80, key, 64])
     }
 
     pub fn tap(self, seconds: f64, key: u8) -> Self {
-        self.down(seconds, key, 64).up(seconds, key)
+        self.note_on(seconds, key, 64).note_off(seconds, key)
     }
 
     /// A key at velocity 100, held from the start.
     pub fn note(self, key: u8) -> Self {
-        self.down(0.0, key, 100)
+        self.note_on(0.0, key, 100)
     }
 
-    pub fn stereo(mut self, seconds: f64) -> Played {
+    pub fn stereo(mut self, seconds: f64) -> Rendered {
         let Self { rate_hz, simd_level, .. } = self;
         self.actions.sort_by(|a, b| a.0.total_cmp(&b.0));
         let frame = |seconds: f64| (seconds * f64::from(rate_hz)).round() as u64;
@@ -105,13 +105,13 @@ impl Take {
                 }
             })
         });
-        Played { left, right, meters: engine.meters(), is_silent: engine.is_silent() }
+        Rendered { left, right, meters: engine.meters(), is_silent: engine.is_silent() }
     }
 
     /// The mean of the channels.
-    pub fn play(self, seconds: f64) -> Sound {
+    pub fn mono(self, seconds: f64) -> Sound {
         let rate_hz = f64::from(self.rate_hz);
-        let Played { left, right, .. } = self.stereo(seconds);
+        let Rendered { left, right, .. } = self.stereo(seconds);
         Sound { rate_hz, samples: left.iter().zip(right).map(|(left, right)| 0.5 * (left + right)).collect() }
     }
 }

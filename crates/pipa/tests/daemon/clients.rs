@@ -1,6 +1,6 @@
 //! The socket as a user's program meets it, with nothing but docs/reference/socket.md to go by.
 
-use crate::rig::{Rig, eventually, exchange};
+use crate::sandbox::{Sandbox, eventually, exchange};
 use serde_json::{Value, json};
 use std::io::{BufRead, Write};
 use std::net::Shutdown;
@@ -23,8 +23,8 @@ fn documented_status_keys() -> Vec<String> {
 
 #[test]
 fn a_script_of_requests_is_answered_in_order_with_the_documented_keys() {
-    let rig = Rig::new();
-    let _daemon = rig.start("--device plain");
+    let sandbox = Sandbox::new();
+    let _daemon = sandbox.start("--device plain");
     let script = r#"
         {"command": "load", "preset": "pipa-solo"}
         {"command": "set", "name": "reverb.mix", "value": 0.5}
@@ -36,17 +36,17 @@ fn a_script_of_requests_is_answered_in_order_with_the_documented_keys() {
         {"command": "panic"}
         {"command": "get", "name": "reverb.mix"}
         {"command": "status"}"#;
-    let client = rig.connect();
+    let client = sandbox.connect();
     // As `nc -N` does.
     client.get_ref().write_all(script.as_bytes()).unwrap();
     client.get_ref().shutdown(Shutdown::Write).unwrap();
     let answers: Vec<Value> = client.lines().map(|line| line.unwrap().parse().unwrap()).collect();
-    let [load, set, choose, slip, play, keep, save, panic, get, status] = &answers[..] else {
+    let [load, set, choose, unknown_key, play, keep, save, panic, get, status] = &answers[..] else {
         panic!("{answers:?}")
     };
     assert_eq!(*load, json!({ "ok": true, "preset": "pipa-solo", "watched": true }));
     assert!(set["value"] == 0.5 && set["origin"] == "live" && choose["value"] == "wheel");
-    assert!(slip["ok"] == false && slip["error"].as_str().unwrap().contains("colour"));
+    assert!(unknown_key["ok"] == false && unknown_key["error"].as_str().unwrap().contains("colour"));
     assert_eq!([play, panic], [&json!({ "ok": true }); 2]);
     assert!(keep["notes"] == 1 && keep["midi"].as_str().unwrap().starts_with("TVRoZ"));
     assert!(save["file"].as_str().unwrap().ends_with("presets/mine.json") && save.get("warning").is_some());
@@ -67,25 +67,25 @@ fn a_script_of_requests_is_answered_in_order_with_the_documented_keys() {
 }
 
 #[test]
-fn the_thirty_third_client_takes_the_place_of_the_idlest() {
-    let rig = Rig::new();
-    let _daemon = rig.start("--device plain");
-    let mut clients: Vec<_> = (0..32).map(|_| rig.connect()).collect();
+fn the_thirty_third_client_disconnects_the_idlest() {
+    let sandbox = Sandbox::new();
+    let _daemon = sandbox.start("--device plain");
+    let mut clients: Vec<_> = (0..32).map(|_| sandbox.connect()).collect();
     for client in clients.iter_mut().rev() {
         assert_eq!(exchange(client, STATUS)["ok"], true);
     }
-    assert_eq!(rig.status()["ok"], true);
+    assert_eq!(sandbox.status()["ok"], true);
     assert_eq!(clients.pop().unwrap().read_line(&mut String::new()).unwrap(), 0);
     assert!(clients.iter_mut().all(|client| exchange(client, STATUS)["ok"] == true));
 }
 
 #[test]
 fn a_fifth_endless_request_of_a_kind_is_refused_until_one_hangs_up() {
-    let rig = Rig::new();
-    let _daemon = rig.start("--device plain");
+    let sandbox = Sandbox::new();
+    let _daemon = sandbox.start("--device plain");
     for command in ["record", "sensors"] {
         let begin = || {
-            let mut client = rig.connect();
+            let mut client = sandbox.connect();
             (exchange(&mut client, json!({ "command": command }).to_string().as_bytes()), client)
         };
         let mut four = [(); 4].map(|()| begin()).into_iter();
@@ -98,9 +98,9 @@ fn a_fifth_endless_request_of_a_kind_is_refused_until_one_hangs_up() {
 
 #[test]
 fn a_request_of_16_mb_is_answered_and_one_byte_more_ends_the_connection() {
-    let rig = Rig::new();
-    let _daemon = rig.start("--device plain");
-    let (mut client, mut line) = (rig.connect(), STATUS.to_vec());
+    let sandbox = Sandbox::new();
+    let _daemon = sandbox.start("--device plain");
+    let (mut client, mut line) = (sandbox.connect(), STATUS.to_vec());
     line.resize((16 << 20) - "\n".len(), b' ');
     assert_eq!(exchange(&mut client, &line)["ok"], true);
     line.push(b' ');

@@ -1,7 +1,7 @@
-//! Faults that players have met in other instruments, tried on every model.
+//! What every model must do.
 
 use crate::measure::{cents, hz};
-use crate::take::Take;
+use crate::score::Score;
 
 const ONE_OF_EACH_MODEL: [&str; 5] = ["pipa", "pipa-network", "piano", "violin-section", "organ-flute"];
 
@@ -19,8 +19,8 @@ fn tone_controls_leave_the_fundamental_where_it_is() {
         let from_s = if ["violin", "organ-principal"].contains(&preset) { 0.6 } else { 0.05 };
         for key in keys {
             let [dark_hz, bright_hz] = ends.map(|value| {
-                let take = Take::new(preset).set("humanize", 0).set(control, value).note(key);
-                let sound = take.play(from_s + 0.5).between(from_s, from_s + 0.5);
+                let score = Score::new(preset).set("humanize", 0).set(control, value).note(key);
+                let sound = score.mono(from_s + 0.5).between(from_s, from_s + 0.5);
                 sound.spectrum().peak(hz(key), 0.025 * hz(key)).0
             });
             assert!(
@@ -43,13 +43,14 @@ fn time_s(stroke: usize) -> f64 {
 }
 
 /// Plays some of 88 strokes under the pedal. One that is not heard has its volume at 0, and still takes a voice.
-fn under_the_pedal(preset: &str, strokes: std::ops::Range<usize>, is_heard: impl Fn(usize) -> bool) -> Take {
-    let take =
-        Take::new(preset).set("voices", VOICES).set("keyswitch.base", "off").set("master.gain_db", -20);
-    let take = take.set("humanize", 0).midi(0.0, &[0xb0, 64, 127, 0xb1, 64, 127, 0xb1, 7, 0]);
-    strokes.fold(take, |take, stroke| {
+fn under_the_pedal(preset: &str, strokes: std::ops::Range<usize>, is_heard: impl Fn(usize) -> bool) -> Score {
+    let score =
+        Score::new(preset).set("voices", VOICES).set("keyswitch.base", "off").set("master.gain_db", -20);
+    let score = score.set("humanize", 0).midi(0.0, &[0xb0, 64, 127, 0xb1, 64, 127, 0xb1, 7, 0]);
+    strokes.fold(score, |score, stroke| {
         let (channel, at_s) = (u8::from(!is_heard(stroke)), time_s(stroke));
-        take.midi(at_s, &[0x90 | channel, key(stroke), 100])
+        score
+            .midi(at_s, &[0x90 | channel, key(stroke), 100])
             .midi(at_s + 0.1, &[0x80 | channel, key(stroke), 64])
     })
 }
@@ -60,7 +61,7 @@ fn past_the_voice_limit_every_new_note_sounds() {
         for last in [VOICES, 41, 87] {
             let [among_others, alone] = [0, last].map(|first| {
                 let sound = under_the_pedal(preset, first..last + 1, |stroke| stroke == last)
-                    .play(time_s(last) + 0.2);
+                    .mono(time_s(last) + 0.2);
                 sound.rms_db()
             });
             assert!(
@@ -74,15 +75,15 @@ fn past_the_voice_limit_every_new_note_sounds() {
 #[test]
 fn past_the_voice_limit_old_notes_fade_with_no_step_and_all_ends_idle() {
     for preset in ONE_OF_EACH_MODEL {
-        let giving_way = under_the_pedal(preset, 0..88, |stroke| stroke < VOICES).play(0.8);
+        let giving_way = under_the_pedal(preset, 0..88, |stroke| stroke < VOICES).mono(0.8);
         assert_eq!(giving_way.clicks_after(0.2, 50.0), [0.0; 0], "{preset}");
 
-        let take = under_the_pedal(preset, 0..88, |_| true).midi(1.0, &[0xb0, 64, 0]);
-        let played = take.rate(22_050).stereo(20.0);
-        let meters = played.meters;
+        let score = under_the_pedal(preset, 0..88, |_| true).midi(1.0, &[0xb0, 64, 0]);
+        let rendered = score.rate(22_050).stereo(20.0);
+        let meters = rendered.meters;
         assert!(meters.voices_peak == VOICES && meters.voices_stolen > 40, "{preset}: {meters:?}");
         assert!(
-            played.is_silent && meters.voices_active == 0 && meters.voices_failed == 0,
+            rendered.is_silent && meters.voices_active == 0 && meters.voices_failed == 0,
             "{preset}: {meters:?}"
         );
     }

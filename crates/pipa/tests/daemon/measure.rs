@@ -8,7 +8,7 @@ pub fn peak(sound: &[f32]) -> f32 {
 
 /// The pitch as a MIDI note, from the shortest lag at which the sound nearly repeats (de Cheveigné and
 /// Kawahara 2002, equation 8).
-pub fn note(sound: &[f32], rate_hz: usize) -> f64 {
+pub fn midi_pitch(sound: &[f32], rate_hz: usize) -> f64 {
     let longest = rate_hz / 80;
     let difference = |lag: usize| -> f64 {
         sound[..sound.len() - longest].iter().zip(&sound[lag..]).map(|(a, b)| f64::from(a - b).powi(2)).sum()
@@ -24,8 +24,8 @@ pub fn note(sound: &[f32], rate_hz: usize) -> f64 {
     69.0 + 12.0 * (rate_hz as f64 / lag as f64 / 440.0).log2()
 }
 
-/// What lies above three tenths of the rate, by an eighth-order Butterworth filter.
-fn top(sound: &[f32]) -> Vec<f32> {
+/// An eighth-order Butterworth high-pass at 0.3 of the sample rate.
+fn high_pass(sound: &[f32]) -> Vec<f32> {
     let (sin, cos) = (0.3 * TAU).sin_cos();
     let mut out = sound.to_vec();
     for section in 0..4 {
@@ -46,28 +46,28 @@ fn top(sound: &[f32]) -> Vec<f32> {
 ///
 /// A click is the top of the spectrum leaping 20 dB over its surroundings, to within 50 dB of the sound. A gap
 /// is three milliseconds that are 30 dB under the sound around them, or silence.
-pub fn flaws(sound: &[f32]) -> Vec<usize> {
+pub fn glitches_ms(sound: &[f32]) -> Vec<usize> {
     const AROUND: usize = 20;
     let peaks = |sound: &[f32]| sound.chunks_exact(48).map(peak).collect::<Vec<_>>();
-    let (tops, levels) = (peaks(&top(sound)), peaks(sound));
-    let is_flawed = |&ms: &usize| {
+    let (high_peaks, levels) = (peaks(&high_pass(sound)), peaks(sound));
+    let is_glitch = |&ms: &usize| {
         let level = peak(&levels[ms - AROUND..=ms + AROUND]);
-        let mut around = tops[ms - AROUND..=ms + AROUND].to_vec();
+        let mut around = high_peaks[ms - AROUND..=ms + AROUND].to_vec();
         around.sort_by(f32::total_cmp);
-        let is_click = tops[ms] > (10.0 * around[AROUND]).max(0.003 * level).max(3e-5);
+        let is_click = high_peaks[ms] > (10.0 * around[AROUND]).max(0.003 * level).max(3e-5);
         is_click || peak(&levels[ms..ms + 3]) <= (0.03 * level).max(1e-6)
     };
-    (AROUND..levels.len() - AROUND).filter(is_flawed).collect()
+    (AROUND..levels.len() - AROUND).filter(is_glitch).collect()
 }
 
 #[test]
-fn the_ear_finds_a_pitch_a_click_and_a_gap() {
+fn the_measurements_find_a_pitch_a_click_and_a_gap() {
     let mut sound: Vec<f32> =
         (0..48_000).map(|frame| 0.1 * (TAU * 220.0 * f64::from(frame) / 48e3).sin() as f32).collect();
-    assert!((note(&sound[..4000], 48_000) - 57.0).abs() < 0.1);
-    assert!(flaws(&sound).is_empty());
+    assert!((midi_pitch(&sound[..4000], 48_000) - 57.0).abs() < 0.1);
+    assert!(glitches_ms(&sound).is_empty());
     sound[9_610] += 0.005;
     sound[24_000..26_400].fill(0.0);
-    let found = flaws(&sound);
+    let found = glitches_ms(&sound);
     assert!(found.contains(&200) && found.contains(&525) && !found.contains(&400));
 }

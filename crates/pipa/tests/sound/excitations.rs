@@ -1,8 +1,8 @@
 //! The excitation database is what the project's command makes, and a user's files can take its place.
 
 use crate::measure::hz;
-use crate::take::Take;
-use pipa_files::{SampleFormat, WavWriter};
+use crate::score::Score;
+use pipa_config::wav::{Audio, SampleFormat, WavWriter};
 use std::path::Path;
 use std::process::{Command, Output};
 
@@ -74,7 +74,7 @@ fn a_users_excitation_plays_in_tune_and_as_loud_whatever_its_rate_and_level() {
             WavWriter::create(&folder.path().join("mine.wav"), rate_hz, 1, SampleFormat::Float32).unwrap();
         writer.write(&pulse).unwrap();
         writer.finish().unwrap();
-        let sound = Take::steady(preset.to_str().unwrap()).down(0.0, 48, 127).play(2.5);
+        let sound = Score::steady(preset.to_str().unwrap()).note_on(0.0, 48, 127).mono(2.5);
         assert!(sound.between(0.0, 0.5).spectrum().cents_from(48).abs() < 1.0);
         assert!(
             (sound.between(0.0, 0.05).rms_db() + 21.0).abs() < 2.0,

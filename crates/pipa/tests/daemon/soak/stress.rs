@@ -1,7 +1,7 @@
-//! Those who trouble the daemon during a round, a thread each. All leave things as they found them.
+//! The sources of stress in a round of the soak, a thread each. Each undoes its damage at the end.
 
 use crate::playing::PIECE;
-use crate::rig::Rig;
+use crate::sandbox::Sandbox;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use pipa_dsp::random::Random;
 use pipa_simulator::{Bus, Finger, InjectedFault};
@@ -13,27 +13,27 @@ use std::time::{Duration, Instant};
 
 pub const FLEX: u8 = 0x48;
 
-/// Those whose keys are checked. The last is the flood's, and a played file has the one before the first.
+/// The MIDI channels, from 0, whose notes are checked. The flood uses the last, and a played file uses 0.
 pub const CHANNELS: RangeInclusive<u8> = 1..=3;
 
 const PRESET: &str = "state/presets/mine.json";
 const SET_LIST: [&str; 4] = ["mine", "organ-plenum", "piano", "violin-section"];
 
 fn config(reverb_mix: f32) -> String {
-    Rig::config(&format!(
+    Sandbox::config(&format!(
         r#""set_list": {SET_LIST:?}, "sensors": [{{"type": "trill-flex"}}], "set": {{"reverb.mix": {reverb_mix}}},
         "mappings": [{{"from": "cc 21", "to": "reverb.damping"}}]"#
     ))
 }
 
-pub fn write_good_files(rig: &Rig) {
-    rig.write(PRESET, "{}");
-    rig.write("pipa.json", config(0.2));
+pub fn write_good_files(sandbox: &Sandbox) {
+    sandbox.write(PRESET, "{}");
+    sandbox.write("pipa.json", config(0.2));
 }
 
-struct Dice(Random);
+struct Rng(Random);
 
-impl Dice {
+impl Rng {
     fn below(&mut self, end: u8) -> u8 {
         (self.0.next_u64() % u64::from(end)) as u8
     }
@@ -49,19 +49,19 @@ impl Dice {
 
 /// A controller on a FIFO, which remembers its keys.
 struct Keyboard {
-    cable: File,
+    fifo: File,
     bytes: Vec<u8>,
     held: Vec<(u8, u8)>,
     sent: Vec<[u8; 3]>,
 }
 
 impl Keyboard {
-    fn new(rig: &Rig, name: &str) -> Self {
-        let cable = File::options().write(true).open(rig.path(name)).unwrap();
-        Self { cable, bytes: Vec::new(), held: Vec::new(), sent: Vec::new() }
+    fn new(sandbox: &Sandbox, name: &str) -> Self {
+        let fifo = File::options().write(true).open(sandbox.path(name)).unwrap();
+        Self { fifo, bytes: Vec::new(), held: Vec::new(), sent: Vec::new() }
     }
 
-    fn strike(&mut self, channel: u8, key: u8, velocity: u8) {
+    fn note_on(&mut self, channel: u8, key: u8, velocity: u8) {
         if !self.held.contains(&(channel, key)) {
             self.held.push((channel, key));
             self.note([0x90 | channel, key, velocity]);
@@ -69,7 +69,7 @@ impl Keyboard {
     }
 
     /// The velocity tells these from the note-offs that `keep` adds for keys that are still down.
-    fn lift_all_but(&mut self, count: usize) {
+    fn release_all_but(&mut self, count: usize) {
         while self.held.len() > count {
             let (channel, key) = self.held.remove(0);
             self.note([0x80 | channel, key, 33]);
@@ -82,18 +82,18 @@ impl Keyboard {
     }
 
     fn send(&mut self) {
-        self.cable.write_all(&std::mem::take(&mut self.bytes)).unwrap();
+        self.fifo.write_all(&std::mem::take(&mut self.bytes)).unwrap();
     }
 
     fn finish(mut self) -> Vec<[u8; 3]> {
-        self.lift_all_but(0);
+        self.release_all_but(0);
         self.send();
         self.sent
     }
 }
 
 pub struct Round<'a> {
-    pub rig: &'a Rig,
+    pub sandbox: &'a Sandbox,
     pub bus: &'a Bus,
     pub number: u64,
     pub end: Instant,
@@ -104,9 +104,9 @@ impl Round<'_> {
     pub fn play(&self) -> Option<(Vec<[u8; 3]>, f64)> {
         std::thread::scope(|scope| {
             let keyboards = [Self::play_densely, Self::flood].map(|play| scope.spawn(move || play(self)));
-            let others = [Self::edit, Self::change_presets, Self::harm_the_sensor, Self::be_rude]
-                .map(|trouble| scope.spawn(move || trouble(self)));
-            let watcher = scope.spawn(|| self.watch_the_load());
+            let others = [Self::edit, Self::change_presets, Self::fail_the_sensor, Self::send_bad_requests]
+                .map(|stress| scope.spawn(move || stress(self)));
+            let watcher = scope.spawn(|| self.poll_peak_load());
             let (sent, peak_load) = (keyboards.map(|thread| thread.join().ok()), watcher.join().ok());
             let ended = others.map(|thread| thread.join().is_ok());
             let sent = sent.into_iter().collect::<Option<Vec<_>>>()?.concat();
@@ -114,20 +114,20 @@ impl Round<'_> {
         })
     }
 
-    /// Takes numbered steps, at least one, until the round ends. Each pause has its own dice.
-    fn every(&self, pause_ms: u64, mut step: impl FnMut(u64, &mut Dice)) {
-        let mut dice = Dice(Random::new(self.number, pause_ms));
+    /// Takes numbered steps, at least one, until the round ends. Each pause length has its own random stream.
+    fn every(&self, pause_ms: u64, mut step: impl FnMut(u64, &mut Rng)) {
+        let mut rng = Rng(Random::new(self.number, pause_ms));
         for count in 0.. {
-            step(count, &mut dice);
+            step(count, &mut rng);
             let Some(left) = self.end.checked_duration_since(Instant::now()) else { return };
             std::thread::sleep(left.min(Duration::from_millis(pause_ms)));
         }
     }
 
-    /// Tries again, because the rude clients may crowd this one out.
-    fn ask(&self, request: Value) -> Value {
+    /// Tries again, because the misbehaving clients may crowd this one out.
+    fn request(&self, request: Value) -> Value {
         let attempt = |_| {
-            let (mut client, mut line) = (self.rig.connect(), String::new());
+            let (mut client, mut line) = (self.sandbox.connect(), String::new());
             client.get_ref().write_all(format!("{request}\n").as_bytes()).ok()?;
             client.read_line(&mut line).ok()?;
             line.parse::<Value>().ok()
@@ -137,22 +137,22 @@ impl Round<'_> {
         answer
     }
 
-    /// Forty notes a second with pedals, keyswitches and program changes, and now and then both forearms.
+    /// Forty notes a second with pedals, keyswitches and program changes, and now and then a 40-note cluster.
     fn play_densely(&self) -> Vec<[u8; 3]> {
-        let mut keys = Keyboard::new(self.rig, "midi");
-        self.every(25, |step, dice| {
+        let mut keys = Keyboard::new(self.sandbox, "midi");
+        self.every(25, |step, rng| {
             let channel = 1 + (step % 2) as u8;
             for _ in 0..if step % 81 == 0 { 40 } else { 1 } {
-                keys.strike(channel, 36 + dice.below(64), 1 + dice.below(127));
+                keys.note_on(channel, 36 + rng.below(64), 1 + rng.below(127));
             }
-            match dice.below(120) {
-                0..4 => keys.bytes.extend([0xB0 | channel, 64, dice.below(128)]),
-                4 => keys.bytes.extend([0xB0 | channel, 66, dice.below(128)]),
-                5..7 => keys.strike(channel, 24 + dice.below(12), 100),
-                7 => keys.bytes.extend([0xC0, dice.below(SET_LIST.len() as u8)]),
+            match rng.below(120) {
+                0..4 => keys.bytes.extend([0xB0 | channel, 64, rng.below(128)]),
+                4 => keys.bytes.extend([0xB0 | channel, 66, rng.below(128)]),
+                5..7 => keys.note_on(channel, 24 + rng.below(12), 100),
+                7 => keys.bytes.extend([0xC0, rng.below(SET_LIST.len() as u8)]),
                 _ => {}
             }
-            keys.lift_all_but(keys.held.len().saturating_sub(3).max(10));
+            keys.release_all_but(keys.held.len().saturating_sub(3).max(10));
             keys.send();
         });
         keys.bytes.extend([0xB1, 64, 0, 66, 0, 0xB2, 64, 0, 66, 0]);
@@ -161,22 +161,22 @@ impl Round<'_> {
 
     /// Twice what a DIN cable carries, and bursts that overfill the ring with note-offs behind them.
     fn flood(&self) -> Vec<[u8; 3]> {
-        let (mut keys, channel) = (Keyboard::new(self.rig, "flood"), *CHANNELS.end());
-        self.every(20, |step, dice| {
+        let (mut keys, channel) = (Keyboard::new(self.sandbox, "flood"), *CHANNELS.end());
+        self.every(20, |step, rng| {
             for _ in 0..if step % 250 == 50 { 4000 } else { 40 } {
-                let (control, value) = (0xB0 | channel, dice.below(128));
-                keys.bytes.extend(match dice.below(4) {
+                let (control, value) = (0xB0 | channel, rng.below(128));
+                keys.bytes.extend(match rng.below(4) {
                     0 => [0xE0 | channel, 0, value],
                     1 => [0xD0 | channel, value, 0xF8],
-                    _ => [control, *dice.pick(&[1, 11, 21, 74]), value],
+                    _ => [control, *rng.pick(&[1, 11, 21, 74]), value],
                 });
             }
             if step % 250 == 150 {
                 keys.bytes.extend([0xF0].iter().chain(&[0x10; 5000]));
             }
             if step % 10 == 0 {
-                keys.strike(channel, 48 + dice.below(36), 90);
-                keys.lift_all_but(4);
+                keys.note_on(channel, 48 + rng.below(36), 90);
+                keys.release_all_but(4);
             }
             keys.send();
         });
@@ -184,43 +184,43 @@ impl Round<'_> {
     }
 
     fn edit(&self) {
-        self.every(900, |_, dice| match dice.below(6) {
-            0 => self.rig.write(PRESET, json!({ "set": { "voices": 16 + dice.below(100) } }).to_string()),
+        self.every(900, |_, rng| match rng.below(6) {
+            0 => self.sandbox.write(PRESET, json!({ "set": { "voices": 16 + rng.below(100) } }).to_string()),
             1 | 2 => {
-                self.rig.write("draft", json!({ "set": { "humanize": dice.share() } }).to_string());
-                fs::rename(self.rig.path("draft"), self.rig.path(PRESET)).unwrap();
+                self.sandbox.write("draft", json!({ "set": { "humanize": rng.share() } }).to_string());
+                fs::rename(self.sandbox.path("draft"), self.sandbox.path(PRESET)).unwrap();
             }
-            3 => self.rig.write("pipa.json", config(dice.share())),
-            4 => self.rig.write("pipa.json", &config(0.2)[..40]),
-            _ => self.rig.write(PRESET, ""),
+            3 => self.sandbox.write("pipa.json", config(rng.share())),
+            4 => self.sandbox.write("pipa.json", &config(0.2)[..40]),
+            _ => self.sandbox.write(PRESET, ""),
         });
-        write_good_files(self.rig);
+        write_good_files(self.sandbox);
     }
 
     fn change_presets(&self) {
-        let mut presets = self.ask(json!({ "command": "status" }))["presets"].as_array().unwrap().clone();
+        let mut presets = self.request(json!({ "command": "status" }))["presets"].as_array().unwrap().clone();
         // It may be broken just then.
         presets.retain(|preset| preset != "mine");
-        self.every(1300, |step, dice| {
-            self.ask(match step % 2 {
-                0 => json!({ "command": "load", "preset": dice.pick(&presets) }),
-                _ => json!({ "command": "set", "name": "tuning.a4_hz", "value": 430 + u32::from(dice.below(20)) }),
+        self.every(1300, |step, rng| {
+            self.request(match step % 2 {
+                0 => json!({ "command": "load", "preset": rng.pick(&presets) }),
+                _ => json!({ "command": "set", "name": "tuning.a4_hz", "value": 430 + u32::from(rng.below(20)) }),
             });
         });
     }
 
     /// A finger taps and slides, and the strip fails under it.
-    fn harm_the_sensor(&self) {
-        use InjectedFault::{Hangs, OneNack, Reads, ShortReads, TimesOut, Unplugged};
+    fn fail_the_sensor(&self) {
+        use Damage::{Hangs, OneNack, Reads, ShortReads, TimesOut, Unplugged};
         let damages = [Unplugged, OneNack, ShortReads, Reads(0xAB), Reads(0), TimesOut, Hangs];
-        self.every(50, |step, dice| {
+        self.every(50, |step, rng| {
             let finger = Finger::at(0.5 + 0.4 * (0.1 * step as f32).sin(), 0.8);
             // The strip takes a new baseline once it is mended, and that needs it untouched.
             let is_down = step % 10 < 7 && step % 100 < 45;
             self.bus.trill(FLEX, |trill| trill.fingers = is_down.then_some(finger).into_iter().collect());
             match step % 100 {
-                43 => self.bus.inject_fault(FLEX, Some(*dice.pick(&damages))),
-                55 => self.bus.inject_fault(FLEX, None),
+                43 => self.bus.damage(FLEX, Some(*rng.pick(&damages))),
+                55 => self.bus.damage(FLEX, None),
                 _ => {}
             }
         });
@@ -229,9 +229,9 @@ impl Round<'_> {
     }
 
     /// None of these reads an answer, and each hangs up when it likes.
-    fn be_rude(&self) {
+    fn send_bad_requests(&self) {
         let line = |request: Value| format!("{request}\n").into_bytes();
-        let rudenesses = [
+        let bad_requests = [
             (40, Vec::new()),
             (1, br#"{"comm"#.to_vec()),
             (1, b"\xff\0{]\n".repeat(100)),
@@ -242,11 +242,11 @@ impl Round<'_> {
             (1, vec![b'['; 1 << 20]),
         ];
         let mut clients = Vec::new();
-        self.every(400, |_, dice| {
-            clients.retain(|_| dice.below(2) == 0);
-            let (count, bytes) = dice.pick(&rudenesses);
+        self.every(400, |_, rng| {
+            clients.retain(|_| rng.below(2) == 0);
+            let (count, bytes) = rng.pick(&bad_requests);
             for _ in 0..*count {
-                let client = self.rig.connect().into_inner();
+                let client = self.sandbox.connect().into_inner();
                 client.set_write_timeout(Some(Duration::from_millis(200))).unwrap();
                 let _ = (&client).write_all(bytes);
                 clients.push(client);
@@ -254,11 +254,11 @@ impl Round<'_> {
         });
     }
 
-    /// The daemon's figure fades by a tenth between two looks.
-    fn watch_the_load(&self) -> f64 {
+    /// The daemon's figure fades by a tenth between two polls.
+    fn poll_peak_load(&self) -> f64 {
         let mut peak_load = 0.0_f64;
         self.every(300, |_, _| {
-            let status = self.ask(json!({ "command": "status" }));
+            let status = self.request(json!({ "command": "status" }));
             peak_load = peak_load.max(status["audio"]["peak_load"].as_f64().unwrap());
         });
         peak_load
