@@ -3,8 +3,7 @@
 use crate::measure::{glitches_ms, midi_pitch, peak};
 use crate::playing::pitch_at;
 use crate::sandbox::{Process, RATE_HZ, Sandbox, eventually, exchange};
-use pipa_config::midi::MidiFile;
-use pipa_config::{Folders, Loader};
+use pipa_files::Folders;
 use rustix::process::Signal;
 use serde_json::json;
 use std::fs;
@@ -94,7 +93,7 @@ fn a_preset_that_the_daemon_cannot_read_is_sent_and_outlasts_a_restart() {
     sandbox.write("private/song.json", r#"{"instrument": "lute.json", "set": {"reverb.mix": 0.6}}"#);
     sandbox.write("private/lute.json", include_str!("../../../../config/instruments/pipa.json"));
     let path = sandbox.path("private/song.json");
-    let mut loader = Loader::new(&Folders::find().with_state(Some(&sandbox.path("elsewhere"))));
+    let mut loader = Folders::find().with_state(Some(&sandbox.path("elsewhere"))).loader();
     loader.preset(path.to_str().unwrap()).unwrap();
     fs::remove_dir_all(sandbox.path("private")).unwrap();
     let answer = sandbox.request(json!({ "command": "load", "preset": path, "files": loader.into_bundle() }));
@@ -184,7 +183,7 @@ fn keep_saves_what_was_played_with_nothing_left_held() {
     sandbox.run("keep -o kept.mid");
     assert_eq!(std::fs::read_to_string(sandbox.path("kept.1.mid")).unwrap(), "last night's");
 
-    let file = MidiFile::read(&sandbox.path("kept.mid")).unwrap();
+    let file = pipa_files::read_midi(&sandbox.path("kept.mid")).unwrap();
     let kept: Vec<_> = file.messages().filter(|timed| timed.bytes()[0] < 0xF0).collect();
     let bytes: Vec<_> = kept.iter().map(|timed| timed.bytes()).collect();
     assert_eq!(bytes, [[0x90, 60, 100], [0x80, 60, 10], [0x91, 64, 80], [0x81, 64, 64]]);

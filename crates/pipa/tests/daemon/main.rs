@@ -4,6 +4,8 @@ mod cards;
 mod clients;
 mod control;
 mod editing;
+#[path = "../common/factory.rs"]
+mod factory;
 mod measure;
 mod playing;
 mod recovery;

@@ -2,7 +2,7 @@
 
 use crate::control::learn;
 use crate::sandbox::Sandbox;
-use pipa_config::{Folders, LastGood, Loader, State};
+use pipa_files::{Folders, LastGood, State};
 use pipa_dsp::random::Random;
 use rustix::process::Signal;
 use serde_json::json;
@@ -149,7 +149,7 @@ fn two_hundred_kills_while_saving_never_leave_a_file_that_does_not_load() {
         std::thread::sleep(save_time.mul_f32(1.0 + random.signed()));
         daemon.end(Signal::KILL);
 
-        let mut loader = Loader::new(&folders);
+        let mut loader = folders.loader();
         for name in ["take-0", "take-1", "take-2"] {
             loader.preset(name).unwrap();
         }

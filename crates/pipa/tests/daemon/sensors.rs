@@ -2,7 +2,7 @@
 
 use crate::measure;
 use crate::sandbox::{Process, RATE_HZ, Sandbox, eventually};
-use pipa_simulator::{Bus, Damage, Finger, Machine, Model, Trill};
+use pipa_simulator::{Bus, InjectedFault, Finger, Machine, Model, Trill};
 use rustix::process::Signal;
 use serde_json::{Value, json};
 use std::fs::{self, File};
@@ -38,7 +38,7 @@ impl SensorSetup {
     fn command(&self, arguments: &str) -> Command {
         let mut command =
             self.sandbox.pipa(&format!("sensors {arguments} --config pipa.json --socket pipa.sock"));
-        self.machine.host(&mut command).stderr(File::create(self.sandbox.path("stderr")).unwrap());
+        self.machine.attach(&mut command).stderr(File::create(self.sandbox.path("stderr")).unwrap());
         command
     }
 
@@ -62,7 +62,7 @@ impl SensorSetup {
 
     fn start(&self) -> Process {
         let daemon =
-            self.sandbox.launch(self.machine.host(&mut self.sandbox.daemon("--device plain --period 512")));
+            self.sandbox.launch(self.machine.attach(&mut self.sandbox.daemon("--device plain --period 512")));
         self.await_sensors();
         daemon
     }
@@ -153,7 +153,7 @@ fn a_touch_is_a_note_a_slide_a_glide_and_a_pulled_cable_silence() {
         "the slide has no new stroke"
     );
 
-    setup.bus.damage(FLEX, Some(Damage::Unplugged));
+    setup.bus.inject_fault(FLEX, Some(InjectedFault::Unplugged));
     let status =
         setup.sandbox.await_status("the loss is seen", |status| status["sensors"][0]["reading"] == false);
     assert!(setup.await_silence() < 2.0);
@@ -171,7 +171,7 @@ fn a_touch_is_a_note_a_slide_a_glide_and_a_pulled_cable_silence() {
     );
 
     setup.bus.trill(FLEX, |trill| trill.fingers.clear());
-    setup.bus.damage(FLEX, None);
+    setup.bus.inject_fault(FLEX, None);
     setup.await_sensors();
     setup.touch(&[(0.5, 0.8)], 5);
     setup.touch(&[], 5);
@@ -192,7 +192,7 @@ fn an_edit_takes_effect_live_and_a_new_baseline_ends_a_ghost_touch() {
     assert!(setup.command("calibrate --baseline").output().unwrap().status.success(), "{}", setup.stderr());
     assert!(setup.await_silence() < 2.0);
     let set_ups =
-        setup.bus.trill(FLEX, |trill| trill.obeyed.iter().filter(|command| command[0] == 3).count());
+        setup.bus.trill(FLEX, |trill| trill.command_log.iter().filter(|command| command[0] == 3).count());
     assert_eq!(set_ups, 1, "neither the edit nor the command has set the chip up again");
 }
 
@@ -205,7 +205,7 @@ fn watch_draws_what_the_daemon_reads_and_goes_on_without_it() {
     assert!(lines.any(|line| line.starts_with("  [------------------O------------------] 0.500  size [###")));
     setup.touch(&[], 3);
     let obeyed =
-        || setup.bus.trill(FLEX, |trill| trill.obeyed.iter().filter(|command| command[0] == 6).count());
+        || setup.bus.trill(FLEX, |trill| trill.command_log.iter().filter(|command| command[0] == 6).count());
     assert_eq!(obeyed(), 1);
 
     assert!(daemon.end(Signal::TERM).success());
@@ -266,7 +266,7 @@ fn a_converter_on_another_bus_bends_a_keyboard_and_a_footswitch_holds_it() {
     other_bus.ads1115(0x48, |converter| converter.volts[0] = 1.65);
     setup.await_note(62.0);
 
-    other_bus.damage(0x48, Some(Damage::Unplugged));
+    other_bus.inject_fault(0x48, Some(InjectedFault::Unplugged));
     setup.await_note(60.0);
     setup.machine.ground_pins(0).unwrap();
     setup.await_silence();
@@ -316,8 +316,8 @@ fn calibrate_guides_and_saves_into_the_config() {
     let file = setup.sandbox.path("pipa.json");
     assert!(fs::read_to_string(&file).unwrap().contains("// a comment"));
     let folders =
-        pipa_config::Folders::find().with_config(Some(&file)).with_state(Some(&setup.sandbox.path("state")));
-    let saved = pipa_config::Loader::new(&folders).config().unwrap().sensors.remove(0).calibration;
+        pipa_files::Folders::find().with_config(Some(&file)).with_state(Some(&setup.sandbox.path("state")));
+    let saved = folders.loader().config().unwrap().sensors.remove(0).calibration;
     assert!((saved.ends[0] - 0.9).abs() < 0.01 && (saved.ends[1] - 0.1).abs() < 0.01, "{saved:?}");
     // The two outer pads stay under the threshold.
     assert!((1.2..1.4).contains(&saved.full_size), "{saved:?}");
@@ -337,8 +337,8 @@ fn each_fault_of_the_machine_or_the_wiring_says_its_cure() {
 
     setup.configure(ONE_STRIP);
     let (_watch, mut lines) = setup.follow("watch");
-    for (damage, text) in [(Damage::ShortReads, "cut short"), (Damage::TimesOut, "the bus is hung")] {
-        setup.bus.damage(FLEX, Some(damage));
+    for (damage, text) in [(InjectedFault::ShortReads, "cut short"), (InjectedFault::TimesOut, "the bus is hung")] {
+        setup.bus.inject_fault(FLEX, Some(damage));
         assert!(lines.any(|line| line.contains(text)), "{text}");
     }
     setup.bus.add_ads1115(FLEX);

@@ -114,7 +114,7 @@ fn soak(length: Duration, round_length: Duration) -> Outcome {
     let mut jack = sandbox.start_jack();
     sandbox.restart_jackd_in_real_time(&mut jack);
     let options = format!("--device paced --period {PERIOD_FRAMES} --midi flood");
-    let mut daemon = sandbox.launch(machine.host(&mut sandbox.daemon(&options)));
+    let mut daemon = sandbox.launch(machine.attach(&mut sandbox.daemon(&options)));
     let status = await_idle(&sandbox, &mut jack);
 
     let (began, mut outcome) =

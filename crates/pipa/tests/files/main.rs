@@ -3,76 +3,28 @@
 mod errors;
 mod frozen;
 mod generated;
+#[path = "../common/home.rs"]
+mod home;
 mod library;
 mod listing;
 mod render;
 mod routing;
 
+use home::{Home, finished};
 use pipa_patch::midi::MidiWriter;
 use pipa_patch::wav::Audio;
 use serde_json::Value;
 use std::f64::consts::TAU;
-use std::fs;
-use std::path::PathBuf;
-use std::process::{Command, Output};
 
 /// What makes pitch and level plain to measure.
 const PLAIN: &str = "--dry --float --set sympathy=0 --set humanize=0";
 
-/// A user's home folder, in which the commands run.
-struct Home(tempfile::TempDir);
-
 impl Home {
-    fn new() -> Self {
-        let home = Self(tempfile::Builder::new().prefix("琵琶 ").tempdir().unwrap());
-        // With a config of their own, a user does not see the files of an installed package.
-        home.write(".config/pipa/pipa.json", "{}");
-        home
-    }
-
-    fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
-    }
-
-    fn write(&self, name: &str, bytes: impl AsRef<[u8]>) {
-        fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
-        fs::write(self.path(name), bytes).unwrap();
-    }
-
     /// Writes `in.mid`.
     fn midi(&self, messages: &[(f64, &[u8])], seconds: f64) {
         let mut writer = MidiWriter::default();
         messages.iter().for_each(|(seconds, message)| writer.push(*seconds, message));
         self.write("in.mid", writer.finish(seconds));
-    }
-
-    fn names(&self) -> Vec<String> {
-        let entries = self.0.path().read_dir().unwrap();
-        let mut names: Vec<_> =
-            entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
-        names.sort();
-        names
-    }
-
-    fn command(&self, arguments: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_pipa"));
-        command.args(arguments.split_whitespace()).current_dir(self.0.path()).env("HOME", self.0.path());
-        for name in ["XDG_CONFIG_HOME", "XDG_DATA_HOME", "XDG_STATE_HOME", "PIPA_KERNEL", "PIPA_LOG"] {
-            command.env_remove(name);
-        }
-        command
-    }
-
-    /// Returns standard output.
-    #[track_caller]
-    fn succeeds(&self, arguments: &str) -> String {
-        String::from_utf8(finished(&mut self.command(arguments), 0).stdout).unwrap()
-    }
-
-    /// Returns standard error.
-    #[track_caller]
-    fn fails(&self, arguments: &str, status: i32) -> String {
-        String::from_utf8(finished(&mut self.command(arguments), status).stderr).unwrap()
     }
 
     /// Renders `in.mid` to `out.wav`.
@@ -81,18 +33,6 @@ impl Home {
         let report = self.succeeds(&format!("render in.mid -o out.wav --json {options}"));
         (pipa_files::read_audio(&self.path("out.wav")).unwrap(), serde_json::from_str(&report).unwrap())
     }
-}
-
-#[track_caller]
-fn finished(command: &mut Command, status: i32) -> Output {
-    let output = command.output().unwrap();
-    assert_eq!(
-        output.status.code(),
-        Some(status),
-        "{command:?}: {}",
-        String::from_utf8_lossy(&output.stderr)
-    );
-    output
 }
 
 fn peak(samples: &[f32]) -> f32 {

@@ -2,38 +2,19 @@
 
 mod analyze;
 mod command;
+#[path = "../common/home.rs"]
+mod home;
 mod inputs;
 mod string;
 mod tone;
 
+use home::Home;
 use pipa_files::{SampleFormat, WavWriter};
 use pipa_patch::midi::MidiWriter;
 use serde_json::Value;
 use std::fs;
-use std::path::PathBuf;
-use std::process::Command;
-
-/// A user's home folder, in which the commands run.
-struct Home(tempfile::TempDir);
 
 impl Home {
-    fn new() -> Self {
-        let home = Self(tempfile::Builder::new().prefix("琵琶 ").tempdir().unwrap());
-        // With a config of their own, a user does not see the files of an installed package.
-        home.write(".config/pipa/pipa.json", "{}");
-        home
-    }
-
-    fn path(&self, name: &str) -> PathBuf {
-        let path = self.0.path().join(name);
-        fs::create_dir_all(path.parent().unwrap()).unwrap();
-        path
-    }
-
-    fn write(&self, name: &str, bytes: impl AsRef<[u8]>) {
-        fs::write(self.path(name), bytes).unwrap();
-    }
-
     fn json(&self, name: &str) -> Value {
         serde_json::from_slice(&fs::read(self.path(name)).unwrap()).unwrap()
     }
@@ -43,23 +24,10 @@ impl Home {
     }
 
     fn record_as(&self, name: &str, samples: &[f32], rate_hz: u32, channels: u16) {
-        let mut writer = WavWriter::create(&self.path(name), rate_hz, channels, SampleFormat::Int24).unwrap();
+        let mut writer =
+            WavWriter::create(&self.new_file(name), rate_hz, channels, SampleFormat::Int24).unwrap();
         writer.write(samples).unwrap();
         writer.finish().unwrap();
-    }
-
-    /// Standard output and standard error.
-    #[track_caller]
-    fn run(&self, arguments: &str, status: i32) -> (String, String) {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_pipa"));
-        command.args(arguments.split_whitespace()).current_dir(self.0.path()).env("HOME", self.0.path());
-        for name in ["XDG_CONFIG_HOME", "XDG_DATA_HOME", "XDG_STATE_HOME", "PIPA_LOG"] {
-            command.env_remove(name);
-        }
-        let output = command.output().unwrap();
-        let [out, log] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-        assert_eq!(output.status.code(), Some(status), "pipa {arguments}: {log}");
-        (out, log)
     }
 
     #[track_caller]

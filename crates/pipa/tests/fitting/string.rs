@@ -2,7 +2,7 @@
 
 use crate::tone::{RATE_HZ, Tone, in_a_room, scaled, silence, with_noise};
 use crate::{Home, assert_near, number, partial};
-use pipa_analysis::fit::{Fitted, Stroke};
+use pipa_analysis::fit::{Fitted, NoteOn};
 use pipa_analysis::signal::{mean_square, peak};
 use pipa_dsp::random::Random;
 use pipa_instruments::SoundFile;
@@ -45,7 +45,7 @@ fn recorded_notes_come_back_and_those_between_lie_between() {
         }
     }
     for file in std::fs::read_dir(home.path("out/sounds")).unwrap() {
-        let sound = Audio::read(&file.unwrap().path()).unwrap();
+        let sound = pipa_files::read_audio(&file.unwrap().path()).unwrap();
         assert!(sound.samples.len() <= sound.rate_hz as usize / 10);
     }
 }

@@ -1,9 +1,13 @@
 //! What every model must do.
 
+use crate::factory::preset_of_each_model;
 use crate::measure::{cents, hz};
 use crate::score::Score;
 
-const ONE_OF_EACH_MODEL: [&str; 5] = ["pipa", "pipa-network", "piano", "violin-section", "organ-flute"];
+/// A preset of each model. Where the first would not do, a fully polyphonic one is named.
+pub fn presets() -> Vec<String> {
+    preset_of_each_model(&["pipa", "violin-section", "organ-flute"])
+}
 
 #[test]
 fn tone_controls_leave_the_fundamental_where_it_is() {
@@ -57,7 +61,7 @@ fn under_the_pedal(preset: &str, strokes: std::ops::Range<usize>, is_heard: impl
 
 #[test]
 fn past_the_voice_limit_every_new_note_sounds() {
-    for preset in ONE_OF_EACH_MODEL {
+    for preset in &presets() {
         for last in [VOICES, 41, 87] {
             let [among_others, alone] = [0, last].map(|first| {
                 let sound = under_the_pedal(preset, first..last + 1, |stroke| stroke == last)
@@ -74,7 +78,7 @@ fn past_the_voice_limit_every_new_note_sounds() {
 
 #[test]
 fn past_the_voice_limit_old_notes_fade_with_no_step_and_all_ends_idle() {
-    for preset in ONE_OF_EACH_MODEL {
+    for preset in &presets() {
         let giving_way = under_the_pedal(preset, 0..88, |stroke| stroke < VOICES).mono(0.8);
         assert_eq!(giving_way.clicks_after(0.2, 50.0), [0.0; 0], "{preset}");
 

@@ -2,7 +2,7 @@
 
 use crate::measure::hz;
 use crate::score::Score;
-use pipa_config::wav::{Audio, SampleFormat, WavWriter};
+use pipa_files::{SampleFormat, WavWriter};
 use std::path::Path;
 use std::process::{Command, Output};
 

@@ -2,6 +2,8 @@
 
 mod every_model;
 mod excitations;
+#[path = "../common/factory.rs"]
+mod factory;
 mod guqin;
 mod measure;
 mod network;

@@ -1,5 +1,6 @@
 //! The sources of stress in a round of the soak, a thread each. Each undoes its damage at the end.
 
+use crate::factory::preset_of_each_model;
 use crate::playing::PIECE;
 use crate::sandbox::Sandbox;
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -9,6 +10,7 @@ use serde_json::{Value, json};
 use std::fs::{self, File};
 use std::io::{BufRead, Write};
 use std::ops::RangeInclusive;
+use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
 pub const FLEX: u8 = 0x48;
@@ -17,11 +19,16 @@ pub const FLEX: u8 = 0x48;
 pub const CHANNELS: RangeInclusive<u8> = 1..=3;
 
 const PRESET: &str = "state/presets/mine.json";
-const SET_LIST: [&str; 4] = ["mine", "organ-plenum", "piano", "violin-section"];
+
+/// The preset that is edited, and the heaviest of each model.
+static SET_LIST: LazyLock<Vec<String>> = LazyLock::new(|| {
+    [vec!["mine".to_owned()], preset_of_each_model(&["pipa", "organ-plenum", "violin-section"])].concat()
+});
 
 fn config(reverb_mix: f32) -> String {
+    let set_list = &*SET_LIST;
     Sandbox::config(&format!(
-        r#""set_list": {SET_LIST:?}, "sensors": [{{"type": "trill-flex"}}], "set": {{"reverb.mix": {reverb_mix}}},
+        r#""set_list": {set_list:?}, "sensors": [{{"type": "trill-flex"}}], "set": {{"reverb.mix": {reverb_mix}}},
         "mappings": [{{"from": "cc 21", "to": "reverb.damping"}}]"#
     ))
 }
@@ -211,7 +218,7 @@ impl Round<'_> {
 
     /// A finger taps and slides, and the strip fails under it.
     fn fail_the_sensor(&self) {
-        use Damage::{Hangs, OneNack, Reads, ShortReads, TimesOut, Unplugged};
+        use InjectedFault::{Hangs, OneNack, Reads, ShortReads, TimesOut, Unplugged};
         let damages = [Unplugged, OneNack, ShortReads, Reads(0xAB), Reads(0), TimesOut, Hangs];
         self.every(50, |step, rng| {
             let finger = Finger::at(0.5 + 0.4 * (0.1 * step as f32).sin(), 0.8);
@@ -219,8 +226,8 @@ impl Round<'_> {
             let is_down = step % 10 < 7 && step % 100 < 45;
             self.bus.trill(FLEX, |trill| trill.fingers = is_down.then_some(finger).into_iter().collect());
             match step % 100 {
-                43 => self.bus.damage(FLEX, Some(*rng.pick(&damages))),
-                55 => self.bus.damage(FLEX, None),
+                43 => self.bus.inject_fault(FLEX, Some(*rng.pick(&damages))),
+                55 => self.bus.inject_fault(FLEX, None),
                 _ => {}
             }
         });
