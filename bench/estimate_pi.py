@@ -13,26 +13,34 @@ import tempfile
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
-from harness import RATE_HZ, ROOT, Timed, marked, print_table, render_command, write_midi
+from harness import PRESETS, RATE_HZ, ROOT, USUAL_KEYS, Timed, marked, print_table, render_command, write_midi
 
 CLOCK_HZ = 1.5e9
 PERIOD_FRAMES = 64
 PERIOD_CYCLES = CLOCK_HZ * PERIOD_FRAMES / RATE_HZ
-MOST_LOAD = 0.5
-LAPS = 10
+MAX_LOAD = 0.5
+ITERATIONS = 10
 
 # All the notes are struck, then ten of them again, then all again.
 CHORD_S, BURST_S, END_S = 0.3, 0.6, 0.7
 
-# A preset, its channels and keys, whether the pedal is down, and whether it has a target.
-WORK = [
-    ("pipa", 2, range(36, 100), False, True),
-    ("piano", 1, range(21, 109), True, True),
-    ("violin-section", 1, range(55, 87, 2), False, False),
-    ("organ-plenum", 1, range(38, 82, 4)[:10], False, False),
-    ("pipa-network", 1, range(45, 77, 2), False, False),
-]
+
+class Workload(NamedTuple):
+    channels: int = 1
+    keys: range = USUAL_KEYS[::2]
+    pedal: bool = False
+    has_target: bool = False
+
+
+# Other presets get the default.
+WORKLOADS = {
+    "pipa": Workload(channels=2, keys=range(36, 100), has_target=True),
+    "piano": Workload(keys=range(21, 109), pedal=True, has_target=True),
+    "violin-section": Workload(keys=range(55, 87, 2)),
+    "organ-plenum": Workload(keys=range(38, 78, 4)),
+}
 
 # llvm-mca cannot follow these. Each is counted as a no-op.
 UNMODELLED = re.compile(r"(b|bl|br|blr|ret|b\.\w+|[ct]bn?z|svc|mrs|msr|dc|adrp?)\b")
@@ -45,7 +53,7 @@ KINDS = {
 
 
 @dataclass
-class Block:
+class BasicBlock:
     address: str
     code: list[str]
     cycles: float = 0
@@ -60,8 +68,8 @@ def score(channels: int, keys: range, pedal: bool) -> list[Timed]:
     return [(0.0, [0xB0, 64, 127 * pedal]), *strike(0, notes), *strike(CHORD_S, chord), *strike(BURST_S, notes)]
 
 
-def trace(command: list[str | Path], log: Path) -> tuple[dict[int, Block], list[dict[int, int]]]:
-    """The blocks that the engine runs, and how often in each period."""
+def trace(command: list[str | Path], log: Path) -> tuple[dict[int, BasicBlock], list[dict[int, int]]]:
+    """The basic blocks that the engine runs, and how often in each period."""
     subprocess.run(command, check=True, capture_output=True)
     words, spans = {}, []
     for kind, *fields in map(str.split, log.read_text().splitlines()):
@@ -77,21 +85,21 @@ def trace(command: list[str | Path], log: Path) -> tuple[dict[int, Block], list[
     listing = subprocess.check_output(["llvm-mc", "-triple=aarch64", "--disassemble"], input=listed, text=True)
     lines = (line.split("//")[0].strip() for line in listing.splitlines())
     code = iter([line for line in lines if line and not line.startswith(".")])
-    return {block: Block(words[block][0], [next(code) for _ in words[block][1:]]) for block in used}, periods
+    return {block: BasicBlock(words[block][0], [next(code) for _ in words[block][1:]]) for block in used}, periods
 
 
-def time_blocks(blocks: list[Block]) -> None:
-    def region(block: Block) -> str:
+def time_blocks(blocks: list[BasicBlock]) -> None:
+    def region(block: BasicBlock) -> str:
         code = ("nop" if UNMODELLED.match(line) else line for line in block.code)
         return "\n".join(["# LLVM-MCA-BEGIN", *code, "# LLVM-MCA-END\n"])
 
-    options = f"-mtriple=aarch64 -mcpu=cortex-a72 -iterations={LAPS} -all-views=false -summary-view".split()
-    said = subprocess.check_output(["llvm-mca", *options], input="".join(map(region, blocks)), text=True)
-    for block, cycles in zip(blocks, re.findall(r"Total Cycles: +(\d+)", said), strict=True):
-        block.cycles = int(cycles) / LAPS
+    options = f"-mtriple=aarch64 -mcpu=cortex-a72 -iterations={ITERATIONS} -all-views=false -summary-view".split()
+    report = subprocess.check_output(["llvm-mca", *options], input="".join(map(region, blocks)), text=True)
+    for block, cycles in zip(blocks, re.findall(r"Total Cycles: +(\d+)", report), strict=True):
+        block.cycles = int(cycles) / ITERATIONS
 
 
-def print_hottest(blocks: dict[int, Block], runs: Counter[int], count: int) -> None:
+def print_hottest(blocks: dict[int, BasicBlock], runs: Counter[int], count: int) -> None:
     whole = sum(blocks[block].cycles * times for block, times in runs.items())
     for index in sorted(runs, key=lambda block: -blocks[block].cycles * runs[block])[:count]:
         block = blocks[index]
@@ -101,7 +109,7 @@ def print_hottest(blocks: dict[int, Block], runs: Counter[int], count: int) -> N
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/estimate-pi", description="Exits with 1 if a target is missed.")
-    parser.add_argument("presets", nargs="*", help=f"any of {', '.join(work[0] for work in WORK)}; by default all")
+    parser.add_argument("presets", nargs="*", help=f"by default {', '.join(PRESETS)}")
     parser.add_argument("--hottest", type=int, default=0, metavar="N", help="list the N blocks that cost most")
     parser.add_argument("--libraries", required=True, help="the folder of the aarch64 system")
     args = parser.parse_args()
@@ -110,7 +118,8 @@ def main() -> None:
         plugin, log, midi = (Path(name) / file for file in ("blocks.so", "blocks.log", "score.mid"))
         subprocess.run(["gcc", "-O2", "-shared", "-fPIC", ROOT / "bench" / "blocks.c", "-o", plugin], check=True)
         emulator = ["qemu-aarch64", "-L", args.libraries, "-cpu", "cortex-a72", "-plugin", f"{plugin},out={log}"]
-        for preset, channels, keys, pedal, has_target in (w for w in WORK if w[0] in (args.presets or w)):
+        for preset in args.presets or PRESETS:
+            channels, keys, pedal, has_target = WORKLOADS.get(preset, Workload())
             write_midi(midi, score(channels, keys, pedal), END_S)
             blocks, periods = trace([*emulator, *render_command(midi, preset, "--block", str(PERIOD_FRAMES))], log)
             time_blocks(list(blocks.values()))
@@ -119,7 +128,7 @@ def main() -> None:
             # Sound is made a little before it is heard.
             chord, burst = (round(at_s * RATE_HZ / PERIOD_FRAMES) - 4 for at_s in (CHORD_S, BURST_S))
             figures = statistics.mean(shares[4:burst]), max(shares[chord:burst]), max(shares[burst:-4])
-            are_met = [figure < MOST_LOAD or not has_target for figure in figures]
+            are_met = [figure < MAX_LOAD or not has_target for figure in figures]
             all_met &= all(are_met)
             runs: Counter[int] = sum(map(Counter, periods[4:burst]), Counter())
             instructions = sum(len(blocks[block].code) * times for block, times in runs.items())

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import mido
+from factory import preset_of_each_model
 
 ROOT = Path(__file__).resolve().parent.parent
 PEERS = ROOT / "bench" / "peers"
@@ -13,8 +14,11 @@ PIPA = Path(os.environ.get("PIPA_BINARY", ROOT / "target" / "release" / "pipa"))
 RATE_HZ = 48_000
 SOUND_FONT = "/usr/share/sounds/sf2/FluidR3_GM.sf2"
 
-# One preset of each model.
-PRESETS = ["pipa", "pipa-network", "piano", "violin-section", "organ-plenum"]
+# A preset of each model. Where a model has several, the heaviest is named.
+PRESETS = preset_of_each_model("pipa", "piano", "violin-section", "organ-plenum")
+
+# The keys that a model plays unless it has a case of its own.
+USUAL_KEYS = range(45, 77)
 
 # Seconds, and the bytes of a message.
 Timed = tuple[float, list[int]]
@@ -22,7 +26,7 @@ Timed = tuple[float, list[int]]
 
 @dataclass(frozen=True)
 class Case:
-    """A command whose whole CPU time, start-up and output included, is shared among its voices."""
+    """A command whose whole CPU time, start-up and output included, is divided by its voices and samples."""
 
     name: str
     command: Sequence[str | Path]
@@ -49,14 +53,14 @@ class Suite:
 
 
 def write_midi(path: Path, messages: Iterable[Timed], seconds: float) -> Path:
-    ticks_a_second = 2000
+    ticks_per_second = 2000
     track, now = mido.MidiTrack(), 0
     for at, data in sorted(messages, key=lambda timed: timed[0]):
-        tick = round(at * ticks_a_second)
+        tick = round(at * ticks_per_second)
         track.append(mido.Message.from_bytes(data, time=tick - now))
         now = tick
-    track.append(mido.MetaMessage("end_of_track", time=round(seconds * ticks_a_second) - now))
-    mido.MidiFile(ticks_per_beat=ticks_a_second // 2, tracks=[track]).save(path)
+    track.append(mido.MetaMessage("end_of_track", time=round(seconds * ticks_per_second) - now))
+    mido.MidiFile(ticks_per_beat=ticks_per_second // 2, tracks=[track]).save(path)
     return path
 
 
@@ -80,7 +84,7 @@ def render(name: str, midi: Path, preset: str, voices: int, seconds: int, *optio
 
 
 def fluidsynth(name: str, midi: Path, voices: int, seconds: int) -> Case:
-    # It loads only the samples that are played, so that reading the rest of the font is not held against it.
+    # It loads only the samples that are played, so that reading the rest of the font is not counted.
     options = f"-n -i -q -R 0 -C 0 -r {RATE_HZ} -o synth.dynamic-sample-loading=1 -T wav -O s24 -F".split()
     return Case(f"FluidSynth, {name}", ["fluidsynth", *options, os.devnull, SOUND_FONT, midi], voices, seconds)
 
@@ -88,11 +92,11 @@ def fluidsynth(name: str, midi: Path, voices: int, seconds: int) -> Case:
 def sweep(
     folder: Path, preset: str, keys: Sequence[int], seconds: int, most: int = 256
 ) -> dict[tuple[int, bool], Case]:
-    """By the number of notes, and whether they move: under the modulation wheel and a bend that never rests."""
+    """Cases by the number of notes, and by whether the modulation wheel and a constant pitch bend move them."""
     cases = {}
     for voices in (count for count in (1, 8, 64, 256) if count <= most):
         each_channel = min(voices, 64 if len(keys) >= 64 else 32)
-        chosen = [keys[(2 * place + 1) * len(keys) // (2 * each_channel)] for place in range(each_channel)]
+        chosen = [keys[(2 * index + 1) * len(keys) // (2 * each_channel)] for index in range(each_channel)]
         channels = voices // each_channel
         for moving in (False, True):
             messages = struck_each_second(chosen, seconds, channels)

@@ -2,7 +2,7 @@
 
 Notes go into the daemon's FIFO at random moments. latency.c notes when the daemon reads each, and when it hands
 each period to ALSA. No period is handed over early, so the earliest of its neighbours tell when it was due. A
-sample's time is that of its period plus its place in it, and the delay is from the read to that time. The waits
+sample's time is that of its period plus its offset in it, and the delay is from the read to that time. The waits
 for the scheduler, before the read and after a period is due, are shown apart.
 """
 
@@ -90,22 +90,22 @@ def play(folder: Path, period: int) -> Trace:
     (folder / ".asoundrc").write_text(DEVICE)
     (folder / "pipa.json").write_text(json.dumps(CONFIG))
     os.mkfifo(folder / "midi")
-    subprocess.run(["cc", "-O2", "-shared", "-fPIC", "-o", folder / "spy.so", ROOT / "bench" / "latency.c"], check=True)
+    subprocess.run(["cc", "-O2", "-shared", "-fPIC", "-o", folder / "probe.so", ROOT / "bench" / "latency.c"], check=True)
     jackd = f"jackd {'-R -P 80 -m' if may_be_realtime() else '-r'} -t 10000 -d dummy -r {RATE_HZ} -p {period // 2}"
     options = f"run --config pipa.json --state state --socket sock --midi midi --device paced --period {period}"
     daemon = [str(PIPA.resolve()), *options.split(), "--preset", "pipa"]
-    trace, dice = Trace(), random.Random(period)
-    spy = {"LD_PRELOAD": str(folder / "spy.so"), "LATENCY_LOG": str(folder / "trace")}
-    with running(KEEP_AWAKE, folder), running(jackd.split(), folder), running(daemon, folder, **spy):
+    trace, rng = Trace(), random.Random(period)
+    probe = {"LD_PRELOAD": str(folder / "probe.so"), "LATENCY_LOG": str(folder / "trace")}
+    with running(KEEP_AWAKE, folder), running(jackd.split(), folder), running(daemon, folder, **probe):
         await_card(folder)
-        with (folder / "midi").open("wb", buffering=0) as cable:
+        with (folder / "midi").open("wb", buffering=0) as fifo:
             for _ in range(NOTES):
                 # Long enough for the last note to have died away.
-                time.sleep(dice.uniform(0.25, 0.3))
+                time.sleep(rng.uniform(0.25, 0.3))
                 trace.sent_ms.append(1000 * time.monotonic())
-                cable.write(NOTE_ON)
+                fifo.write(NOTE_ON)
                 time.sleep(0.03)
-                cable.write(ALL_SOUND_OFF)
+                fifo.write(ALL_SOUND_OFF)
         time.sleep(0.2)
     for kind, ns, frames, first_sound in map(str.split, (folder / "trace").read_text().splitlines()):
         if kind != "write":

@@ -5,6 +5,7 @@ import statistics
 import subprocess
 import time
 from pathlib import Path
+from typing import Any
 
 from harness import PIPA, PRESETS, marked, print_table, render_command, struck_each_second, write_midi
 
@@ -35,7 +36,7 @@ def render_memory_mb(folder: Path, seconds: int) -> float:
 
 
 def report(folder: Path) -> bool:
-    def timed(preset: str) -> dict[str, dict]:
+    def timed(preset: str) -> dict[str, dict[str, Any]]:
         return json.loads(subprocess.check_output([PIPA, "internal", "passages", preset]))
 
     figures = {preset: timed(preset) for preset in PRESETS}

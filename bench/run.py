@@ -21,13 +21,13 @@ Outcome = tuple[Target, list[float]]
 
 def cost_ns(case: Case, folder: Path) -> float:
     """CPU time a voice and sample."""
-    with tempfile.TemporaryFile() as said:
-        child = subprocess.Popen(case.command, cwd=folder, stdout=subprocess.DEVNULL, stderr=said)
+    with tempfile.TemporaryFile() as stderr_file:
+        child = subprocess.Popen(case.command, cwd=folder, stdout=subprocess.DEVNULL, stderr=stderr_file)
         _, status, usage = os.wait4(child.pid, 0)
         child.returncode = os.waitstatus_to_exitcode(status)
         if child.returncode != 0:
-            said.seek(0)
-            sys.exit(f"{case.name} failed:\n{said.read().decode(errors='replace')}")
+            stderr_file.seek(0)
+            sys.exit(f"{case.name} failed:\n{stderr_file.read().decode(errors='replace')}")
     return (usage.ru_utime + usage.ru_stime) * 1e9 / (case.voices * case.seconds * RATE_HZ)
 
 
@@ -61,7 +61,7 @@ def main() -> None:
     files = [path for kind in ("suite", "report") for path in sorted(Path(__file__).parent.glob(f"{kind}_*.py"))]
     known = {path.stem.partition("_")[2]: path.stem for path in files}
     parser = argparse.ArgumentParser(
-        prog="scripts/bench", description="Exits with 1 on a missed time or a grown count."
+        prog="scripts/bench", description="Exits with 1 on a missed time, or on a count that has grown or is not recorded."
     )
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(known)}; by default all")
     parser.add_argument("--rounds", type=int, default=5)

@@ -87,7 +87,7 @@ def fit(notes: list[Differences]) -> list[list[float]]:
     for _ in range(4):
         both = np.vstack([terms * trust[:, None], steps])
         solved = np.linalg.lstsq(both, np.pad(wanted * trust, (0, len(steps))), rcond=1e-8)[0]
-        # A partial that the bow's place has silenced says nothing about the body.
+        # A partial that the bow's position has silenced says nothing about the body.
         trust = weight / np.sqrt(np.maximum(1, np.abs(terms @ solved - wanted) / 4))
     body = solved[: len(POINTS_HZ)] - solved[: len(POINTS_HZ)].max()
     # Under its air resonance a body radiates less and less, and no note shows by how much. At the top, a

@@ -7,11 +7,12 @@ from pathlib import Path
 
 import mido
 import numpy as np
+from factory import presets_of_other_models
 from matplotlib.figure import Figure
 from scipy import signal
 from scipy.io import wavfile
 
-TICKS_A_SECOND = 1000
+TICKS_PER_SECOND = 1000
 PLUCK, HARMONIC, WHEEL, SLIDE, STRUM, PUSH = 24, 25, 27, 28, 30, 31
 SUSTAIN, VIBRATO = 64, 1
 
@@ -63,18 +64,22 @@ PHRASES: dict[str, tuple[str, list[list[Timed]]]] = {
     ]),
 }  # fmt: skip
 
+# For a model that has no phrase of its own.
+ARPEGGIO = [line(0.1, 0.35, 48, 55, 60, 64, 67, 72), keys(2.4, 2.4, 48, 55, 64, 72)]
+PHRASES |= {preset: (preset.capitalize(), ARPEGGIO) for preset in presets_of_other_models(*PHRASES)}
+
 
 def write_midi(file: Path, parts: list[list[Timed]]) -> None:
     track, now = mido.MidiTrack(), 0
     for at_s, data in sorted((message for part in parts for message in part), key=lambda timed: timed[0]):
-        tick = round(at_s * TICKS_A_SECOND)
+        tick = round(at_s * TICKS_PER_SECOND)
         track.append(mido.Message.from_bytes(data, time=tick - now))
         now = tick
-    mido.MidiFile(ticks_per_beat=TICKS_A_SECOND // 2, tracks=[track]).save(file)
+    mido.MidiFile(ticks_per_beat=TICKS_PER_SECOND // 2, tracks=[track]).save(file)
 
 
 def draw(folder: Path, picture: Path) -> None:
-    figure = Figure(figsize=(10, 2.3), dpi=90, layout="constrained")
+    figure = Figure(figsize=(2 * len(PHRASES), 2.3), dpi=90, layout="constrained")
     for axes, (preset, (title, _)) in zip(figure.subplots(1, len(PHRASES), sharey=True), PHRASES.items()):
         rate_hz, samples = wavfile.read(folder / f"{preset}.wav")
         hz, seconds, power = signal.spectrogram(samples.mean(axis=1), rate_hz, "hann", 2048, 1536)

@@ -12,12 +12,12 @@ import traceback
 from collections.abc import Callable
 from pathlib import Path
 
-from rig import (
+from harness import (
     CONFIG,
     PLAYER,
     RATE_HZ,
     SILENCE_DB,
-    Ear,
+    Loopback,
     as_player,
     await_audio,
     configure,
@@ -34,20 +34,20 @@ from rig import (
 
 SHARE = Path("/mnt")
 PRESETS = Path("/var/lib/pipa/presets")
-TAKE = Path("/var/lib/pipa/recordings/cut.wav")
+RECORDING = Path("/var/lib/pipa/recordings/cut.wav")
 INSTALL = f"SUDO_USER={PLAYER} apt-get -qq install --reinstall /mnt/pipa.deb"
 
 
-def hush() -> None:
+def silence() -> None:
     run("pipa panic")
     time.sleep(0.5)
 
 
 def plays_a_file(key: int) -> str:
-    hush()
-    with Ear() as ear:
+    silence()
+    with Loopback() as loopback:
         as_player(f"aplaymidi -p pipa {midi_file(key)}")
-        return ear.expect_note(key)
+        return loopback.expect_note(key)
 
 
 def installing_starts_the_service() -> str:
@@ -87,7 +87,7 @@ def a_stranger_is_refused_and_told_the_cure() -> None:
 
 def the_player_edits_without_sudo() -> None:
     as_player(f"echo '{{ oops' >{CONFIG}")
-    eventually("the fault shows", lambda: status()["config"]["error"])
+    eventually("the error shows", lambda: status()["config"]["error"])
     assert str(CONFIG) in as_player("pipa doctor", status=1)
     configure()
     assert not status()["config"]["error"]
@@ -102,10 +102,10 @@ def the_player_edits_without_sudo() -> None:
 
 def the_player_loads_records_and_plays_the_demo_without_sudo() -> None:
     as_player(f"cp {PRESETS}/saved.json private.json && pipa load private.json")
-    hush()
-    with Ear() as ear:
+    silence()
+    with Loopback() as loopback:
         as_player("timeout 4 pipa demo & timeout -s INT 3 pipa record -o a.wav; wait")
-        ear.onset()
+        loopback.onset()
     assert wav_seconds(Path("/home", PLAYER, "a.wav")) > 2
     as_player("pipa keep -o a.mid && pipa check a.mid")
 
@@ -121,7 +121,7 @@ def the_power_is_cut_while_recording() -> None:
     as_player("pipa load saved")
     os.sync()
     as_player("pipa save last")
-    subprocess.Popen(["runuser", "-u", PLAYER, "--", "pipa", "record", "-o", TAKE])
+    subprocess.Popen(["runuser", "-u", PLAYER, "--", "pipa", "record", "-o", RECORDING])
     time.sleep(8)
 
 
@@ -135,7 +135,7 @@ def it_is_ready_with_nobody_logged_in() -> str:
 
 def the_cut_lost_neither_preset_nor_recording() -> str:
     assert status()["preset"] == "last" and not status()["config"]["error"], status()
-    seconds = wav_seconds(TAKE)
+    seconds = wav_seconds(RECORDING)
     assert seconds > 3
     return f"{seconds:.1f} s of 8 were kept"
 
@@ -150,14 +150,14 @@ def a_boot_has_a_ready_sound_and_a_restart_has_none() -> str:
     daemon = int(service("MainPID"))
     os.kill(daemon, signal.SIGSTOP)
     run("modprobe snd-aloop && udevadm settle")
-    with Ear() as ear:
+    with Loopback() as loopback:
         os.kill(daemon, signal.SIGCONT)
-        heard = ear.expect_note(69)
-    hush()
-    with Ear() as ear:
+        heard = loopback.expect_note(69)
+    silence()
+    with Loopback() as loopback:
         run("systemctl restart pipa")
         await_audio("playing")
-        assert level_db(ear.sound(0, ear.now() / RATE_HZ + 2)) < SILENCE_DB
+        assert level_db(loopback.sound(0, loopback.frames() / RATE_HZ + 2)) < SILENCE_DB
     return heard
 
 
@@ -168,31 +168,31 @@ def aplaymidi_makes_the_right_note() -> str:
 def a_port_that_appears_later_plays() -> str:
     run("modprobe snd-virmidi midi_devs=1")
     eventually("it connects", lambda: "Vir" in str(status()["inputs"]))
-    hush()
-    with Ear() as ear:
+    silence()
+    with Loopback() as loopback:
         send(0x90, 60, 100)
-        return ear.expect_note(60)
+        return loopback.expect_note(60)
 
 
 def a_sysex_that_never_ends_holds_back_no_note() -> str:
-    hush()
-    with Ear() as ear:
+    silence()
+    with Loopback() as loopback:
         # Longer than the pieces into which the kernel cuts it.
         send(0xF0, *[0x10] * 1000)
         send(0x90, 65, 100)
-        return ear.expect_note(65)
+        return loopback.expect_note(65)
 
 
 def a_port_that_vanishes_leaves_no_stuck_note() -> str:
     # A string dies away by itself, so the same note with the cable left in is the measure.
     def level_later_db(unplug: bool) -> float:
-        hush()
-        with Ear() as ear:
+        silence()
+        with Loopback() as loopback:
             send(0xB0, 64, 127, 0x90, 50, 120)
-            onset = ear.onset()
+            onset = loopback.onset()
             if unplug:
                 plug("snd_virmidi", False)
-            return level_db(ear.sound(onset + RATE_HZ * 3 // 2, 0.1))
+            return level_db(loopback.sound(onset + RATE_HZ * 3 // 2, 0.1))
 
     held, unplugged = level_later_db(False), level_later_db(True)
     levels = f"after 1.5 s, {held:.0f} dBFS held and {unplugged:.0f} dBFS unplugged"
@@ -211,11 +211,11 @@ def sound_returns_within_2_s_of_the_card() -> str:
     start = time.monotonic()
     plug("snd_aloop", True)
     eventually("the card is there", Path("/proc/asound/Loopback").exists)
-    with Ear() as ear:
+    with Loopback() as loopback:
 
         def is_heard() -> bool:
             send(0x90, 62, 100)
-            return level_db(ear.sound(ear.now(), 0.05)) > -60
+            return level_db(loopback.sound(loopback.frames(), 0.05)) > -60
 
         eventually("sound returns", is_heard)
     seconds = time.monotonic() - start
@@ -243,12 +243,12 @@ def auto_moves_to_a_usb_card_and_back() -> str:
 def a_serial_port_plays() -> str:
     configure(midi={"serial": ["/dev/ttyS1"]})
     eventually("it connects", lambda: "/dev/ttyS1" in status()["inputs"])
-    hush()
-    with open("/dev/ttyS1", "wb", buffering=0) as port, Ear() as ear:
+    silence()
+    with open("/dev/ttyS1", "wb", buffering=0) as port, Loopback() as loopback:
         loop_back = 0x8000
         fcntl.ioctl(port, termios.TIOCMBIS, struct.pack("I", loop_back))
         port.write(bytes([0x90, 72, 100]))
-        return ear.expect_note(72)
+        return loopback.expect_note(72)
 
 
 def the_sandbox_lets_in_an_i2c_bus_that_comes_later() -> None:
@@ -287,7 +287,7 @@ def a_full_or_read_only_disk_refuses_a_save_and_plays_on() -> None:
 
 def upgrading_and_removing_keep_the_files() -> None:
     def files() -> list[bytes]:
-        return [path.read_bytes() for path in [CONFIG, PRESETS / "mine.json", TAKE]]
+        return [path.read_bytes() for path in [CONFIG, PRESETS / "mine.json", RECORDING]]
 
     before, daemon = files(), service("MainPID")
     run(INSTALL)
@@ -299,7 +299,7 @@ def upgrading_and_removing_keep_the_files() -> None:
     run(INSTALL)
     assert files() == before and status()["preset"] == "last"
     run("apt-get -qq purge pipa")
-    assert not CONFIG.parent.exists() and TAKE.exists()
+    assert not CONFIG.parent.exists() and RECORDING.exists()
 
 
 STAGES: dict[str, list[Callable[[], str | None]]] = {

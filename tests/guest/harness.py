@@ -38,11 +38,11 @@ def as_player(command: str, status: int = 0) -> str:
     return run(command, PLAYER, status)
 
 
-def eventually(what: str, look: Callable[[], T], seconds: float = 10) -> T:
+def eventually(what: str, probe: Callable[[], T], seconds: float = 10) -> T:
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         try:
-            if found := look():
+            if found := probe():
                 return found
         except OSError:
             pass
@@ -102,40 +102,40 @@ def midi_file(key: int) -> str:
 def wav_seconds(path: Path) -> float:
     """The length that the header states, all of which must be there."""
     wav = path.read_bytes()
-    bytes_a_second = struct.unpack_from("<I", wav, wav.index(b"fmt ") + 16)[0]
+    bytes_per_second = struct.unpack_from("<I", wav, wav.index(b"fmt ") + 16)[0]
     size = struct.unpack_from("<I", wav, wav.index(b"data") + 4)[0]
     assert wav.index(b"data") + 8 + size <= len(wav)
-    return size / bytes_a_second
+    return size / bytes_per_second
 
 
 def level_db(samples: "array.array[float]") -> float:
     return 20 * math.log10(max(max(samples), -min(samples), 1e-9))
 
 
-class Ear:
-    """Records the loopback card's far end. Places are counted in frames."""
+class Loopback:
+    """Records the loopback card's far end. Positions are in frames."""
 
-    FILE = Path("/dev/shm/ear.raw")
+    FILE = Path("/dev/shm/loopback.raw")
 
     def __enter__(self) -> Self:
         self.FILE.write_bytes(b"")
         command = "arecord -q -D plughw:Loopback,1 -t raw -f FLOAT_LE -c 2 -F 20000"
         with self.FILE.open("wb") as file:
             self.arecord = subprocess.Popen([*command.split(), f"-r{RATE_HZ}"], stdout=file)
-        eventually("arecord starts", self.now)
+        eventually("arecord starts", self.frames)
         return self
 
     def __exit__(self, *_: object) -> None:
         self.arecord.kill()
         self.arecord.wait()
 
-    def now(self) -> int:
+    def frames(self) -> int:
         return self.FILE.stat().st_size // 8
 
     def sound(self, start: int, seconds: float) -> "array.array[float]":
         """Waits for this stretch, and returns its left channel."""
         frames = int(seconds * RATE_HZ)
-        eventually("the card plays on", lambda: self.now() >= start + frames)
+        eventually("the card plays on", lambda: self.frames() >= start + frames)
         with self.FILE.open("rb") as file:
             file.seek(8 * start)
             return array.array("f", file.read(8 * frames))[::2]
@@ -147,7 +147,7 @@ class Ear:
         raise AssertionError("no sound came")
 
     def expect_note(self, key: int) -> str:
-        """The first sound must be this key's. A pipa's fundamental is weak, so its partials are asked."""
+        """The first sound must be this key's. A pipa's fundamental is weak, so its partials are measured too."""
         samples = self.sound(self.onset() + RATE_HZ // 10, 0.15)
         step = math.pi / len(samples)
         shaped = [x * math.sin(step * n) ** 2 for n, x in enumerate(samples)]
