@@ -90,7 +90,9 @@ def play(folder: Path, period: int) -> Trace:
     (folder / ".asoundrc").write_text(DEVICE)
     (folder / "pipa.json").write_text(json.dumps(CONFIG))
     os.mkfifo(folder / "midi")
-    subprocess.run(["cc", "-O2", "-shared", "-fPIC", "-o", folder / "probe.so", ROOT / "bench" / "latency.c"], check=True)
+    subprocess.run(
+        ["cc", "-O2", "-shared", "-fPIC", "-o", folder / "probe.so", ROOT / "bench" / "latency.c"], check=True
+    )
     jackd = f"jackd {'-R -P 80 -m' if may_be_realtime() else '-r'} -t 10000 -d dummy -r {RATE_HZ} -p {period // 2}"
     options = f"run --config pipa.json --state state --socket sock --midi midi --device paced --period {period}"
     daemon = [str(PIPA.resolve()), *options.split(), "--preset", "pipa"]

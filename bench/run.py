@@ -61,7 +61,8 @@ def main() -> None:
     files = [path for kind in ("suite", "report") for path in sorted(Path(__file__).parent.glob(f"{kind}_*.py"))]
     known = {path.stem.partition("_")[2]: path.stem for path in files}
     parser = argparse.ArgumentParser(
-        prog="scripts/bench", description="Exits with 1 on a missed time, or on a count that has grown or is not recorded."
+        prog="scripts/bench",
+        description="Exits with 1 on a missed time, or on a count that has grown or is not recorded.",
     )
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(known)}; by default all")
     parser.add_argument("--rounds", type=int, default=5)

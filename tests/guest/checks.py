@@ -12,7 +12,7 @@ import traceback
 from collections.abc import Callable
 from pathlib import Path
 
-from harness import (
+from guest import (
     CONFIG,
     PLAYER,
     RATE_HZ,
