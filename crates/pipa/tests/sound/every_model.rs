@@ -3,10 +3,33 @@
 use crate::factory::preset_of_each_model;
 use crate::measure::{cents, hz};
 use crate::score::Score;
+use pipa_dsp::lanes::SimdLevel;
 
 /// A preset of each model. Where the first would not do, a fully polyphonic one is named.
 pub fn presets() -> Vec<String> {
     preset_of_each_model(&["pipa", "violin-section", "organ-flute"])
+}
+
+#[test]
+fn a_note_is_in_tune_and_at_the_usual_level_at_every_rate_and_simd_level() {
+    for preset in &presets() {
+        let play = |rate_hz, simd_level| {
+            Score::new(preset).set("humanize", 0).rate(rate_hz).simd_level(simd_level).note(69).mono(0.6)
+        };
+        let usual = play(48_000, SimdLevel::detect());
+        assert!((-20.0..-8.0).contains(&usual.peak_db()), "{preset}: {} dB", usual.peak_db());
+        let others =
+            [(48_000, SimdLevel::Portable), (44_100, SimdLevel::detect()), (96_000, SimdLevel::detect())];
+        for sound in others.map(|(rate_hz, simd_level)| play(rate_hz, simd_level)).iter().chain([&usual]) {
+            let (off, gain_db) =
+                (sound.between(0.2, 0.6).spectrum().cents_from(69), sound.rms_db() - usual.rms_db());
+            assert!(
+                off.abs() < 5.0 && gain_db.abs() < 1.0,
+                "{preset} at {} Hz: {off} cents, {gain_db} dB",
+                sound.rate_hz
+            );
+        }
+    }
 }
 
 #[test]
