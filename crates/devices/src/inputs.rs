@@ -193,7 +193,7 @@ impl EventReceiver {
     }
 
     /// Makes each input's next event carry its name again.
-    pub(crate) fn announce_names_again(&mut self) {
+    pub fn announce_names_again(&mut self) {
         self.0.iter_mut().for_each(|ring| ring.is_announced = false);
     }
 }

@@ -5,9 +5,9 @@
 use crate::context::{MidiState, RenderContext};
 use crate::key::ChannelSet;
 use crate::notes::NoteTracker;
-use crate::params;
+use crate::params::Global;
 use crate::part::{InstrumentSlot, Part};
-use crate::program::{Program, SetList};
+use crate::program::{Program, ProgramBank};
 use crate::values::ParamValues;
 
 /// The most programs that sound at once, besides those that are fading.
@@ -25,7 +25,7 @@ pub(crate) struct ActivePrograms {
     old: Vec<Box<Program>>,
     /// Silent programs, for the host to drop.
     retired: Vec<Box<Program>>,
-    set_list: Box<SetList>,
+    bank: Box<ProgramBank>,
 }
 
 impl ActivePrograms {
@@ -34,7 +34,7 @@ impl ActivePrograms {
             current,
             old: Vec::with_capacity(MAX_OLD),
             retired: Vec::with_capacity(MAX_RETIRED),
-            set_list: SetList::new([]),
+            bank: ProgramBank::new([]),
         }
     }
 
@@ -52,7 +52,7 @@ impl ActivePrograms {
         midi: &MidiState,
         mut visit: impl FnMut(&mut Part, bool, &RenderContext),
     ) {
-        let portamento_s = self.current.globals.current(params::PORTAMENTO_S);
+        let portamento_s = self.current.globals.current(Global::Portamento);
         for (index, program) in self.iter_mut().enumerate() {
             let context = RenderContext { midi, tuning: &program.tuning, portamento_s };
             program.parts.iter_mut().for_each(|part| visit(part, index == 0, &context));
@@ -78,7 +78,7 @@ impl ActivePrograms {
             .iter()
             .zip(reusable)
             .all(|(part, old_part)| part.slot.is_some() || old_part.is_some());
-        // Replacing the set list can retire every active program, so that much room is kept.
+        // Replacing the bank can retire every active program, so that much room is kept.
         if !is_complete || self.retired.len() + MAX_OLD + 2 > MAX_RETIRED {
             return Err(program);
         }
@@ -87,17 +87,17 @@ impl ActivePrograms {
     }
 
     pub fn select(&mut self, index: usize) -> bool {
-        if self.current.set_list_index == Some(index) {
+        if self.current.bank_index == Some(index) {
             self.current.for_each_values(ParamValues::reset);
             return true;
         }
         if self.retired.len() == MAX_RETIRED {
             return false;
         }
-        let ringing = self.old.iter().position(|program| program.set_list_index == Some(index));
+        let ringing = self.old.iter().position(|program| program.bank_index == Some(index));
         let program = match ringing {
             Some(ringing) => Some(self.old.remove(ringing)),
-            None => self.set_list.0.get_mut(index).and_then(Option::take),
+            None => self.bank.0.get_mut(index).and_then(Option::take),
         };
         program.map(|program| self.make_current(program)).is_some()
     }
@@ -109,6 +109,7 @@ impl ActivePrograms {
                 part.swap_slots(&mut self.current.parts[old_part]);
             }
         }
+        program.globals.inherit(&self.current.globals);
         program.globals.swap_current(&mut self.current.globals);
         program.mappings.inherit(&self.current.mappings);
         program.for_each_values(ParamValues::reset);
@@ -132,7 +133,7 @@ impl ActivePrograms {
 
     pub fn retire_silent(&mut self) {
         for index in (0..self.old.len()).rev() {
-            let has_room = self.old[index].set_list_index.is_some() || self.retired.len() < MAX_RETIRED;
+            let has_room = self.old[index].bank_index.is_some() || self.retired.len() < MAX_RETIRED;
             if has_room && self.old[index].is_silent() {
                 self.retire(index);
             }
@@ -143,7 +144,7 @@ impl ActivePrograms {
         let mut program = self.old.remove(index);
         // It gets no note-offs from here on, so it must hold no key.
         program.slots_mut().for_each(InstrumentSlot::deactivate);
-        match program.set_list_index.and_then(|index| self.set_list.0.get_mut(index)) {
+        match program.bank_index.and_then(|index| self.bank.0.get_mut(index)) {
             Some(entry) => *entry = Some(program),
             None => self.retired.push(program),
         }
@@ -153,8 +154,8 @@ impl ActivePrograms {
         self.retired.pop()
     }
 
-    pub fn replace_set_list(&mut self, list: Box<SetList>) -> Box<SetList> {
-        self.iter_mut().for_each(|program| program.set_list_index = None);
-        std::mem::replace(&mut self.set_list, list)
+    pub fn replace_bank(&mut self, bank: Box<ProgramBank>) -> Box<ProgramBank> {
+        self.iter_mut().for_each(|program| program.bank_index = None);
+        std::mem::replace(&mut self.bank, bank)
     }
 }

@@ -7,8 +7,8 @@ use crate::mapping::Controls;
 use crate::master::MasterBus;
 use crate::meters::Meters;
 use crate::midi_dispatch::MidiDispatcher;
-use crate::params::{self, ParamKey, ParamReading};
-use crate::program::{Program, SetList};
+use crate::params::{ParamKey, ParamReading};
+use crate::program::{Program, ProgramBank};
 use pipa_dsp::denormals::FlushDenormals;
 use pipa_dsp::lanes::SimdLevel;
 use pipa_dsp::{BLOCK_FRAMES, SILENCE, StereoBlock};
@@ -30,8 +30,6 @@ pub struct Engine {
     programs: ActivePrograms,
     midi: MidiDispatcher,
     master: MasterBus,
-    /// The master gain that was set live, until a swap brings another.
-    set_gain_db: Option<f32>,
     /// The block that is being copied out to the host.
     output: StereoBlock,
     /// How many frames the host has had.
@@ -49,7 +47,6 @@ impl Engine {
             programs: ActivePrograms::new(program),
             midi: MidiDispatcher::new(options.rate_hz, controls),
             master: MasterBus::new(options.rate_hz as f32, options.simd_level, options.dry),
-            set_gain_db: None,
             output: [SILENCE; 2],
             frame: 0,
             peak: [0.0; 2],
@@ -120,16 +117,14 @@ impl Engine {
         }
     }
 
-    /// Gives new notes to `program`, with its values, and lets the old one ring out.
+    /// Gives new notes to `program`, with its values, and lets the old one ring out. A persistent parameter
+    /// that was [`set`](Self::set) keeps its value.
     ///
     /// # Errors
-    /// Hands the program back if a part with no instrument finds none to take over (a program of the set list
+    /// Hands the program back if a part with no instrument finds none to take over (a program of the bank
     /// gives none up), or if dozens of retired programs have not been taken.
     pub fn swap(&mut self, program: Box<Program>) -> Result<(), Box<Program>> {
         self.programs.swap(program)?;
-        // A host carries a live gain over by building the program with it.
-        let built_gain_db = self.get(master_gain()).map(|gain| gain.set);
-        self.set_gain_db = self.set_gain_db.filter(|&gain_db| Some(gain_db) == built_gain_db);
         self.after_swap();
         Ok(())
     }
@@ -139,20 +134,17 @@ impl Engine {
         self.programs.take_retired()
     }
 
-    /// Returns the old list, to be dropped off the audio thread. What plays goes on.
+    /// Returns the old bank, to be dropped off the audio thread. What plays goes on.
     #[must_use]
-    pub fn replace_set_list(&mut self, list: Box<SetList>) -> Box<SetList> {
-        self.programs.replace_set_list(list)
+    pub fn replace_bank(&mut self, bank: Box<ProgramBank>) -> Box<ProgramBank> {
+        self.programs.replace_bank(bank)
     }
 
-    /// Swaps to a program of the set list, even one that is still ringing out, with the values that it was
-    /// built with. A `master.gain_db` that was [`set`](Self::set) stays. False if there is no such entry.
+    /// Swaps to a program of the bank, even one that is still ringing out, with the values that it was
+    /// built with. False if there is no such entry.
     pub fn select(&mut self, index: usize) -> bool {
         if !self.programs.select(index) {
             return false;
-        }
-        if let Some(gain_db) = self.set_gain_db {
-            self.programs.current.globals.set(master_gain(), gain_db);
         }
         self.after_swap();
         true
@@ -173,11 +165,13 @@ impl Engine {
         if found {
             self.programs.current.mappings.suspend(key);
             self.midi.controls.mappings.suspend(key);
-            if key == master_gain() {
-                self.set_gain_db = self.get(key).map(|gain| gain.set);
-            }
         }
         found
+    }
+
+    /// Lets the next program have its own value of a persistent parameter.
+    pub fn unset(&mut self, key: ParamKey) {
+        self.programs.current.globals.unset(key);
     }
 
     /// Every parameter: the global ones, then for each part its model's and then its own.
@@ -233,8 +227,6 @@ impl Engine {
 
     pub fn meters(&self) -> Meters {
         Meters {
-            program: self.programs.current.id(),
-            selected: self.programs.current.set_list_index,
             voices_active: self.voices_active(),
             voices_peak: self.voices_peak,
             voices_stolen: self.voices_stolen,
@@ -285,8 +277,4 @@ impl Engine {
         self.output = mix;
         self.midi.state.block_start += BLOCK_FRAMES as u64;
     }
-}
-
-fn master_gain() -> ParamKey {
-    ParamKey::named(&params::GLOBAL_PARAMS[params::MASTER_GAIN_DB].name)
 }

@@ -1,6 +1,6 @@
 //! Internal to pipa: events in, samples out. Touches no file, clock or thread.
 //!
-//! Off the audio thread, a [`Parser`] turns bytes into [`Message`]s, and [`Program::new`], [`SetList::new`]
+//! Off the audio thread, a [`Parser`] turns bytes into [`Message`]s, and [`Program::new`], [`ProgramBank::new`]
 //! and [`Controls::new`] allocate all that playing needs. On the audio thread the [`Engine`] takes
 //! those, and hands back whatever has to be dropped.
 
@@ -39,5 +39,5 @@ pub use meters::{ControlMove, Meters};
 pub use midi_bytes::MidiBytes;
 pub use params::{GLOBAL_PARAMS, PART_PARAMS, ParamKey, ParamReading, defaults, split_name};
 pub use parser::Parser;
-pub use program::{MAX_PARTS, Program, SetList};
+pub use program::{MAX_PARTS, Program, ProgramBank};
 pub use spec::{Control, ControlsSpec, DeviceSpec, Mapping, PartSpec, ProgramSpec, Route, Target, Tuning};

@@ -3,7 +3,7 @@
 use crate::dc_blocker::DcBlocker;
 use crate::gain::{SmoothedGain, level_to_gain, peak};
 use crate::limiter::Limiter;
-use crate::params;
+use crate::params::Global;
 use crate::reverb::Reverb;
 use crate::values::ParamValues;
 use pipa_dsp::lanes::{Simd, SimdLevel};
@@ -131,8 +131,8 @@ impl MasterBus {
         volume: f32,
     ) {
         let elapsed_ms = self.smoothing_ms();
-        let gain = level_to_gain(globals.current(params::MASTER_GAIN_DB)) * volume;
-        let mix = if self.reverb.is_some() { globals.current(params::REVERB_MIX) } else { 0.0 };
+        let gain = level_to_gain(globals.current(Global::GainDb)) * volume;
+        let mix = if self.reverb.is_some() { globals.current(Global::ReverbMix) } else { 0.0 };
         let dry = self.dry.next(gain * (1.0 - mix * mix).sqrt(), elapsed_ms);
         let wet = self.wet.next(if self.clearing_reverb { 0.0 } else { gain * mix }, elapsed_ms);
         let tail = self.reverberate(simd, block, sounding, wet[0], globals);
@@ -158,7 +158,7 @@ impl MasterBus {
         if self.wet.is_closed() {
             (self.reverb_left_ms, self.clearing_reverb) = (0.0, false);
         } else if sounding || was_running {
-            reverb.design(globals.current(params::REVERB_DECAY_S), globals.current(params::REVERB_DAMPING));
+            reverb.design(globals.current(Global::ReverbDecay), globals.current(Global::ReverbDamping));
             tail = reverb.process(simd, input);
             self.reverb_dc.process(simd, &mut tail);
             let is_audible = sounding || wet * peak(&tail[0]).max(peak(&tail[1])) > INAUDIBLE;

@@ -15,10 +15,6 @@ pub struct ControlMove {
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Meters {
-    /// The id of the program that takes new notes.
-    pub program: u64,
-    /// Its index in the set list, if it came from there.
-    pub selected: Option<usize>,
     pub voices_active: usize,
     /// These four count from the engine's start.
     pub voices_peak: usize,

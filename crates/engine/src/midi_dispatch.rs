@@ -11,7 +11,7 @@ use crate::mapping::{Controls, Outcome};
 use crate::master_tuning::{MasterTuning, SysexTuning};
 use crate::meters::ControlMove;
 use crate::notes::{DEFAULT_RELEASE_VELOCITY, NoteOn};
-use crate::params;
+use crate::params::Global;
 use crate::spec::Control;
 use crate::values::ParamValues;
 
@@ -428,7 +428,7 @@ impl MidiDispatcher {
     fn advance_globals(&mut self, programs: &mut ActivePrograms, elapsed_ms: f32) {
         let globals = &mut programs.current.globals;
         globals.advance(elapsed_ms, |_, _| {});
-        self.state.tuning.set_a4(globals.current(params::A4_HZ));
+        self.state.tuning.set_a4(globals.current(Global::A4Hz));
     }
 
     /// Releases each device that used active sensing and has fallen silent.

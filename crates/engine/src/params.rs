@@ -1,93 +1,34 @@
 //! The engine's own parameters, and how any parameter is named.
 
-use pipa_instruments::KEYSWITCHES;
-use pipa_instruments::param::{Param, Range};
+use pipa_instruments::param::{Choice, Param, Range, linear, ratio, whole};
+use pipa_instruments::{KEYSWITCHES, choice, params};
 
-const fn linear(min: f32, max: f32) -> Range {
-    Range::Linear { min, max }
+params! {
+    /// The parameters that exist once.
+    pub enum Global in GLOBAL_PARAMS {
+        GainDb: "master.gain_db", "dB", linear(OFF_DB, 24.0), 0.0, "Level before the limiter; -60 is off", smoothed(20.0), persistent();
+        ReverbMix: "reverb.mix", "", linear(0.0, 1.0), 0.2, "Share of reverb: 0 is dry, 1 is the room alone", smoothed(20.0);
+        ReverbDecay: "reverb.decay_s", "s", ratio(0.2, 20.0), 1.8, "Time in which the reverb falls by 60 dB", smoothed(50.0);
+        ReverbDamping: "reverb.damping", "", linear(0.0, 1.0), 0.5, "How much sooner the reverb's treble dies", smoothed(50.0);
+        A4Hz: "tuning.a4_hz", "Hz", ratio(220.0, 880.0), 440.0, "Pitch of A4; moves any tuning as a whole";
+        Portamento: "portamento.time_s", "s", linear(0.0, 4.0), 0.1, "Portamento time, until CC 5 sets one";
+    }
 }
 
-const fn ratio(min: f32, max: f32) -> Range {
-    Range::Ratio { min, max }
+params! {
+    /// The parameters that each part has, besides its model's.
+    pub enum PartParam in PART_PARAMS {
+        LevelDb: "part.level_db", "dB", linear(OFF_DB, 24.0), 0.0, "Level of the part; -60 is off", smoothed(20.0);
+        Pan: "part.pan", "", linear(-1.0, 1.0), 0.0, "Place of the part, from left to right", smoothed(20.0);
+        Transpose: "part.transpose", "keys", whole(-48, 48), 0.0, "Added to the key of each new note";
+        Mode: "part.mode", "", Mode::RANGE, 0.0, "In mono, overlapping notes join with no new stroke; glide adds portamento between them";
+        KeyswitchBase: "keyswitch.base", "note", Range::NoteOrOff { max: 128 - KEYSWITCHES }, 24.0, "The first of the twelve silent keys that choose a technique";
+        Bend: "part.bend_semitones", "semitones", linear(-24.0, 24.0), 0.0, "Bends every note, whichever device plays it";
+        Sustain: "part.sustain", "", Range::Choice(&["off", "on"]), 0.0, "A sustain pedal for every note, whichever device plays it";
+    }
 }
 
-/// The parameters that exist once.
-pub static GLOBAL_PARAMS: [Param; 6] = [
-    Param::new("master.gain_db", "dB", linear(OFF_DB, 24.0), 0.0, "Level before the limiter; -60 is off")
-        .smoothed(20.0),
-    Param::new("reverb.mix", "", linear(0.0, 1.0), 0.2, "Share of reverb: 0 is dry, 1 is the room alone")
-        .smoothed(20.0),
-    Param::new("reverb.decay_s", "s", ratio(0.2, 20.0), 1.8, "Time in which the reverb falls by 60 dB")
-        .smoothed(50.0),
-    Param::new("reverb.damping", "", linear(0.0, 1.0), 0.5, "How much sooner the reverb's treble dies")
-        .smoothed(50.0),
-    Param::new("tuning.a4_hz", "Hz", ratio(220.0, 880.0), 440.0, "Pitch of A4; moves any tuning as a whole"),
-    Param::new("portamento.time_s", "s", linear(0.0, 4.0), 0.1, "Portamento time, until CC 5 sets one"),
-];
-
-// Indices into `GLOBAL_PARAMS`.
-pub(crate) const MASTER_GAIN_DB: usize = 0;
-pub(crate) const REVERB_MIX: usize = 1;
-pub(crate) const REVERB_DECAY_S: usize = 2;
-pub(crate) const REVERB_DAMPING: usize = 3;
-pub(crate) const A4_HZ: usize = 4;
-pub(crate) const PORTAMENTO_S: usize = 5;
-
-/// The parameters that each part has, besides its model's.
-pub static PART_PARAMS: [Param; 7] = [
-    Param::new("part.level_db", "dB", linear(OFF_DB, 24.0), 0.0, "Level of the part; -60 is off")
-        .smoothed(20.0),
-    Param::new("part.pan", "", linear(-1.0, 1.0), 0.0, "Place of the part, from left to right")
-        .smoothed(20.0),
-    Param::new(
-        "part.transpose",
-        "keys",
-        Range::Whole { min: -48, max: 48 },
-        0.0,
-        "Added to the key of each new note",
-    ),
-    Param::new(
-        "part.mode",
-        "",
-        Range::Choice(&["poly", "mono", "glide"]),
-        0.0,
-        "In mono, overlapping notes join with no new stroke; glide adds portamento between them",
-    ),
-    Param::new(
-        "keyswitch.base",
-        "note",
-        Range::NoteOrOff { max: 128 - KEYSWITCHES },
-        24.0,
-        "The first of the twelve silent keys that choose a technique",
-    ),
-    Param::new(
-        "part.bend_semitones",
-        "semitones",
-        linear(-24.0, 24.0),
-        0.0,
-        "Bends every note, whichever device plays it",
-    ),
-    Param::new(
-        "part.sustain",
-        "",
-        Range::Choice(&["off", "on"]),
-        0.0,
-        "A sustain pedal for every note, whichever device plays it",
-    ),
-];
-
-// Indices into `PART_PARAMS`.
-pub(crate) const LEVEL_DB: usize = 0;
-pub(crate) const PAN: usize = 1;
-pub(crate) const TRANSPOSE: usize = 2;
-pub(crate) const MODE: usize = 3;
-pub(crate) const KEYSWITCH_BASE: usize = 4;
-pub(crate) const BEND_SEMITONES: usize = 5;
-pub(crate) const SUSTAIN: usize = 6;
-
-// Choices of `part.mode`.
-pub(crate) const POLY: f32 = 0.0;
-pub(crate) const GLIDE: f32 = 2.0;
+choice! { pub enum Mode { Poly = "poly", Mono = "mono", Glide = "glide" } }
 
 /// A level in decibels that is no sound at all.
 pub(crate) const OFF_DB: f32 = -60.0;
@@ -106,14 +47,18 @@ pub fn split_name(name: &str) -> (Option<&str>, &str) {
 /// A parameter's name, hashed so that it can be copied to the audio thread. It holds for any program.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct ParamKey {
-    pub(crate) part: Option<u64>,
-    pub(crate) param: u64,
+    part: Option<u64>,
+    param: u64,
 }
 
 impl ParamKey {
     /// From `NAME` or `PART/NAME`.
     pub fn named(name: &str) -> Self {
         let (part, param) = split_name(name);
+        Self::of(part, param)
+    }
+
+    pub fn of(part: Option<&str>, param: &str) -> Self {
         Self { part: part.map(hash_name), param: hash_name(param) }
     }
 
@@ -132,6 +77,8 @@ pub struct ParamReading {
     pub set: f32,
     /// The target of its smoothing, which mapped controls move.
     pub value: f32,
+    /// Whether `set` has been changed since the program was built.
+    pub is_live: bool,
 }
 
 /// The 64-bit FNV-1a hash.

@@ -7,11 +7,12 @@ use crate::event::Source;
 use crate::gain::{SmoothedGain, energy, level_to_gain};
 use crate::key::ChannelSet;
 use crate::notes::{NoteOn, NoteTracker};
-use crate::params::{self, PART_PARAMS};
+use crate::params::{Mode, PART_PARAMS, PartParam};
 use crate::spec::{PartSpec, Route};
 use crate::values::ParamValues;
 use pipa_dsp::{SILENCE, StereoBlock};
 use pipa_instruments::KEYSWITCHES;
+use pipa_instruments::param::Choice;
 
 /// A block with more energy than this, about 60 dB over full scale, comes from a model that has blown up.
 /// That is well over the level at which a model ends a single voice.
@@ -96,7 +97,7 @@ impl Part {
         Self {
             slot: spec.instrument.map(slot).map(Box::new),
             model_values: ParamValues::new(Some(&spec.name), &spec.model_params, &spec.model_values),
-            values: ParamValues::new(Some(&spec.name), &PART_PARAMS, &spec.part_values),
+            values: ParamValues::new(Some(&spec.name), PART_PARAMS, &spec.part_values),
             name: spec.name,
             fingerprint: spec.fingerprint,
             route: spec.route,
@@ -122,7 +123,7 @@ impl Part {
 
     /// Which of the part's keyswitches a key is.
     pub fn keyswitch(&self, key: u8) -> Option<u8> {
-        let base = self.values.current(params::KEYSWITCH_BASE);
+        let base = self.values.current(PartParam::KeyswitchBase);
         key.checked_sub(base as u8).filter(|&index| base >= 0.0 && index < KEYSWITCHES)
     }
 
@@ -132,8 +133,8 @@ impl Part {
         let elapsed_ms = if slot.was_sounding { elapsed_ms } else { f32::INFINITY };
         self.values.advance(elapsed_ms, |_, _| {});
         self.model_values.advance(elapsed_ms, |index, value| slot.notes.instrument.set_param(index, value));
-        let sustains = self.values.current(params::SUSTAIN) > 0.0;
-        slot.notes.update_part_controls(self.values.current(params::BEND_SEMITONES), sustains, context);
+        let sustains = self.values.current(PartParam::Sustain) > 0.0;
+        slot.notes.update_part_controls(self.values.current(PartParam::Bend), sustains, context);
         if slot.tuning_revision != context.midi.tuning.revision() {
             slot.tuning_revision = context.midi.tuning.revision();
             let pitches =
@@ -162,7 +163,7 @@ impl Part {
             return slot.notes.press_keyswitch(index, key);
         }
 
-        let transposed = f32::from(untransposed) + self.values.current(params::TRANSPOSE);
+        let transposed = f32::from(untransposed) + self.values.current(PartParam::Transpose);
         let velocity_step = ((velocity * 127.0).round() as u8).max(1);
         if !self.route.keys.contains(&untransposed)
             || !self.route.velocities.contains(&velocity_step)
@@ -172,12 +173,12 @@ impl Part {
         }
         slot.midi_pan =
             only_channel.map(|channel| (key.source, device.channel(channel).controllers.centred(cc::PAN)));
-        let mode = self.values.current(params::MODE);
+        let mode = Mode::from_value(self.values.current(PartParam::Mode));
         let note_on = NoteOn {
             transposed: transposed as u8,
             velocity: self.velocity_curve.at(velocity),
-            mono: mode != params::POLY,
-            glides: mode == params::GLIDE,
+            mono: mode != Mode::Poly,
+            glides: mode == Mode::Glide,
             ..note_on
         };
         slot.notes.note_on(note_on, context);
@@ -210,11 +211,11 @@ impl Part {
             slot.notes.silence(ChannelSet::ALL);
             return true;
         }
-        let level = level_to_gain(self.values.current(params::LEVEL_DB));
+        let level = level_to_gain(self.values.current(PartParam::LevelDb));
         slot.loudness += (energy * level * level - slot.loudness) * block_ms / 100.0;
 
-        let pan =
-            (self.values.current(params::PAN) + slot.midi_pan.map_or(0.0, |(_, pan)| pan)).clamp(-1.0, 1.0);
+        let pan = (self.values.current(PartParam::Pan) + slot.midi_pan.map_or(0.0, |(_, pan)| pan))
+            .clamp(-1.0, 1.0);
         let elapsed_ms =
             if std::mem::replace(&mut slot.was_sounding, true) { block_ms } else { f32::INFINITY };
         for (side, power) in [1.0 - pan, 1.0 + pan].into_iter().enumerate() {

@@ -11,13 +11,12 @@ pub const MAX_PARTS: usize = 16;
 
 /// A finished preset, ready for the audio thread.
 pub struct Program {
-    id: u64,
     pub(crate) parts: Vec<Part>,
     pub(crate) globals: ParamValues,
     pub(crate) mappings: Mappings,
     pub(crate) tuning: Tuning,
-    /// `None` if it is not of the set list.
-    pub(crate) set_list_index: Option<usize>,
+    /// `None` if it is not of the bank.
+    pub(crate) bank_index: Option<usize>,
     /// Whether it was cut short to make room.
     pub(crate) fading: bool,
 }
@@ -26,18 +25,13 @@ impl Program {
     /// Its instruments must have been built for the engine's sample rate.
     pub fn new(spec: ProgramSpec) -> Box<Self> {
         Box::new(Self {
-            id: spec.id,
             parts: spec.parts.into_iter().take(MAX_PARTS).map(Part::new).collect(),
-            globals: ParamValues::new(None, &GLOBAL_PARAMS, &spec.values),
+            globals: ParamValues::new(None, GLOBAL_PARAMS, &spec.values),
             mappings: Mappings::new(spec.mappings),
             tuning: Tuning(spec.tuning.0.map(|pitch| pitch.filter(|pitch| pitch.is_finite()))),
-            set_list_index: None,
+            bank_index: None,
             fading: false,
         })
-    }
-
-    pub fn id(&self) -> u64 {
-        self.id
     }
 
     pub(crate) fn slots(&self) -> impl Iterator<Item = &InstrumentSlot> {
@@ -82,8 +76,8 @@ impl Program {
             for (index, part) in self.parts.iter().enumerate() {
                 let can_reuse = match &part.slot {
                     Some(slot) => slot.is_silent(),
-                    // A program of the set list must keep its instruments.
-                    None => old.set_list_index.is_none(),
+                    // A program of the bank must keep its instruments.
+                    None => old.bank_index.is_none(),
                 };
                 if can_reuse && part.fingerprint.is_some() && reusable[index].is_none() {
                     reusable[index] = old.parts.iter().enumerate().position(|(old_index, old_part)| {
@@ -100,13 +94,13 @@ impl Program {
 }
 
 /// Programs that stay in the engine, so that [`Engine::select`](crate::Engine::select) needs no wait.
-pub struct SetList(pub(crate) Vec<Option<Box<Program>>>);
+pub struct ProgramBank(pub(crate) Vec<Option<Box<Program>>>);
 
-impl SetList {
+impl ProgramBank {
     /// Every part needs an instrument of its own.
     pub fn new(programs: impl IntoIterator<Item = Box<Program>>) -> Box<Self> {
         let numbered = programs.into_iter().enumerate().map(|(index, mut program)| {
-            program.set_list_index = Some(index);
+            program.bank_index = Some(index);
             Some(program)
         });
         Box::new(Self(numbered.collect()))

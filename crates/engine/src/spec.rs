@@ -9,8 +9,6 @@ use std::ops::RangeInclusive;
 
 /// Everything that a preset makes.
 pub struct ProgramSpec {
-    /// The host's own number for it, which comes back in [`Meters::program`](crate::Meters::program).
-    pub id: u64,
     /// Up to [`MAX_PARTS`](crate::MAX_PARTS).
     pub parts: Vec<PartSpec>,
     /// A value for each of [`GLOBAL_PARAMS`].
@@ -22,13 +20,7 @@ pub struct ProgramSpec {
 impl ProgramSpec {
     /// With default values, no mappings and equal temperament.
     pub fn new(parts: Vec<PartSpec>) -> Self {
-        Self {
-            id: 0,
-            parts,
-            values: defaults(&GLOBAL_PARAMS),
-            mappings: Vec::new(),
-            tuning: Tuning::default(),
-        }
+        Self { parts, values: defaults(GLOBAL_PARAMS), mappings: Vec::new(), tuning: Tuning::default() }
     }
 }
 
@@ -61,7 +53,7 @@ impl PartSpec {
             fingerprint: None,
             model_params,
             model_values,
-            part_values: defaults(&PART_PARAMS),
+            part_values: defaults(PART_PARAMS),
             route: Route::default(),
             velocity_curve: Curve::Linear,
         }

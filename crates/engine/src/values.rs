@@ -1,18 +1,21 @@
 //! The values of a list of parameters, and their smoothing.
 
-use crate::params::{ParamKey, ParamReading, hash_name};
+use crate::params::{ParamKey, ParamReading};
 use crate::spec::Mapping;
-use pipa_instruments::param::{Change, Param, Range};
+use pipa_instruments::param::{Change, Param, ParamId, Range};
 
 /// One parameter.
 pub(crate) struct SmoothedValue {
     key: ParamKey,
     range: Range,
     change: Change,
+    is_persistent: bool,
     /// What the program was built with.
     built: f32,
     /// `built`, or what the host has set since.
     set: f32,
+    /// Whether the host has set it.
+    is_live: bool,
     /// `set`, or where a mapped control has put it.
     target: f32,
     /// On its way to `target`.
@@ -68,11 +71,13 @@ impl ParamValues {
         let value = |(index, param): (usize, &Param)| {
             let built = param.range.nearest(given.get(index).copied().unwrap_or(param.default));
             SmoothedValue {
-                key: ParamKey { part: part.map(hash_name), param: hash_name(&param.name) },
+                key: ParamKey::of(part, &param.name),
                 range: param.range,
                 change: param.change,
+                is_persistent: param.is_persistent,
                 built,
                 set: built,
+                is_live: false,
                 target: built,
                 current: built,
                 smoothing_ms: 0.0,
@@ -82,12 +87,17 @@ impl ParamValues {
         Self { values: params.iter().enumerate().map(value).collect(), moving: false }
     }
 
-    pub fn current(&self, index: usize) -> f32 {
-        self.values[index].current
+    pub fn current(&self, param: impl ParamId) -> f32 {
+        self.values[param.index()].current
     }
 
     pub fn readings(&self) -> impl Iterator<Item = ParamReading> {
-        self.values.iter().map(|value| ParamReading { key: value.key, set: value.set, value: value.target })
+        self.values.iter().map(|value| ParamReading {
+            key: value.key,
+            set: value.set,
+            value: value.target,
+            is_live: value.is_live,
+        })
     }
 
     fn find_live(&mut self, key: ParamKey) -> Option<&mut SmoothedValue> {
@@ -99,9 +109,13 @@ impl ParamValues {
     pub fn set(&mut self, key: ParamKey, to: f32) -> bool {
         let Some(value) = self.find_live(key) else { return false };
         value.set_target(to, None);
-        value.set = value.target;
-        value.force_notify = true;
+        (value.set, value.is_live, value.force_notify) = (value.target, true, true);
         true
+    }
+
+    /// The value stays, but is no longer carried to the next program.
+    pub fn unset(&mut self, key: ParamKey) {
+        self.find_live(key).into_iter().for_each(|value| value.is_live = false);
     }
 
     /// Follows a mapped control at `position`, from 0 to 1. `moved` is false if it was there already.
@@ -112,12 +126,19 @@ impl ParamValues {
         }
     }
 
-    /// Glides back to the values that the program was built with.
+    /// Glides back to the values that the program was built with. Persistent ones that are live stay.
     pub fn reset(&mut self) {
-        for value in &mut self.values {
-            value.set = value.built;
+        for value in self.values.iter_mut().filter(|value| !(value.is_persistent && value.is_live)) {
+            (value.set, value.is_live) = (value.built, false);
         }
         self.clear_mapped();
+    }
+
+    /// Takes the persistent live values of the program that played before. Call [`reset`](Self::reset) next.
+    pub fn inherit(&mut self, old: &Self) {
+        for (ours, theirs) in self.values.iter_mut().zip(&old.values) {
+            (ours.set, ours.is_live) = (theirs.set, theirs.is_live);
+        }
     }
 
     /// Glides back to the values that were set, undoing what mapped controls did.

@@ -16,5 +16,5 @@ pub use pipa_patch::wav::SampleFormat;
 pub use read::{Disk, read_audio, read_file, read_json, read_midi, read_recording};
 pub use recording::RecordingWriter;
 pub use simd_level::simd_level;
-pub use state::{LastGood, State, read_bundle, save_bundle};
+pub use state::{LastGood, State};
 pub use wav::WavWriter;

@@ -6,9 +6,10 @@ use crate::read::{read_file, read_json};
 use pipa_engine::Mapping;
 use pipa_patch::formats::mapping::MappingEntry;
 use pipa_patch::formats::values::Version;
-use pipa_patch::{Bundle, Document, Error, Result, Value, json};
+use pipa_patch::{Bundle, Document, Error, Result, Set, Value, json};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct State {
@@ -18,10 +19,10 @@ pub struct State {
     pub config_preset: Option<String>,
     /// The last step's index in the set list, from 0. It tells apart two entries of one preset.
     pub set_list_index: Option<usize>,
-    /// The player's master gain at the last `save`.
-    pub gain_db: Option<f32>,
-    /// The config's master gain at that time. If the config has given another since, that one is meant.
-    pub config_gain_db: Option<f32>,
+    /// The live values that outlast a change of preset, such as the master gain.
+    pub set: Set,
+    /// The config's values for those at that time. If the config has given another since, that one is meant.
+    pub config_set: Set,
     pub learned: Vec<Mapping>,
 }
 
@@ -33,9 +34,12 @@ struct StateFile {
     config_preset: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     place: Option<usize>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    set: Set,
+    config_set: Set,
+    /// Release 1 kept only the master gain, in these two.
+    #[serde(skip_serializing)]
     gain_db: Option<Value>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing)]
     config_gain_db: Option<Value>,
     mappings: Vec<MappingEntry>,
 }
@@ -52,9 +56,20 @@ impl State {
             return Ok(Self::default());
         }
         let document = read_json(&file)?;
-        let StateFile { preset, config_preset, place, gain_db, config_gain_db, mappings, .. } =
-            document.decode()?;
-        let [gain_db, config_gain_db] = [gain_db, config_gain_db].map(|gain| gain?.as_number());
+        let StateFile {
+            preset,
+            config_preset,
+            place,
+            mut set,
+            mut config_set,
+            gain_db,
+            config_gain_db,
+            mappings,
+            ..
+        } = document.decode()?;
+        for (set, gain_db) in [(&mut set, gain_db), (&mut config_set, config_gain_db)] {
+            set.extend(gain_db.map(|gain_db| ("master.gain_db".into(), gain_db)));
+        }
         let learned = mappings.iter().enumerate().map(|(index, entry)| {
             let error = || document.error_at(&format!("/mappings/{index}/range"), "write two numbers here");
             let end = |value: &Value| value.as_number().ok_or_else(error);
@@ -65,8 +80,8 @@ impl State {
             preset,
             config_preset,
             set_list_index: place,
-            gain_db,
-            config_gain_db,
+            set,
+            config_set,
             learned: learned.collect::<Result<_>>()?,
         })
     }
@@ -84,13 +99,13 @@ impl State {
                 .map_err(|error| Error::writing(&file, &error))?,
         }
         let written = StateFile {
-            version: Version::default(),
             preset: self.preset.clone(),
             config_preset: self.config_preset.clone(),
             place: self.set_list_index,
-            gain_db: self.gain_db.map(Value::from),
-            config_gain_db: self.config_gain_db.map(Value::from),
+            set: self.set.clone(),
+            config_set: self.config_set.clone(),
             mappings: self.learned.iter().map(MappingEntry::from_engine).collect(),
+            ..StateFile::default()
         };
         disk::save_in_own_folder(&file, json::pretty(&file, &written)?.as_bytes())
     }
@@ -118,15 +133,42 @@ impl LastGood {
     pub fn save(self, folders: &Folders, bundle: &Bundle) -> Result<()> {
         save_bundle(&self.file(folders), bundle)
     }
+
+    fn set_list_files(folders: &Folders) -> impl Iterator<Item = PathBuf> {
+        (1_u32..).map(|number| folders.state.join(format!("last-good-set-{number}.json")))
+    }
+
+    /// The copies of the set list's presets that can be read. Which preset one is of shows when it is loaded.
+    pub fn set_list(folders: &Folders) -> impl Iterator<Item = Bundle> {
+        Self::set_list_files(folders)
+            .take_while(|file| file.exists())
+            .filter_map(|file| read_bundle(&file).ok())
+    }
+
+    /// Replaces them all, with a numbered file for each preset that is the user's own.
+    pub fn save_set_list(folders: &Folders, presets: &[Arc<Bundle>]) -> Result<()> {
+        let mut copies = Vec::new();
+        for preset in presets {
+            if **preset != Bundle::default() && !copies.contains(&preset) {
+                copies.push(preset);
+            }
+        }
+        copies
+            .iter()
+            .zip(Self::set_list_files(folders))
+            .try_for_each(|(copy, file)| save_bundle(&file, copy))?;
+        let _ = Self::set_list_files(folders).skip(copies.len()).try_for_each(std::fs::remove_file);
+        Ok(())
+    }
 }
 
-pub fn read_bundle(file: &Path) -> Result<Bundle> {
+fn read_bundle(file: &Path) -> Result<Bundle> {
     Document::parse(file, &read_file(file, Bundle::MAX_MEGABYTES)?)?.decode()
 }
 
 /// Spares the SD card a write if the file says the same already. One of a newer version stays, and that is
 /// an error.
-pub fn save_bundle(file: &Path, bundle: &Bundle) -> Result<()> {
+fn save_bundle(file: &Path, bundle: &Bundle) -> Result<()> {
     let text = json::pretty(file, bundle)?;
     match read_file(file, Bundle::MAX_MEGABYTES) {
         Ok(old) if old == text.as_bytes() => Ok(()),

@@ -11,8 +11,8 @@ pub mod plucked;
 mod validation;
 pub mod violin;
 
-pub use common::held_notes::HeldNotes;
 pub use common::curve::{self, Curve};
+pub use common::held_notes::HeldNotes;
 pub use instrument::{
     Expression, Glide, HALF_PEDAL, Instrument, KEYSWITCHES, MAX_NOTES, MAX_VOICES, Note, NoteId, RUNAWAY_PEAK,
 };

@@ -22,6 +22,8 @@ pub struct BuildContext<'a> {
     /// A value for each of the model's parameters, in their order.
     pub values: &'a [f32],
     pub sounds: &'a SoundFiles,
+    /// The one key that will be played, if that is known. A fit builds thousands, and needs no other prepared.
+    pub only_key: Option<u8>,
 }
 
 /// A short mono recording that an instrument file names, at the rate it was stored in.

@@ -17,6 +17,8 @@ pub struct Param {
     pub help: &'static str,
     /// Whether keyswitches choose its value.
     pub is_keyswitched: bool,
+    /// Whether a value that is set live is the player's, and so outlasts a change of preset.
+    pub is_persistent: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -92,6 +94,7 @@ impl Param {
             change: Change::Live { smoothing_ms: 0.0 },
             help,
             is_keyswitched: false,
+            is_persistent: false,
         }
     }
 
@@ -102,6 +105,11 @@ impl Param {
 
     pub const fn keyswitched(mut self) -> Self {
         self.is_keyswitched = true;
+        self
+    }
+
+    pub const fn persistent(mut self) -> Self {
+        self.is_persistent = true;
         self
     }
 
@@ -266,12 +274,12 @@ macro_rules! choice {
 }
 
 /// Declares a list of parameters and the [`ParamId`] enum that indexes it. A row gives the name, unit, range,
-/// default and help, and may end with `smoothed(ms)` or `structural()`.
+/// default and help, and may end with [`Param`]'s options, such as `smoothed(ms)` or `structural()`.
 #[macro_export]
 macro_rules! params {
     (
         $(#[$meta:meta])* $vis:vis enum $ids:ident in $list:ident $([$($first_id:ident = $first:expr,)*])? {
-            $($id:ident: $name:literal, $unit:literal, $range:expr, $default:expr, $help:literal $(, $kind:ident($($argument:expr)?))?;)*
+            $($id:ident: $name:literal, $unit:literal, $range:expr, $default:expr, $help:literal $(, $kind:ident($($argument:expr)?))*;)*
         }
     ) => {
         $crate::indexed_enum! { $(#[$meta])* $vis enum $ids { $($($first_id,)*)? $($id,)* } }
@@ -279,7 +287,7 @@ macro_rules! params {
         $(#[$meta])*
         $vis const $list: &[$crate::param::Param] = &[
             $($($first,)*)?
-            $($crate::param::Param::new($name, $unit, $range, $default, $help)$(.$kind($($argument)?))?,)*
+            $($crate::param::Param::new($name, $unit, $range, $default, $help)$(.$kind($($argument)?))*,)*
         ];
 
         impl $crate::param::ParamId for $ids {

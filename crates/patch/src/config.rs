@@ -3,7 +3,7 @@
 use crate::error::Error;
 use crate::formats::config::Channels;
 use crate::value::Set;
-use pipa_engine::{ControlsSpec, ProgramChange, Tuning};
+use pipa_engine::{ControlsSpec, Tuning};
 use pipa_gestures::Sensor;
 use std::path::PathBuf;
 
@@ -49,23 +49,4 @@ pub struct SetListEntry {
     pub program: u8,
     /// `None` is any.
     pub bank: Option<u16>,
-}
-
-impl Config {
-    /// The index in the set list that a request leads to from `current`. Steps stop at the list's ends.
-    pub fn set_list_index_for(&self, request: ProgramChange, current: Option<usize>) -> Option<usize> {
-        match request {
-            ProgramChange::Number { bank, program } => [Some(bank), None].into_iter().find_map(|bank| {
-                self.set_list.iter().position(|entry| (entry.bank, entry.program) == (bank, program))
-            }),
-            ProgramChange::Next => Some(current.map_or(0, |index| index + 1)),
-            ProgramChange::Previous => current.map_or(Some(0), |index| index.checked_sub(1)),
-        }
-        .filter(|index| *index < self.set_list.len())
-    }
-
-    /// Where a preset first stands in the set list.
-    pub fn set_list_index_of(&self, reference: &str) -> Option<usize> {
-        self.set_list.iter().position(|entry| entry.preset == reference)
-    }
 }

@@ -9,12 +9,14 @@ use crate::source::SourceFile;
 use crate::value::{Set, Value};
 use crate::wav::SampleFormat;
 use pipa_dsp::lanes::SimdLevel;
-use pipa_engine::{Curve, GLOBAL_PARAMS, Mapping, PartSpec, Program, ProgramSpec, Route, Tuning, split_name};
+use pipa_engine::{
+    Curve, GLOBAL_PARAMS, Mapping, ParamKey, PartSpec, Program, ProgramSpec, Route, Tuning, split_name,
+};
 use pipa_instruments::{BuildContext, Model, SoundFiles};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Preset {
     /// Its name, or its file's without `.json`, or the folder's of a `preset.json`.
     pub name: String,
@@ -27,12 +29,14 @@ pub struct Preset {
     pub(crate) settings: Vec<Setting>,
     pub(crate) mappings: Vec<Mapping>,
     pub(crate) tuning_files: TuningFiles,
+    /// As in [`BuildContext`].
+    pub only_key: Option<u8>,
 }
 
 /// The `.scl` and the `.kbm` that a file names.
 pub(crate) type TuningFiles = [Option<SourceFile>; 2];
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Part {
     pub name: String,
     /// The name or path by which the preset's file names the instrument.
@@ -52,6 +56,12 @@ pub(crate) struct Instrument {
     hash: u64,
     pub file: SourceFile,
     pub sound_files: Vec<(String, SourceFile)>,
+}
+
+impl PartialEq for Instrument {
+    fn eq(&self, other: &Self) -> bool {
+        (self.hash, &self.file) == (other.hash, &other.file)
+    }
 }
 
 impl Instrument {
@@ -131,6 +141,7 @@ impl Preset {
             parts,
             mappings: Vec::new(),
             tuning_files: [None, None],
+            only_key: None,
         })
     }
 
@@ -169,6 +180,19 @@ impl Preset {
         self.get(name)
     }
 
+    pub fn setting(&self, key: ParamKey) -> Option<&Setting> {
+        self.settings.iter().find(|setting| setting.key == key)
+    }
+
+    /// Gives a live value to the one setting that has this key, if there is one and it can take the value.
+    pub fn set_by_key(&mut self, key: ParamKey, value: &Value) {
+        if let Some(setting) = self.settings.iter_mut().find(|setting| setting.key == key)
+            && let Ok(value) = value.for_param(&setting.param)
+        {
+            (setting.value, setting.origin) = (value, Origin::Live);
+        }
+    }
+
     /// Lays the config's tuning and values over the preset's own, and under any live ones.
     pub fn with_config(mut self, config: &Config) -> Self {
         for (name, value) in settings::general_first(&config.set) {
@@ -196,7 +220,7 @@ impl Preset {
 
     /// Builds the instruments, which is the slow step. `playing` is the [`fingerprints`](Self::fingerprints)
     /// of the program that this one will be swapped for: a part that is among them is taken over, not built.
-    pub fn program(&self, id: u64, rate_hz: u32, simd_level: SimdLevel, playing: &[u64]) -> Box<Program> {
+    pub fn program(&self, rate_hz: u32, simd_level: SimdLevel, playing: &[u64]) -> Box<Program> {
         let mut playing = playing.to_vec();
         let parts = self.parts.iter().zip(self.fingerprints()).map(|(part, fingerprint)| {
             let Instrument { model, sounds, .. } = &*part.instrument;
@@ -205,7 +229,8 @@ impl Preset {
             let part_values = model_values.split_off(model_params.len());
             let taken_over =
                 playing.iter().position(|other| *other == fingerprint).map(|index| playing.remove(index));
-            let setup = BuildContext { rate_hz, simd_level, values: &model_values, sounds };
+            let setup =
+                BuildContext { rate_hz, simd_level, values: &model_values, sounds, only_key: self.only_key };
             PartSpec {
                 name: part.name.clone(),
                 instrument: taken_over.is_none().then(|| model.build(&setup)),
@@ -218,7 +243,6 @@ impl Preset {
             }
         });
         Program::new(ProgramSpec {
-            id,
             parts: parts.collect(),
             values: self.settings[..GLOBAL_PARAMS.len()].iter().map(|setting| setting.value).collect(),
             mappings: self.mappings.clone(),

@@ -3,7 +3,7 @@
 use crate::error::{Error, quoted, suggestion};
 use crate::json::{Document, pointer_to};
 use crate::value::{Set, Value};
-use pipa_engine::{GLOBAL_PARAMS, PART_PARAMS, split_name};
+use pipa_engine::{GLOBAL_PARAMS, PART_PARAMS, ParamKey, split_name};
 use pipa_instruments::Model;
 use pipa_instruments::param::{Change, OFF, Param, Range};
 use std::fmt;
@@ -14,6 +14,8 @@ pub struct Setting {
     /// `None` for a parameter that exists once.
     pub part: Option<String>,
     pub param: Param,
+    /// What the engine knows it by.
+    pub key: ParamKey,
     pub value: f32,
     pub origin: Origin,
 }
@@ -37,8 +39,14 @@ impl fmt::Display for Origin {
 
 impl Setting {
     fn new(part: Option<&str>, param: &Param) -> Self {
-        let (part, value) = (part.map(Into::into), param.default);
-        Self { part, param: param.clone(), value, origin: Origin::Default }
+        let key = ParamKey::of(part, &param.name);
+        Self {
+            part: part.map(Into::into),
+            param: param.clone(),
+            key,
+            value: param.default,
+            origin: Origin::Default,
+        }
     }
 
     /// `PART/NAME`, or `NAME` for a parameter that exists once.
@@ -139,7 +147,7 @@ pub(crate) fn globals() -> Vec<Setting> {
 pub(crate) fn of_part(part: Option<&str>, model: &Model) -> Vec<Setting> {
     let params = model.params();
     let mut settings: Vec<_> =
-        params.iter().chain(&PART_PARAMS).map(|param| Setting::new(part, param)).collect();
+        params.iter().chain(PART_PARAMS).map(|param| Setting::new(part, param)).collect();
     // With nothing to switch, keyswitches would only take twelve keys away.
     if !params.iter().any(|param| param.is_keyswitched) {
         settings

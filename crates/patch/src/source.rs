@@ -43,7 +43,7 @@ impl Kind {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct SourceFile {
     /// A factory file's begins with `factory:`.
     pub path: PathBuf,

@@ -3,12 +3,10 @@
 use crate::touches::Touches;
 use anyhow::{Context, bail, ensure};
 use indicatif::{ProgressBar, ProgressStyle};
-use pipa_engine::{
-    Controls, Engine, Event, Message, Meters, Options, Parser, ProgramChange, SetList, Source,
-};
+use pipa_core::{Controller, DesiredState, Input, Options};
+use pipa_engine::{Event, Message, Meters, Parser, Source};
 use pipa_files::{SampleFormat, WavWriter};
 use pipa_patch::midi::{MidiFile, TimedMessage};
-use pipa_patch::{Config, Preset};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use std::iter::Peekable;
 use std::path::Path;
@@ -43,14 +41,6 @@ impl Default for Settings {
     }
 }
 
-/// What plays.
-pub struct Players<'a> {
-    pub preset: &'a Preset,
-    pub config: &'a Config,
-    /// The presets of the config's set list, or none if program changes do not count.
-    pub set_list: &'a [Preset],
-}
-
 pub struct Rendered {
     pub seconds: f64,
     /// The greatest magnitude of any sample.
@@ -62,11 +52,11 @@ pub struct Rendered {
 pub fn render(
     midi: Option<&MidiFile>,
     touches: &Touches,
-    players: &Players<'_>,
+    desired: DesiredState,
     settings: Settings,
     file: &Path,
 ) -> anyhow::Result<Rendered> {
-    let Settings { rate_hz, block_frames, format, tail_seconds, .. } = settings;
+    let Settings { rate_hz, block_frames, format, dry, tail_seconds } = settings;
     let end_seconds = midi.map_or(0.0, MidiFile::seconds).max(touches.seconds);
     let longest_seconds = end_seconds + tail_seconds.unwrap_or(LONGEST_TAIL_SECONDS);
     let limit_seconds = format.max_seconds(rate_hz, 2);
@@ -81,14 +71,16 @@ pub fn render(
     let frames = |seconds| to_frames(seconds, rate_hz);
     let (end_frame, last_frame) = (frames(end_seconds), frames(longest_seconds));
 
-    let mut engine = engine(players, settings);
-    touches.sources().for_each(|(source, name)| engine.connect(source, name));
+    let (mut controller, mut processor) =
+        Controller::new(Options { rate_hz, simd_level: pipa_files::simd_level(), dry }, desired);
+    controller.build_set_list();
+    processor.with_input(|input| touches.sources().for_each(|(source, name)| input.connect(source, name)));
     let mut score = Score {
         messages: midi.into_iter().flat_map(MidiFile::messages).peekable(),
         touches,
         touches_played: 0,
         parser: Parser::default(),
-        config: players.config,
+        rate_hz,
         release_frame: Some(end_frame),
         fade_frame: tail_seconds.is_none().then(|| frames(longest_seconds - LAST_FADE_SECONDS - 0.01)),
     };
@@ -99,48 +91,35 @@ pub fn render(
     let mut interleaved = vec![[0.0; 2]; block_frames];
     let mut peak = 0.0_f32;
 
-    while engine.frame() < last_frame {
-        let now = engine.frame();
+    let mut now = 0;
+    while now < last_frame {
         let until = match tail_seconds {
             Some(_) => last_frame,
             None => (now + 1).max(end_frame).next_multiple_of(TAIL_GRID_FRAMES).min(last_frame),
         };
         let count = (until - now).min(block_frames as u64) as usize;
-        engine.render(&mut left[..count], &mut right[..count], |engine| score.play_due(engine));
+        processor.render(&mut left[..count], &mut right[..count], |input| score.play_due(input));
+        now += count as u64;
         peak = peak.max(interleave(&left, &right, &mut interleaved[..count]));
         writer.write(interleaved[..count].as_flattened())?;
         if stopped.load(Ordering::Relaxed) {
             bail!("stopped by a signal; {} was not written", file.display());
         }
-        progress.set_position(engine.frame());
+        progress.set_position(now);
         if tail_seconds.is_none()
-            && engine.frame() == until
+            && now == until
             && score.release_frame.is_none()
-            && engine.is_silent()
+            && processor.engine().is_silent()
         {
             break;
         }
     }
     writer.finish()?;
-    Ok(Rendered { seconds: engine.frame() as f64 / f64::from(rate_hz), peak, meters: engine.meters() })
+    Ok(Rendered { seconds: now as f64 / f64::from(rate_hz), peak, meters: processor.engine().meters() })
 }
 
 fn to_frames(seconds: f64, rate_hz: u32) -> u64 {
     (seconds * f64::from(rate_hz)).round() as u64
-}
-
-fn engine(players: &Players<'_>, Settings { rate_hz, dry, .. }: Settings) -> Engine {
-    let simd_level = pipa_files::simd_level();
-    let program = |id: usize, preset: &Preset| preset.program(id as u64, rate_hz, simd_level, &[]);
-    let controls = Controls::new(players.config.controls.clone());
-    let mut engine = Engine::new(Options { rate_hz, simd_level, dry }, program(0, players.preset), controls);
-    let programs = players.set_list.iter().enumerate().map(|(place, preset)| program(place + 1, preset));
-    drop(engine.replace_set_list(SetList::new(programs)));
-    if let Some(place) = players.set_list.iter().position(|other| other.reference == players.preset.reference)
-    {
-        engine.select(place);
-    }
-    engine
 }
 
 /// The file's messages, and what happens after the last of them.
@@ -149,15 +128,15 @@ struct Score<'a, I: Iterator> {
     touches: &'a Touches,
     touches_played: usize,
     parser: Parser,
-    config: &'a Config,
+    rate_hz: u32,
     /// Each is `None` once it is done.
     release_frame: Option<u64>,
     fade_frame: Option<u64>,
 }
 
 impl<I: Iterator<Item = TimedMessage>> Score<'_, I> {
-    fn play_due(&mut self, engine: &mut Engine) {
-        let (rate_hz, due_before) = (engine.rate_hz(), engine.due_before());
+    fn play_due(&mut self, input: &mut Input) {
+        let (rate_hz, due_before) = (self.rate_hz, input.due_before());
         // The rounding of `to_frames`, without its cost in every block.
         let is_due = |seconds: f64| seconds * f64::from(rate_hz) < due_before as f64 - 0.5;
         while let Some(timed) = self.messages.next_if(|timed| is_due(timed.seconds)) {
@@ -165,11 +144,7 @@ impl<I: Iterator<Item = TimedMessage>> Score<'_, I> {
             self.parser.feed(timed.bytes(), |message| {
                 // A file cannot be unplugged.
                 if message != Message::ActiveSensing {
-                    grant(
-                        engine.play(frame, Event { source: Source::default(), message }),
-                        self.config,
-                        engine,
-                    );
+                    input.play(frame, Event { source: Source::default(), message });
                 }
             });
         }
@@ -177,29 +152,21 @@ impl<I: Iterator<Item = TimedMessage>> Score<'_, I> {
             && is_due(seconds)
         {
             self.touches_played += 1;
-            grant(engine.play(to_frames(seconds, rate_hz), event), self.config, engine);
+            input.play(to_frames(seconds, rate_hz), event);
             // A sensor that comes back keeps its name.
             if event.message == Message::Gone
                 && let Some((source, name)) =
                     self.touches.sources().find(|(source, _)| *source == event.source)
             {
-                engine.connect(source, name);
+                input.connect(source, name);
             }
         }
         if self.release_frame.take_if(|frame| *frame < due_before).is_some() {
-            engine.release_all();
+            input.release_all();
         }
         if self.fade_frame.take_if(|frame| *frame < due_before).is_some() {
-            engine.fade_out(LAST_FADE_SECONDS as f32);
+            input.fade_out(LAST_FADE_SECONDS as f32);
         }
-    }
-}
-
-fn grant(request: Option<ProgramChange>, config: &Config, engine: &mut Engine) {
-    if let Some(place) =
-        request.and_then(|request| config.set_list_index_for(request, engine.meters().selected))
-    {
-        engine.select(place);
     }
 }
 

@@ -1,8 +1,9 @@
 //! How long the engine takes over each block of a hard passage.
 
+use pipa_core::{Controller, DesiredState, Options, SetList};
 use pipa_dsp::{BLOCK_FRAMES, SILENCE};
-use pipa_engine::{Controls, ControlsSpec, Engine, Event, Message, Options, Source};
-use pipa_patch::Preset;
+use pipa_engine::{Event, Message, Source};
+use pipa_patch::{Preset, SetListEntry};
 use std::ops::Range;
 use std::time::Instant;
 
@@ -18,27 +19,22 @@ const KEYS: usize = 64;
 
 const PIANO_KEYS: Range<u8> = 21..109;
 const SUSTAIN: u8 = 64;
-
-#[derive(Clone, Copy)]
-enum Action {
-    Play(Message),
-    ChangePreset,
-}
+const PROGRAM_CHANGE: Message = Message::Program { channel: 0, program: 0 };
 
 /// What is played, and in which block.
 pub struct Passage {
-    actions: Vec<(usize, Action)>,
+    messages: Vec<(usize, Message)>,
     /// The blocks that count. It ends with them.
     timed: Range<usize>,
 }
 
 /// Of velocity 0, it lifts the key. Successive notes are far apart, as in real playing.
-fn note(index: usize, velocity: u8) -> Action {
+fn note(index: usize, velocity: u8) -> Message {
     let (channel, key) = ((index / KEYS) as u8, (LOWEST_KEY + (index * 27) % KEYS) as u8);
-    Action::Play(Message::NoteOn { channel, key, velocity })
+    Message::NoteOn { channel, key, velocity }
 }
 
-fn strike(block: usize, notes: Range<usize>) -> impl Iterator<Item = (usize, Action)> {
+fn strike(block: usize, notes: Range<usize>) -> impl Iterator<Item = (usize, Message)> {
     notes.flat_map(move |index| [(block, note(index, 0)), (block, note(index, 100))])
 }
 
@@ -46,25 +42,25 @@ impl Passage {
     /// Holds `held` keys, and strikes `again` of them again in one block, which costs more than at rest.
     pub fn burst(held: usize, again: usize) -> Self {
         Self {
-            actions: strike(0, 0..held).chain(strike(SECOND, 0..again)).collect(),
+            messages: strike(0, 0..held).chain(strike(SECOND, 0..again)).collect(),
             timed: SECOND..2 * SECOND,
         }
     }
 
     /// A ten-note chord on a new preset, while the old one holds its notes.
     pub fn preset_change(held: usize) -> Self {
-        let changed = [(SECOND, Action::ChangePreset)].into_iter().chain(strike(SECOND, held..held + 10));
-        Self { actions: strike(0, 0..held).chain(changed).collect(), timed: SECOND..2 * SECOND }
+        let changed = [(SECOND, PROGRAM_CHANGE)].into_iter().chain(strike(SECOND, held..held + 10));
+        Self { messages: strike(0, 0..held).chain(changed).collect(), timed: SECOND..2 * SECOND }
     }
 
     /// The pedal lifts from all the keys of a piano.
     pub fn pedal_lift() -> Self {
-        let pedal = |value| Action::Play(Message::Control { channel: 0, controller: SUSTAIN, value });
+        let pedal = |value| Message::Control { channel: 0, controller: SUSTAIN, value };
         let keys = |block, velocity| {
-            PIANO_KEYS.map(move |key| (block, Action::Play(Message::NoteOn { channel: 0, key, velocity })))
+            PIANO_KEYS.map(move |key| (block, Message::NoteOn { channel: 0, key, velocity }))
         };
-        let actions = [(0, pedal(127))].into_iter().chain(keys(0, 100)).chain(keys(SECOND / 2, 0));
-        Self { actions: actions.chain([(SECOND, pedal(0))]).collect(), timed: SECOND..2 * SECOND }
+        let messages = [(0, pedal(127))].into_iter().chain(keys(0, 100)).chain(keys(SECOND / 2, 0));
+        Self { messages: messages.chain([(SECOND, pedal(0))]).collect(), timed: SECOND..2 * SECOND }
     }
 
     /// Of `notes`, only every `step`th is left sounding.
@@ -72,7 +68,7 @@ impl Passage {
         let lifted = (0..notes).filter(|index| index % step != 0).map(|index| (SECOND / 10, note(index, 0)));
         let again = (0..notes).step_by(step).flat_map(|index| strike(2 * SECOND, index..index + 1));
         Self {
-            actions: strike(0, 0..notes).chain(lifted).chain(again).collect(),
+            messages: strike(0, 0..notes).chain(lifted).chain(again).collect(),
             timed: 3 * SECOND..4 * SECOND,
         }
     }
@@ -80,50 +76,46 @@ impl Passage {
     /// A chord and the minute after it. Its keys lift after a second, unless they are `held`.
     pub fn tail(notes: usize, held: bool) -> Self {
         let lifted = (0..notes).filter(|_| !held).map(|index| (SECOND, note(index, 0)));
-        Self { actions: strike(0, 0..notes).chain(lifted).collect(), timed: 0..61 * SECOND }
+        Self { messages: strike(0, 0..notes).chain(lifted).collect(), timed: 0..61 * SECOND }
     }
 
     /// With the reverb.
     pub fn time(&self, preset: &Preset) -> Timing {
-        let simd_level = pipa_files::simd_level();
+        let options = Options { rate_hz: RATE_HZ, simd_level: pipa_files::simd_level(), dry: false };
         let mut timing = Timing { voices: 0, block_ns: vec![f64::MAX; self.timed.len()] };
         let [mut left, mut right] = [SILENCE; 2];
         for _ in 0..RUNS {
-            let (options, controls) = (
-                Options { rate_hz: RATE_HZ, simd_level, dry: false },
-                Controls::new(ControlsSpec::default()),
-            );
-            let mut engine = Engine::new(options, preset.program(0, RATE_HZ, simd_level, &[]), controls);
-            let changes = self.actions.iter().any(|(_, action)| matches!(action, Action::ChangePreset));
-            let mut next = changes.then(|| rebuilt(preset).program(1, RATE_HZ, simd_level, &[]));
-            let mut actions = self.actions.iter().peekable();
+            let (mut controller, mut processor) = Controller::new(options, DesiredState::new(preset.clone()));
+            if self.messages.iter().any(|&(_, message)| message == PROGRAM_CHANGE) {
+                controller.set_set_list(rebuilt(preset));
+                controller.build_set_list();
+            }
+            let mut messages = self.messages.iter().peekable();
             for block in 0..self.timed.end {
                 let start = Instant::now();
-                while let Some((_, action)) = actions.next_if(|(due, _)| *due == block) {
-                    match *action {
-                        Action::Play(message) => {
-                            _ = engine.play(0, Event { source: Source::default(), message })
-                        }
-                        Action::ChangePreset => next = next.and_then(|program| engine.swap(program).err()),
+                processor.render(&mut left, &mut right, |input| {
+                    while let Some(&(_, message)) = messages.next_if(|(due, _)| *due == block) {
+                        input.play(0, Event { source: Source::default(), message });
                     }
-                }
-                engine.render(&mut left, &mut right, |_| {});
+                });
                 if let Some(best_ns) = block.checked_sub(self.timed.start).map(|at| &mut timing.block_ns[at])
                 {
                     *best_ns = best_ns.min(start.elapsed().as_nanos() as f64);
                 }
             }
-            timing.voices = engine.meters().voices_peak;
+            timing.voices = processor.engine().meters().voices_peak;
         }
         timing
     }
 }
 
-/// The same sound from instruments of its own, which do not take over the first one's notes.
-fn rebuilt(preset: &Preset) -> Preset {
+/// A set list with the same sound from instruments of its own, which do not take over the first one's notes.
+fn rebuilt(preset: &Preset) -> SetList {
     let mut other = preset.clone();
     other.set("voices", &127.0.into()).expect("every model has that parameter");
-    other
+    [(SetListEntry { preset: other.reference.clone(), program: 0, bank: None }, other.into())]
+        .into_iter()
+        .collect()
 }
 
 pub struct Timing {

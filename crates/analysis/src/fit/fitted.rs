@@ -1,12 +1,15 @@
 //! The result of a fit, and the playback of its notes.
 
 use crate::{Error, RATE_HZ, Recording, Result, frames};
-use pipa_dsp::denormals::FlushDenormals;
-use pipa_dsp::{BLOCK_FRAMES, SILENCE};
+use pipa_core::{Controller, DesiredState, Options};
+use pipa_dsp::units::db_to_gain;
+use pipa_engine::{Event, Message, Source};
 use pipa_instruments::param::Param;
-use pipa_instruments::{BuildContext, Model, Note, SoundFiles};
-use pipa_patch::{Origin, Preset, Value};
-use std::collections::BTreeMap;
+use pipa_instruments::{Model, SoundFiles};
+use pipa_patch::{Origin, Preset, Set, Value};
+
+/// A draft may be far too loud, and the limiter must not hide that.
+const HEADROOM_DB: f32 = 40.0;
 
 /// A note to play. Its key stays down.
 #[derive(Clone, Copy, Debug)]
@@ -39,14 +42,14 @@ pub struct Fitted {
     /// Each name is `sounds/NAME.wav`.
     pub sounds: SoundFiles,
     /// The preset's values, by parameter.
-    pub set: BTreeMap<String, Value>,
+    pub set: Set,
     /// Lines for the report.
     pub remarks: Vec<String>,
 }
 
 impl Fitted {
     pub fn new(model: Model) -> Self {
-        Self { model, sounds: SoundFiles::new(), set: BTreeMap::new(), remarks: Vec::new() }
+        Self { model, sounds: SoundFiles::new(), set: Set::new(), remarks: Vec::new() }
     }
 
     /// The preset's instrument and values, as the base of a fit.
@@ -61,47 +64,41 @@ impl Fitted {
 
     /// The preset's value for this parameter of the model, or the default.
     pub fn value(&self, param: &Param) -> f32 {
-self.set.get(&*param.name).and_then(|value| value.for_param(param).ok()).unwrap_or(param.default)
+        self.set.get(&*param.name).and_then(|value| value.for_param(param).ok()).unwrap_or(param.default)
     }
 
     /// Mono at [`RATE_HZ`], in equal temperament, with no reverb and no humanizing.
-    pub fn play(&self, note_on: NoteOn, seconds: f32) -> Vec<f32> {
+    pub fn play(&self, NoteOn { key, velocity, string, technique }: NoteOn, seconds: f32) -> Vec<f32> {
         let value = |param: &Param| {
-            let text = match &*param.name {
-                "humanize" => Some("0"),
-                "voices" => Some("4"),
-                "technique" => note_on.technique,
-                "strings.choice" => note_on.string.map(|_| "channel"),
-                "strings.first_channel" => Some("1"),
+            let forced = match &*param.name {
+                "humanize" => Some(0.0.into()),
+                "voices" => Some(4.0.into()),
+                "technique" => technique.map(Value::from),
+                "strings.choice" => string.map(|_| "channel".into()),
+                "strings.first_channel" => Some(1.0.into()),
                 _ => None,
             };
-            text.and_then(|text| Value::from(text).for_param(param).ok()).unwrap_or_else(|| self.value(param))
+            let value =
+                forced.and_then(|value| value.for_param(param).ok()).unwrap_or_else(|| self.value(param));
+            (param.name.to_string(), Value::of(param, value))
         };
-        let values: Vec<f32> = self.model.params().iter().map(value).collect();
-        let setup = BuildContext {
-            rate_hz: RATE_HZ,
-            simd_level: pipa_files::simd_level(),
-            values: &values,
-            sounds: &self.sounds,
-        };
-        let mut instrument = self.model.build(&setup);
-        let _flushed = FlushDenormals::begin();
-        instrument.tune(&std::array::from_fn(|key| key as f32));
-        instrument.note_on(&Note {
-            key: note_on.key,
-            pitch: note_on.key.into(),
-            velocity: f32::from(note_on.velocity) / 127.0,
-            channel: note_on.string.map_or(0, |string| string.saturating_sub(1)),
-            ..Note::default()
-        });
-        let mut samples = vec![0.0; frames(seconds)];
-        let mut sound = [SILENCE; 2];
-        for block in samples.chunks_mut(BLOCK_FRAMES) {
-            instrument.render(&mut sound);
-            for (frame, sample) in block.iter_mut().enumerate() {
-                *sample = 0.5 * (sound[0][frame] + sound[1][frame]);
-            }
-        }
-        samples
+        let mut set: Set = self.model.params().iter().map(value).collect();
+        set.extend([
+            ("keyswitch.base".into(), "off".into()),
+            ("master.gain_db".into(), (-HEADROOM_DB).into()),
+        ]);
+        let preset = Preset::from_model(self.model.clone(), self.sounds.clone(), set);
+        let mut preset = preset.expect("each value comes from its parameter's declaration");
+        preset.only_key = Some(key);
+
+        let options = Options { rate_hz: RATE_HZ, simd_level: pipa_files::simd_level(), dry: true };
+        let (_, mut processor) = Controller::new(options, DesiredState::new(preset));
+        let message =
+            Message::NoteOn { channel: string.map_or(0, |string| string.saturating_sub(1)), key, velocity };
+        processor.with_input(|input| input.play(0, Event { source: Source::default(), message }));
+        let [mut left, mut right] = [(); 2].map(|()| vec![0.0; frames(seconds)]);
+        processor.render(&mut left, &mut right, |_| {});
+        let gain = 0.5 * db_to_gain(HEADROOM_DB);
+        left.iter().zip(right).map(|(left, right)| gain * (left + right)).collect()
     }
 }

@@ -1,15 +1,8 @@
 //! Formats the numbers in a fit's files, to keep them small and readable.
 
-use serde_json::Value;
-
 /// Rounds to four significant digits.
 pub fn rounded(value: f32) -> f32 {
     format!("{value:.3e}").parse().unwrap_or(value)
-}
-
-/// As [`rounded`], as a JSON number.
-pub fn json_number(value: f32) -> Value {
-    format!("{value:.3e}").parse::<f64>().map_or(Value::Null, Value::from)
 }
 
 /// Puts each array of numbers on one line. `pretty` is the pretty output of `serde_json`.
@@ -39,6 +32,6 @@ mod tests {
         let value = serde_json::json!({ "a": [[1, 2], [3.5, -4]], "b": ["x, ["], "c": [{ "d": [5] }] });
         let text = join_number_lists(&format!("{value:#}"));
         assert!(text.contains("  \"a\": [[1, 2], [3.5, -4]],\n  \"b\": [\n"), "{text}");
-        assert_eq!(serde_json::from_str::<Value>(&text).unwrap(), value);
+        assert_eq!(serde_json::from_str::<serde_json::Value>(&text).unwrap(), value);
     }
 }

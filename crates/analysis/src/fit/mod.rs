@@ -17,5 +17,5 @@ pub use fitted::{Fitted, NoteOn};
 pub use fitter::{FITTERS, Fitter};
 pub use folder::OutputFolder;
 pub use job::{Job, Progress};
-pub use json::{json_number, rounded};
+pub use json::rounded;
 pub use report::{Report, Row};

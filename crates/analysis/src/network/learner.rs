@@ -245,7 +245,8 @@ impl Learner {
                 self.shared[at].gradient += gradient;
             }
         }
-        for (weight, gradient) in self.dispersion.iter_mut().zip(adjoint.dispersion_gradient(&circuit.layout)) {
+        for (weight, gradient) in self.dispersion.iter_mut().zip(adjoint.dispersion_gradient(&circuit.layout))
+        {
             weight.gradient = gradient;
         }
         let by_waveform = adjoint.waveform_gradient(&circuit.layout);

@@ -112,7 +112,7 @@ fn a_program_change_is_a_request_with_its_channels_bank() {
 fn mono_mode_joins_overlapping_notes_and_falls_back_to_a_held_key() {
     let by_message = setup();
     let by_preset = setup_with(
-        |spec| set_value(&PART_PARAMS, &mut spec.parts[0].part_values, "part.mode", 1.0),
+        |spec| set_value(PART_PARAMS, &mut spec.parts[0].part_values, "part.mode", 1.0),
         ControlsSpec::default(),
     );
     for ((mut synth, probe), prelude) in [(by_message, "B0 7E 01"), (by_preset, "")] {

@@ -98,8 +98,8 @@ impl Harness {
         assert!(self.call(|engine| engine.swap(program)).is_ok());
     }
 
-    pub fn retired(&mut self) -> Vec<u64> {
-        std::iter::from_fn(|| self.call(Engine::take_retired)).map(|program| program.id()).collect()
+    pub fn retired(&mut self) -> usize {
+        std::iter::from_fn(|| self.call(Engine::take_retired)).count()
     }
 
     pub fn frames(&mut self, frames: usize) -> [Vec<f32>; 2] {

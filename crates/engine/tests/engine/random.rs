@@ -80,7 +80,7 @@ fn performance(seed: u64) -> Vec<(u64, Event)> {
 fn play(events: &[(u64, Event)], buffer: usize) -> (Harness, Vec<f32>) {
     let program = |index: u64| {
         let mut parts = vec![PartSpec { fingerprint: Some(index / 2), ..part().0 }, part().0];
-        set_value(&PART_PARAMS, &mut parts[1].part_values, "part.mode", (index % 3) as f32);
+        set_value(PART_PARAMS, &mut parts[1].part_values, "part.mode", (index % 3) as f32);
         parts[1].route.channels = 1;
         let targets =
             [(20, "part.transpose"), (20, "keyswitch.base"), (10, "reverb.mix"), (67, "tuning.a4_hz")];
@@ -90,7 +90,7 @@ fn play(events: &[(u64, Event)], buffer: usize) -> (Harness, Vec<f32>) {
     let flex = Mapping::new(Control::Sensor(SensorId::named("flex")), Target::Param("master.gain_db".into()));
     let mut synth =
         Harness::new(program(4), ControlsSpec { mappings: vec![flex], ..Default::default() }, false);
-    drop(synth.engine.replace_set_list(SetList::new((0..6).map(program).map(Program::new))));
+    drop(synth.engine.replace_bank(ProgramBank::new((0..6).map(program).map(Program::new))));
 
     let (mut left, mut right) = (vec![0.0; FRAMES], vec![0.0; FRAMES]);
     let mut events = events.iter().peekable();

@@ -2,34 +2,32 @@ use crate::harness::*;
 use crate::probe::{BRIGHTNESS, Probe};
 use pipa_engine::*;
 
-fn program(id: u64, fingerprint: u64) -> (ProgramSpec, Probe) {
+fn program(fingerprint: u64) -> (ProgramSpec, Probe) {
     let (part, probe) = part();
-    (ProgramSpec { id, ..ProgramSpec::new(vec![PartSpec { fingerprint: Some(fingerprint), ..part }]) }, probe)
+    (ProgramSpec::new(vec![PartSpec { fingerprint: Some(fingerprint), ..part }]), probe)
 }
 
 fn start() -> (Harness, Probe) {
-    let (spec, probe) = program(0, 0);
+    let (spec, probe) = program(0);
     (Harness::new(spec, ControlsSpec::default(), true), probe)
 }
 
 fn install_list(synth: &mut Harness, fingerprints: &[u64]) -> Vec<Probe> {
-    let (specs, probes): (Vec<_>, _) =
-        (10..).zip(fingerprints).map(|(id, &print)| program(id, print)).unzip();
-    let list = SetList::new(specs.into_iter().map(Program::new));
-    drop(synth.call(|engine| engine.replace_set_list(list)));
+    let (specs, probes): (Vec<_>, _) = fingerprints.iter().copied().map(program).unzip();
+    let list = ProgramBank::new(specs.into_iter().map(Program::new));
+    drop(synth.call(|engine| engine.replace_bank(list)));
     probes
 }
 
 fn select(synth: &mut Harness, index: usize) {
     assert!(synth.call(|engine| engine.select(index)));
-    assert_eq!(synth.engine.meters().selected, Some(index));
 }
 
 #[test]
 fn the_old_program_gets_its_own_bends_pedals_and_releases_and_then_retires() {
     let (mut synth, old) = start();
     synth.send("B0 40 7F 90 3C 64 3E 64");
-    let (spec, new) = program(1, 1);
+    let (spec, new) = program(1);
     synth.swap(spec);
     synth.send("90 40 64 40 00 3C 00 E0 7F 7F");
     assert_eq!((old.ringing(), new.ringing()), (vec![60, 62], vec![64]));
@@ -37,24 +35,24 @@ fn the_old_program_gets_its_own_bends_pedals_and_releases_and_then_retires() {
     assert_eq!(synth.engine.meters().voices_active, 3);
     synth.send("B0 40 00");
     synth.run(0.5);
-    assert_eq!((old.ringing(), synth.retired()), (vec![62], vec![]));
+    assert_eq!((old.ringing(), synth.retired()), (vec![62], 0));
     synth.send("90 3E 00");
     synth.run(0.5);
-    assert_eq!(synth.retired(), [0]);
+    assert_eq!(synth.retired(), 1);
 }
 
 #[test]
 fn a_swap_changes_no_sample_of_what_rings_reverb_included() {
     for fingerprint in [0, 1] {
         let [mut steady, mut swapped] =
-            [(); 2].map(|()| Harness::new(program(0, 0).0, ControlsSpec::default(), false));
+            [(); 2].map(|()| Harness::new(program(0).0, ControlsSpec::default(), false));
         for synth in [&mut steady, &mut swapped] {
             synth.send("90 30 64 30 00 B0 07 50 E0 00 50");
             synth.run(0.1);
             synth.send("B0 40 7F 90 3C 64 3C 00");
         }
         for id in 1..200 {
-            swapped.swap(program(id, fingerprint * id).0);
+            swapped.swap(program(fingerprint * id).0);
             swapped.retired();
             assert_eq!(swapped.frames(100), steady.frames(100));
         }
@@ -67,14 +65,14 @@ fn an_unchanged_part_plays_on_and_glides_to_its_new_values() {
         let (mut synth, probe) = start();
         synth.send("90 39 64");
         let before = synth.run(0.2);
-        let (mut spec, spare) = program(1, 0);
+        let (mut spec, spare) = program(0);
         spec.parts[0].model_values[BRIGHTNESS] = 1.0;
         spec.parts[0].instrument.take_if(|_| !rebuilt);
-        set_value(&PART_PARAMS, &mut spec.parts[0].part_values, "part.level_db", -20.0);
-        set_value(&GLOBAL_PARAMS, &mut spec.values, "master.gain_db", 6.0);
+        set_value(PART_PARAMS, &mut spec.parts[0].part_values, "part.level_db", -20.0);
+        set_value(GLOBAL_PARAMS, &mut spec.values, "master.gain_db", 6.0);
         spec.tuning.0[57] = Some(57.1);
         synth.swap(spec);
-        assert_eq!(synth.retired(), [0]);
+        assert_eq!(synth.retired(), 1);
 
         let after = synth.run(0.5);
         assert!(roughness(&[&before[RATE / 10..], &after].concat()) < 1e-4);
@@ -108,7 +106,7 @@ fn a_part_with_nothing_to_take_over_is_refused() {
         if selects {
             select(&mut synth, 0);
         }
-        let (mut spec, _) = program(1, fingerprint);
+        let (mut spec, _) = program(fingerprint);
         spec.parts[0].instrument = None;
         assert!(synth.engine.swap(Program::new(spec)).is_err());
     }
@@ -122,12 +120,12 @@ fn the_quietest_of_five_programs_fades() {
         synth.send(note);
         synth.run(0.2);
         assert!(probes.iter().all(|probe| probe.ringing().len() == 1));
-        let (spec, probe) = program(id, id);
+        let (spec, probe) = program(id);
         probes.push(probe);
         synth.swap(spec);
     }
     synth.run(0.2);
-    assert_eq!(synth.retired(), [1]);
+    assert_eq!(synth.retired(), 1);
     assert_eq!(probes.iter().flat_map(Probe::ringing).collect::<Vec<_>>(), [60, 62, 63]);
 }
 
@@ -137,17 +135,17 @@ fn a_host_that_takes_nothing_back_is_refused_and_loses_nothing() {
     let mut accepted = 0;
     for id in 1..200 {
         synth.message(0, Message::NoteOn { channel: 0, key: 60, velocity: 100 });
-        let program = Program::new(program(id, id).0);
+        let program = Program::new(program(id).0);
         accepted += usize::from(synth.call(|engine| engine.swap(program)).is_ok());
     }
     synth.send("90 3C 00");
     synth.run(0.5);
     assert!(accepted < 199);
-    assert_eq!(synth.retired().len(), accepted);
+    assert_eq!(synth.retired(), accepted);
 }
 
 #[test]
-fn a_set_list_steps_back_to_a_program_that_still_rings_or_has_rung_out() {
+fn a_bank_steps_back_to_a_program_that_still_rings_or_has_rung_out() {
     let (mut synth, _) = start();
     let probes = install_list(&mut synth, &[1, 2]);
     for _ in 0..3 {
@@ -160,7 +158,7 @@ fn a_set_list_steps_back_to_a_program_that_still_rings_or_has_rung_out() {
         synth.run(0.5);
     }
     assert!(!synth.engine.select(2));
-    assert_eq!(synth.retired(), [0]);
+    assert_eq!(synth.retired(), 1);
 }
 
 #[test]
@@ -172,7 +170,7 @@ fn list_programs_of_one_instrument_each_sound_with_their_own_values() {
         probes.push(probe);
         Program::new(ProgramSpec::new(vec![PartSpec { fingerprint: Some(0), ..part }]))
     });
-    drop(synth.engine.replace_set_list(SetList::new(list)));
+    drop(synth.engine.replace_bank(ProgramBank::new(list)));
     for (index, brightness) in [(0, 0.1), (1, 0.9), (0, 0.1)] {
         select(&mut synth, index);
         synth.send("90 3C 64");
@@ -195,33 +193,31 @@ fn selecting_forgets_live_values_but_not_the_master_gain() {
 }
 
 #[test]
-fn a_live_master_gain_lasts_until_a_swap_brings_another() {
-    for (swapped_db, selected_db) in [(-9.0, -9.0), (-3.0, 0.0)] {
-        let (mut synth, _) = start();
-        install_list(&mut synth, &[1]);
-        synth.set("master.gain_db", -9.0);
-        let (mut spec, _) = program(1, 0);
-        set_value(&GLOBAL_PARAMS, &mut spec.values, "master.gain_db", swapped_db);
-        synth.swap(spec);
-        select(&mut synth, 0);
-        assert_eq!(synth.get("master.gain_db").set, selected_db);
-    }
+fn a_live_master_gain_outlasts_swaps_and_steps_until_it_is_unset() {
+    let (mut synth, _) = start();
+    install_list(&mut synth, &[1]);
+    synth.set("master.gain_db", -9.0);
+    synth.swap(program(0).0);
+    select(&mut synth, 0);
+    assert_eq!(synth.get("master.gain_db").set, -9.0);
+    synth.call(|engine| engine.unset(ParamKey::named("master.gain_db")));
+    synth.swap(program(0).0);
+    assert_eq!(synth.get("master.gain_db").set, 0.0);
 }
 
 #[test]
-fn a_new_set_list_leaves_the_old_ones_program_playing() {
+fn a_new_bank_leaves_the_old_ones_program_playing() {
     let (mut synth, _) = start();
     let old = install_list(&mut synth, &[1]);
     select(&mut synth, 0);
     synth.send("90 3C 64");
     let new = install_list(&mut synth, &[2]);
-    assert_eq!(synth.engine.meters().selected, None);
     select(&mut synth, 0);
     synth.send("90 3E 64");
     assert_eq!((old[0].ringing(), new[0].ringing()), (vec![60], vec![62]));
     synth.send("90 3C 00");
     synth.run(0.5);
-    assert_eq!(synth.retired(), [10, 0]);
+    assert_eq!(synth.retired(), 2);
 }
 
 #[test]

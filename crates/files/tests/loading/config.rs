@@ -1,5 +1,5 @@
 use crate::{LUTE, User, assert_error, value};
-use pipa_engine::{Control, Curve, Mapping, ProgramChange, Target};
+use pipa_engine::{Control, Curve, Mapping, Target};
 use pipa_patch::{Channels, Loader};
 
 #[test]
@@ -67,22 +67,6 @@ fn a_value_for_another_instrument_is_skipped() {
     let config = user.config(r#"{"set": {"strings.12.note": 70, "lead/decay": 2, "seed": 9}}"#).unwrap();
     let preset = user.load("lute").unwrap().with_config(&config);
     assert_eq!((value(&preset, "seed").0, value(&preset, "decay").0), (9.0, 1.0));
-}
-
-#[test]
-fn program_changes_and_steps_find_their_index_in_the_set_list() {
-    let config =
-        User::new().config(r#"{"set_list": ["lute", "lute", {"preset": "lute", "program": 1, "bank": 5}]}"#);
-    let config = config.unwrap();
-    let program = |bank, program| config.set_list_index_for(ProgramChange::Number { bank, program }, None);
-    assert_eq!(
-        [program(0, 0), program(5, 0), program(5, 1), program(0, 2)],
-        [Some(0), Some(2), Some(1), None]
-    );
-    let steps = |request| [None, Some(0), Some(2)].map(|present| config.set_list_index_for(request, present));
-    assert_eq!(steps(ProgramChange::Next), [Some(0), Some(1), None]);
-    assert_eq!(steps(ProgramChange::Previous), [Some(0), None, Some(1)]);
-    assert_eq!(config.preset, "lute");
 }
 
 #[test]

@@ -148,8 +148,8 @@ fn the_state_comes_back_and_a_damaged_one_is_kept_aside() {
         set_list_index: Some(2),
         preset: Some("lute".into()),
         config_preset: None,
-        gain_db: Some(-30.1),
-        config_gain_db: Some(-3.0),
+        set: [("master.gain_db".into(), (-30.1).into())].into(),
+        config_set: [("master.gain_db".into(), (-3.0).into())].into(),
         learned,
     };
     state.save(&user.folders).unwrap();

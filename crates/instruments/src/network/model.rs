@@ -7,7 +7,7 @@ use super::voice::{Context, Voice};
 use crate::common::fade::Fade;
 use crate::common::manager::VoiceModel;
 use crate::common::voices::{Status, VoicePool};
-use crate::{Note, BuildContext};
+use crate::{BuildContext, Note};
 use pipa_dsp::random::Random;
 use pipa_dsp::{BLOCK_FRAMES, RAMP, SILENCE, StereoBlock};
 

@@ -7,7 +7,7 @@ use super::stream::Stream;
 use crate::common::smoothing::{Smoothed, pole_share};
 use crate::common::vibrato::Lfo;
 use crate::common::voices::{self, ActiveNote};
-use crate::{Note, BuildContext};
+use crate::{BuildContext, Note};
 use pipa_dsp::lanes::SimdLevel;
 use pipa_dsp::random::Random;
 use pipa_dsp::sinc::SincFilters;

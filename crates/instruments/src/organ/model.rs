@@ -12,7 +12,7 @@ use crate::common::manager::VoiceModel;
 use crate::common::smoothing::pole_share;
 use crate::common::vibrato::Lfo;
 use crate::common::voices::VoicePool;
-use crate::{HALF_PEDAL, Note, BuildContext};
+use crate::{BuildContext, HALF_PEDAL, Note};
 use pipa_dsp::lanes::{Simd, SimdLevel};
 use pipa_dsp::{BLOCK_FRAMES, SILENCE, StereoBlock, with_simd};
 

@@ -6,7 +6,7 @@ use super::params::{Layout, P, PARAMS, STOP, Values};
 use super::partials::Each;
 use super::pipe::{CENT, CYCLE, PipeSetup};
 use crate::param::resolve;
-use crate::{Note, BuildContext};
+use crate::{BuildContext, Note};
 use pipa_dsp::random::Random;
 use pipa_dsp::units::{db_to_gain, semitones_to_ratio};
 

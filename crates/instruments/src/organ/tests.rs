@@ -111,8 +111,13 @@ fn whatever_passes_the_check_stays_bounded_and_falls_silent() {
         let values: Vec<f32> = (0..params.len()).map(|index| value(random, index)).collect();
         let rate_hz = if seed % 8 == 0 { 192_000 } else { 8000 };
         let simd_level = if seed % 8 == 1 { SimdLevel::Portable } else { SimdLevel::detect() };
-        let mut organ =
-            model.build(&BuildContext { rate_hz, simd_level, values: &values, sounds: &SoundFiles::new() });
+        let mut organ = model.build(&BuildContext {
+            only_key: None,
+            rate_hz,
+            simd_level,
+            values: &values,
+            sounds: &SoundFiles::new(),
+        });
         let mut sound = [SILENCE; 2];
         for _ in 0..3000 {
             let (id, key) = (NoteId(random.next_u64() as u16 % 16), extreme(random, 0.0, 127.0));

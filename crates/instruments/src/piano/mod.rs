@@ -3,7 +3,6 @@
 //! Each key has a felt hammer, a waveguide for its prompt sound and resonators for its aftersound. All of
 //! them share one soundboard, in which the hammers' knocks ring too.
 
-mod audition;
 mod board;
 pub mod description;
 mod holders;
@@ -18,7 +17,6 @@ mod sympathy;
 mod tests;
 mod unison;
 
-pub use audition::audition;
 pub use description::Piano;
 pub(crate) use model::PianoModel;
 

@@ -10,7 +10,7 @@ use super::strike::HammerStrike;
 use super::strings::{KEYS, KeySet, Strings, key_at, slot_of};
 use super::sympathy::Sympathy;
 use crate::param::Indexed;
-use crate::{Expression, Instrument, MAX_NOTES, Note, NoteId, BuildContext};
+use crate::{BuildContext, Expression, Instrument, MAX_NOTES, Note, NoteId};
 use pipa_dsp::{SILENCE, StereoBlock, with_simd};
 
 pub struct PianoModel {
@@ -38,7 +38,11 @@ pub struct PianoModel {
 impl PianoModel {
     pub fn new(piano: &Piano, setup: &BuildContext) -> Self {
         let values = Values::new(setup.values);
-        Self::tuned(Scale::new(piano, values, setup.rate_hz as f32, setup.simd_level, PITCHES))
+        let scale = |pitches| Scale::new(piano, values, setup.rate_hz as f32, setup.simd_level, pitches);
+        match setup.only_key.map(|key| key.clamp(*PITCHES.start(), *PITCHES.end())) {
+            Some(key) => Self::untuned(scale(key..=key)),
+            None => Self::tuned(scale(PITCHES)),
+        }
     }
 
     pub(super) fn tuned(scale: Scale) -> Self {
@@ -48,7 +52,7 @@ impl PianoModel {
     }
 
     /// Each key is tuned when it is first needed.
-    pub(super) fn untuned(scale: Scale) -> Self {
+    fn untuned(scale: Scale) -> Self {
         let mut model = Self {
             board: Board::new(&scale.piano.soundboard, scale.rate_hz, scale.values[P::Width]),
             strings: Strings::new(scale),

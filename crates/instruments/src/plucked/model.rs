@@ -22,7 +22,7 @@ use crate::common::manager::VoiceModel;
 use crate::common::pitch::open_pitch;
 use crate::common::voices::{BLOCKS_BETWEEN_SCANS, Slots, Status};
 use crate::param::Indexed;
-use crate::{Expression, Note, BuildContext};
+use crate::{BuildContext, Expression, Note};
 use pipa_dsp::lanes::Simd;
 use pipa_dsp::spectrum::Fft;
 use pipa_dsp::units::pitch_to_hz;
@@ -524,7 +524,7 @@ impl VoiceModel for PluckedModel {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{Instrument, NoteId, RUNAWAY_PEAK, Sound};
+    use crate::{Description, Instrument, NoteId, RUNAWAY_PEAK, SoundFile};
     use pipa_dsp::SILENCE;
     use pipa_dsp::lanes::SimdLevel;
 
@@ -533,11 +533,16 @@ mod tests {
         let text = include_str!("../../../../config/instruments/pipa.json");
         let file: serde_json::Value = serde_json::from_str(text).unwrap();
         let pipa: Plucked = serde_json::from_value(file["model"]["plucked"].clone()).unwrap();
-        let click = Sound { rate_hz: 48_000, samples: vec![1.0, -1.0] };
+        let click = SoundFile { rate_hz: 48_000, samples: vec![1.0, -1.0] };
         let sounds = pipa.sound_files().into_iter().map(|name| (name.into(), click.clone())).collect();
         let values: Vec<f32> = pipa.params().iter().map(|param| param.default).collect();
-        let setup =
-            BuildContext { rate_hz: 48_000, simd_level: SimdLevel::detect(), values: &values, sounds: &sounds };
+        let setup = BuildContext {
+            only_key: None,
+            rate_hz: 48_000,
+            simd_level: SimdLevel::detect(),
+            values: &values,
+            sounds: &sounds,
+        };
         for wild in [8.0 * RUNAWAY_PEAK, f32::NAN] {
             let (mut model, mut out) = (PluckedModel::new(&pipa, &setup), [SILENCE; 2]);
             for (id, key) in [(0, 50), (1, 57)] {

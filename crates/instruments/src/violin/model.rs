@@ -10,7 +10,7 @@ use crate::common::keyswitches::Keyswitches;
 use crate::common::manager::VoiceModel;
 use crate::common::pitch::open_pitch;
 use crate::common::voices::{CoveredNote, Status, VoicePool};
-use crate::{Expression, Note, BuildContext};
+use crate::{BuildContext, Expression, Note};
 use pipa_dsp::lanes::{Simd, SimdLevel};
 use pipa_dsp::random::Random;
 use pipa_dsp::waveguide::bowed::{BowFriction, BowedStrings};

@@ -22,6 +22,7 @@ fn build(violin: &Violin, rate_hz: u32, set: &[(P, f32)]) -> ViolinModel {
     ViolinModel::new(
         violin,
         &BuildContext {
+            only_key: None,
             rate_hz,
             simd_level: SimdLevel::detect(),
             values: &values,

@@ -19,7 +19,7 @@ const NAMED_CONTROLS: [(&str, Control); 4] = [
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(try_from = "String")]
 #[schemars(inline, extend("pattern" = r"^((cc|key) ?[0-9]{1,3}|bend|pressure|velocity|pitch|[^.]+\.[a-z0-9]+)$"))]
-pub struct ControlName(pub Control);
+pub struct ControlName(#[schemars(with = "String")] pub Control);
 
 impl TryFrom<String> for ControlName {
     type Error = String;

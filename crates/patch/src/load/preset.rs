@@ -21,7 +21,11 @@ pub fn find_and_load(
     reference: &str,
 ) -> Result<Preset> {
     let file = resolver.find(Kind::Preset, reference, None)?;
-    Ok(Preset { reference: file.absolute_reference(reference), ..load(resolver, instruments, &file)? })
+    Ok(Preset {
+        only_key: None,
+        reference: file.absolute_reference(reference),
+        ..load(resolver, instruments, &file)?
+    })
 }
 
 pub fn load(resolver: &mut Resolver, instruments: &mut InstrumentCache, file: &SourceFile) -> Result<Preset> {
@@ -49,7 +53,7 @@ pub fn load(resolver: &mut Resolver, instruments: &mut InstrumentCache, file: &S
     let tuning_files = tuning::find(resolver, file, &document, &written.tuning)?;
     let tuning = tuning::parse(&tuning_files)?;
     let (name, reference) = (file.preset_name(), file.path.to_string_lossy().into());
-    Ok(Preset { name, reference, tuning, written, parts, settings, mappings, tuning_files })
+    Ok(Preset { only_key: None, name, reference, tuning, written, parts, settings, mappings, tuning_files })
 }
 
 fn parts(

@@ -32,7 +32,7 @@ fn duet() -> Preset {
 /// The start of a chord.
 fn samples(preset: &Preset) -> Vec<f32> {
     let options = Options { rate_hz: 22_050, simd_level: SimdLevel::detect(), dry: false };
-    let program = preset.program(0, options.rate_hz, options.simd_level, &[]);
+    let program = preset.program(options.rate_hz, options.simd_level, &[]);
     let mut engine = Engine::new(options, program, Controls::new(ControlsSpec::default()));
     for key in [59, 62] {
         let message = Message::NoteOn { channel: 0, key, velocity: 90 };

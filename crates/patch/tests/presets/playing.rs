@@ -66,7 +66,7 @@ struct Performance {
 impl Performance {
     fn new(preset: &Preset, rate_hz: u32, dry: bool, case: &str) -> Self {
         let options = Options { rate_hz, simd_level: SimdLevel::detect(), dry };
-        let program = preset.program(0, rate_hz, options.simd_level, &[]);
+        let program = preset.program(rate_hz, options.simd_level, &[]);
         let engine = Engine::new(options, program, Controls::new(ControlsSpec::default()));
         Self {
             engine,

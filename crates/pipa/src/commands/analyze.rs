@@ -117,7 +117,7 @@ impl Analysed {
             "onset_s": fixed(self.note.onset_s, 4),
             "f1_hz": fixed(self.measured.f1_hz, 4),
             "cents": fixed(self.cents(), 2),
-            "inharmonicity": pipa_analysis::fit::json_number(self.measured.inharmonicity),
+            "inharmonicity": pipa_patch::Value::from(pipa_analysis::fit::rounded(self.measured.inharmonicity)),
             "partials": self.measured.partials.iter().map(partial).collect::<Vec<_>>(),
         })
     }

@@ -4,8 +4,9 @@ use crate::output::say;
 use crate::timing::{Passage, RATE_HZ, Timing};
 use pipa_files::Folders;
 use pipa_instruments::MAX_VOICES;
-use pipa_patch::printable;
+use pipa_patch::{Loader, printable};
 use serde::Serialize;
+use std::collections::HashSet;
 
 const PERIODS_FRAMES: [usize; 4] = [64, 128, 256, 512];
 
@@ -40,11 +41,7 @@ struct Figures {
 
 pub fn run(args: Args) -> anyhow::Result<()> {
     let mut loader = Folders::find().loader();
-    let usual = ["pipa", "guqin", "piano", "violin-section", "organ-plenum"].map(String::from);
-    let known = loader.preset_names();
-    let names = args
-        .preset
-        .map_or_else(|| usual.into_iter().filter(|n| known.contains(n)).collect(), |name| vec![name]);
+    let names = args.preset.map_or_else(usual_presets, |name| Ok(vec![name]))?;
     let mut all = Vec::new();
     for name in names {
         let mut preset = loader.preset(&name)?;
@@ -81,6 +78,20 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         say!("    \"set\": {{ \"voices\": {polyphony} }}")?;
     }
     Ok(())
+}
+
+/// The heaviest use of each familiar instrument, and a factory preset of any model that those leave out.
+fn usual_presets() -> pipa_patch::Result<Vec<String>> {
+    let mut factory = Loader::factory();
+    let mut names = ["pipa", "guqin", "piano", "violin-section", "organ-plenum"].map(String::from).to_vec();
+    let mut models = HashSet::new();
+    for name in [names.clone(), factory.preset_names()].concat() {
+        let model = factory.preset(&name)?.only_instrument().map(|(model, _)| model.name());
+        if model.is_some_and(|model| models.insert(model)) && !names.contains(&name) {
+            names.push(name);
+        }
+    }
+    Ok(names)
 }
 
 /// The most notes whose slowest period is safe, on straight lines between the measured counts.

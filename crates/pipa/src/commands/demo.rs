@@ -3,12 +3,13 @@
 use super::play;
 use super::run::SoundArgs;
 use crate::daemon::{self, Options};
-use crate::offline::{self, Players, Settings};
+use crate::offline::{self, Settings};
 use crate::socket::{Client, SocketArg};
+use pipa_core::DesiredState;
+use pipa_devices::audio::DeviceError;
 use pipa_files::Folders;
 use pipa_patch::Loader;
 use pipa_patch::midi::MidiFile;
-use pipa_devices::audio::DeviceError;
 
 const FILE: &str = "pipa-demo.wav";
 
@@ -42,14 +43,14 @@ pub fn then_stay(options: Options) -> anyhow::Result<()> {
 /// A newcomer with no card should still have something to hear. One who named a card gets the error.
 fn or_write_a_file(played: anyhow::Result<()>, options: &Options) -> anyhow::Result<()> {
     match played.as_ref().err().and_then(|error| error.downcast_ref::<DeviceError>()) {
-        Some(refusal) if options.device.is_none() => tracing::warn!("{refusal}"),
+        Some(error) if options.device.is_none() => tracing::warn!("{error}"),
         _ => return played,
     }
     let mut loader = Folders::find().with_config(options.config.as_deref()).loader();
     let config = loader.config().or_else(|_| Loader::factory().config())?;
     let preset = loader.preset(options.preset.as_ref().unwrap_or(&config.preset))?.with_config(&config);
-    let players = Players { preset: &preset, config: &config, set_list: &[] };
-    offline::render(Some(&piece()?), &Default::default(), &players, Settings::default(), FILE.as_ref())?;
+    let desired = DesiredState::new(preset).with_controls(config.controls);
+    offline::render(Some(&piece()?), &Default::default(), desired, Settings::default(), FILE.as_ref())?;
     tracing::info!("wrote the demo to {FILE} instead");
     Ok(())
 }

@@ -49,7 +49,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     );
     let folder = OutputFolder::new(&args.output)?;
     let base = args.base.map(|name| Folders::find().loader().preset(&name)).transpose()?;
-    let heritage = base.as_ref().map(Preset::inherited_settings).unwrap_or_default();
+    let inherited = base.as_ref().map(Preset::inherited_settings).unwrap_or_default();
     let base = base.as_ref().map(Fitted::of_preset).transpose()?;
 
     let style = ProgressStyle::with_template("{msg:24} {wide_bar} {pos}/{len}")?;
@@ -68,7 +68,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let (fitted, report) = fitter.run(&dataset, base.as_ref(), &progress)?;
     bar.finish_and_clear();
 
-    folder.write(&fitted, &report, heritage)?;
+    folder.write(&fitted, &report, inherited)?;
     say!("{report}")?;
     tracing::info!("wrote {}, and the picture {}", folder.preset().display(), folder.picture().display());
     Ok(())

@@ -1,8 +1,8 @@
 //! `pipa keep`.
 
 use crate::socket::SocketArg;
-use crate::socket::protocol::{Kept, Request};
 use base64::prelude::{BASE64_STANDARD, Engine};
+use pipa_core::protocol::{Kept, Request};
 use pipa_files::disk;
 use std::path::PathBuf;
 

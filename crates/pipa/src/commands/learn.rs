@@ -2,7 +2,7 @@
 
 use crate::output::say;
 use crate::socket::SocketArg;
-use crate::socket::protocol::{Done, Learned, Request};
+use pipa_core::protocol::{Done, Learned, Request};
 use pipa_patch::printable;
 
 #[derive(clap::Args)]
@@ -22,7 +22,7 @@ pub fn run(Args { name, forget, socket }: Args) -> anyhow::Result<()> {
         return client.ask(&Request::Forget { name }).map(|Done {}| ());
     }
     tracing::info!("move a control for {name}");
-    client.be_patient()?;
+    client.disable_timeout()?;
     say!("{}", printable(&in_words(&client.ask(&Request::Learn { name })?)))
 }
 

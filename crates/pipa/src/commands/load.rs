@@ -1,7 +1,7 @@
 //! `pipa load`.
 
 use crate::socket::SocketArg;
-use crate::socket::protocol::{Loaded, Request};
+use pipa_core::protocol::{Loaded, Request};
 use pipa_files::Folders;
 
 #[derive(clap::Args)]

@@ -1,7 +1,7 @@
 //! `pipa panic`.
 
 use crate::socket::SocketArg;
-use crate::socket::protocol::{Done, Request};
+use pipa_core::protocol::{Done, Request};
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -2,10 +2,10 @@
 
 use super::run::SoundArgs;
 use crate::daemon::{self, Options};
-use crate::socket::protocol::{Done, Request};
 use crate::socket::{Client, SocketArg};
 use anyhow::ensure;
 use base64::prelude::{BASE64_STANDARD, Engine};
+use pipa_core::protocol::{Done, Request};
 use pipa_patch::midi::{MidiFile, MidiWriter};
 use std::path::PathBuf;
 
@@ -39,7 +39,7 @@ pub fn play(piece: MidiFile, options: Options, socket: &SocketArg) -> anyhow::Re
 pub fn through_daemon(piece: &MidiFile, mut client: Client) -> anyhow::Result<()> {
     let mut writer = MidiWriter::default();
     piece.messages().for_each(|timed| writer.push(timed.seconds, timed.bytes()));
-    client.be_patient()?;
+    client.disable_timeout()?;
     let Done {} =
         client.ask(&Request::Play { midi: BASE64_STANDARD.encode(writer.finish(piece.seconds())) })?;
     Ok(())

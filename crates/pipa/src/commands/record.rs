@@ -1,10 +1,10 @@
 //! `pipa record`. The file is written here, with the user's own rights, from samples that the daemon sends.
 
 use crate::daemon::stop_on_signals;
-use crate::socket::protocol::{Recorded, Request};
 use crate::socket::{Client, SocketArg};
 use anyhow::{Context, ensure};
 use base64::prelude::{BASE64_STANDARD, Engine};
+use pipa_core::protocol::{Recorded, Request};
 use pipa_files::disk;
 use pipa_files::{SampleFormat, WavWriter};
 use std::path::{Path, PathBuf};

@@ -1,13 +1,13 @@
 //! `pipa render`.
 
-use crate::offline::{self, Players, Settings};
+use crate::offline::{self, Settings};
 use crate::output::say;
 use crate::touches::Touches;
 use anyhow::{Context, ensure};
-use pipa_files::Folders;
-use pipa_files::SampleFormat;
+use pipa_core::DesiredState;
+use pipa_files::{Folders, SampleFormat};
 use pipa_patch::midi::MidiFile;
-use pipa_patch::{Loader, MAX_RATE_HZ, MIN_RATE_HZ};
+use pipa_patch::{Loader, MAX_RATE_HZ, MIN_RATE_HZ, Value};
 use std::path::PathBuf;
 
 /// What `peak_dbfs` says of silence, since JSON has no infinity.
@@ -46,7 +46,7 @@ pub struct Args {
     tail: Option<f64>,
     /// Set a parameter; `pipa params` lists them
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
-    set: Vec<(String, String)>,
+    set: Vec<(String, Value)>,
     /// Tune to this Scala scale
     #[arg(long, value_name = "FILE")]
     scl: Option<String>,
@@ -69,7 +69,7 @@ fn seconds(text: &str) -> Result<f64, &'static str> {
     value.ok_or("write a number of seconds, 0 or more")
 }
 
-fn assignment(text: &str) -> Result<(String, String), &'static str> {
+fn assignment(text: &str) -> Result<(String, Value), &'static str> {
     let (name, value) = text.split_once('=').ok_or("write NAME=VALUE, such as reverb.mix=0.3")?;
     Ok((name.into(), value.into()))
 }
@@ -97,7 +97,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     }
     for (name, value) in &args.set {
         // It is enough that one of the presets takes it.
-        let outcomes = presets.iter_mut().map(|preset| preset.set(name, &value.as_str().into()).map(drop));
+        let outcomes = presets.iter_mut().map(|preset| preset.set(name, value).map(drop));
         outcomes.reduce(|so_far, next| next.or(so_far)).transpose().context("--set")?;
     }
 
@@ -117,9 +117,15 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         tail_seconds: args.tail,
     };
     let touches = recording.map(|recording| Touches::play(&recording, &config.sensors)).unwrap_or_default();
-    let players = Players { preset: &presets[0], config: &config, set_list: &presets[1..] };
-    let offline::Rendered { seconds, peak, meters } =
-        offline::render(midi.as_ref(), &touches, &players, settings, &args.output)?;
+    let desired = DesiredState::new(presets.remove(0)).with_controls(config.controls);
+    let set_list = config.set_list.into_iter().zip(presets.into_iter().map(Into::into)).collect();
+    let offline::Rendered { seconds, peak, meters } = offline::render(
+        midi.as_ref(),
+        &touches,
+        desired.with_set_list(set_list, None),
+        settings,
+        &args.output,
+    )?;
 
     let notes = midi.as_ref().map_or(0, MidiFile::notes) + touches.notes();
     let peak_dbfs = (20.0 * f64::from(peak).log10()).max(SILENCE_DBFS);

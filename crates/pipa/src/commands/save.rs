@@ -2,7 +2,7 @@
 
 use crate::output::say;
 use crate::socket::SocketArg;
-use crate::socket::protocol::{Request, Saved};
+use pipa_core::protocol::{Request, Saved};
 use pipa_patch::printable;
 
 #[derive(clap::Args)]

@@ -1,7 +1,8 @@
 //! `pipa set`.
 
 use crate::socket::SocketArg;
-use crate::socket::protocol::Request;
+use pipa_core::protocol::Request;
+use pipa_patch::Value;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -9,13 +10,11 @@ pub struct Args {
     name: String,
     /// A number, or one of its choices
     #[arg(allow_hyphen_values = true)]
-    value: String,
+    value: Value,
     #[command(flatten)]
     socket: SocketArg,
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
-    super::get::show(
-        &args.socket.connect()?.ask(&Request::Set { name: args.name, value: args.value.into() })?,
-    )
+    super::get::show(&args.socket.connect()?.ask(&Request::Set { name: args.name, value: args.value })?)
 }

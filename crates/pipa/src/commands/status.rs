@@ -2,7 +2,7 @@
 
 use crate::output::say;
 use crate::socket::SocketArg;
-use crate::socket::protocol::{Audio, Request, Status};
+use pipa_core::protocol::{Audio, Request, Status};
 use pipa_patch::printable;
 
 #[derive(clap::Args)]

@@ -23,10 +23,10 @@ pub fn is_first_start_since_boot(folders: &[&Path]) -> bool {
 }
 
 pub fn pluck(inputs: &Inputs) {
-    let Ok(mut feed) = inputs.open(INPUT) else { return };
+    let Ok(mut sender) = inputs.open(INPUT) else { return };
     let _ = std::thread::Builder::new().name("chime".into()).spawn(move || {
         // Many cards stay muted for a moment after they start.
-        feed.send(now_ns() + 300_000_000, Message::NoteOn { channel: 0, key: KEY, velocity: 45 });
+        sender.send(now_ns() + 300_000_000, Message::NoteOn { channel: 0, key: KEY, velocity: 45 });
         std::thread::sleep(Duration::from_millis(1500));
     });
 }

@@ -1,12 +1,13 @@
 //! The devices, kept as the config and the command line ask.
 
-use super::player::{Player, lookahead_frames};
-use super::{Options, systemd};
-use pipa_patch::{Config, MidiConfig};
+use super::audio::{AudioProcessor, lookahead_frames};
+use super::options::Options;
+use super::{performance, systemd};
+use pipa_devices::Inputs;
 use pipa_devices::audio::{Channels, DeviceError, Format, Output, Settings, State};
 use pipa_devices::midi::{Filter, RawInput, Sequencer};
-use pipa_devices::sensors::{SensorInput, StatusLed};
-use pipa_devices::{EventReceiver, Inputs};
+use pipa_devices::sensors::{LedSignal, SensorInput, StatusLed};
+use pipa_patch::{Config, MidiConfig};
 use std::io;
 
 pub const NOT_REALTIME: &str = "the sound has no real-time priority, so it may drop out under load: \
@@ -17,7 +18,8 @@ pub struct Devices {
     pub output: Output,
     pub state: State,
     pub sensors: SensorInput,
-    pub light: StatusLed,
+    pub led: StatusLed,
+    options: Options,
     settings: Settings,
     /// What the inputs were last opened for.
     midi: Option<MidiConfig>,
@@ -28,23 +30,18 @@ pub struct Devices {
 
 impl Devices {
     /// Starts the output alone.
-    pub fn start(
-        options: &Options,
-        config: &Config,
-        inputs: Inputs,
-        inbox: EventReceiver,
-        player: Player,
-    ) -> io::Result<Self> {
-        let settings = settings(options, config);
-        let output = Output::start(settings.clone(), player, inbox)?;
+    pub fn start(options: Options, config: &Config, processor: AudioProcessor) -> io::Result<Self> {
+        let (settings, (inputs, events)) = (settings(&options, config), pipa_devices::inputs());
+        let output = Output::start(settings.clone(), processor, events)?;
         let state =
             State::Waiting(DeviceError::Unusable(settings.device.clone(), "it is slow to open".into()));
         Ok(Self {
             sensors: SensorInput::new(inputs.clone()),
-            light: StatusLed::default(),
+            led: StatusLed::default(),
             inputs,
             output,
             state,
+            options,
             settings,
             midi: None,
             sequencer: None,
@@ -54,13 +51,13 @@ impl Devices {
     }
 
     /// Opens and closes whatever `config` has changed, and leaves the rest alone.
-    pub fn follow(&mut self, options: &Options, config: &Config) -> io::Result<()> {
-        let settings = settings(options, config);
+    pub fn configure(&mut self, config: &Config) -> io::Result<()> {
+        let settings = settings(&self.options, config);
         if std::mem::replace(&mut self.settings, settings.clone()) != settings {
             self.output.change(settings);
         }
         self.sensors.configure(&config.sensors);
-        self.light.configure(config.led_pin);
+        self.led.configure(config.led_pin);
         if self.midi.replace(config.midi.clone()).as_ref() == Some(&config.midi) {
             return Ok(());
         }
@@ -71,7 +68,7 @@ impl Devices {
             None => self.sequencer = Some(Sequencer::start(filter, self.inputs.clone())?),
         }
 
-        let paths = || options.midi.iter().chain(&config.midi.serial);
+        let paths = || self.options.midi.iter().chain(&config.midi.serial);
         self.raw.retain(|input| paths().any(|path| *path == input.path));
         for path in paths() {
             // Two readers of one stream would each get half of its bytes.
@@ -85,11 +82,22 @@ impl Devices {
 
     /// Whether an input's name is a device's own.
     pub fn is_controller(&self, input: &str) -> bool {
-        input != super::requests::PLAYER && !self.raw.iter().any(|raw| raw.path.as_os_str() == input)
+        input != performance::INPUT && !self.raw.iter().any(|raw| raw.path.as_os_str() == input)
+    }
+
+    pub fn update_led(&mut self, has_file_error: bool) {
+        let sensors = self.sensors.supervisor.health();
+        self.led.show(if has_file_error || sensors.iter().any(|sensor| sensor.error.is_some()) {
+            LedSignal::Error
+        } else if matches!(self.state, State::Waiting(_)) || sensors.iter().any(|sensor| !sensor.is_reading) {
+            LedSignal::Waiting
+        } else {
+            LedSignal::Ready
+        });
     }
 
     /// Takes note of the output's new state, and says so.
-    pub fn enter(&mut self, state: State) {
+    pub fn set_state(&mut self, state: State) {
         match &state {
             State::Playing { device, format, realtime } => {
                 let Format { rate_hz, period_frames, .. } = format;
@@ -106,9 +114,9 @@ impl Devices {
                     tracing::warn!("{NOT_REALTIME}");
                 }
             }
-            State::Waiting(refusal) => {
-                tracing::warn!("waiting for a card: {refusal}");
-                systemd::status(&format!("waiting for a card: {refusal}"));
+            State::Waiting(error) => {
+                tracing::warn!("waiting for a card: {error}");
+                systemd::status(&format!("waiting for a card: {error}"));
             }
         }
         self.state = state;

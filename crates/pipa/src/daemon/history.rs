@@ -1,6 +1,6 @@
 //! What has been played lately, for `keep` and `status`.
 
-use super::fingering::Fingering;
+use super::touch_midi::TouchMidi;
 use pipa_engine::{Control, Event, Message, Source};
 use pipa_patch::control_name;
 use std::collections::VecDeque;
@@ -19,7 +19,7 @@ pub struct History {
     /// With their inputs' names.
     recent: VecDeque<(u64, String, Message)>,
     count: u64,
-    fingering: Fingering,
+    touches: TouchMidi,
 }
 
 impl History {
@@ -38,7 +38,7 @@ impl History {
             self.recent.push_back((time_ns, input, event.message));
             self.count += 1;
         }
-        for event in self.fingering.translate(event) {
+        for event in self.touches.translate(event) {
             if self.kept.len() == MAX_KEPT_EVENTS {
                 self.kept.pop_front();
             }
@@ -59,23 +59,23 @@ impl History {
         let first_note = self.kept.iter().find(|(_, event)| matches!(event.message, Message::NoteOn { .. }));
         let Some(&(start_ns, _)) = first_note else { return Vec::new() };
         let mut performance = Vec::with_capacity(self.kept.len());
-        let mut owed: Vec<(Source, Message)> = Vec::new();
+        let mut releases_due: Vec<(Source, Message)> = Vec::new();
         let mut seconds = 0.0_f64;
         for &(time_ns, Event { source, message }) in &self.kept {
             seconds = seconds.max(time_ns.saturating_sub(start_ns) as f64 * 1e-9);
             if message == Message::Gone {
-                let lifted = owed.extract_if(.., |(owner, _)| *owner == source);
+                let lifted = releases_due.extract_if(.., |(owner, _)| *owner == source);
                 performance.extend(lifted.map(|(_, release)| (seconds, release)));
                 continue;
             }
             if let Some((release, down)) = release_of(message) {
-                owed.retain(|&debt| debt != (source, release));
-                owed.extend(down.then_some((source, release)));
+                releases_due.retain(|&due| due != (source, release));
+                releases_due.extend(down.then_some((source, release)));
             }
             performance.push((seconds, message));
         }
         let end_s = (now_ns.saturating_sub(start_ns) as f64 * 1e-9).clamp(seconds, seconds + 10.0);
-        performance.extend(owed.into_iter().map(|(_, release)| (end_s, release)));
+        performance.extend(releases_due.into_iter().map(|(_, release)| (end_s, release)));
         performance
     }
 }

@@ -1,8 +1,8 @@
 //! Turning the next control that moves into a mapping.
 
-use super::Daemon;
-use crate::socket::protocol::Learned;
+use super::control::Daemon;
 use anyhow::ensure;
+use pipa_core::protocol::Learned;
 use pipa_engine::{Control, Mapping, Message, Target};
 use pipa_patch::{ACTIONS, canonical_name, control_name};
 
@@ -26,55 +26,56 @@ pub fn describe(mapping: &Mapping) -> Learned {
     }
 }
 
-/// A `learn` that is waiting.
+/// A `learn` that is waiting for a control to move.
 #[derive(Clone)]
-pub struct Lesson {
+pub struct MidiLearn {
     target: Target,
     /// The counts when it began.
     moves: u64,
     events: u64,
 }
 
-impl Daemon {
-    pub(super) fn begin_lesson(&mut self, name: &str) -> anyhow::Result<Lesson> {
-        self.sound.catch_up();
-        self.listen_to_the_player();
+impl MidiLearn {
+    pub fn begin(daemon: &mut Daemon, name: &str) -> anyhow::Result<Self> {
+        daemon.sync();
         let target = target_named(name);
         if let Target::Param(name) = &target {
-            let is_live = self.sound.playing.get(name)?.iter().any(|setting| !setting.is_structural());
+            let is_live = daemon.session.preset().get(name)?.iter().any(|setting| !setting.is_structural());
             ensure!(is_live, "a control cannot move {name}; choose one that `pipa params` shows as live");
         }
-        self.devices.sensors.begin_learn();
-        Ok(Lesson { target, moves: self.sound.link.snapshot.meters.move_count, events: self.history.count() })
+        daemon.devices.sensors.begin_learn();
+        Ok(Self {
+            target,
+            moves: daemon.session.controller.report().meters.move_count,
+            events: daemon.history.count(),
+        })
     }
 
-    /// Maps the control that has moved since the lesson began, if one has. An action takes a key too.
-    pub(super) fn finish_lesson(&mut self, lesson: Lesson) -> Option<Learned> {
-        let sensed = self.devices.sensors.learned(!matches!(lesson.target, Target::Param(_)));
-        let sensed = sensed.map(|id| Mapping::new(Control::Sensor(id), lesson.target.clone()));
-        let mapping = sensed.or_else(|| self.midi_mapping(lesson))?;
+    /// Maps the control that has moved since the beginning, if one has. An action takes a key too.
+    pub fn try_finish(self, daemon: &mut Daemon) -> Option<Learned> {
+        let sensed = daemon.devices.sensors.learned(!matches!(self.target, Target::Param(_)));
+        let sensed = sensed.map(|id| Mapping::new(Control::Sensor(id), self.target.clone()));
+        let mapping = sensed.or_else(|| self.midi_mapping(daemon))?;
         let learned = describe(&mapping);
-        self.sound.learn(mapping);
+        daemon.session.learn(mapping);
         Some(learned)
     }
 
-    fn midi_mapping(&self, lesson: Lesson) -> Option<Mapping> {
-        let meters = self.sound.link.snapshot.meters;
+    fn midi_mapping(self, Daemon { session, devices, history, .. }: &Daemon) -> Option<Mapping> {
+        let meters = session.controller.report().meters;
         let is_midi = |control| !matches!(control, Control::Sensor(_)) && control_name(control).is_some();
         let moved =
-            meters.last_move.filter(|moved| meters.move_count != lesson.moves && is_midi(moved.control));
-        let moved =
-            moved.map(|moved| (moved.control, moved.channel, self.devices.inputs.name_of(moved.source)));
-        let new_events = self.history.recent().rev().take((self.history.count() - lesson.events) as usize);
-        let mut keys = new_events.filter_map(|(_, input, message)| match (message, &lesson.target) {
+            meters.last_move.filter(|moved| meters.move_count != self.moves && is_midi(moved.control));
+        let moved = moved.map(|moved| (moved.control, moved.channel, devices.inputs.name_of(moved.source)));
+        let mut new_events = history.recent().rev().take((history.count() - self.events) as usize);
+        let key = new_events.find_map(|(_, input, message)| match (message, &self.target) {
             (_, Target::Param(_)) => None,
             (&Message::NoteOn { channel, key, .. }, _) => Some((Control::Key(key), channel, input.clone())),
             _ => None,
         });
-        let (control, channel, input) = keys.next().or(moved)?;
-        drop(keys);
+        let (control, channel, input) = key.or(moved)?;
         // A stream's path says nothing of the controller behind it, and may differ at the next start.
-        let device = Some(input).filter(|input| self.devices.is_controller(input));
-        Some(Mapping { channel: Some(channel), device, ..Mapping::new(control, lesson.target) })
+        let device = Some(input).filter(|input| devices.is_controller(input));
+        Some(Mapping { channel: Some(channel), device, ..Mapping::new(control, self.target) })
     }
 }

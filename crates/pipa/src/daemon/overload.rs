@@ -26,9 +26,9 @@ pub struct Overload {
 }
 
 impl Overload {
-    pub fn note(&mut self, work: RenderCost) {
-        self.made_frames += work.made_frames;
-        self.spent_frames += work.spent_frames;
+    pub fn record(&mut self, cost: RenderCost) {
+        self.made_frames += cost.made_frames;
+        self.spent_frames += cost.spent_frames;
         if self.made_frames < WINDOW_FRAMES {
             return;
         }
@@ -40,7 +40,7 @@ impl Overload {
         // One slow window is a chord being struck, or an interrupt, and is over before anything could help.
         let load = load.min(std::mem::replace(&mut self.last_load, load));
         // A long period can absorb more: up to a quarter of its spare time.
-        let slack_frames = 0.25 * (1.0 - MAX_LOAD) * work.period_frames.saturating_sub(WINDOW_FRAMES) as f32;
+        let slack_frames = 0.25 * (1.0 - MAX_LOAD) * cost.period_frames.saturating_sub(WINDOW_FRAMES) as f32;
         let behind_frames = self.behind_frames + (load - MAX_LOAD) * frames;
         self.behind_frames = behind_frames.clamp(0.0, slack_frames);
         if behind_frames > slack_frames {
@@ -88,7 +88,7 @@ mod tests {
                 self.voices -= faded;
                 let load = std::mem::take(&mut other_load) + 0.005 * self.voices as f32;
                 let spent_frames = load * made_frames as f32 + 0.02 * 64.0 * faded as f32;
-                self.overload.note(RenderCost { made_frames, spent_frames, period_frames });
+                self.overload.record(RenderCost { made_frames, spent_frames, period_frames });
                 total_frames += spent_frames;
             }
             self.overruns += usize::from(total_frames > period_frames as f32);

@@ -1,72 +1,74 @@
 //! Answering the socket. All of this runs on the client's own thread, and so may wait; what touches the
 //! daemon is sent to the control thread as a short [`Call`].
 
-use super::player::{Command, MAX_TAPS};
-use super::scribe::Scribe;
-use super::{Call, Daemon, TICK, learn, performance, tap};
+use super::audio::{Handover, MAX_TAPS};
+use super::control::{Call, Daemon, TICK};
+use super::learn::{self, MidiLearn};
+use super::state_writer::StateWriter;
+use super::{performance, status, tap};
 use crate::socket::Connection;
-use crate::socket::protocol::{Done, Kept, Learned, Loaded, Recorded, Request, Saved};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use crossbeam_channel::Sender;
+use pipa_core::protocol::{Done, Kept, Learned, Loaded, Readings, Recorded, Request, Saved, Status};
 use pipa_devices::Inputs;
 use pipa_devices::audio::State;
 use pipa_engine::Message;
 use pipa_files::{Folders, disk};
 use pipa_patch::midi::{MidiFile, MidiWriter};
-use serde_json::{Value, json, to_value};
+use serde_json::{Value, to_value};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-/// The name of the input through which files are played.
-pub const PLAYER: &str = "file player";
+const LEARN_TIMEOUT: Duration = Duration::from_secs(30);
 
-const LEARNING_TIME: Duration = Duration::from_secs(30);
+/// Limits how many requests of one lasting kind run at once, so that they cannot use up the clients.
+#[derive(Default)]
+struct Quota(Arc<()>);
 
-/// The most requests of one lasting kind at once, so that they cannot take every client's place.
-const SEATS: usize = MAX_TAPS;
+impl Quota {
+    /// The request counts for as long as the result is held.
+    fn acquire(&self, command: &str) -> Result<Arc<()>> {
+        let permit = self.0.clone();
+        ensure!(
+            Arc::strong_count(&permit) <= 1 + MAX_TAPS,
+            "`{command}` is running {MAX_TAPS} times already; stop one"
+        );
+        Ok(permit)
+    }
+}
 
-pub struct Desk {
+pub struct RequestHandler {
     calls: Sender<Call>,
     folders: Folders,
     inputs: Inputs,
-    scribe: Scribe,
+    writer: StateWriter,
     panics: AtomicU64,
-    /// Each one under way holds a clone.
-    recordings: Arc<()>,
-    performances: Arc<()>,
-    lessons: Arc<()>,
-    watchers: Arc<()>,
+    recordings: Quota,
+    performances: Quota,
+    learns: Quota,
+    watchers: Quota,
     saving: Mutex<()>,
 }
 
-fn take_seat(seats: &Arc<()>, command: &str) -> Result<Arc<()>> {
-    let seat = seats.clone();
-    ensure!(Arc::strong_count(&seat) <= 1 + SEATS, "`{command}` is running {SEATS} times already; stop one");
-    Ok(seat)
-}
-
-impl Desk {
+impl RequestHandler {
     pub fn new(calls: Sender<Call>, daemon: &Daemon) -> Self {
         Self {
             calls,
-            folders: daemon.sound.shelf.folders.clone(),
+            folders: daemon.session.store.folders.clone(),
             inputs: daemon.devices.inputs.clone(),
-            scribe: daemon.sound.shelf.scribe.clone(),
+            writer: daemon.session.store.writer.clone(),
             panics: AtomicU64::new(0),
-            recordings: Arc::default(),
-            performances: Arc::default(),
-            lessons: Arc::default(),
-            watchers: Arc::default(),
+            recordings: Quota::default(),
+            performances: Quota::default(),
+            learns: Quota::default(),
+            watchers: Quota::default(),
             saving: Mutex::default(),
         }
     }
 
-    pub(super) fn call<T: Send + 'static>(
-        &self,
-        work: impl FnOnce(&mut Daemon) -> T + Send + 'static,
-    ) -> Result<T> {
+    fn call<T: Send + 'static>(&self, work: impl FnOnce(&mut Daemon) -> T + Send + 'static) -> Result<T> {
         let (reply, replied) = crossbeam_channel::bounded(1);
         let _ = self.calls.send(Box::new(move |daemon| _ = reply.send(work(daemon))));
         replied.recv().map_err(|_| anyhow!("the daemon is stopping"))
@@ -74,44 +76,42 @@ impl Desk {
 
     pub fn answer(&self, request: Request, client: &Connection) -> Result<Value> {
         Ok(match request {
-            Request::Status {} => to_value(self.call(Daemon::status)?)?,
-            Request::Get { name } => self.get(name)?,
-            Request::Set { name, value } => {
-                let (target, value) = (
-                    name.clone(),
-                    serde_json::from_value(value.clone())
-                        .unwrap_or_else(|_| value.to_string().as_str().into()),
-                );
-                self.call(move |daemon| daemon.sound.set(&target, &value))??;
-                self.get(name)?
-            }
+            Request::Status {} => to_value(Status {
+                presets: self.folders.loader().preset_names(),
+                ..self.call(status::status)?
+            })?,
+            Request::Get { name } => to_value(self.call(move |daemon| {
+                daemon.sync();
+                daemon.session.controller.get(&name)
+            })??)?,
+            Request::Set { name, value } => to_value(self.call(move |daemon| {
+                daemon.session.controller.set(&name, &value)?;
+                daemon.session.controller.get(&name)
+            })??)?,
             Request::Load { preset, files } => {
                 let loaded = self.call(move |daemon| {
-                    let watched = daemon.sound.load(&preset, files, false)?;
-                    anyhow::Ok(Loaded { preset: daemon.sound.playing.name.clone(), watched })
+                    let watched = daemon.session.load(&preset, files)?;
+                    anyhow::Ok(Loaded { preset: daemon.session.preset().name.clone(), watched })
                 })??;
-                self.scribe.flush();
+                self.writer.flush();
                 to_value(loaded)?
             }
             Request::Save { name } => to_value(self.save(name)?)?,
             Request::Learn { name } => to_value(self.learn(name, client)?)?,
             Request::Forget { name } => {
                 let target = learn::target_named(&name);
-                self.call(move |daemon| daemon.sound.forget(|mapping| mapping.target == target))??;
-                self.scribe.flush();
+                self.call(move |daemon| daemon.session.forget(|mapping| mapping.target == target))??;
+                self.writer.flush();
                 to_value(Done {})?
             }
             Request::Panic {} => {
                 self.panics.fetch_add(1, Relaxed);
-                self.call(|daemon| daemon.sound.link.send(Command::Panic))?;
+                self.call(|daemon| daemon.session.controller.panic())?;
                 to_value(Done {})?
             }
             Request::Record {} => to_value(self.record(client)?)?,
             Request::Keep {} => to_value(self.keep()?)?,
-            Request::Sensors {} => {
-                let _seat = take_seat(&self.watchers, "sensors")?;
-                to_value(self.send_readings(client)?)?
-            }
+            Request::Sensors {} => to_value(self.send_readings(client)?)?,
             Request::Baseline {} => to_value(self.take_baselines()?)?,
             Request::Play { midi } => {
                 let bytes = BASE64_STANDARD.decode(midi).context("\"midi\" is not base64")?;
@@ -121,26 +121,24 @@ impl Desk {
         })
     }
 
-    /// `value` and `origin` are those of the first part, which is usually the only one.
-    fn get(&self, name: String) -> Result<Value> {
-        let params = self.call(move |daemon| daemon.parameters(&name))??;
-        let first = params.first().context("there is no such parameter")?;
-        Ok(json!({ "value": first.value, "origin": first.origin, "params": params }))
-    }
-
-    /// The saved preset becomes the present one, so that it is this sound which returns after a restart.
+    /// The saved preset becomes the current one, so that it is this sound which returns after a restart.
     fn save(&self, name: String) -> Result<Saved> {
-        let _turn = self.saving.lock();
-        let (preset, overridden) = self.call(|daemon| {
-            daemon.sound.catch_up();
-            (daemon.sound.playing.clone(), daemon.sound.overridden_by_config())
+        let _lock = self.saving.lock();
+        let (preset, live, overridden) = self.call(|Daemon { session, .. }| {
+            session.sync();
+            (
+                session.preset().clone(),
+                session.controller.desired().persistent_values(),
+                session.overridden_by_config(),
+            )
         })?;
         let file = self.folders.save_preset(&preset, &name)?;
-        self.call(move |daemon| {
-            let still_plays = daemon.sound.playing.reference == preset.reference;
-            still_plays.then(|| daemon.sound.load_saved(&name)).transpose()
+        self.call(move |Daemon { session, .. }| {
+            session.sync();
+            let still_plays = session.preset().reference == preset.reference;
+            still_plays.then(|| session.load_saved(&name, live)).transpose()
         })??;
-        self.scribe.flush();
+        self.writer.flush();
         let overridden = (!overridden.is_empty()).then(|| {
             let (names, config) = (overridden.join(", "), self.folders.config_file.display());
             format!("after a restart, \"set\" in {config} overrides the saved {names}; take that out of the config")
@@ -151,25 +149,25 @@ impl Desk {
     }
 
     fn learn(&self, name: String, client: &Connection) -> Result<Learned> {
-        let _seat = take_seat(&self.lessons, "learn")?;
-        let lesson = self.call(move |daemon| daemon.begin_lesson(&name))??;
-        let deadline = Instant::now() + LEARNING_TIME;
+        let _permit = self.learns.acquire("learn")?;
+        let learn = self.call(move |daemon| MidiLearn::begin(daemon, &name))??;
+        let deadline = Instant::now() + LEARN_TIMEOUT;
         while Instant::now() < deadline && !client.has_hung_up() {
-            let lesson = lesson.clone();
-            if let Some(learned) = self.call(|daemon| daemon.finish_lesson(lesson))? {
-                self.scribe.flush();
+            let learn = learn.clone();
+            if let Some(learned) = self.call(|daemon| learn.try_finish(daemon))? {
+                self.writer.flush();
                 return Ok(learned);
             }
             std::thread::sleep(TICK);
         }
-        bail!("no control moved in {LEARNING_TIME:?}; see whether `pipa status` lists the controller")
+        bail!("no control moved in {LEARN_TIMEOUT:?}; see whether `pipa status` lists the controller")
     }
 
     /// Goes on until the client hangs up.
     fn record(&self, client: &Connection) -> Result<Done> {
-        let _seat = take_seat(&self.recordings, "record")?;
-        let (tap, mut reader) = tap::tap(self.call(|daemon| daemon.sound.rate_hz())?);
-        self.call(|daemon| daemon.sound.link.send(Command::Tap(tap)))?;
+        let _permit = self.recordings.acquire("record")?;
+        let (tap, mut reader) = tap::tap(self.call(|daemon| daemon.session.controller.rate_hz())?);
+        self.call(|daemon| daemon.session.audio.send(Handover::Tap(tap)))?;
         while let Some(bytes) = reader.read() {
             let samples = BASE64_STANDARD.encode(bytes);
             client.send(&Recorded { rate_hz: reader.rate_hz, samples, lost_frames: reader.lost_frames() })?;
@@ -180,10 +178,27 @@ impl Desk {
         bail!("the recording has ended, because the sample rate changed")
     }
 
+    /// Goes on until the client hangs up.
+    fn send_readings(&self, client: &Connection) -> Result<Done> {
+        let _permit = self.watchers.acquire("sensors")?;
+        let readings = self.call(|daemon| daemon.devices.sensors.listen())?;
+        loop {
+            client.send(&Readings { readings: readings.try_iter().collect() })?;
+            std::thread::sleep(TICK);
+        }
+    }
+
+    fn take_baselines(&self) -> Result<Done> {
+        self.call(|daemon| daemon.devices.sensors.supervisor.take_baselines())?;
+        while self.call(|daemon| daemon.devices.sensors.supervisor.is_taking_baselines())? {
+            std::thread::sleep(TICK);
+        }
+        Ok(Done {})
+    }
+
     fn keep(&self) -> Result<Kept> {
         let performance = self.call(|daemon| {
-            daemon.sound.catch_up();
-            daemon.listen_to_the_player();
+            daemon.sync();
             daemon.history.performance(pipa_devices::now_ns())
         })?;
         let &(seconds, _) = performance.last().context("no note has been played since the daemon started")?;
@@ -198,14 +213,14 @@ impl Desk {
 
     /// Plays a file to its end, unless a panic or `is_abandoned` stops it.
     pub fn perform(&self, file: &MidiFile, is_abandoned: impl Fn() -> bool) -> Result<()> {
-        let _seat = take_seat(&self.performances, "play")?;
-        if let State::Waiting(refusal) = self.call(|daemon| daemon.devices.state.clone())? {
-            bail!("the daemon is waiting for a card: {refusal}");
+        let _permit = self.performances.acquire("play")?;
+        if let State::Waiting(error) = self.call(|daemon| daemon.devices.state.clone())? {
+            bail!("the daemon is waiting for a card: {error}");
         }
         let panics = self.panics.load(Relaxed);
         let is_stopped = || self.panics.load(Relaxed) != panics || is_abandoned();
         ensure!(
-            performance::perform(file, self.inputs.open(PLAYER)?, is_stopped),
+            performance::perform(file, self.inputs.open(performance::INPUT)?, is_stopped),
             "a panic has stopped the piece"
         );
         Ok(())

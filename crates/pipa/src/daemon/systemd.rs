@@ -40,7 +40,7 @@ impl Watchdog {
         Self { interval, fed_at: Instant::now(), heartbeat: 0 }
     }
 
-    pub fn tend(&mut self, heartbeat: u64) {
+    pub fn poll(&mut self, heartbeat: u64) {
         let alive = std::mem::replace(&mut self.heartbeat, heartbeat) != heartbeat;
         if alive && self.interval.is_some_and(|interval| self.fed_at.elapsed() >= interval) {
             self.fed_at = Instant::now();

@@ -8,11 +8,11 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-/// How often to [`look`](Watch::look).
+/// How often to ask for [`changes`](Watch::changes).
 pub const INTERVAL: Duration = Duration::from_millis(40);
 
-/// A file that never stops changing is read after this many looks anyway.
-const MAX_RESTLESS_LOOKS: u32 = 3;
+/// A file that never stops changing is read after this many polls anyway.
+const MAX_UNSETTLED_POLLS: u32 = 3;
 
 #[derive(Clone, Copy, PartialEq)]
 struct Stamp {
@@ -33,12 +33,12 @@ pub struct Watch {
     stamps: BTreeMap<PathBuf, Option<Stamp>>,
     /// Not yet reported.
     changed: BTreeSet<PathBuf>,
-    restless_looks: u32,
+    unsettled_polls: u32,
 }
 
 impl Watch {
     /// Watches these paths, which need not exist, and no others. They were read after `read_at`.
-    pub fn only(&mut self, paths: impl IntoIterator<Item = PathBuf>, read_at: SystemTime) {
+    pub fn set_paths(&mut self, paths: impl IntoIterator<Item = PathBuf>, read_at: SystemTime) {
         // File times come from a coarser clock.
         let since = read_at.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
         let since = since.saturating_sub(Duration::from_millis(10));
@@ -57,7 +57,7 @@ impl Watch {
 
     /// The paths that have changed, once all have come to rest, so that an editor's several steps count as
     /// one save.
-    pub fn look(&mut self) -> BTreeSet<PathBuf> {
+    pub fn changes(&mut self) -> BTreeSet<PathBuf> {
         let (mut moving, mut missing_folder) = (false, None);
         for (path, known) in &mut self.stamps {
             // Most paths are places where a sound could be put, in folders that do not exist.
@@ -70,11 +70,11 @@ impl Watch {
                 moving = true;
             }
         }
-        if moving && self.restless_looks < MAX_RESTLESS_LOOKS {
-            self.restless_looks += 1;
+        if moving && self.unsettled_polls < MAX_UNSETTLED_POLLS {
+            self.unsettled_polls += 1;
             return BTreeSet::new();
         }
-        self.restless_looks = 0;
+        self.unsettled_polls = 0;
         std::mem::take(&mut self.changed)
     }
 }
@@ -90,7 +90,7 @@ mod tests {
         let at = |name: &str| folder.path().join(name);
         let file = at("new/a.json");
         let mut watch = Watch::default();
-        watch.only([file.clone()], SystemTime::now());
+        watch.set_paths([file.clone()], SystemTime::now());
         let saves: [&dyn Fn() -> std::io::Result<()>; 6] = [
             &|| fs::create_dir(at("new")).and_then(|()| fs::write(&file, "1")),
             &|| fs::write(&file, "2"),
@@ -104,7 +104,7 @@ mod tests {
         for (number, save) in saves.iter().enumerate() {
             std::thread::sleep(INTERVAL);
             save().unwrap();
-            assert_eq!([(); 3].map(|()| watch.look().len()), [0, 1, 0], "save {number}");
+            assert_eq!([(); 3].map(|()| watch.changes().len()), [0, 1, 0], "save {number}");
         }
     }
 
@@ -112,7 +112,7 @@ mod tests {
     fn a_save_while_the_file_was_first_being_read_is_not_missed() {
         let file = tempfile::NamedTempFile::new().unwrap();
         let mut watch = Watch::default();
-        watch.only([file.path().to_owned()], SystemTime::now() - Duration::from_secs(60));
-        assert_eq!([(); 2].map(|()| watch.look().len()), [1, 0]);
+        watch.set_paths([file.path().to_owned()], SystemTime::now() - Duration::from_secs(60));
+        assert_eq!([(); 2].map(|()| watch.changes().len()), [1, 0]);
     }
 }

@@ -1,8 +1,8 @@
 //! The commands' side of the socket.
 
-use super::place::known_paths;
-use super::protocol::{MAX_REQUEST_BYTES, Request, Status};
+use super::path::known_paths;
 use anyhow::{Context, anyhow, bail, ensure};
+use pipa_core::protocol::{MAX_REQUEST_BYTES, Request, Status};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use std::io::{BufRead, BufReader, ErrorKind, Write};
@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 /// A daemon that is silent for this long is frozen.
-const PATIENCE: Duration = Duration::from_secs(20);
+const TIMEOUT: Duration = Duration::from_secs(20);
 
 #[derive(clap::Args)]
 pub struct SocketArg {
@@ -31,11 +31,11 @@ pub struct Client {
 }
 
 impl Client {
-    /// Connects to `socket`, or to the usual places.
+    /// Connects to `socket`, or to the usual paths.
     pub fn connect(socket: Option<&Path>) -> anyhow::Result<Self> {
         Self::find(socket)?.ok_or_else(|| {
-            let place = socket.map(|path| format!(" at {}", path.display())).unwrap_or_default();
-            anyhow!("no daemon is running{place}; start one with `pipa run` or `sudo systemctl start pipa`")
+            let at = socket.map(|path| format!(" at {}", path.display())).unwrap_or_default();
+            anyhow!("no daemon is running{at}; start one with `pipa run` or `sudo systemctl start pipa`")
         })
     }
 
@@ -44,8 +44,8 @@ impl Client {
         for path in socket.map_or_else(known_paths, |path| vec![path.to_owned()]) {
             match UnixStream::connect(&path) {
                 Ok(stream) => {
-                    stream.set_read_timeout(Some(PATIENCE))?;
-                    stream.set_write_timeout(Some(PATIENCE))?;
+                    stream.set_read_timeout(Some(TIMEOUT))?;
+                    stream.set_write_timeout(Some(TIMEOUT))?;
                     return Ok(Some(Self { reader: BufReader::new(stream) }));
                 }
                 Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::ConnectionRefused) => {}
@@ -63,7 +63,7 @@ impl Client {
         self.ask(&Request::Status {})
     }
 
-    /// Sends a request and returns the answer. The daemon's refusal is an error.
+    /// Sends a request and returns the answer. The daemon's error is one here too.
     pub fn ask<T: DeserializeOwned>(&mut self, request: &Request) -> anyhow::Result<T> {
         let mut line = serde_json::to_vec(request)?;
         line.push(b'\n');
@@ -96,7 +96,7 @@ impl Client {
     }
 
     /// Waits for ever from now on, for a request that lasts as long as a piece or a player takes.
-    pub fn be_patient(&mut self) -> anyhow::Result<()> {
+    pub fn disable_timeout(&mut self) -> anyhow::Result<()> {
         Ok(self.reader.get_ref().set_read_timeout(None)?)
     }
 }

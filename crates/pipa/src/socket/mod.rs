@@ -1,12 +1,11 @@
 //! The control socket: one JSON object a line, each way. docs/reference/socket.md is its reference.
 
 mod client;
-mod place;
-pub mod protocol;
+mod path;
 #[cfg(test)]
 pub mod sample;
 mod server;
 
 pub use client::{Client, SocketArg};
-pub use place::own_path;
+pub use path::own_path;
 pub use server::{Connection, Server, StartError};

@@ -1,6 +1,6 @@
 //! For the tests of commands that show a status.
 
-use super::protocol::Status;
+use pipa_core::protocol::Status;
 use serde_json::json;
 
 /// A healthy daemon on a USB card, with no inputs and no parameters.

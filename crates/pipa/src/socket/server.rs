@@ -1,7 +1,7 @@
 //! The daemon's side of the socket. Each client has a thread, so none can hold up another or the sound.
 
-use super::protocol::{MAX_REQUEST_BYTES, Request};
 use anyhow::{anyhow, ensure};
+use pipa_core::protocol::{MAX_REQUEST_BYTES, Request};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fs::Mode;
 use serde::Serialize;
@@ -21,7 +21,7 @@ const MAX_CLIENTS: usize = 32;
 const SHORT_REQUEST_BYTES: usize = 64 * 1024;
 
 /// For a long request to arrive, and for a client to read on.
-const PATIENCE: Duration = Duration::from_secs(10);
+const TIMEOUT: Duration = Duration::from_secs(10);
 
 #[derive(Debug)]
 pub enum StartError {
@@ -67,8 +67,8 @@ impl Server {
         answer: impl Fn(Request, &Connection) -> anyhow::Result<Value> + Send + Sync + 'static,
     ) -> io::Result<()> {
         let Some(listener) = self.listener.take() else { return Ok(()) };
-        let desk = Arc::new(Desk { answer: Box::new(answer), long_request: Mutex::new(()) });
-        std::thread::Builder::new().name("socket".into()).spawn(move || accept(&listener, &desk))?;
+        let shared = Arc::new(Shared { answer: Box::new(answer), long_request: Mutex::new(()) });
+        std::thread::Builder::new().name("socket".into()).spawn(move || accept(&listener, &shared))?;
         Ok(())
     }
 }
@@ -81,7 +81,7 @@ impl Drop for Server {
 
 type Answer = dyn Fn(Request, &Connection) -> anyhow::Result<Value> + Send + Sync;
 
-struct Desk {
+struct Shared {
     answer: Box<Answer>,
     long_request: Mutex<()>,
 }
@@ -104,7 +104,7 @@ impl Connection {
         Ok((&self.stream).write_all(format!("{line}\n").as_bytes())?)
     }
 
-    fn refuse(&self, error: &anyhow::Error) -> anyhow::Result<()> {
+    fn send_error(&self, error: &anyhow::Error) -> anyhow::Result<()> {
         // An error may quote the request.
         let message: String = format!("{error:#}").chars().take(2000).collect();
         self.send(&json!({ "ok": false, "error": message }))
@@ -117,7 +117,7 @@ impl Connection {
     }
 }
 
-fn accept(listener: &UnixListener, desk: &Arc<Desk>) {
+fn accept(listener: &UnixListener, shared: &Arc<Shared>) {
     let mut clients: Vec<Weak<Connection>> = Vec::new();
     loop {
         let Ok((stream, _)) = listener.accept() else {
@@ -125,16 +125,17 @@ fn accept(listener: &UnixListener, desk: &Arc<Desk>) {
             std::thread::sleep(Duration::from_millis(100));
             continue;
         };
-        let _ = stream.set_write_timeout(Some(PATIENCE));
+        let _ = stream.set_write_timeout(Some(TIMEOUT));
         let client = Arc::new(Connection { stream, idle_since_ns: pipa_devices::now_ns().into() });
         clients.retain(|client| client.strong_count() > 0);
         if clients.len() >= MAX_CLIENTS && !evict_the_idlest(&mut clients) {
-            let _ = client.refuse(&anyhow!("{MAX_CLIENTS} clients are being served; try again"));
+            let _ = client.send_error(&anyhow!("{MAX_CLIENTS} clients are being served; try again"));
             continue;
         }
         clients.push(Arc::downgrade(&client));
-        let desk = desk.clone();
-        let _ = std::thread::Builder::new().name("client".into()).spawn(move || converse(&client, &desk));
+        let shared = shared.clone();
+        let _ =
+            std::thread::Builder::new().name("client".into()).spawn(move || serve_client(&client, &shared));
     }
 }
 
@@ -152,47 +153,47 @@ fn evict_the_idlest(clients: &mut Vec<Weak<Connection>>) -> bool {
     true
 }
 
-fn converse(client: &Connection, desk: &Desk) -> anyhow::Result<()> {
+fn serve_client(client: &Connection, shared: &Shared) -> anyhow::Result<()> {
     let mut reader = BufReader::new(&client.stream);
     loop {
         let mut line = Vec::new();
         reader.by_ref().take(SHORT_REQUEST_BYTES as u64).read_until(b'\n', &mut line)?;
-        let mut turn = None;
+        let mut permit = None;
         if line.is_empty() {
             return Ok(());
         } else if line.len() == SHORT_REQUEST_BYTES && !line.ends_with(b"\n") {
-            turn = desk.long_request.try_lock().ok();
-            while turn.is_none() {
+            permit = shared.long_request.try_lock().ok();
+            while permit.is_none() {
                 ensure!(!client.has_hung_up(), "the client has gone");
                 std::thread::sleep(Duration::from_millis(20));
-                turn = desk.long_request.try_lock().ok();
+                permit = shared.long_request.try_lock().ok();
             }
             if let Err(error) = read_the_rest(&mut reader, &mut line) {
-                drop((line, turn));
-                return client.refuse(&error);
+                drop((line, permit));
+                return client.send_error(&error);
             }
         } else if line.trim_ascii().is_empty() {
             continue;
         }
-        let request = Request::parse(&line);
-        drop((line, turn));
+        let request = Request::parse(&line).map_err(anyhow::Error::from);
+        drop((line, permit));
 
         client.idle_since_ns.store(BUSY, Relaxed);
-        let answer = request.and_then(|request| (desk.answer)(request, client));
+        let answer = request.and_then(|request| (shared.answer)(request, client));
         client.idle_since_ns.store(pipa_devices::now_ns(), Relaxed);
         match answer {
             Ok(keys) => client.send(&keys)?,
-            Err(error) => client.refuse(&error)?,
+            Err(error) => client.send_error(&error)?,
         }
     }
 }
 
 fn read_the_rest(reader: &mut BufReader<&UnixStream>, line: &mut Vec<u8>) -> anyhow::Result<()> {
-    let deadline = Instant::now() + PATIENCE;
-    reader.get_ref().set_read_timeout(Some(PATIENCE))?;
+    let deadline = Instant::now() + TIMEOUT;
+    reader.get_ref().set_read_timeout(Some(TIMEOUT))?;
     while !line.ends_with(b"\n") {
         let arrived = reader.fill_buf().ok().filter(|_| Instant::now() < deadline);
-        let mut arrived = arrived.ok_or_else(|| anyhow!("the request took over {PATIENCE:?} to arrive"))?;
+        let mut arrived = arrived.ok_or_else(|| anyhow!("the request took over {TIMEOUT:?} to arrive"))?;
         let count = arrived.read_until(b'\n', line)?;
         reader.consume(count);
         ensure!(line.len() <= MAX_REQUEST_BYTES, "the request is over {} MB", MAX_REQUEST_BYTES >> 20);

@@ -2,8 +2,8 @@
 
 use crate::control::learn;
 use crate::sandbox::Sandbox;
-use pipa_files::{Folders, LastGood, State};
 use pipa_dsp::random::Random;
+use pipa_files::{Folders, LastGood, State};
 use rustix::process::Signal;
 use serde_json::json;
 use std::collections::HashSet;

@@ -2,7 +2,7 @@
 
 use crate::measure;
 use crate::sandbox::{Process, RATE_HZ, Sandbox, eventually};
-use pipa_simulator::{Bus, InjectedFault, Finger, Machine, Model, Trill};
+use pipa_simulator::{Bus, Finger, InjectedFault, Machine, Model, Trill};
 use rustix::process::Signal;
 use serde_json::{Value, json};
 use std::fs::{self, File};
@@ -337,7 +337,9 @@ fn each_fault_of_the_machine_or_the_wiring_says_its_cure() {
 
     setup.configure(ONE_STRIP);
     let (_watch, mut lines) = setup.follow("watch");
-    for (damage, text) in [(InjectedFault::ShortReads, "cut short"), (InjectedFault::TimesOut, "the bus is hung")] {
+    for (damage, text) in
+        [(InjectedFault::ShortReads, "cut short"), (InjectedFault::TimesOut, "the bus is hung")]
+    {
         setup.bus.inject_fault(FLEX, Some(damage));
         assert!(lines.any(|line| line.contains(text)), "{text}");
     }

@@ -28,7 +28,10 @@ fn the_config_with_its_calibration_and_the_state_mean_what_they_did() {
     let state = State::read(&folders()).unwrap();
     assert_eq!(state.learned, [Mapping { channel: Some(0), device: Some("Keys".into()), ..knob }]);
     assert_eq!((state.preset.as_deref(), state.config_preset.as_deref()), (Some("saved"), Some("duet")));
-    assert_eq!((state.gain_db, state.config_gain_db), (Some(-6.5), Some(-3.0)));
+    assert_eq!(
+        [state.set, state.config_set].map(|set| set["master.gain_db"].as_number()),
+        [Some(-6.5), Some(-3.0)]
+    );
 
     let copy = |which: LastGood| Loader::from_bundle(which.read(&folders()).unwrap());
     assert_eq!(copy(LastGood::Config).config().unwrap(), config);

@@ -49,8 +49,8 @@ fn table(page: &mut String, title: &str, params: &[Param]) {
 #[test]
 fn the_parameter_reference_is_current() {
     let mut page = INTRODUCTION.to_owned();
-    table(&mut page, "Once in every preset", &GLOBAL_PARAMS);
-    table(&mut page, "In every part", &PART_PARAMS);
+    table(&mut page, "Once in every preset", GLOBAL_PARAMS);
+    table(&mut page, "In every part", PART_PARAMS);
 
     // Presets whose models declare the same parameters share a table.
     let mut models: Vec<(Vec<Param>, Vec<String>)> = Vec::new();

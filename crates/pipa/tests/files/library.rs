@@ -1,6 +1,6 @@
 use crate::{assert_pitch, peak};
 use assert_no_alloc::{AllocDisabler, assert_no_alloc};
-use pipa::Synth;
+use pipa::{ParamId, Preset, Synth};
 use pipa_patch::wav::Audio;
 
 #[global_allocator]
@@ -43,6 +43,81 @@ fn a_flood_on_another_thread_allocates_nothing_and_loses_no_note_off() {
     let mut play = Box::new(play);
     let level = std::thread::spawn(move || assert_no_alloc(&mut play)).join().unwrap();
     assert!(level < 1e-3, "{level}");
+}
+
+fn left_channel(synth: &mut Synth, frames: usize) -> Vec<f32> {
+    let (mut left, mut right) = (vec![0.0; frames], vec![0.0; frames]);
+    assert_no_alloc(|| synth.render(&mut left, &mut right));
+    left
+}
+
+#[test]
+fn events_at_frames_sound_as_if_the_render_had_been_cut_there() {
+    let [mut cut, mut timed] = [(); 2].map(|()| Synth::new("pipa", 48_000).unwrap());
+    let level = ParamId::new("Part.Level_dB");
+    assert_no_alloc(|| {
+        timed.set_at(3000, level, -12.0);
+        timed.midi_at(1777, &[0x90, 64, 90]);
+        timed.midi_at(101, &[0x90, 57, 90]);
+    });
+    let mut expected = left_channel(&mut cut, 101);
+    cut.midi(&[0x90, 57, 90]);
+    expected.extend(left_channel(&mut cut, 1676));
+    cut.midi(&[0x90, 64, 90]);
+    expected.extend(left_channel(&mut cut, 1223));
+    cut.set_at(0, level, -12.0);
+    expected.extend(left_channel(&mut cut, 2000));
+    assert!(left_channel(&mut timed, 5000) == expected && peak(&expected) > 0.01);
+    assert_eq!(timed.controller().get("part.level_db").unwrap().value, -12.0);
+}
+
+#[test]
+fn another_thread_changes_the_preset_and_the_old_note_rings_on() {
+    let [mut steady, mut changed] = [(); 2].map(|()| Synth::new("pipa", 48_000).unwrap());
+    for synth in [&mut steady, &mut changed] {
+        synth.midi(&[0x90, 57, 90]);
+        left_channel(synth, 1000);
+    }
+    let controller = changed.controller();
+    let json = br#"{ "set": { "part.transpose": 12, "voices": 4 } }"#;
+    let load = move || controller.load(Preset::from_memory("high", &[("presets/high.json", json)]).unwrap());
+    std::thread::spawn(load).join().unwrap();
+    assert!(left_channel(&mut changed, 1000) == left_channel(&mut steady, 1000));
+    changed.midi(&[0xb0, 120, 0, 0x90, 57, 90]);
+    assert_pitch(
+        &Audio { rate_hz: 48_000, channels: 1, samples: left_channel(&mut changed, 20_000) },
+        0.0,
+        440.0,
+    );
+}
+
+#[test]
+fn state_brings_back_the_same_sound_and_bad_values_and_bytes_are_refused() {
+    let mut synth = Synth::new("pipa", 48_000).unwrap();
+    let controller = synth.controller();
+    let technique =
+        controller.parameters().into_iter().find(|parameter| parameter.name == "technique").unwrap();
+    let wheel = technique.choices.iter().position(|choice| choice == "wheel").unwrap() as f32;
+    controller.set("technique", wheel).unwrap();
+    controller.set("voices", 3.0).unwrap();
+    for (name, value) in [
+        ("technique", 0.5),
+        ("technique", 99.0),
+        ("reverb.mix", 2.0),
+        ("reverb.mix", f32::NAN),
+        ("none", 0.0),
+    ] {
+        assert!(controller.set(name, value).unwrap_err().to_string().contains(name));
+    }
+    let state = controller.state();
+    let mut again = Synth::with_preset(Preset::from_state(&state).unwrap(), 48_000).unwrap();
+    assert_eq!(again.controller().parameters(), controller.parameters());
+    let [first, second] = [&mut synth, &mut again].map(|synth| {
+        synth.midi(&[0x90, 57, 90]);
+        left_channel(synth, 20_000)
+    });
+    assert!(first == second);
+    assert!(Preset::from_state(&state[..state.len() - 1]).unwrap_err().to_string().contains("damaged"));
 }
 
 #[test]

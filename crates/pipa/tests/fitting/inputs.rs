@@ -89,8 +89,7 @@ fn a_take_is_cut_into_its_notes_even_where_they_overlap() {
         take[silence(seconds).len()..].iter_mut().zip(note).for_each(|(sum, sample)| *sum += sample);
     }
     home.record("take.wav", &with_noise(&take, 1e-3));
-    let notes: Vec<_> =
-        input::notes(&home.path("take.wav"), None).into_iter().map(Result::unwrap).collect();
+    let notes: Vec<_> = input::notes(&home.path("take.wav"), None).into_iter().map(Result::unwrap).collect();
     assert_eq!(notes.iter().map(|note| note.key).collect::<Vec<_>>(), played.map(|note| note.1));
     for (note, (seconds, ..)) in notes.iter().zip(played) {
         assert!((f64::from(note.onset_s) - seconds).abs() < 0.005, "{}", note.label);

@@ -199,7 +199,7 @@ fn no_figures_in_the_registers_make_a_note_grow() {
         let model = json!({ "plucked": { "strings": [string], "polarisation": { "detune_cents": 0 } } });
         let mut fitted = Fitted::new(serde_json::from_value(model.clone()).unwrap());
         assert_eq!(fitted.model.check(), Ok(()));
-        fitted.set.insert("sympathy".into(), 0.into());
+        fitted.set.insert("sympathy".into(), 0.0.into());
         fitted.sounds.insert("a".into(), SoundFile { rate_hz: RATE_HZ, samples: vec![1.0, -0.5, 0.0, 0.0] });
         let key = pick(&[12.0, 37.0, 70.0, 127.0]) as u8;
         let played = fitted.play(NoteOn::new(key, 127), 1.0);

@@ -54,7 +54,8 @@ impl Daemon {
         let mut command = home.command(
             "run --config state/pipa.json --state state --midi midi --device null --period 512 --socket pipa.sock",
         );
-        let process = machine.host(&mut command).stderr(fs::File::create(home.path("log")).unwrap()).spawn();
+        let process =
+            machine.attach(&mut command).stderr(fs::File::create(home.path("log")).unwrap()).spawn();
         let mut daemon =
             Self { process: process.unwrap(), socket: home.path("pipa.sock"), bus, _machine: machine };
         eventually("the socket answers", || {

@@ -6,10 +6,8 @@ use pipa_analysis::bands::as_recorded;
 use pipa_analysis::fit::{Dataset, FITTERS, Fitted, Inputs, Job, NoteOn};
 use pipa_dsp::random::Random;
 use pipa_files::{SampleFormat, WavWriter};
-use pipa_files::{SampleFormat, WavWriter};
 use pipa_instruments::Model;
 use pipa_instruments::piano::Piano;
-use pipa_patch::Loader;
 use pipa_patch::Loader;
 
 /// With white noise whose peak is `hiss` of the note's.

@@ -88,7 +88,7 @@ impl Score {
         let Self { rate_hz, simd_level, .. } = self;
         self.actions.sort_by(|a, b| a.0.total_cmp(&b.0));
         let frame = |seconds: f64| (seconds * f64::from(rate_hz)).round() as u64;
-        let program = self.preset.program(0, rate_hz, simd_level, &[]);
+        let program = self.preset.program(rate_hz, simd_level, &[]);
         let controls = Controls::new(ControlsSpec::default());
         let mut engine = Engine::new(Options { rate_hz, simd_level, dry: true }, program, controls);
         let (mut left, mut right) = (vec![0.0; frame(seconds) as usize], vec![0.0; frame(seconds) as usize]);

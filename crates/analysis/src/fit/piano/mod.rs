@@ -9,14 +9,14 @@ mod target;
 mod unknowns;
 mod voicing;
 
-use super::{Fitted, Job, rounded};
+use super::{Fitted, Job, NoteOn, rounded};
 use crate::numeric::{mean, median};
 use crate::signal::{mean_square, peak, power_to_db};
-use crate::{Measurement, RATE_HZ, Recording, Result, frames};
+use crate::{Measurement, Recording, Result};
 use pipa_dsp::units::{gain_to_db, hz_to_pitch};
 use pipa_instruments::Curve;
 use pipa_instruments::Model;
-use pipa_instruments::piano::{Piano, audition};
+use pipa_instruments::piano::Piano;
 use smooth::smooth;
 use unknowns::KEYS;
 
@@ -93,9 +93,8 @@ fn fit_measured_curves(piano: &mut Piano, measured: &[(f32, Measurement)]) -> f3
 
 /// Matches the recordings' balance from bass to treble.
 fn set_levels(job: &Job, piano: &mut Piano) {
-    let play = |piano: &Piano, key: u8, velocity: u8| {
-        audition(piano, RATE_HZ, key, f32::from(velocity) / 127.0, frames(0.3))
-    };
+    let play =
+        |piano: &Piano, key: u8, velocity: u8| target::play_alone(piano, NoteOn::new(key, velocity), 0.3);
     let mut missing = job.map("Setting levels", job.notes, |note| {
         [
             f32::from(note.key),

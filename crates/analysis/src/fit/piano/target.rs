@@ -1,11 +1,13 @@
 //! The band levels that the model should match for one recorded note, and that recording's noise floor.
 
 use crate::bands::{self, BANDS, FLOOR_DB, HOP_FRAMES, LEAD_S, centre_hz, is_note_cell};
+use crate::fit::{Fitted, NoteOn};
 use crate::measure::ringing_s;
 use crate::numeric::{mean, median};
 use crate::signal::{db_to_power, power_to_db};
-use crate::{Bands, RATE, RATE_HZ, Recording, frames};
-use pipa_instruments::piano::{Piano, audition};
+use crate::{Bands, RATE, Recording, frames};
+use pipa_instruments::Model;
+use pipa_instruments::piano::Piano;
 use std::ops::Range;
 
 /// Hops are averaged in spans, which lengthen as the sound changes more slowly. The last edge is at 3.6 s.
@@ -30,7 +32,7 @@ pub struct Cell {
 
 pub struct Target {
     pub key: u8,
-    velocity: f32,
+    velocity: u8,
     hops: usize,
     pub cells: Vec<Cell>,
     /// The power of the floor and of the recording's steady noise in each band. It is added to the model's levels,
@@ -86,12 +88,12 @@ impl Target {
             spans.flat_map(|span| (0..BANDS).map(move |band| cell(band, span.clone()))).collect();
         let total: f32 = cells.iter().filter(|cell| cell.db > FLOOR_DB).map(|cell| cell.weight).sum();
         cells.iter_mut().for_each(|cell| cell.weight /= total.max(1.0));
-        Self { key: note.key, velocity: f32::from(note.velocity) / 127.0, hops, cells, noise }
+        Self { key: note.key, velocity: note.velocity, hops, cells, noise }
     }
 
     /// If `onset` is `None`, it is detected as for a recording.
     pub fn play(&self, piano: &Piano, onset: Option<usize>) -> Played {
-        let sound = audition(piano, RATE_HZ, self.key, self.velocity, (self.hops + 1) * HOP_FRAMES);
+        let sound = play_alone(piano, NoteOn::new(self.key, self.velocity), seconds(self.hops + 1));
         let onset = onset.unwrap_or_else(|| bands::onset(&sound));
         let bands =
             Bands::new(&[&vec![0.0; frames(LEAD_S)], &sound[..]].concat()[onset..], seconds(self.hops));
@@ -129,4 +131,11 @@ fn steady_noise(bands: &Bands, band: usize, hz: f32, scale: f32) -> f32 {
     let is_between_partials = (partial / partial.round().max(1.0)).log2().abs() > 0.36;
     let is_faint = after_db + power_to_db(scale) < -45.0;
     if before_db - after_db < 2.0 && (is_between_partials || is_faint) { db_to_power(after_db) } else { 0.0 }
+}
+
+/// One note, with no sympathy from the other strings.
+pub fn play_alone(piano: &Piano, note_on: NoteOn, seconds: f32) -> Vec<f32> {
+    let mut fitted = Fitted::new(Model::Piano(Box::new(piano.clone())));
+    fitted.set.insert("sympathy".into(), 0.0.into());
+    fitted.play(note_on, seconds)
 }

@@ -12,7 +12,7 @@ mod recording;
 mod tests;
 mod voicing;
 
-use super::{Fitted, Job, json_number, rounded};
+use super::{Fitted, Job, rounded};
 use crate::numeric::{mean, median};
 use crate::signal::power_to_db;
 use crate::{Error, Recording, Result};
@@ -61,10 +61,10 @@ pub fn fit(job: &Job) -> Result<Fitted> {
     };
     let stops = vec![stop(16, -3.0), stop(8, 0.0), stop(4, -3.0), stop(2, -6.0)];
     let mut fitted = Fitted::new(Model::Organ(Organ::new(vec![Rank { name: "pipes".into(), pipes }], stops)));
-    fitted.set.insert("reverb.mix".into(), json_number(room_s.map_or(0.0, |_| HALL_MIX)));
+    fitted.set.insert("reverb.mix".into(), rounded(room_s.map_or(0.0, |_| HALL_MIX)).into());
     remarks.push(match room_s {
         Some(seconds) => {
-            fitted.set.insert("reverb.decay_s".into(), json_number(seconds));
+            fitted.set.insert("reverb.decay_s".into(), rounded(seconds).into());
             format!("The room rings for {seconds:.1} s, and so does the preset's hall.")
         }
         None => {

@@ -107,9 +107,9 @@ fn takes_of_an_organ_that_is_not_at_440_hz_are_averaged() {
 fn a_room_s_tail_goes_to_the_hall_and_not_to_the_pipe() {
     let with_tail = |seconds| fit([(60, pipe(pitch_to_hz(60.0), SHAPES[1], [1.0; 5], seconds, 1e-5))]);
     let (dry, church) = (with_tail(0.3), with_tail(2.5));
-    assert_eq!(dry.set["reverb.mix"], 0.0);
+    assert_eq!(dry.set["reverb.mix"], 0.0.into());
     assert!((240.0..360.0).contains(&pipes(&dry)[0].partials[0].release_ms));
-    assert!((2.2..2.8).contains(&church.set["reverb.decay_s"].as_f64().unwrap()));
+    assert!((2.2..2.8).contains(&church.set["reverb.decay_s"].as_number().unwrap()));
     assert!(pipes(&church)[0].partials[0].release_ms < 200.0);
 }
 

@@ -3,9 +3,8 @@
 use crate::RATE_HZ;
 use crate::fit::{Fitted, NoteOn};
 use pipa_instruments::plucked::Plucked;
-use pipa_instruments::{Model, Sound, Sounds};
-use serde_json::Value;
-use std::collections::BTreeMap;
+use pipa_instruments::{Model, SoundFile, SoundFiles};
+use pipa_patch::Set;
 
 /// An excitation that gives the string's impulse response. It is padded, because loading fades its end.
 pub const IMPULSE: [f32; 8] = [1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0];
@@ -14,16 +13,16 @@ pub const IMPULSE: [f32; 8] = [1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0];
 #[derive(Clone)]
 pub struct Draft {
     pub plucked: Plucked,
-    pub sounds: Sounds,
-    pub set: BTreeMap<String, Value>,
+    pub sounds: SoundFiles,
+    pub set: Set,
     pub remarks: Vec<String>,
 }
 
 impl Draft {
     /// With no sounds, and with no sympathy.
-    pub fn new(plucked: Plucked, mut set: BTreeMap<String, Value>) -> Self {
-        set.insert("sympathy".into(), 0.into());
-        Self { plucked, sounds: Sounds::new(), set, remarks: Vec::new() }
+    pub fn new(plucked: Plucked, mut set: Set) -> Self {
+        set.insert("sympathy".into(), 0.0.into());
+        Self { plucked, sounds: SoundFiles::new(), set, remarks: Vec::new() }
     }
 
     pub fn finish(self) -> Fitted {
@@ -36,7 +35,7 @@ impl Draft {
     }
 
     pub fn add_sound(&mut self, name: &str, samples: Vec<f32>) {
-        self.sounds.insert(name.into(), Sound { rate_hz: RATE_HZ, samples });
+        self.sounds.insert(name.into(), SoundFile { rate_hz: RATE_HZ, samples });
     }
 
     /// The same strings and body, with this one excitation and no knock, slap or sympathy.

@@ -3,7 +3,7 @@
 use super::draft::Draft;
 use super::layout::Zone;
 use crate::Recording;
-use crate::fit::{Job, NoteOn, json_number, rounded};
+use crate::fit::{Job, NoteOn, rounded};
 use crate::numeric::{Line, mean, median};
 use crate::signal::peak;
 use pipa_dsp::units::gain_to_db;
@@ -18,13 +18,13 @@ pub fn fit(job: &Job, draft: &mut Draft, zones: &[Zone]) {
     let ranges: Vec<f32> = zones.iter().filter(|zone| zone.layers.len() > 1).map(range_db).collect();
     let range_db = median(ranges);
     if range_db >= MIN_RANGE_DB {
-        draft.set.insert("dynamics.range_db".into(), json_number(range_db.min(80.0).round()));
+        draft.set.insert("dynamics.range_db".into(), rounded(range_db.min(80.0).round()).into());
     }
     if draft.plucked.knock.is_some() {
         // A recorded note includes its own knock, so only the strings that were not recorded need the model's.
         let strings = draft.plucked.strings.len();
         let others = strings - zones.chunk_by(|a, b| a.string == b.string).count();
-        draft.set.insert("body.knock".into(), json_number(others as f32 / strings as f32));
+        draft.set.insert("body.knock".into(), rounded(others as f32 / strings as f32).into());
     }
     if job.base.is_none() {
         let middle = NoteOn::new(zones[zones.len() / 2].layers[0].key, 100);
@@ -55,9 +55,9 @@ fn techniques(notes: &[Recording], draft: &mut Draft) {
         [("pressed.t60_s", decays, 0.05, 10.0), ("harmonic.purity_db", falls.collect(), 3.0, 60.0)]
     {
         if !values.is_empty() {
-            let value = json_number(mean(values).clamp(min, max));
+            let value = rounded(mean(values).clamp(min, max));
             draft.remarks.push(format!("The notes in that technique set {name} to {value}."));
-            draft.set.insert(name.into(), value);
+            draft.set.insert(name.into(), value.into());
         }
     }
     for note in notes.iter().filter(|note| !matches!(note.hints.technique, Some("pressed" | "harmonic"))) {

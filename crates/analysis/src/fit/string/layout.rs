@@ -6,7 +6,7 @@ use crate::numeric::evenly_spaced;
 use crate::{Error, Recording, Result};
 use pipa_instruments::plucked::Plucked;
 use pipa_instruments::plucked::description::{Damping, Decay, Register, Stiffness, StringSpec};
-use pipa_instruments::{Model, Sounds};
+use pipa_instruments::{Model, SoundFiles};
 use std::collections::BTreeMap;
 
 /// The limits of an instrument file.
@@ -101,10 +101,10 @@ fn from_base(base: &Fitted) -> Result<Draft> {
             "the base is not a plucked instrument; give --base a preset such as pipa-solo",
         ));
     };
-    let (mut set, mut sounds) = (base.set.clone(), Sounds::new());
+    let (mut set, mut sounds) = (base.set.clone(), SoundFiles::new());
     set.retain(|name, _| !SCALING.contains(&name.as_str()));
     for (index, string) in plucked.strings.iter_mut().enumerate() {
-        let retuned = set.remove(&format!("strings.{}.note", index + 1)).and_then(|note| note.as_f64());
+        let retuned = set.remove(&format!("strings.{}.note", index + 1)).and_then(|note| note.as_number());
         string.open_note = retuned.map_or(string.open_note, |note| note as u8);
     }
     // The base's sounds are copied, under names that cannot point outside the folder.

@@ -4,7 +4,7 @@
 
 use super::system::Machine;
 use super::{Finding, advice, fault, ok, quoted};
-use crate::socket::protocol::Status;
+use pipa_core::protocol::Status;
 use pipa_devices::audio::{self, AUTO, DeviceError};
 use pipa_devices::midi::{self, Filter};
 use pipa_files::Folders;

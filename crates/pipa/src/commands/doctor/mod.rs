@@ -6,9 +6,9 @@ mod system;
 mod tests;
 
 use crate::output::{Closed, say};
-use crate::socket::protocol::Status;
 use crate::socket::{Client, SocketArg};
 use anyhow::ensure;
+use pipa_core::protocol::Status;
 use pipa_files::Folders;
 use pipa_patch::printable;
 use std::path::{Path, PathBuf};

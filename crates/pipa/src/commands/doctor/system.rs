@@ -1,7 +1,7 @@
 //! The user, the service, the processor and the disk.
 
 use super::{Finding, advice, fault, ok, quoted};
-use crate::socket::protocol::Status;
+use pipa_core::protocol::Status;
 use pipa_devices::realtime::AUDIO_PRIORITY;
 use rustix::fs::{Access, StatVfsMountFlags};
 use rustix::process::{self, Resource, getrlimit};

@@ -1,8 +1,8 @@
 use super::Verdict::{Advice, Fault};
 use super::system::Machine;
 use super::*;
-use crate::socket::protocol::SensorStatus;
 use crate::socket::sample::sample_status;
+use pipa_core::protocol::SensorStatus;
 use pipa_gestures::Sensor;
 use pipa_patch::Loader;
 use std::fs;

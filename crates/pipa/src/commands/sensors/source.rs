@@ -3,12 +3,12 @@
 //! Two programs on one chip would upset each other, so those that a daemon reads come from the daemon, even
 //! one that starts or stops meanwhile.
 
-use crate::socket::protocol::{Done, Readings, Request, SensorStatus};
 use crate::socket::{Client, SocketArg};
 use anyhow::{bail, ensure};
 use crossbeam_channel::{Receiver, Sender};
-use pipa_files::Folders;
+use pipa_core::protocol::{Done, Readings, Request, SensorStatus};
 use pipa_devices::sensors::{SensorError, SensorHealth, SensorSupervisor};
+use pipa_files::Folders;
 use pipa_gestures::{Reading, Sensor};
 use std::path::{Path, PathBuf};
 use std::thread::JoinHandle;

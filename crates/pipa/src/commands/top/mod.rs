@@ -1,15 +1,15 @@
-//! `pipa top`. This file is the terminal and its keys; [`link`] talks to the daemon, and [`view`] draws.
+//! `pipa top`. This file is the terminal and its keys; [`connection`] talks to the daemon, and [`view`] draws.
 
-mod link;
+mod connection;
 mod steps;
 #[cfg(test)]
 mod tests;
 mod view;
 
 use crate::socket::SocketArg;
-use crate::socket::protocol::{Parameter, Status};
 use anyhow::{Context, ensure};
-use link::{Action, Link, News};
+use connection::{Action, Connection, Update};
+use pipa_core::protocol::{Parameter, Status};
 use ratatui::DefaultTerminal;
 use ratatui::crossterm::event::{self, Event, KeyCode, KeyEvent, KeyModifiers};
 use ratatui::widgets::TableState;
@@ -19,7 +19,7 @@ use std::time::{Duration, Instant};
 
 const FRAME: Duration = Duration::from_millis(40);
 
-/// After this long with no news, the figures on the screen are not to be trusted.
+/// After this long with no update, the figures on the screen are not to be trusted.
 const STALE: Duration = Duration::from_secs(2);
 
 const PAGE_ROWS: usize = 10;
@@ -38,25 +38,25 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         "top needs a terminal; use `ssh -t`, or in a script `pipa status --json`"
     );
     let screen = Screen::new(client.status()?);
-    let link = Link::start(client, args.socket);
+    let connection = Connection::start(client, args.socket);
     let shown = ratatui::try_init()
         .context("cannot use the terminal")
-        .and_then(|mut terminal| show(&mut terminal, screen, &link));
+        .and_then(|mut terminal| show(&mut terminal, screen, &connection));
     // This fails only if the terminal has gone.
     let _ = ratatui::try_restore();
     shown
 }
 
-fn show(terminal: &mut DefaultTerminal, mut screen: Screen, link: &Link) -> anyhow::Result<()> {
+fn show(terminal: &mut DefaultTerminal, mut screen: Screen, connection: &Connection) -> anyhow::Result<()> {
     let stop = crate::daemon::stop_on_signals()?;
-    let mut heard_at = Instant::now();
+    let mut updated_at = Instant::now();
     while !stop.load(Relaxed) {
-        for news in link.news.try_iter() {
-            heard_at = Instant::now();
-            screen.hear(news);
+        for update in connection.updates.try_iter() {
+            updated_at = Instant::now();
+            screen.update(update);
         }
-        if heard_at.elapsed() > STALE {
-            screen.hear(News::Lost("the daemon does not answer".into()));
+        if updated_at.elapsed() > STALE {
+            screen.update(Update::Lost("the daemon does not answer".into()));
         }
         terminal.draw(|frame| view::draw(frame, &mut screen))?;
         if event::poll(FRAME)?
@@ -65,7 +65,7 @@ fn show(terminal: &mut DefaultTerminal, mut screen: Screen, link: &Link) -> anyh
             if quits(key) {
                 break;
             }
-            screen.press(key).into_iter().for_each(|action| link.send(action));
+            screen.press(key).into_iter().for_each(|action| connection.send(action));
         }
     }
     Ok(())
@@ -84,14 +84,14 @@ struct Screen {
     /// Row 0 is the preset, and the parameters follow.
     rows: TableState,
     /// Why the daemon refused the last action.
-    refusal: Option<String>,
+    error: Option<String>,
     /// Why `status` is old.
     lost: Option<String>,
 }
 
 impl Screen {
     fn new(status: Status) -> Self {
-        Self { status, rows: TableState::new().with_selected(0), refusal: None, lost: None }
+        Self { status, rows: TableState::new().with_selected(0), error: None, lost: None }
     }
 
     fn row(&self) -> usize {
@@ -102,22 +102,22 @@ impl Screen {
         self.status.params.get(self.row().checked_sub(1)?)
     }
 
-    fn hear(&mut self, news: News) {
-        match news {
-            News::Status(status) => {
+    fn update(&mut self, update: Update) {
+        match update {
+            Update::Status(status) => {
                 // A pedal may change the preset, and the keys must not then move some other parameter.
                 let name = self.parameter().map(|parameter| &parameter.name);
-                let place = status.params.iter().position(|parameter| Some(&parameter.name) == name);
-                self.rows.select(Some(place.map_or(0, |place| place + 1)));
+                let index = status.params.iter().position(|parameter| Some(&parameter.name) == name);
+                self.rows.select(Some(index.map_or(0, |index| index + 1)));
                 (self.status, self.lost) = (*status, None);
             }
-            News::Refused(refusal) => self.refusal = Some(refusal),
-            News::Lost(reason) => self.lost = Some(reason),
+            Update::Refused(error) => self.error = Some(error),
+            Update::Lost(reason) => self.lost = Some(reason),
         }
     }
 
     fn press(&mut self, key: KeyEvent) -> Option<Action> {
-        self.refusal = None;
+        self.error = None;
         let last = self.status.params.len();
         let row = match key.code {
             KeyCode::Up => self.row().saturating_sub(1),

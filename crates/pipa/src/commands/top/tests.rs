@@ -1,11 +1,11 @@
-use super::link::requests;
+use super::connection::requests;
 use super::steps::step;
 use super::*;
-use crate::socket::protocol::{ParameterRange, RecentEvent, Request, Scale};
 use crate::socket::sample::sample_status;
+use pipa_core::protocol::{ParameterRange, RecentEvent, Request, Scale};
+use pipa_patch::Value;
 use ratatui::Terminal;
 use ratatui::backend::TestBackend;
-use serde_json::{Value, json};
 
 fn number(name: &str, value: Value, min: f64, max: f64, scale: Scale) -> Parameter {
     Parameter {
@@ -14,7 +14,7 @@ fn number(name: &str, value: Value, min: f64, max: f64, scale: Scale) -> Paramet
         set: value,
         origin: "preset".into(),
         unit: "dB".into(),
-        default: min.into(),
+        default: (min as f32).into(),
         range: ParameterRange::Numbers { min, max, scale },
         live: true,
         help: format!("Help for {name}."),
@@ -22,7 +22,8 @@ fn number(name: &str, value: Value, min: f64, max: f64, scale: Scale) -> Paramet
 }
 
 fn status() -> Status {
-    let params = (0..40).map(|index| number(&format!("p{index}"), json!(-3.5), -60.0, 12.0, Scale::Linear));
+    let params =
+        (0..40).map(|index| number(&format!("p{index}"), Value::Number(-3.5), -60.0, 12.0, Scale::Linear));
     Status { params: params.collect(), ..sample_status() }
 }
 
@@ -85,7 +86,7 @@ fn no_size_panics_and_no_name_steers_the_terminal() {
     let name = "琵琶\x1b[2J\n\u{202e}";
     (status.preset, status.params[0].name, status.inputs) = (name.into(), name.into(), vec![name.into()]);
     (status.audio.device, status.config.error) = (Some(name.into()), Some(name.repeat(99)));
-    status.params[1] = number("empty", json!(0), 0.0, 0.0, Scale::Ratio);
+    status.params[1] = number("empty", Value::Number(0.0), 0.0, 0.0, Scale::Ratio);
     status.audio.load = 7.0;
     let screen = &mut Screen::new(status);
     for (width, height) in [(0, 0), (1, 1), (20, 5), (69, 8), (70, 3), (80, 24), (300, 90)] {
@@ -105,11 +106,11 @@ fn the_list_scrolls_and_the_choice_follows_its_name_through_a_change_of_preset()
 
     let mut other = status();
     other.params.drain(..30);
-    screen.hear(News::Status(other.into()));
+    screen.update(Update::Status(other.into()));
     assert_eq!(press(screen, KeyCode::Left), Some(Action::Step { name: "p39".into(), steps: -1 }));
     let shifted = KeyEvent::new(KeyCode::Right, KeyModifiers::SHIFT);
     assert_eq!(screen.press(shifted), Some(Action::Step { name: "p39".into(), steps: 10 }));
-    screen.hear(News::Status(sample_status().into()));
+    screen.update(Update::Status(sample_status().into()));
     assert_eq!(press(screen, KeyCode::Right), Some(Action::Preset { forwards: true }));
 }
 
@@ -119,12 +120,12 @@ fn faults_show_and_no_key_acts_on_a_lost_daemon() {
     broken.config.error = Some("pipa.json: line 3".into());
     let screen = &mut Screen::new(broken);
     assert_shows(screen, &["pipa.json: line 3"]);
-    screen.hear(News::Refused("no such preset".into()));
+    screen.update(Update::Refused("no such preset".into()));
     assert_shows(screen, &["no such preset"]);
-    screen.hear(News::Lost("the daemon has stopped".into()));
+    screen.update(Update::Lost("the daemon has stopped".into()));
     assert_shows(screen, &["the daemon has stopped"]);
     assert_eq!(press(screen, KeyCode::Right), None);
-    screen.hear(News::Status(status().into()));
+    screen.update(Update::Status(status().into()));
     assert_eq!(press(screen, KeyCode::Char('!')), Some(Action::Panic));
 }
 
@@ -150,28 +151,35 @@ fn steps_cross_every_range_in_round_numbers_and_come_back() {
         (1.0, 128.0, Scale::Whole),
     ] {
         for (start, end, steps) in [(min, max, 1), (max, min, -1)] {
-            let mut walk = vec![start];
+            let mut walk = vec![start as f32];
+            let end = end as f32;
             while let Some(&now) = walk.last().filter(|now| **now != end && walk.len() < 999) {
                 let next = step(&number("x", now.into(), min, max, scale), steps).unwrap();
                 assert!(next.to_string().len() <= 7, "{next}");
-                walk.push(next.as_f64().unwrap());
+                walk.push(next.as_number().unwrap());
             }
             assert!((50..200).contains(&walk.len()), "{walk:?}");
-            assert_eq!(step(&number("x", end.into(), min, max, scale), steps).unwrap().as_f64(), Some(end));
+            assert_eq!(
+                step(&number("x", end.into(), min, max, scale), steps).unwrap().as_number(),
+                Some(end)
+            );
         }
     }
-    let a4 = |hz: f64, steps| step(&number("x", hz.into(), 380.0, 500.0, Scale::Ratio), steps).unwrap();
-    assert_eq!([a4(440.0, 1), a4(441.0, -1), a4(440.4, -1), a4(440.0, 10)], [441.0, 440.0, 440.0, 450.0]);
+    let a4 = |hz: f32, steps| step(&number("x", hz.into(), 380.0, 500.0, Scale::Ratio), steps).unwrap();
+    assert_eq!(
+        [a4(440.0, 1), a4(441.0, -1), a4(440.4, -1), a4(440.0, 10)],
+        [441.0, 440.0, 440.0, 450.0].map(Value::Number)
+    );
 }
 
 #[test]
 fn notes_step_to_off_and_choices_stop_at_their_ends() {
     let note = |now, steps| step(&number("x", now, 0.0, 116.0, Scale::Note), steps).unwrap();
     assert_eq!(
-        [note(json!(3), -10), note(json!("off"), -1), note(json!("off"), 1)],
-        [json!("off"), json!("off"), json!(0)]
+        [note(Value::Number(3.0), -10), note(Value::from("off"), -1), note(Value::from("off"), 1)],
+        [Value::from("off"), Value::from("off"), Value::Number(0.0)]
     );
     let range = ParameterRange::Choices { choices: ["a", "b", "c"].map(String::from).into() };
-    let choice = Parameter { range, ..number("x", json!("b"), 0.0, 0.0, Scale::Whole) };
-    assert_eq!([-10, 1, 10].map(|steps| step(&choice, steps).unwrap()), ["a", "c", "c"]);
+    let choice = Parameter { range, ..number("x", Value::from("b"), 0.0, 0.0, Scale::Whole) };
+    assert_eq!([-10, 1, 10].map(|steps| step(&choice, steps).unwrap()), ["a", "c", "c"].map(Value::from));
 }

@@ -1,7 +1,8 @@
 //! Drawing the screen, which is made to fit 80 by 24.
 
 use super::{Screen, steps};
-use crate::socket::protocol::{Audio, Parameter, ParameterRange, Status};
+use pipa_core::protocol::{Audio, Parameter, ParameterRange, Status};
+use pipa_patch::Value;
 use pipa_patch::printable;
 use ratatui::Frame;
 use ratatui::layout::Constraint::{Fill, Length};
@@ -9,7 +10,6 @@ use ratatui::layout::{Layout, Rect};
 use ratatui::style::{Color, Style, Stylize};
 use ratatui::text::{Line, Span};
 use ratatui::widgets::{Block, Cell, Paragraph, Row, Table, Wrap};
-use serde_json::Value;
 
 const KEYS: &str = "↑↓ choose   ←→ change   Shift+←→ by ten   d default   ! panic   q quit";
 const QUIETEST_DB: f64 = -60.0;
@@ -99,7 +99,7 @@ fn draw_sound(frame: &mut Frame, area: Rect, screen: &mut Screen) {
 
 /// To four figures, which is finer than a key's step, and short enough for its column.
 fn with_unit(value: &Value, unit: &str) -> String {
-    let Some(number) = value.as_f64() else { return value.as_str().unwrap_or_default().into() };
+    let Some(number) = value.as_number().map(f64::from) else { return value.to_string() };
     let decimals = (3.0 - number.abs().log10().floor()).clamp(0.0, 6.0) as usize;
     let rounded = format!("{number:.decimals$}").parse().unwrap_or(number) + 0.0;
     let unit = unit.replace("semitones", "st").replace("MIDI note", "").replace("note", "");
@@ -165,7 +165,7 @@ fn recent_events(status: &Status) -> Vec<Line<'static>> {
 /// What is most urgent comes first, and the help has what room is left.
 fn note_lines(screen: &Screen) -> Vec<Line<'static>> {
     let Status { config, audio, warnings, .. } = &screen.status;
-    let faults = [&screen.lost, &screen.refusal, &config.error, &audio.reason];
+    let faults = [&screen.lost, &screen.error, &config.error, &audio.reason];
     let fault = faults.into_iter().flatten().next().map(|fault| text(fault).red());
     let help = match screen.parameter() {
         Some(parameter) => text(&help(parameter)),
@@ -178,7 +178,7 @@ fn note_lines(screen: &Screen) -> Vec<Line<'static>> {
 fn help(parameter: &Parameter) -> String {
     let range = match &parameter.range {
         ParameterRange::Numbers { min, max, .. } => {
-            format!("{min} to {}", with_unit(&(*max).into(), &parameter.unit))
+            format!("{min} to {}", with_unit(&(*max as f32).into(), &parameter.unit))
         }
         ParameterRange::Choices { choices } => choices.join(", "),
     };

@@ -14,12 +14,12 @@ struct Note {
     key: u8,
 }
 
-pub struct Fingering {
+pub struct TouchMidi {
     /// The one that was struck longest ago first.
     channels: VecDeque<(u8, Option<Note>)>,
 }
 
-impl Default for Fingering {
+impl Default for TouchMidi {
     fn default() -> Self {
         Self { channels: CHANNELS.map(|channel| (channel, None)).collect() }
     }
@@ -30,39 +30,41 @@ fn bend(channel: u8, semitones: f32) -> Message {
     Message::Bend { channel, value: value.clamp(0.0, 16_383.0) as u16 }
 }
 
-impl Fingering {
+impl TouchMidi {
     /// What stands for an event in a MIDI file. One that is not of a sensor stands for itself.
     pub fn translate(&mut self, event: Event) -> Vec<Event> {
         let source = event.source;
-        let place_of = |finger| {
+        let slot_of = |finger| {
             let is_its = |note: &Note| (note.source, note.finger) == (source, finger);
             self.channels.iter().position(|(_, note)| note.as_ref().is_some_and(is_its))
         };
         let from_source = |message| Event { source, message };
         match event.message {
-            Message::TouchOn { finger, key: place, velocity } => {
+            Message::TouchOn { finger, key: position, velocity } => {
                 let free = self.channels.iter().position(|(_, note)| note.is_none());
-                let slot = place_of(finger).or(free).unwrap_or(0);
+                let slot = slot_of(finger).or(free).unwrap_or(0);
                 let ended = self.end(slot);
-                let (channel, key) = (self.channels[slot].0, place.round() as u8);
+                let (channel, key) = (self.channels[slot].0, position.round() as u8);
                 self.channels.remove(slot);
                 self.channels.push_back((channel, Some(Note { source, finger, key })));
                 // Each note says its range, since what is kept may begin anywhere.
                 let range = [(101, 0), (100, 0), (6, BEND_SEMITONES)]
                     .map(|(controller, value)| Message::Control { channel, controller, value });
                 let velocity = ((127.0 * velocity).round() as u8).max(1);
-                let stroke =
-                    [bend(channel, place - f32::from(key)), Message::NoteOn { channel, key, velocity }];
-                ended.into_iter().chain(range.into_iter().chain(stroke).map(from_source)).collect()
+                let note_on =
+                    [bend(channel, position - f32::from(key)), Message::NoteOn { channel, key, velocity }];
+                ended.into_iter().chain(range.into_iter().chain(note_on).map(from_source)).collect()
             }
-            Message::TouchMove { finger, key: place, .. } => match place_of(finger)
-                .map(|slot| self.channels[slot])
-            {
-                Some((channel, Some(note))) => vec![from_source(bend(channel, place - f32::from(note.key)))],
-                _ => Vec::new(),
-            },
+            Message::TouchMove { finger, key: position, .. } => {
+                match slot_of(finger).map(|slot| self.channels[slot]) {
+                    Some((channel, Some(note))) => {
+                        vec![from_source(bend(channel, position - f32::from(note.key)))]
+                    }
+                    _ => Vec::new(),
+                }
+            }
             Message::TouchOff { finger } => {
-                place_of(finger).and_then(|slot| self.end(slot)).into_iter().collect()
+                slot_of(finger).and_then(|slot| self.end(slot)).into_iter().collect()
             }
             Message::TouchLift { .. } | Message::Sensor { .. } => Vec::new(),
             Message::Gone => {

@@ -1,10 +1,9 @@
 //! The requests and answers. A released key keeps its meaning for ever, so keys may only be added.
 
-use anyhow::{anyhow, ensure};
 use pipa_gestures::{Kind, Reading};
-use pipa_patch::Bundle;
+use pipa_instruments::param::Range;
+use pipa_patch::{Bundle, Error, Preset, Result, Setting, Value};
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
 
 pub const MAX_REQUEST_BYTES: usize = 16 << 20;
 
@@ -49,14 +48,15 @@ pub enum Request {
 }
 
 impl Request {
-    pub fn parse(line: &[u8]) -> anyhow::Result<Self> {
-        ensure!(
-            line.trim_ascii_start().starts_with(b"{"),
-            r#"a request is one JSON object, such as {{"command": "status"}}"#
-        );
-        let commas = line.iter().filter(|&&byte| byte == b',').count();
-        ensure!(commas < MAX_VALUES, "the request has over {MAX_VALUES} values");
-        serde_json::from_slice(line).map_err(|error| anyhow!("the request is not understood: {error}"))
+    pub fn parse(line: &[u8]) -> Result<Self> {
+        if !line.trim_ascii_start().starts_with(b"{") {
+            return Err(Error::new(r#"a request is one JSON object, such as {"command": "status"}"#));
+        }
+        if line.iter().filter(|&&byte| byte == b',').count() >= MAX_VALUES {
+            return Err(Error::new(format!("the request has over {MAX_VALUES} values")));
+        }
+        serde_json::from_slice(line)
+            .map_err(|error| Error::new(format!("the request is not understood: {error}")))
     }
 }
 
@@ -183,7 +183,6 @@ pub struct Learned {
     pub device: Option<String>,
 }
 
-/// The values are numbers, or words for a choice or `off`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Parameter {
     pub name: String,
@@ -199,6 +198,36 @@ pub struct Parameter {
     /// False if a change needs a rebuild.
     pub live: bool,
     pub help: String,
+}
+
+impl Parameter {
+    /// `value` is where mapped controls have put the setting.
+    pub fn new(preset: &Preset, setting: &Setting, value: f32) -> Self {
+        let param = &setting.param;
+        // By way of its text, so that 0.1 does not become 0.10000000149.
+        let exact = |end: f32| end.to_string().parse().unwrap_or_default();
+        let (min, max) = param.range.ends();
+        let numbers = |min, scale| ParameterRange::Numbers { min: exact(min), max: exact(max), scale };
+        Self {
+            name: preset.name_of(setting),
+            value: Value::of(param, value),
+            set: Value::of(param, setting.value),
+            origin: setting.origin.to_string(),
+            unit: param.unit.into(),
+            default: Value::of(param, param.default),
+            range: match param.range {
+                Range::Linear { .. } => numbers(min, Scale::Linear),
+                Range::Ratio { .. } => numbers(min, Scale::Ratio),
+                Range::Whole { .. } => numbers(min, Scale::Whole),
+                Range::NoteOrOff { .. } => numbers(0.0, Scale::Note),
+                Range::Choice(words) => {
+                    ParameterRange::Choices { choices: words.iter().map(|&word| word.into()).collect() }
+                }
+            },
+            live: !setting.is_structural(),
+            help: param.help.into(),
+        }
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -222,6 +251,9 @@ pub enum Scale {
 /// The answer to `get` and `set`. A plain name reaches every part that has the parameter.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Parameters {
+    /// These two are the first part's, which is usually the only one.
+    pub value: Value,
+    pub origin: String,
     pub params: Vec<Parameter>,
 }
 

@@ -1,9 +1,9 @@
 //! The thread that talks to the daemon, so that the keys work even when the daemon does not.
 
 use super::steps;
-use crate::socket::protocol::{Done, Request, Status};
 use crate::socket::{Client, SocketArg};
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
+use pipa_core::protocol::{Done, Request, Status};
 use std::time::Duration;
 
 const POLL: Duration = Duration::from_millis(80);
@@ -19,33 +19,33 @@ pub enum Action {
     Panic,
 }
 
-pub enum News {
+pub enum Update {
     Status(Box<Status>),
     Refused(String),
     Lost(String),
 }
 
-pub struct Link {
+pub struct Connection {
     actions: Sender<Action>,
-    pub news: Receiver<News>,
+    pub updates: Receiver<Update>,
 }
 
-impl Link {
+impl Connection {
     /// Connects again whenever the daemon is restarted.
     pub fn start(client: Client, socket: SocketArg) -> Self {
         let (actions, waiting) = crossbeam_channel::bounded(MAX_WAITING_ACTIONS);
-        let (tell, news) = crossbeam_channel::bounded(4);
+        let (sender, updates) = crossbeam_channel::bounded(4);
         std::thread::spawn(move || {
             let mut client = Ok(client);
-            while let Err(error) = client.and_then(|client| converse(client, &waiting, &tell))
-                && tell.send(News::Lost(format!("{error:#}"))).is_ok()
+            while let Err(error) = client.and_then(|client| poll_daemon(client, &waiting, &sender))
+                && sender.send(Update::Lost(format!("{error:#}"))).is_ok()
             {
                 std::thread::sleep(4 * POLL);
                 waiting.try_iter().for_each(drop);
                 client = socket.connect();
             }
         });
-        Self { actions, news }
+        Self { actions, updates }
     }
 
     pub fn send(&self, action: Action) {
@@ -53,7 +53,11 @@ impl Link {
     }
 }
 
-fn converse(mut client: Client, actions: &Receiver<Action>, tell: &Sender<News>) -> anyhow::Result<()> {
+fn poll_daemon(
+    mut client: Client,
+    actions: &Receiver<Action>,
+    sender: &Sender<Update>,
+) -> anyhow::Result<()> {
     loop {
         let action = match actions.recv_timeout(POLL) {
             Err(RecvTimeoutError::Disconnected) => return Ok(()),
@@ -62,11 +66,11 @@ fn converse(mut client: Client, actions: &Receiver<Action>, tell: &Sender<News>)
         if let Some(action) = action {
             // From the value as it is now, so that quick presses add up.
             for request in requests(action, &client.status()?) {
-                let Err(refusal) = client.ask::<Done>(&request) else { break };
-                let _ = tell.send(News::Refused(format!("{refusal:#}")));
+                let Err(error) = client.ask::<Done>(&request) else { break };
+                let _ = sender.send(Update::Refused(format!("{error:#}")));
             }
         }
-        let _ = tell.send(News::Status(Box::new(client.status()?)));
+        let _ = sender.send(Update::Status(Box::new(client.status()?)));
     }
 }
 
@@ -80,8 +84,8 @@ pub fn requests(action: Action, status: &Status) -> Vec<Request> {
             if !forwards {
                 presets.reverse();
             }
-            if let Some(place) = presets.iter().position(|preset| *preset == status.preset) {
-                presets.rotate_left(place);
+            if let Some(index) = presets.iter().position(|preset| *preset == status.preset) {
+                presets.rotate_left(index);
                 presets.remove(0);
             }
             presets.into_iter().map(|preset| Request::Load { preset, files: None }).collect()

@@ -1,0 +1,337 @@
+//! The half of the core that may be slow: it compares the desired state with what the engine has been sent,
+//! and builds and sends the difference.
+
+use crate::desired::DesiredState;
+use crate::link::{Command, ControllerEnd, Reply, Report, Step, link};
+use crate::processor::Processor;
+use crate::protocol::{Parameter, Parameters};
+use crate::set_list::{BuiltSetList, SetList, SetListJob};
+use pipa_engine::{Controls, ControlsSpec, Engine, Options, ParamKey, ProgramBank};
+use pipa_patch::{Preset, Result, Setting, Value};
+use ringbuf::traits::{Consumer, Producer};
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+/// Every change takes effect in the processor's next render.
+pub struct Controller {
+    desired: DesiredState,
+    engine: EngineState,
+}
+
+/// One processor, and what it has been sent.
+struct EngineState {
+    options: Options,
+    link: ControllerEnd,
+    /// Commands for which the ring has had no room.
+    backlog: VecDeque<Command>,
+    commands_sent: u64,
+    /// Counts what was built for the audio thread.
+    builds: u64,
+    /// `None` if it is not known what plays.
+    program: Option<SentProgram>,
+    set_list: Arc<SetList>,
+    /// Whether it has that list's programs.
+    has_bank: bool,
+    cursor: Option<usize>,
+    steps: u64,
+    controls: ControlsSpec,
+}
+
+struct SentProgram {
+    base: Arc<Preset>,
+    fingerprints: Vec<u64>,
+    /// A program of the set list keeps its instruments, so the next cannot take them over.
+    is_of_set_list: bool,
+}
+
+impl SentProgram {
+    fn of(desired: &DesiredState) -> Self {
+        Self {
+            base: desired.base.clone(),
+            fingerprints: desired.preset.fingerprints(),
+            is_of_set_list: false,
+        }
+    }
+}
+
+impl EngineState {
+    fn start(options: Options, desired: &DesiredState) -> (Self, Processor) {
+        let program = desired.preset.program(options.rate_hz, options.simd_level, &[]);
+        let engine = Engine::new(options, program, Controls::new(desired.controls.clone()));
+        let (link, processor_end) = link();
+        let mut state = Self {
+            options,
+            link,
+            backlog: VecDeque::new(),
+            commands_sent: 0,
+            builds: 1,
+            program: Some(SentProgram::of(desired)),
+            set_list: desired.set_list.clone(),
+            has_bank: desired.set_list.0.is_empty(),
+            cursor: None,
+            steps: 0,
+            controls: desired.controls.clone(),
+        };
+        desired.persistent_settings().for_each(|setting| state.send_value(setting));
+        // Until the list is built, the player can still step through it, and waits for each preset.
+        state.send(Command::SetList(desired.set_list.clone(), ProgramBank::new([])));
+        (state, Processor::new(engine, processor_end))
+    }
+
+    fn send(&mut self, command: Command) {
+        self.backlog.push_back(command);
+        self.commands_sent += 1;
+        self.flush();
+    }
+
+    fn send_value(&mut self, setting: &Setting) {
+        self.send(Command::Set(setting.key, setting.value));
+    }
+
+    fn flush(&mut self) {
+        while let Some(command) = self.backlog.pop_front() {
+            if let Err(command) = self.link.commands.try_push(command) {
+                return self.backlog.push_front(command);
+            }
+        }
+    }
+}
+
+impl Controller {
+    /// Builds the preset, but not the set list: see [`set_list_job`](Self::set_list_job).
+    pub fn new(options: Options, desired: DesiredState) -> (Self, Processor) {
+        let (engine, processor) = EngineState::start(options, &desired);
+        let mut controller = Self { desired, engine };
+        controller.reconcile();
+        (controller, processor)
+    }
+
+    /// A fresh processor with the same desired state, in place of the old one, whose notes are lost.
+    pub fn restart(&mut self, rate_hz: u32) -> Processor {
+        self.receive();
+        let options = Options { rate_hz, ..self.engine.options };
+        let (engine, processor) = EngineState::start(options, &self.desired);
+        self.engine = EngineState { builds: self.engine.builds + 1, ..engine };
+        self.reconcile();
+        processor
+    }
+
+    pub fn rate_hz(&self) -> u32 {
+        self.engine.options.rate_hz
+    }
+
+    /// The player's steps through the set list change it too, at the next [`poll`](Self::poll).
+    pub fn desired(&self) -> &DesiredState {
+        &self.desired
+    }
+
+    /// Rises whenever new memory goes to the audio thread, for a host that locks it.
+    pub fn builds(&self) -> u64 {
+        self.engine.builds
+    }
+
+    /// Follows the audio thread, frees what it is done with, and sends what has had to wait. Call it often.
+    pub fn poll(&mut self) {
+        self.receive();
+        self.reconcile();
+    }
+
+    /// Changes the preset. Sounding notes ring on, and persistent values stay.
+    pub fn load(&mut self, preset: Preset) {
+        self.change(|desired| desired.load(Arc::new(preset)));
+    }
+
+    /// Takes a new reading of the files of the preset `reference`, unless the player has stepped away from that.
+    pub fn edit(&mut self, reference: &str, edited: Preset) {
+        self.change(|desired| {
+            if reference == desired.base.reference && edited != *desired.base {
+                desired.edit(Arc::new(edited));
+            }
+        });
+    }
+
+    /// Goes on from the file to which the preset has been saved, with no change of sound.
+    pub fn load_saved(&mut self, saved: Preset) {
+        self.change(|desired| desired.load_saved(Arc::new(saved)));
+    }
+
+    pub fn set_controls(&mut self, controls: ControlsSpec) {
+        self.change(|desired| desired.controls = controls);
+    }
+
+    /// The old list serves until this one has been built and installed.
+    pub fn set_set_list(&mut self, list: SetList) {
+        if *self.desired.set_list != list {
+            self.change(|desired| desired.set_list = Arc::new(list));
+        }
+    }
+
+    /// Sets `NAME` or `PART/NAME`. A structural parameter rebuilds its instrument. After an error nothing has
+    /// changed.
+    pub fn set(&mut self, name: &str, value: &Value) -> Result<()> {
+        self.receive();
+        let changed = self.desired.preset.set(name, value)?;
+        // Sent even if it is unchanged, because it takes the parameter back from a knob or a keyswitch.
+        changed
+            .iter()
+            .filter(|setting| !setting.is_structural())
+            .for_each(|live| self.engine.send_value(live));
+        self.reconcile();
+        Ok(())
+    }
+
+    /// The settings that `NAME` or `PART/NAME` reaches.
+    pub fn get(&self, name: &str) -> Result<Parameters> {
+        let settings = self.desired.preset.get(name)?;
+        let params: Vec<_> = settings.into_iter().map(|setting| self.parameter(setting)).collect();
+        Ok(Parameters { value: params[0].value.clone(), origin: params[0].origin.clone(), params })
+    }
+
+    /// Describes one of the preset's settings, with the value that mapped controls have given it.
+    pub fn parameter(&self, setting: &Setting) -> Parameter {
+        let readings = self.is_up_to_date().then(|| &self.report().readings);
+        let reading = readings.into_iter().flatten().find(|reading| reading.key == setting.key);
+        Parameter::new(&self.desired.preset, setting, reading.map_or(setting.value, |reading| reading.value))
+    }
+
+    /// As [`Engine::panic`].
+    pub fn panic(&mut self) {
+        self.engine.send(Command::Panic);
+    }
+
+    /// As [`Engine::fade_out`].
+    pub fn fade_out(&mut self, seconds: f32) {
+        self.engine.send(Command::FadeOut { seconds });
+    }
+
+    /// The latest that [`poll`](Self::poll) has seen.
+    pub fn report(&self) -> &Report {
+        self.engine.link.reports.output_buffer()
+    }
+
+    /// After this, [`is_up_to_date`](Self::is_up_to_date) waits for a report of the next render.
+    pub fn request_report(&mut self) {
+        if self.engine.backlog.is_empty() {
+            self.engine.send(Command::Report);
+        }
+    }
+
+    /// Whether the report shows every change so far.
+    pub fn is_up_to_date(&self) -> bool {
+        self.report().commands_done == self.engine.commands_sent
+    }
+
+    /// Builds the set list here and now, for a host that has no deadline.
+    pub fn build_set_list(&mut self) {
+        if let Some(job) = self.set_list_job() {
+            self.install(job.run());
+        }
+    }
+
+    /// What must be run and [installed](Self::install) before program changes need no wait, if anything.
+    pub fn set_list_job(&self) -> Option<SetListJob> {
+        let (list, options) = (self.desired.set_list.clone(), self.engine.options);
+        (!self.engine.has_bank || !Arc::ptr_eq(&list, &self.engine.set_list))
+            .then_some(SetListJob { list, options })
+    }
+
+    /// A list that the files or the sample rate have overtaken is dropped.
+    pub fn install(&mut self, BuiltSetList { job, programs }: BuiltSetList) {
+        if Arc::ptr_eq(&job.list, &self.desired.set_list) && job.options.rate_hz == self.rate_hz() {
+            self.receive();
+            self.engine.send(Command::SetList(job.list.clone(), programs));
+            (self.engine.set_list, self.engine.has_bank, self.engine.cursor) = (job.list, true, None);
+            self.engine.builds += 1;
+            self.reconcile();
+        }
+    }
+
+    fn change(&mut self, change: impl FnOnce(&mut DesiredState)) {
+        self.receive();
+        let keys =
+            |desired: &DesiredState| desired.persistent_settings().map(|setting| setting.key).collect();
+        let before: Vec<ParamKey> = keys(&self.desired);
+        change(&mut self.desired);
+        let after: Vec<ParamKey> = keys(&self.desired);
+        for key in before.into_iter().filter(|key| !after.contains(key)) {
+            self.engine.send(Command::Unset(key));
+        }
+        self.reconcile();
+    }
+
+    /// Takes what the audio thread has changed into the desired state.
+    fn receive(&mut self) {
+        // The report is read first, so that no reply that came before it is missed.
+        let has_report = self.engine.link.reports.update();
+        while let Some(reply) = self.engine.link.replies.try_pop() {
+            match reply {
+                Reply::Step(step) => self.follow_step(step),
+                Reply::Refused(_) => self.engine.program = None,
+                _ => {}
+            }
+        }
+        if has_report && self.is_up_to_date() && self.engine.program.is_some() {
+            self.adopt_values();
+        }
+    }
+
+    fn follow_step(&mut self, Step { count, index, preset, is_playing }: Step) {
+        // The step may have been through an older list, and then the preset is played as it is now.
+        let list = &self.desired.set_list;
+        let latest = list.index_of(&preset.reference, Some(index)).and_then(|index| list.preset(index));
+        self.desired.load(latest.filter(|latest| **latest != preset).unwrap_or(&preset).clone());
+        self.desired.last_step = Some(index);
+
+        let fingerprints = preset.fingerprints();
+        self.engine.program =
+            is_playing.then_some(SentProgram { base: preset, fingerprints, is_of_set_list: true });
+        (self.engine.steps, self.engine.cursor) = (count, Some(index));
+        // A report from before the step must not be taken for the new preset's.
+        self.engine.send(Command::Report);
+    }
+
+    /// The values that the host has set on the audio thread.
+    fn adopt_values(&mut self) {
+        let readings = &self.engine.link.reports.output_buffer().readings;
+        for reading in readings.iter().filter(|reading| reading.is_live) {
+            if let Some(setting) = self.desired.preset.setting(reading.key) {
+                let value = Value::of(&setting.param, reading.set);
+                self.desired.preset.set_by_key(reading.key, &value);
+            }
+        }
+    }
+
+    /// Sends whatever differs. While the ring is full nothing is built, so only the last of many changes is.
+    fn reconcile(&mut self) {
+        let Self { desired, engine } = self;
+        engine.flush();
+        if !engine.backlog.is_empty() {
+            return;
+        }
+        if engine.controls != desired.controls {
+            engine.controls = desired.controls.clone();
+            engine.send(Command::Controls(Controls::new(desired.controls.clone())));
+            engine.builds += 1;
+        }
+
+        let wanted = SentProgram::of(desired);
+        let is_same = |sent: &SentProgram| {
+            Arc::ptr_eq(&sent.base, &wanted.base) && sent.fingerprints == wanted.fingerprints
+        };
+        if !engine.program.as_ref().is_some_and(is_same) {
+            let old = engine.program.replace(wanted).filter(|old| !old.is_of_set_list);
+            let reusable = old.map(|old| old.fingerprints).unwrap_or_default();
+            let program =
+                desired.preset.program(engine.options.rate_hz, engine.options.simd_level, &reusable);
+            engine.send(Command::Swap { program, steps: engine.steps });
+            engine.builds += 1;
+        }
+
+        // A preset from outside the list leaves the cursor where it was.
+        let index = engine.set_list.index_of(&desired.base.reference, desired.last_step);
+        if let Some(index) = index.filter(|_| index != engine.cursor) {
+            engine.cursor = Some(index);
+            engine.send(Command::Cursor { index, steps: engine.steps });
+        }
+    }
+}

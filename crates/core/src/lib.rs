@@ -1,0 +1,19 @@
+//! Internal to pipa: what should be playing, and the engine kept in step with it. It touches no file, clock,
+//! thread or device, so every host drives the same code.
+//!
+//! [`Controller::new`] makes a pair. The [`Controller`] holds the desired state, and does all that is slow. Its
+//! [`Processor`] goes to the audio thread, and turns events into samples.
+
+mod controller;
+mod desired;
+mod link;
+mod processor;
+pub mod protocol;
+mod set_list;
+
+pub use controller::Controller;
+pub use desired::DesiredState;
+pub use link::Report;
+pub use pipa_engine::Options;
+pub use processor::{Input, Processor};
+pub use set_list::{BuiltSetList, SetList, SetListJob};

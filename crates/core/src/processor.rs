@@ -1,0 +1,182 @@
+//! The audio thread's half of the core. Nothing here allocates, frees, locks or blocks: finished things come
+//! in on one ring, and whatever must be dropped goes back on another.
+
+use crate::link::{Command, ProcessorEnd, Reply, Step};
+use crate::set_list::SetList;
+use pipa_engine::{DeviceName, Engine, Event, ParamKey, Source};
+use ringbuf::traits::{Consumer, Observer, Producer};
+use std::sync::Arc;
+
+/// A flood waits in its ring rather than make a period late.
+const MAX_COMMANDS_A_RENDER: usize = 16;
+
+/// How fast the level meter falls, in nepers a second: 20 dB in half a second.
+const METER_FALL: f32 = 4.6;
+
+/// Events in, samples out, as its [`Controller`](crate::Controller) directs. It plays on without one.
+pub struct Processor {
+    engine: Box<Engine>,
+    link: ProcessorEnd,
+    cursor: Cursor,
+    commands_done: u64,
+    /// Whether the controller must get a report, even if it has not read the last.
+    has_news: bool,
+    peak: [f32; 2],
+}
+
+/// Where the player stands in the set list. Steps are taken here, so that the very next note has the new sound.
+#[derive(Default)]
+struct Cursor {
+    list: Arc<SetList>,
+    /// It outlasts a preset from outside the list, so that steps go on from there.
+    index: Option<usize>,
+    steps: u64,
+    /// While the controller has yet to hear of the last step: whether its program plays.
+    unreported: Option<bool>,
+}
+
+impl Processor {
+    pub(crate) fn new(engine: Engine, link: ProcessorEnd) -> Self {
+        let (engine, cursor) = (Box::new(engine), Cursor::default());
+        Self { engine, link, cursor, commands_done: 0, has_news: true, peak: [0.0; 2] }
+    }
+
+    pub fn engine(&self) -> &Engine {
+        &self.engine
+    }
+
+    /// Obeys the controller, and then does as [`Engine::render`].
+    pub fn render(&mut self, left: &mut [f32], right: &mut [f32], mut feed: impl FnMut(&mut Input)) {
+        self.obey_commands();
+        let Self { engine, cursor, has_news, .. } = self;
+        engine.render(left, right, |engine| feed(&mut Input { engine, cursor, has_news }));
+
+        let fall = (1.0 - METER_FALL * left.len() as f32 / engine.rate_hz() as f32).max(0.0);
+        for (held, peak) in self.peak.iter_mut().zip(engine.take_peak()) {
+            *held = peak.max(if *held > 1e-7 { *held * fall } else { 0.0 });
+        }
+        self.report();
+    }
+
+    /// For what happens between renders.
+    pub fn with_input<T>(&mut self, act: impl FnOnce(&mut Input) -> T) -> T {
+        self.obey_commands();
+        let Self { engine, cursor, has_news, .. } = self;
+        let result = act(&mut Input { engine, cursor, has_news });
+        self.report();
+        result
+    }
+
+    /// As [`Engine::shed`].
+    pub fn shed(&mut self, voices: usize) {
+        self.engine.shed(voices);
+    }
+
+    /// A command has at most one reply, and waits until there is room for that.
+    fn obey_commands(&mut self) {
+        for _ in 0..MAX_COMMANDS_A_RENDER {
+            self.report_step();
+            if self.cursor.unreported.is_some() || self.link.replies.is_full() {
+                return;
+            }
+            let Some(command) = self.link.commands.try_pop() else { return };
+            (self.commands_done, self.has_news) = (self.commands_done + 1, true);
+            if let Some(reply) = self.obey(command) {
+                let _ = self.link.replies.try_push(reply);
+            }
+        }
+    }
+
+    fn obey(&mut self, command: Command) -> Option<Reply> {
+        let Self { engine, cursor, .. } = self;
+        match command {
+            Command::Swap { program, steps } if steps != cursor.steps => {
+                return Some(Reply::Program(program));
+            }
+            Command::Swap { program, .. } => return engine.swap(program).err().map(Reply::Refused),
+            Command::Cursor { steps, .. } if steps != cursor.steps => {}
+            Command::Cursor { index, .. } => cursor.index = Some(index),
+            Command::SetList(list, programs) => {
+                cursor.index = cursor.index.filter(|&index| list.preset(index).is_some());
+                let old = std::mem::replace(&mut cursor.list, list);
+                return Some(Reply::SetList(old, engine.replace_bank(programs)));
+            }
+            Command::Controls(controls) => return Some(Reply::Controls(engine.replace_controls(controls))),
+            Command::Set(key, value) => _ = engine.set(key, value),
+            Command::Unset(key) => engine.unset(key),
+            Command::Panic => engine.panic(),
+            Command::FadeOut { seconds } => engine.fade_out(seconds),
+            Command::Report => {}
+        }
+        None
+    }
+
+    fn report_step(&mut self) {
+        let Cursor { list, index, steps, unreported } = &mut self.cursor;
+        if let Some(is_playing) = unreported.take_if(|_| !self.link.replies.is_full())
+            && let Some((index, preset)) = index.and_then(|index| Some((index, list.preset(index)?.clone())))
+        {
+            let _ =
+                self.link.replies.try_push(Reply::Step(Step { count: *steps, index, preset, is_playing }));
+        }
+    }
+
+    fn report(&mut self) {
+        self.report_step();
+        while !self.link.replies.is_full()
+            && let Some(program) = self.engine.take_retired()
+        {
+            let _ = self.link.replies.try_push(Reply::Program(program));
+        }
+        if std::mem::take(&mut self.has_news) || self.link.reports.consumed() {
+            let mut report = self.link.reports.input_buffer_publisher();
+            let room = report.readings.capacity();
+            report.readings.clear();
+            report.readings.extend(self.engine.readings().take(room));
+            (report.meters, report.is_silent) = (self.engine.meters(), self.engine.is_silent());
+            (report.peak, report.commands_done) = (self.peak, self.commands_done);
+        }
+    }
+}
+
+/// What a host can do on the audio thread. Each method is the [`Engine`]'s of the same name.
+pub struct Input<'a> {
+    engine: &'a mut Engine,
+    cursor: &'a mut Cursor,
+    has_news: &'a mut bool,
+}
+
+impl Input<'_> {
+    pub fn due_before(&self) -> u64 {
+        self.engine.due_before()
+    }
+
+    pub fn connect(&mut self, source: Source, name: DeviceName) {
+        self.engine.connect(source, name);
+    }
+
+    /// Also steps through the set list, if the event asks for that.
+    pub fn play(&mut self, frame: u64, event: Event) {
+        let Self { engine, cursor, .. } = self;
+        let change = engine.play(frame, event);
+        if let Some(index) = change.and_then(|change| cursor.list.index_for(change, cursor.index)) {
+            (cursor.index, cursor.steps) = (Some(index), cursor.steps + 1);
+            cursor.unreported = Some(engine.select(index));
+            *self.has_news = true;
+        }
+    }
+
+    /// The controller learns of the value at its next poll.
+    pub fn set(&mut self, key: ParamKey, value: f32) -> bool {
+        *self.has_news = true;
+        self.engine.set(key, value)
+    }
+
+    pub fn release_all(&mut self) {
+        self.engine.release_all();
+    }
+
+    pub fn fade_out(&mut self, seconds: f32) {
+        self.engine.fade_out(seconds);
+    }
+}

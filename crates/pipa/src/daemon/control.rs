@@ -1,0 +1,172 @@
+//! The control thread: it follows the files, the card and the audio thread, and runs the socket's calls.
+
+use super::devices::{self, Devices};
+use super::history::History;
+use super::options::Options;
+use super::session::Session;
+use super::store::ConfigStore;
+use super::{chime, systemd, watch};
+use crossbeam_channel::{Receiver, select};
+use pipa_devices::audio::{DeviceError, State};
+use pipa_devices::realtime;
+use pipa_files::Folders;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+pub const TICK: Duration = Duration::from_millis(20);
+const FADE_OUT_S: f32 = 0.08;
+
+/// How long the first search for a card may keep the daemon from being ready.
+const FIRST_SEARCH: Duration = Duration::from_secs(3);
+
+pub const NOT_LOCKED: &str = "memory is not locked, so the sound may drop out when it runs short: \
+     lift the memlock limit (LimitMEMLOCK for a service, limits.conf for a login)";
+
+const OVERLOADED: &str = "the processor is too slow for this much sound, so the quietest voices are being faded: \
+     lower `voices` to what `pipa bench` advises";
+
+/// Work for the control thread.
+pub type Call = Box<dyn FnOnce(&mut Daemon) + Send>;
+
+pub struct Daemon {
+    pub session: Session,
+    pub devices: Devices,
+    pub history: History,
+    pub is_memory_locked: bool,
+    /// Says that saves will vanish at a reboot, if they will.
+    pub volatile_warning: Option<String>,
+    pub is_chime_due: bool,
+    /// The controller's count of builds when memory was last locked.
+    locked_builds: u64,
+    has_warned_of_overload: bool,
+}
+
+impl Daemon {
+    /// Without `remembers`, no state is read or written.
+    pub fn start(options: Options, remembers: bool) -> anyhow::Result<Self> {
+        realtime::touch_memory_when_allocated();
+        let folders =
+            Folders::find().with_config(options.config.as_deref()).with_state(options.state.as_deref());
+        let (session, processor) =
+            Session::new(ConfigStore::open(folders, options.preset.as_deref(), remembers)?);
+        let devices = Devices::start(options, &session.store.config, processor)?;
+        std::thread::spawn(realtime::page_in_code);
+        Ok(Self {
+            session,
+            devices,
+            history: History::default(),
+            is_memory_locked: true,
+            volatile_warning: None,
+            is_chime_due: false,
+            locked_builds: 0,
+            has_warned_of_overload: false,
+        })
+    }
+
+    pub fn await_first_search(&mut self, needs_card: bool) -> Result<(), DeviceError> {
+        match self.devices.output.states.recv_timeout(FIRST_SEARCH) {
+            Ok(State::Waiting(error)) if needs_card => return Err(error),
+            Ok(state) => self.set_output_state(state),
+            Err(_) => {}
+        }
+        Ok(())
+    }
+
+    pub fn serve(&mut self, calls: &Receiver<Call>, stop: &AtomicBool) {
+        let states = self.devices.output.states.clone();
+        let mut watchdog = systemd::Watchdog::new();
+        let (mut tick_at, mut watch_at) = (Instant::now(), Instant::now());
+        while !stop.load(Relaxed) {
+            select! {
+                recv(calls) -> call => call.into_iter().for_each(|call| call(self)),
+                recv(states) -> state => match state {
+                    Ok(state) => self.set_output_state(state),
+                    // The output's thread has died, and the watchdog will see that.
+                    Err(_) => std::thread::sleep(TICK),
+                },
+                default(tick_at.saturating_duration_since(Instant::now())) => {}
+            }
+            let now = Instant::now();
+            if now < tick_at {
+                continue;
+            }
+            tick_at = now + TICK;
+            self.poll();
+            self.devices.update_led(!self.session.store.errors().is_empty());
+            watchdog.poll(self.devices.output.counters.heartbeat());
+            if now >= watch_at {
+                watch_at = now + watch::INTERVAL;
+                self.poll_files();
+            }
+        }
+    }
+
+    /// Follows the audio thread.
+    pub fn poll(&mut self) {
+        self.session.recover(&mut self.devices.output.recovery);
+        self.session.poll();
+        self.update_history();
+        let has_shed = self.session.controller.report().meters.voices_shed > 0;
+        if has_shed && !std::mem::replace(&mut self.has_warned_of_overload, true) {
+            tracing::warn!("{OVERLOADED}");
+        }
+    }
+
+    /// Waits a period, so that the session and the history are those of this moment.
+    pub fn sync(&mut self) {
+        self.session.sync();
+        self.update_history();
+    }
+
+    fn update_history(&mut self) {
+        for (time_ns, event) in self.session.audio.played_events() {
+            let input = self.devices.inputs.name_of(event.source);
+            if input != chime::INPUT {
+                self.history.add(time_ns, input, event);
+            }
+        }
+    }
+
+    fn poll_files(&mut self) {
+        if self.session.store.has_changed() {
+            self.session.reload();
+        }
+        if let Err(error) = self.devices.configure(&self.session.store.config) {
+            tracing::error!("cannot open the MIDI inputs: {error}");
+        }
+        if self.locked_builds != self.session.controller.builds() {
+            self.lock_memory();
+        }
+    }
+
+    pub fn set_output_state(&mut self, state: State) {
+        if let State::Playing { format, .. } = &state {
+            self.session.set_rate(format.rate_hz);
+            // Whoever is playing already needs no chime.
+            if std::mem::take(&mut self.is_chime_due) && self.history.count() == 0 {
+                chime::pluck(&self.devices.inputs);
+            }
+        }
+        self.devices.set_state(state);
+    }
+
+    pub fn lock_memory(&mut self) {
+        self.locked_builds = self.session.controller.builds();
+        let was_locked = std::mem::replace(&mut self.is_memory_locked, realtime::lock_memory().is_ok());
+        if was_locked && !self.is_memory_locked {
+            tracing::warn!("{NOT_LOCKED}");
+        }
+    }
+
+    pub fn shut_down(mut self) {
+        self.session.controller.fade_out(FADE_OUT_S);
+        if let State::Playing { format, .. } = self.devices.state {
+            let deadline = Instant::now() + Duration::from_secs(1);
+            while !self.session.sync().is_silent && Instant::now() < deadline {}
+            // Closing the card drops what is still in its buffer.
+            std::thread::sleep(Duration::from_secs_f64(2e-3 * devices::latency_ms(&format)));
+        }
+        self.session.sync();
+        self.session.store.writer.flush();
+    }
+}

@@ -1,0 +1,184 @@
+//! Gives the core what the store has read, and the store what the player has changed.
+
+use super::audio::{AudioLink, AudioProcessor, Handover};
+use super::store::ConfigStore;
+use anyhow::ensure;
+use pipa_core::{BuiltSetList, Controller, DesiredState, Options, Report};
+use pipa_devices::audio::Recovery;
+use pipa_engine::Mapping;
+use pipa_patch::{Bundle, Origin, Preset, Set};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+/// Longer than a period, unless the card has stalled.
+const REPORT_TIMEOUT: Duration = Duration::from_millis(250);
+
+/// How long the set list may keep the daemon from being ready.
+const SET_LIST_TIMEOUT: Duration = Duration::from_secs(3);
+
+/// An engine that panics again and again is rebuilt no more often than this.
+const RESTART_INTERVAL: Duration = Duration::from_millis(250);
+
+pub struct Session {
+    pub store: ConfigStore,
+    pub controller: Controller,
+    pub audio: AudioLink,
+    /// When the audio thread last panicked, and a warning that says why.
+    pub last_panic: Option<(Instant, String)>,
+    /// A long list takes seconds to build.
+    set_list_thread: Option<JoinHandle<BuiltSetList>>,
+}
+
+impl Session {
+    pub fn new(store: ConfigStore) -> (Self, AudioProcessor) {
+        let desired = DesiredState::new(store.preset())
+            .with_live_values(&store.state().set)
+            .with_controls(store.controls())
+            .with_set_list(store.set_list(), store.state().set_list_index);
+        let options =
+            Options { rate_hz: store.config.audio.rate_hz, simd_level: pipa_files::simd_level(), dry: false };
+        let (controller, processor) = Controller::new(options, desired);
+        let (processor, audio) = AudioProcessor::new(processor);
+        (Self { store, controller, audio, last_panic: None, set_list_thread: None }, processor)
+    }
+
+    /// What plays, with the live values.
+    pub fn preset(&self) -> &Preset {
+        self.controller.desired().preset()
+    }
+
+    pub fn set_rate(&mut self, rate_hz: u32) {
+        if rate_hz != self.controller.rate_hz() {
+            self.audio.send(Handover::Processor(Box::new(self.controller.restart(rate_hz))));
+        }
+    }
+
+    /// Replaces an engine that has panicked. It may be half changed, so nothing of it is used again.
+    pub fn recover(&mut self, recovery: &mut Recovery) {
+        if self.last_panic.as_ref().is_none_or(|(time, _)| time.elapsed() >= RESTART_INTERVAL)
+            && let Ok(panic) = recovery.panics.try_recv()
+        {
+            let warning = format!(
+                "the engine failed and was started again; please report this bug: {}",
+                panic.message()
+            );
+            tracing::error!("{warning}");
+            let processor;
+            (processor, self.audio) = AudioProcessor::new(self.controller.restart(self.controller.rate_hz()));
+            recovery.resume(processor);
+            self.last_panic = Some((Instant::now(), warning));
+        }
+    }
+
+    /// Follows the audio thread, and keeps the set list built. Call it often.
+    pub fn poll(&mut self) {
+        self.audio.drop_spent();
+        if let Some(Ok(built)) =
+            self.set_list_thread.take_if(|thread| thread.is_finished()).map(JoinHandle::join)
+        {
+            self.controller.install(built);
+        }
+        self.controller.poll();
+        if let Some(job) = self.controller.set_list_job().filter(|_| self.set_list_thread.is_none()) {
+            // Until a thread can be had, each step builds its own preset.
+            self.set_list_thread =
+                std::thread::Builder::new().name("set-list".into()).spawn(|| job.run()).ok();
+        }
+
+        let desired = self.controller.desired();
+        if self.store.follow(&desired.base().reference, desired.set_list_index()) {
+            tracing::info!("preset {}", desired.base().name);
+        }
+        let (live, mut remembered) = (desired.persistent_values(), self.store.state().set.clone());
+        remembered.retain(|name, _| live.contains_key(name));
+        self.store.remember_values(remembered);
+    }
+
+    /// Waits until the report shows every change and event so far, unless the audio thread is stuck.
+    pub fn sync(&mut self) -> &Report {
+        self.controller.request_report();
+        self.poll_until(REPORT_TIMEOUT, |controller| controller.is_up_to_date());
+        self.controller.report()
+    }
+
+    pub fn await_set_list(&mut self) {
+        self.poll_until(SET_LIST_TIMEOUT, |controller| controller.set_list_job().is_none());
+    }
+
+    fn poll_until(&mut self, timeout: Duration, is_done: impl Fn(&Controller) -> bool) {
+        let deadline = Instant::now() + timeout;
+        self.poll();
+        while !is_done(&self.controller) && Instant::now() < deadline {
+            std::thread::sleep(Duration::from_micros(500));
+            self.poll();
+        }
+    }
+
+    /// Reads the files, and changes only what they have changed.
+    pub fn reload(&mut self) {
+        self.poll();
+        let before = self.controller.desired().base().clone();
+        let is_edit = self.store.reload();
+        let preset = self.store.preset();
+        if preset != *before {
+            tracing::info!("preset {}{}", preset.name, if is_edit { " has changed" } else { "" });
+        }
+        self.controller.set_controls(self.store.controls());
+        self.controller.set_set_list(self.store.set_list());
+        if is_edit { self.controller.edit(&before.reference, preset) } else { self.controller.load(preset) }
+    }
+
+    /// Changes the preset, and returns whether its files are watched.
+    pub fn load(&mut self, reference: &str, files: Option<Bundle>) -> anyhow::Result<bool> {
+        self.sync();
+        let is_watched = self.store.select(reference, files)?;
+        self.controller.load(self.store.preset());
+        tracing::info!("preset {}", self.preset().name);
+        Ok(is_watched)
+    }
+
+    /// Goes on with the preset that has just been saved.
+    pub fn load_saved(&mut self, name: &str, live: Set) -> anyhow::Result<()> {
+        self.store.select(name, None)?;
+        self.controller.load_saved(self.store.preset());
+        self.store.remember_values(live);
+        tracing::info!("preset {}", self.preset().name);
+        Ok(())
+    }
+
+    /// The live values that no saved preset can bring back, because the config's `set` gives others.
+    pub fn overridden_by_config(&self) -> Vec<String> {
+        let (preset, base) = (self.preset(), self.controller.desired().base());
+        let pairs = preset.settings().iter().zip(base.settings());
+        pairs
+            .filter(|(now, then)| {
+                then.origin == Origin::Config && then.value != now.value && !now.param.is_persistent
+            })
+            .map(|(now, _)| preset.name_of(now))
+            .collect()
+    }
+
+    /// Replaces any learned mapping of the same control or to the same target.
+    pub fn learn(&mut self, new: Mapping) {
+        let control = |mapping: &Mapping| (mapping.control, mapping.channel, mapping.device.clone());
+        let mut learned = self.store.state().learned.clone();
+        learned.retain(|old| old.target != new.target && control(old) != control(&new));
+        learned.push(new);
+        self.set_learned(learned);
+    }
+
+    pub fn forget(&mut self, is_meant: impl Fn(&Mapping) -> bool) -> anyhow::Result<()> {
+        let (forgotten, kept): (Vec<_>, _) = self.store.state().learned.iter().cloned().partition(is_meant);
+        ensure!(
+            !forgotten.is_empty(),
+            "no control has been learned for that; `pipa status` lists those that have"
+        );
+        self.set_learned(kept);
+        Ok(())
+    }
+
+    fn set_learned(&mut self, learned: Vec<Mapping>) {
+        self.store.remember_learned(learned);
+        self.controller.set_controls(self.store.controls());
+    }
+}
