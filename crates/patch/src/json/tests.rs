@@ -49,7 +49,7 @@ fn each_error_has_its_line_its_column_and_its_cure() {
         ("{\"address\": 1.5}", 1, 13, "a whole number"),
         ("{\"keys\": [1, 2, 3]}", 1, 10, "write 2 values"),
         ("{\"shapes\": [\"flat\",\n\"rund\"]}", 2, 1, "did you mean \"round\"?"),
-        ("{\"shapes\": [\n{\"round\": {}}]}", 2, 1, "\"radius_m\" is missing"),
+        ("{\"shapes\": [\n{\"round\": {}}]}", 2, 11, "\"radius_m\" is missing"),
         ("{\"address\": 1\n \"ready\": true}", 1, 14, "put a comma"),
         ("{\"ready\": True}", 1, 11, "small letters"),
         ("{\"gain_db\": NaN}", 1, 13, "write a number"),

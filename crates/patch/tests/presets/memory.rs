@@ -15,7 +15,7 @@ const DUET: &str = r#"{"tuning": {"scl": "fifths.scl"}, "mappings": [{"from": "v
     "parts": [{"instrument": "lute"}, {"instrument": "gig/../instruments/Lute.json", "keys": [62, 90]}, {}]}"#;
 
 fn files() -> MemoryFiles {
-    let pluck = factory::file("excitations/pipa/a3-low-soft.wav").unwrap().1;
+    let pluck = factory::file("excitations/pipa/a3-00-soft.wav").unwrap().1;
     let files = [
         ("instruments/lute.json", LUTE.as_bytes()),
         ("./excitations/PLUCK.wav", pluck),
@@ -53,7 +53,8 @@ fn files_in_memory_are_found_as_on_a_disk() {
     let mut loader = Loader::in_memory(files());
     assert_eq!(loader.preset("Duet").unwrap().get("sympathy").unwrap()[0].value, 0.5);
     assert_eq!(loader.preset_names().len(), factory::names("presets").count() + 1);
-    let error = loader.parse_preset("a.json".as_ref(), br#"{"instrument": "loot"}"#).unwrap_err().to_string();
+    let error =
+        loader.parse_preset("a.json".as_ref(), br#"{"instrument": "lutte"}"#).unwrap_err().to_string();
     assert!(error.starts_with("a.json: line 1, column 16: ") && error.ends_with("mean \"lute\"?"), "{error}");
 }
 

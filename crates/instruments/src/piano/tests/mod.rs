@@ -30,11 +30,11 @@ fn factory() -> Piano {
 
 /// With every strike alike, unless `set` says otherwise.
 fn values(set: &[(P, f32)]) -> Values {
-    let mut values = Values::new(&[]);
+    let mut values: Vec<f32> = factory().params().iter().map(|param| param.default).collect();
     for &(param, value) in [(P::Humanize, 0.0)].iter().chain(set) {
-        values.set(param as usize, value);
+        values[param as usize] = value;
     }
-    values
+    Values::new(&values)
 }
 
 struct Harness {
