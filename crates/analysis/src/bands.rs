@@ -38,6 +38,18 @@ pub fn band_index(hz: f32) -> f32 {
     3.0 * (hz.max(1.0) / 70.0).log2() - 1.0
 }
 
+/// Sums powers, each at a fractional band index, in rising order. The two nearest bands share each power, so that a
+/// partial never jumps from one to the other.
+pub fn band_powers(powers: impl Iterator<Item = (f32, f32)>) -> [f32; BANDS] {
+    let mut sums = [0.0; BANDS + 2];
+    let shifted = powers.map(|(index, power)| ((index + 1.0).max(0.0), power));
+    for (position, power) in shifted.take_while(|(position, _)| *position < (BANDS + 1) as f32) {
+        sums[position as usize] += (1.0 - position.fract()) * power;
+        sums[position as usize + 1] += position.fract() * power;
+    }
+    std::array::from_fn(|band| sums[band + 1])
+}
+
 /// Whether a cell (one band in one hop) can belong to a note with this fundamental.
 pub fn is_note_cell(hop: usize, band: usize, hz: f32) -> bool {
     hop * HOP_FRAMES < frames(KNOCK_S) || centre_hz(band) >= 0.6 * hz
@@ -60,20 +72,11 @@ impl Bands {
     /// Analyses the first `seconds` of a recording's samples, or of the output of [`as_recorded`].
     pub fn new(samples: &[f32], seconds: f32) -> Self {
         let window = hann(WINDOW_FRAMES);
-        // Each bin is shared by the two nearest bands, so that a partial never jumps from one to the other.
-        let positions =
-            (0..=HOP_FRAMES).map(|bin| band_index(bin as f32 * RATE / WINDOW_FRAMES as f32) + 1.0);
         let positions: Vec<f32> =
-            positions.map(|position| position.max(0.0)).take_while(|&p| p < (BANDS + 1) as f32).collect();
-        let powers = |hop: usize| -> [f32; BANDS] {
-            let start = (hop as isize - 1) * HOP_FRAMES as isize;
-            let mut sums = [0.0; BANDS + 2];
-            for (bin, position) in spectrum_at(samples, start, &window, WINDOW_FRAMES).iter().zip(&positions)
-            {
-                sums[*position as usize] += (1.0 - position.fract()) * bin.norm_sqr();
-                sums[*position as usize + 1] += position.fract() * bin.norm_sqr();
-            }
-            std::array::from_fn(|band| sums[band + 1])
+            (0..=HOP_FRAMES).map(|bin| band_index(bin as f32 * RATE / WINDOW_FRAMES as f32)).collect();
+        let powers = |hop: usize| {
+            let bins = spectrum_at(samples, (hop as isize - 1) * HOP_FRAMES as isize, &window, WINDOW_FRAMES);
+            band_powers(positions.iter().copied().zip(bins.iter().map(|bin| bin.norm_sqr())))
         };
         let powers: Vec<_> = (0..(frames(seconds) / HOP_FRAMES).max(1)).map(powers).collect();
         let mean = (powers.iter().flatten().sum::<f32>() / powers.len() as f32).max(1e-30);
@@ -83,22 +86,12 @@ impl Bands {
         }
     }
 
-    /// Each cell above the floor, as its hop, its band, and the dB by which `other` exceeds this sound.
-    pub fn differences<'a>(
-        &'a self,
-        other: &'a Self,
-        hz: f32,
-    ) -> impl Iterator<Item = (usize, usize, f32)> + 'a {
-        let lowest = (0..BANDS).find(|&band| is_note_cell(usize::from(u16::MAX), band, hz)).unwrap_or(BANDS);
-        self.db.iter().zip(&other.db).enumerate().flat_map(move |(hop, (these, those))| {
-            let first = if is_note_cell(hop, 0, hz) { 0 } else { lowest };
-            let audible = (first..BANDS).filter(|&band| these[band].max(those[band]) > FLOOR_DB);
-            audible.map(move |band| (hop, band, those[band].max(FLOOR_DB) - these[band].max(FLOOR_DB)))
-        })
-    }
-
     /// The mean difference in dB, where either sound stands above the floor. `hz` is the note's fundamental.
     pub fn distance(&self, other: &Self, hz: f32) -> f32 {
-        crate::numeric::mean(self.differences(other, hz).map(|(_, _, db)| db.abs()))
+        let cells = self.db.iter().zip(&other.db).enumerate().flat_map(|(hop, (these, those))| {
+            (0..BANDS).filter(move |&band| is_note_cell(hop, band, hz)).map(|band| (these[band], those[band]))
+        });
+        let audible = cells.filter(|(a, b)| a.max(*b) > FLOOR_DB);
+        crate::numeric::mean(audible.map(|(a, b)| (a.max(FLOOR_DB) - b.max(FLOOR_DB)).abs()))
     }
 }

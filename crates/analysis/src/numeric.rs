@@ -1,5 +1,7 @@
 //! Statistics, linear regression and minimisation.
 
+use std::borrow::Borrow;
+
 /// Of an even count it is the upper middle value. It is 0 if there are none.
 pub fn median(values: impl IntoIterator<Item = f32>) -> f32 {
     let mut values: Vec<f32> = values.into_iter().collect();
@@ -13,8 +15,13 @@ pub fn mean(values: impl IntoIterator<Item = f32>) -> f32 {
     (sum / f64::from(count.max(1))) as f32
 }
 
-pub fn max<'a>(values: impl IntoIterator<Item = &'a f32>) -> f32 {
-    values.into_iter().copied().fold(f32::MIN, f32::max)
+pub fn max(values: impl IntoIterator<Item = impl Borrow<f32>>) -> f32 {
+    values.into_iter().fold(f32::MIN, |max, value| max.max(*value.borrow()))
+}
+
+/// Rounds to four significant digits, which keeps a fit's files small and readable.
+pub fn rounded(value: f32) -> f32 {
+    format!("{value:.3e}").parse().unwrap_or(value)
 }
 
 /// The items within `radius` of `index`.
@@ -31,6 +38,11 @@ pub fn evenly_spaced<T: Copy>(items: &[T], limit: usize) -> Vec<T> {
 /// The index of the first maximum.
 pub fn arg_max(values: impl IntoIterator<Item = f32>) -> Option<usize> {
     values.into_iter().enumerate().max_by(|a, b| a.1.total_cmp(&b.1).then(b.0.cmp(&a.0))).map(|(at, _)| at)
+}
+
+/// The first of the candidates that has the least cost, with that cost.
+pub fn cheapest<T>(candidates: impl IntoIterator<Item = (T, f32)>) -> Option<(T, f32)> {
+    candidates.into_iter().min_by(|a, b| a.1.total_cmp(&b.1))
 }
 
 /// y = offset + slope·x.
@@ -58,15 +70,12 @@ impl Line {
     }
 }
 
-/// A local minimum of `cost` near `start`, by Nelder and Mead (1965). `steps` are the first simplex's edges.
-pub fn nelder_mead(
-    start: &[f32],
-    steps: &[f32],
-    iterations: usize,
-    cost: &mut dyn FnMut(&[f32]) -> f32,
-) -> Vec<f32> {
-    let mut evaluate =
-        |point: Vec<f32>| (Some(cost(&point)).filter(|c| !c.is_nan()).unwrap_or(f32::MAX), point);
+/// A point, and the cost there.
+pub type Minimum = (Vec<f32>, f32);
+
+/// A local minimum near `start`, by Nelder and Mead (1965). `steps` are the first simplex's edges.
+pub fn nelder_mead(start: &[f32], steps: &[f32], iterations: usize, cost: &dyn Fn(&[f32]) -> f32) -> Minimum {
+    let evaluate = |point: Vec<f32>| (Some(cost(&point)).filter(|c| !c.is_nan()).unwrap_or(f32::MAX), point);
     let mut vertices = vec![evaluate(start.to_vec())];
     for (axis, step) in steps.iter().enumerate() {
         let mut point = start.to_vec();
@@ -77,7 +86,7 @@ pub fn nelder_mead(
         from.iter().zip(to).map(|(a, b)| a + fraction * (b - a)).collect()
     };
     let last = steps.len();
-    for _ in 0..if last == 0 { 0 } else { iterations } {
+    for _ in 0..iterations {
         vertices.sort_by(|a, b| a.0.total_cmp(&b.0));
         let centroid: Vec<f32> =
             (0..start.len()).map(|axis| mean(vertices[..last].iter().map(|vertex| vertex.1[axis]))).collect();
@@ -98,7 +107,7 @@ pub fn nelder_mead(
             }
         }
     }
-    vertices.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).map_or_else(Vec::new, |best| best.1)
+    cheapest(vertices.into_iter().map(|(cost, point)| (point, cost))).unwrap_or_default()
 }
 
 /// One bounded variable of [`coordinate_descent`].
@@ -111,7 +120,7 @@ pub struct Variable {
 }
 
 /// A local minimum within bounds. It suits many variables that each affect their own part of the cost.
-pub fn coordinate_descent(variables: &[Variable], sweeps: usize, cost: impl Fn(&[f32]) -> f32) -> Vec<f32> {
+pub fn coordinate_descent(variables: &[Variable], sweeps: usize, cost: impl Fn(&[f32]) -> f32) -> Minimum {
     let mut point: Vec<f32> = variables.iter().map(|one| one.start.min(one.max).max(one.min)).collect();
     let mut steps: Vec<f32> = variables.iter().map(|variable| variable.step).collect();
     let mut best_cost = cost(&point);
@@ -127,7 +136,7 @@ pub fn coordinate_descent(variables: &[Variable], sweeps: usize, cost: impl Fn(&
             steps[index] *= -0.8;
         }
     }
-    point
+    (point, best_cost)
 }
 
 #[cfg(test)]
@@ -136,8 +145,8 @@ mod tests {
 
     #[test]
     fn the_simplex_follows_a_curved_valley() {
-        let mut valley = |p: &[f32]| (1.0 - p[0]).powi(2) + 100.0 * (p[1] - p[0] * p[0]).powi(2);
-        let found = nelder_mead(&[-1.2, 1.0], &[0.5, 0.5], 200, &mut valley);
+        let valley = |p: &[f32]| (1.0 - p[0]).powi(2) + 100.0 * (p[1] - p[0] * p[0]).powi(2);
+        let (found, _) = nelder_mead(&[-1.2, 1.0], &[0.5, 0.5], 200, &valley);
         assert!(found.iter().all(|x| (x - 1.0).abs() < 0.01), "{found:?}");
     }
 }

@@ -1,7 +1,8 @@
-//! Loads a fit's files, and sorts them into notes, room noise, a knock and errors.
+//! A fit's inputs: its files, sorted into notes, room noise, a knock and errors.
 
-use super::job::{Progress, map_with_progress};
+use super::Fitted;
 use crate::input::{self, AudioFile, Hints, NoiseProfile, Role};
+use crate::parallel::{Progress, map_with_progress};
 use crate::{Error, Recording, Result};
 use std::path::PathBuf;
 
@@ -33,6 +34,25 @@ pub struct Dataset {
     pub knock: Option<Vec<f32>>,
     /// Why each file or note was left out.
     pub errors: Vec<Error>,
+}
+
+/// What a model is fitted to.
+pub struct Job<'a> {
+    /// At least one, sorted by key and then velocity. Both may repeat.
+    pub notes: &'a [Recording],
+    /// Notes whose names give a technique.
+    pub techniques: &'a [Recording],
+    /// A knock on the body, from its onset.
+    pub knock: Option<&'a [f32]>,
+    pub base: Option<&'a Fitted>,
+    pub progress: Progress<'a>,
+}
+
+impl Job<'_> {
+    /// Maps the items in parallel, and reports the progress under `label`.
+    pub fn map<T: Sync, R: Send>(&self, label: &str, items: &[T], work: impl Fn(&T) -> R + Sync) -> Vec<R> {
+        map_with_progress(self.progress, label, items, work)
+    }
 }
 
 impl Dataset {
@@ -74,7 +94,7 @@ impl Dataset {
         let read = |file: &PathBuf| {
             let audio = AudioFile::read(file)?;
             let noise = noise.clone().or_else(|| NoiseProfile::before(&audio));
-            Ok(input::split_notes(&audio, inputs.key, noise.as_ref()))
+            input::split_notes(&audio, inputs.key, noise.as_ref())
         };
         let read = map_with_progress(progress, "Reading", &files, read);
         for note in read.into_iter().flat_map(|notes| notes.unwrap_or_else(|error| vec![Err(error)])) {

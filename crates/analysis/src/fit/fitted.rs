@@ -27,18 +27,15 @@ impl NoteOn {
     }
 
     pub fn of(note: &Recording) -> Self {
-        Self {
-            string: note.hints.string,
-            technique: note.hints.technique,
-            ..Self::new(note.key, note.velocity)
-        }
+        let Recording { key, velocity, hints, .. } = *note;
+        Self { key, velocity, string: hints.string, technique: hints.technique }
     }
 }
 
 /// An instrument, and the preset that plays it.
 #[derive(Clone, Debug)]
-pub struct Fitted {
-    pub model: Model,
+pub struct Fitted<M = Model> {
+    pub model: M,
     /// Each name is `sounds/NAME.wav`.
     pub sounds: SoundFiles,
     /// The preset's values, by parameter.
@@ -47,11 +44,13 @@ pub struct Fitted {
     pub remarks: Vec<String>,
 }
 
-impl Fitted {
-    pub fn new(model: Model) -> Self {
+impl<M> Fitted<M> {
+    pub fn new(model: M) -> Self {
         Self { model, sounds: SoundFiles::new(), set: Set::new(), remarks: Vec::new() }
     }
+}
 
+impl Fitted {
     /// The preset's instrument and values, as the base of a fit.
     pub fn of_preset(preset: &Preset) -> Result<Self> {
         let (model, sounds) = preset.only_instrument().ok_or_else(|| {
@@ -60,11 +59,6 @@ impl Fitted {
         let given = preset.settings().iter().filter(|setting| setting.origin != Origin::Default);
         let set = given.map(|one| (one.param.name.to_string(), Value::of(&one.param, one.value))).collect();
         Ok(Self { sounds: sounds.clone(), set, ..Self::new(model.clone()) })
-    }
-
-    /// The preset's value for this parameter of the model, or the default.
-    pub fn value(&self, param: &Param) -> f32 {
-        self.set.get(&*param.name).and_then(|value| value.for_param(param).ok()).unwrap_or(param.default)
     }
 
     /// Mono at [`RATE_HZ`], in equal temperament, with no reverb and no humanizing.
@@ -78,15 +72,13 @@ impl Fitted {
                 "strings.first_channel" => Some(1.0.into()),
                 _ => None,
             };
-            let value =
-                forced.and_then(|value| value.for_param(param).ok()).unwrap_or_else(|| self.value(param));
+            let given = [forced.as_ref(), self.set.get(&*param.name)].into_iter().flatten();
+            let value = given.flat_map(|value| value.for_param(param)).next().unwrap_or(param.default);
             (param.name.to_string(), Value::of(param, value))
         };
         let mut set: Set = self.model.params().iter().map(value).collect();
-        set.extend([
-            ("keyswitch.base".into(), "off".into()),
-            ("master.gain_db".into(), (-HEADROOM_DB).into()),
-        ]);
+        set.insert("keyswitch.base".into(), "off".into());
+        set.insert("master.gain_db".into(), (-HEADROOM_DB).into());
         let preset = Preset::from_model(self.model.clone(), self.sounds.clone(), set);
         let mut preset = preset.expect("each value comes from its parameter's declaration");
         preset.only_key = Some(key);

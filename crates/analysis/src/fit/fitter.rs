@@ -1,7 +1,7 @@
 //! The choices of `fit --model`, and the steps that they share.
 
-use super::{Dataset, Fitted, Job, Progress, Report, network, piano, pipes, string};
-use crate::{Error, Result};
+use super::{Dataset, Fitted, Job, Report, network, piano, pipes, string};
+use crate::{Error, Result, parallel::Progress};
 
 pub static FITTERS: &[Fitter] = &[
     Fitter {

@@ -33,13 +33,11 @@ impl OutputFolder {
             return Err(Error::in_file(path, "a file is in the way; give -o the name of a folder"));
         }
         let is_fitted = [REPORT, PICTURE].iter().all(|name| path.join(name).exists());
-        match [PRESET, INSTRUMENT].map(|name| path.join(name)).iter().find(|file| file.exists() && !is_fitted)
-        {
-            Some(file) => Err(Error::in_file(
-                file,
-                "no fit wrote this file, and it would be replaced; give -o another folder",
-            )),
-            None => Ok(Self(path.into())),
+        let files = [PRESET, INSTRUMENT].map(|name| path.join(name));
+        let message = "no fit wrote this file, and it would be replaced; give -o another folder";
+        match files.iter().find(|file| file.exists()) {
+            Some(file) if !is_fitted => Err(Error::in_file(file, message)),
+            _ => Ok(Self(path.into())),
         }
     }
 
@@ -57,23 +55,21 @@ impl OutputFolder {
         let deepest = if needed.is_empty() { self.0.clone() } else { self.0.join(SOUNDS) };
         fs::create_dir_all(&deepest)
             .map_err(|error| Error::in_file(&deepest, format!("cannot make the folder: {error}")))?;
-        disk::save(&self.0.join(REPORT), format!("{report}\n").as_bytes())?;
-        disk::save(&self.picture(), &report.picture()?)?;
+        disk::save(&self.0.join(REPORT), format!("{}\n", report.text).as_bytes())?;
+        disk::save(&self.picture(), &crate::plot::pairs(&report.pictures)?)?;
         for (name, sound) in fitted.sounds.iter().filter(|(name, _)| needed.contains(&name.as_str())) {
             let mut writer = WavWriter::create(&self.0.join(name), sound.rate_hz, 1, SampleFormat::Float32)?;
             writer.write(&sound.samples)?;
             writer.finish()?;
         }
-        let count = report.rows.len();
+        let count = report.note_count;
         let description = format!("Fitted to {count} recorded note{}", if count == 1 { "" } else { "s" });
         let mut preset =
             json!({ "version": 1, "description": description, "instrument": INSTRUMENT, "set": fitted.set });
         inherited.keys.into_iter().for_each(|(key, value)| preset[key] = value);
         inherited.files.iter().try_for_each(|(name, bytes)| disk::save(&self.0.join(name), bytes))?;
-        self.write_json(
-            INSTRUMENT,
-            &InstrumentFile { version: 1, description, model: fitted.model.clone() },
-        )?;
+        let model = fitted.model.clone();
+        self.write_json(INSTRUMENT, &InstrumentFile { version: 1, description, model })?;
         self.write_json(PRESET, &preset)?;
         for stale in earlier.iter().filter(|name| !needed.contains(&name.as_str())) {
             // A leftover file does no harm.
@@ -86,7 +82,7 @@ impl OutputFolder {
         let file = self.0.join(name);
         let text =
             serde_json::to_string_pretty(value).map_err(|error| Error::in_file(&file, error.to_string()))?;
-        disk::save(&file, super::json::join_number_lists(&text).as_bytes())
+        disk::save(&file, join_number_lists(&text).as_bytes())
     }
 
     /// The excitations that an earlier fit wrote here, which are recognised by their numbered names.
@@ -99,5 +95,36 @@ impl OutputFolder {
             stem.is_some_and(|stem| stem.chars().all(|c| c.is_ascii_digit() || "sv_".contains(c)))
         };
         model.sound_files().into_iter().filter(is_own).map(Into::into).collect()
+    }
+}
+
+/// Puts each array of numbers on one line. `pretty` is the pretty output of `serde_json`.
+fn join_number_lists(pretty: &str) -> String {
+    let (mut joined, mut lines) = (String::new(), pretty.lines());
+    while let Some(line) = lines.next() {
+        joined.push_str(line);
+        if line.ends_with('[') {
+            let indent = |line: &str| line.len() - line.trim_start().len();
+            let inside = lines.clone().take_while(|next| indent(next) > indent(line));
+            if inside.clone().all(|next| !next.contains(['"', '{'])) {
+                let parts = lines.by_ref().take(inside.count() + 1).map(str::trim_start);
+                joined.push_str(parts.collect::<String>().replace(',', ", ").trim_end());
+            }
+        }
+        joined.push('\n');
+    }
+    joined
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_tables_of_numbers_are_joined() {
+        let value = serde_json::json!({ "a": [[1, 2], [3.5, -4]], "b": ["x, ["], "c": [{ "d": [5] }] });
+        let text = join_number_lists(&format!("{value:#}"));
+        assert!(text.contains("  \"a\": [[1, 2], [3.5, -4]],\n  \"b\": [\n"), "{text}");
+        assert_eq!(serde_json::from_str::<serde_json::Value>(&text).unwrap(), value);
     }
 }

@@ -32,23 +32,17 @@ pub fn fit(job: &Job) -> Result<Fitted> {
         })
     });
 
-    let remark = |(recording, note): (&&Recording, &TrainedNote)| {
-        let (stages, db) = (note.stages.len(), snr_db(&recording.samples, note));
-        format!(
-            "{}: {stages} stages; the waveform's signal-to-noise ratio is {db:.1} dB over the first 0.5 s.",
-            recording.label
-        )
-    };
-    let mut remarks: Vec<String> = chosen.iter().zip(&notes).map(remark).collect();
-    if count < job.notes.len() {
-        let rule = format!("one for each key and velocity, and at most {MAX_NOTES}");
-        remarks
-            .push(format!("{count} of the {} notes have a network of their own: {rule}.", job.notes.len()));
+    let (mut remarks, total) = (Vec::new(), job.notes.len());
+    for (Recording { label, samples, .. }, note) in chosen.into_iter().zip(&notes) {
+        let snr = format!("the waveform's signal-to-noise ratio is {:.1} dB", snr_db(samples, note));
+        remarks.push(format!("{label}: {} stages; {snr} over the first 0.5 s.", note.stages.len()));
     }
-    Ok(Fitted {
-        remarks,
-        ..Fitted::new(Model::Network(Network { notes, level_db: Network::DEFAULT_LEVEL_DB }))
-    })
+    if count < total {
+        let rule = format!("one for each key and velocity, and at most {MAX_NOTES}");
+        remarks.push(format!("{count} of the {total} notes have a network of their own: {rule}."));
+    }
+    let network = Network { notes, level_db: Network::DEFAULT_LEVEL_DB };
+    Ok(Fitted { remarks, ..Fitted::new(Model::Network(network)) })
 }
 
 fn train(recording: &Recording, progress: &mut dyn FnMut(f32)) -> TrainedNote {

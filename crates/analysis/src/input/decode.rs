@@ -10,6 +10,7 @@ use std::path::Path;
 use symphonia::core::errors::Error as SymphoniaError;
 use symphonia::core::formats::{TrackType, probe::Hint};
 use symphonia::core::io::MediaSourceStream;
+use symphonia::default::{get_codecs, get_probe};
 
 /// The contents decide the format, whatever the file's name.
 pub fn read(file: &Path) -> Result<Audio> {
@@ -34,16 +35,11 @@ pub fn read(file: &Path) -> Result<Audio> {
 /// MP3, AAC, ALAC or Vorbis.
 fn compressed(bytes: &[u8]) -> Result<Audio, SymphoniaError> {
     let source = MediaSourceStream::new(Box::new(Cursor::new(bytes)), Default::default());
-    let mut reader = symphonia::default::get_probe().probe(
-        &Hint::new(),
-        source,
-        Default::default(),
-        Default::default(),
-    )?;
+    let mut reader = get_probe().probe(&Hint::new(), source, Default::default(), Default::default())?;
     let track = reader.default_track(TrackType::Audio);
     let found = track.and_then(|track| Some((track.id, track.codec_params.as_ref()?.audio()?)));
     let (track_id, params) = found.ok_or(SymphoniaError::Unsupported("no audio track"))?;
-    let mut decoder = symphonia::default::get_codecs().make_audio_decoder(params, &Default::default())?;
+    let mut decoder = get_codecs().make_audio_decoder(params, &Default::default())?;
     let (mut audio, mut samples) = (Audio { rate_hz: 0, channels: 0, samples: Vec::new() }, Vec::new());
     while let Some(packet) = reader.next_packet()?.filter(|_| audio.samples.len() <= Audio::MAX_SAMPLES) {
         if packet.track_id == track_id {
@@ -72,10 +68,7 @@ fn flac(bytes: &[u8]) -> Result<Audio, String> {
     let mut reader = claxon::FlacReader::new_ext(bytes, options).map_err(describe)?;
     let info = reader.streaminfo();
     let step = 0.5_f32.powi(info.bits_per_sample as i32 - 1);
-    let samples = reader
-        .samples()
-        .take(Audio::MAX_SAMPLES + 1)
-        .map(|sample| sample.map(|integer| integer as f32 * step));
+    let samples = reader.samples().take(Audio::MAX_SAMPLES + 1).map(|sample| Ok(sample? as f32 * step));
     let samples = samples.collect::<Result<_, _>>().map_err(describe)?;
     Ok(Audio { rate_hz: info.sample_rate, channels: info.channels as usize, samples })
 }
@@ -108,10 +101,8 @@ fn checked(audio: Audio) -> Result<Audio, String> {
     if audio.channels == 0 || !(1000..=768_000).contains(&audio.rate_hz) {
         Err(format!("{} channels at {} Hz cannot be right", audio.channels, audio.rate_hz))
     } else if audio.samples.len() > Audio::MAX_SAMPLES {
-        Err(format!(
-            "it holds more than the limit of {} million samples, so cut it",
-            Audio::MAX_SAMPLES / 1_000_000
-        ))
+        let millions = Audio::MAX_SAMPLES / 1_000_000;
+        Err(format!("it holds more than the limit of {millions} million samples, so cut it"))
     } else if audio.samples.iter().any(|sample| !sample.is_finite()) {
         Err("a sample is not a finite number".into())
     } else {

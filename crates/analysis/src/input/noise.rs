@@ -65,10 +65,8 @@ impl NoiseProfile {
                     .max(MIN_GAIN * MIN_GAIN)
                     .sqrt();
             }
-            for ((sum, sample), weight) in
-                clean[start..].iter_mut().zip(inverse_spectrum(bins, SIZE)).zip(&window)
-            {
-                *sum += sample * weight / overlap;
+            for (frame, sample) in inverse_spectrum(bins, SIZE).iter().enumerate() {
+                clean[start + frame] += sample * window[frame] / overlap;
             }
         }
         clean[SIZE..][..samples.len()].to_vec()

@@ -33,7 +33,7 @@ const MIN_GAP_S: f32 = 0.3;
 pub fn split(samples: &[f32], rate_hz: u32) -> Vec<Range<usize>> {
     let hop = (HOP_S * rate_hz as f32) as usize;
     let hops = novelty(samples, hop);
-    let loudest = hops.iter().fold(0.0_f32, |max, hop| max.max(hop.0));
+    let loudest = crate::numeric::max(hops.iter().map(|hop| hop.0));
     let mut attacks: Vec<(usize, f32)> = Vec::new();
     let mut last_new = None;
     for (index, &(power, new)) in hops.iter().enumerate() {
@@ -62,15 +62,13 @@ pub fn split(samples: &[f32], rate_hz: u32) -> Vec<Range<usize>> {
         bounds.push(0);
     }
     bounds.push(samples.len());
-    let onset = |pair: &[usize]| {
+    let from_onset = |pair: &[usize]| {
         let before = peak(&samples[pair[0].saturating_sub(3 * hop)..pair[0]]);
         let (sound, top) = (&samples[pair[0]..pair[1]], peak(&samples[pair[0]..pair[1]]));
         let threshold = (ONSET_SHARE * top).max(1.5 * before.max(room_peak(sound, hop))).min(0.7 * top);
-        pair[0] + sound.iter().position(|sample| sample.abs() > threshold).unwrap_or(0)
+        pair[0] + sound.iter().position(|sample| sample.abs() > threshold).unwrap_or(0)..pair[1]
     };
-    let onsets: Vec<usize> = bounds.windows(2).map(onset).collect();
-    let ends = bounds[1..].iter();
-    onsets.iter().zip(ends).map(|(&onset, &end)| onset..end.max(onset)).collect()
+    bounds.windows(2).map(from_onset).collect()
 }
 
 /// The peak of the room noise at the start of `sound`, or 0 if it does not start quietly.

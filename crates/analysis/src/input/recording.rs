@@ -69,7 +69,7 @@ impl Recording {
 
 /// The notes of a file, or an error for each that is unusable; never empty. `key` overrides the name and pitch.
 pub fn notes(file: &Path, key: Option<u8>) -> Vec<Result<Recording>> {
-    AudioFile::read(file).map_or_else(|error| vec![Err(error)], |audio| split_notes(&audio, key, None))
+    AudioFile::read(file).and_then(|audio| split_notes(&audio, key, None)).unwrap_or_else(|e| vec![Err(e)])
 }
 
 /// As [`notes`], for a file that is already read, and with optional noise reduction.
@@ -77,14 +77,10 @@ pub fn split_notes(
     audio: &AudioFile,
     key: Option<u8>,
     noise: Option<&NoiseProfile>,
-) -> Vec<Result<Recording>> {
-    let spans = match audio.sounds() {
-        Ok(spans) => spans,
-        Err(error) => return vec![Err(error)],
-    };
+) -> Result<Vec<Result<Recording>>> {
     let faint = 0.1 * peak(&audio.samples);
     let mut joined: Vec<Range<usize>> = Vec::new();
-    for span in spans {
+    for span in audio.sounds()? {
         // A faint sound that is not clearly a note, such as a chair or a damper, joins the note before it.
         let is_clear_note = |note: Recording| note.remark.is_none() && note.seconds() > 0.3;
         if peak(&audio.samples[span.clone()]) >= faint
@@ -98,7 +94,7 @@ pub fn split_notes(
     if joined.is_empty() {
         joined.push(0..audio.samples.len());
     }
-    joined.iter().map(|span| note(audio, span.clone(), joined.len() > 1, key, noise)).collect()
+    Ok(joined.iter().map(|span| note(audio, span.clone(), joined.len() > 1, key, noise)).collect())
 }
 
 fn note(

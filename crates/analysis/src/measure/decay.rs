@@ -1,7 +1,7 @@
 //! The decay and the beating of partials.
 
 use crate::numeric::{Line, arg_max, max, mean, median};
-use crate::signal::{blackman_harris, mean_square, power_to_db, spectrum_at};
+use crate::signal::{Complex32, blackman_harris, mean_square, power_to_db, spectrum_at};
 use crate::{RATE, frames};
 use std::f32::consts::{LN_2, TAU};
 
@@ -119,11 +119,8 @@ impl Envelope {
         let deviations: Vec<(f32, f32)> = clear.map(deviation).collect();
         let seconds = deviations.len() as f32 * ENVELOPE_STEP_S;
         let amplitude = |hz: f32| {
-            let (sine, cosine) = deviations.iter().fold((0.0, 0.0), |(sine, cosine), (time, db)| {
-                let (s, c) = (TAU * hz * time).sin_cos();
-                (sine + db * s, cosine + db * c)
-            });
-            2.0 * f32::hypot(sine, cosine) / deviations.len() as f32
+            let sum: Complex32 = deviations.iter().map(|(at, db)| Complex32::cis(TAU * hz * at) * db).sum();
+            2.0 * sum.norm() / deviations.len() as f32
         };
         let rates = (0..).map(|step| 1.9 / seconds * 1.02_f32.powi(step)).take_while(|&hz| hz < MAX_BEAT_HZ);
         let (hz, amplitude) = rates.map(|hz| (hz, amplitude(hz))).max_by(|a, b| a.1.total_cmp(&b.1))?;

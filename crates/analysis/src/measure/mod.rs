@@ -5,10 +5,11 @@ mod peaks;
 mod series;
 
 pub use decay::{Beating, ENVELOPE_STEP_S, Envelope, ringing_s};
-pub use series::{Pitch, Series, find_pitch};
+pub use series::{Pitch, find_pitch};
 
-use crate::frames;
+use crate::{frames, numeric::max};
 use peaks::Peaks;
+use series::Series;
 
 /// The pitch comes from the lowest partial with at least this prominence.
 const PITCH_PROMINENCE_DB: f32 = 25.0;
@@ -50,7 +51,7 @@ impl Measurement {
         let (series, found) = Series::track(&peaks, hz, series::MAX_PARTIALS);
         let lowest = found.iter().take(3).find(|(_, peak)| peak.prominence_db >= PITCH_PROMINENCE_DB);
         let f1_hz = series.hz(1) * lowest.map_or(1.0, |&(k, peak)| peak.hz / series.hz(k));
-        let strongest_db = found.iter().fold(f32::MIN, |most, (_, peak)| most.max(peak.db));
+        let strongest_db = max(found.iter().map(|(_, peak)| peak.db));
         let frequencies: Vec<f32> = found.iter().map(|(_, peak)| peak.hz).collect();
         let partials = found.iter().zip(Envelope::of_partials(samples, &frequencies, f1_hz));
         let partials = partials.map(|(&(k, peak), envelope)| Partial {

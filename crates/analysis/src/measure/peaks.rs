@@ -1,6 +1,6 @@
 //! The spectral peaks of a note's beginning.
 
-use crate::numeric::median;
+use crate::numeric::{max, median};
 use crate::signal::{hann, power_to_db, spectrum_at};
 use crate::{RATE, frames};
 
@@ -44,7 +44,7 @@ impl Peaks {
         let floors: Vec<f32> =
             (0..=db.len() / stride + 1).map(|step| median(around(step * stride).iter().copied())).collect();
         let first = ((LOWEST_HZ / bin_hz) as usize).max(1);
-        let min_db = db[first..].iter().fold(-150.0, |most, &db| db.max(most)) - RANGE_DB;
+        let min_db = max(&db[first..]).max(-150.0) - RANGE_DB;
 
         // Each side lobe of the window has a larger neighbour within this many bins.
         let reach = (2.5 * padding) as usize;

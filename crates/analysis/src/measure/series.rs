@@ -38,7 +38,7 @@ impl Series {
             let near = peaks.between(expected - reach, expected + reach);
             if let Some(&peak) = near.iter().max_by(|a, b| score(a).total_cmp(&score(b))) {
                 found.push((k, peak));
-                // The lowest partials of a low note are too close together to tell its stiffness.
+                // The lowest partials of a low note are too close together to show its stiffness.
                 series = Self::fit(&found, found.len() >= 4 || hz > 500.0);
             }
         }
@@ -50,11 +50,8 @@ impl Series {
     fn fit(found: &[(usize, Peak)], is_stiff: bool) -> Self {
         let point = |&(k, peak): &(usize, Peak)| {
             let k = k as f64;
-            (
-                k * k,
-                (f64::from(peak.hz) / k).powi(2),
-                k * k * f64::from(peak.prominence_db.min(40.0) - 10.0).powi(2),
-            )
+            let weight = k * k * f64::from(peak.prominence_db.min(40.0) - 10.0).powi(2);
+            (k * k, (f64::from(peak.hz) / k).powi(2), weight)
         };
         let points: Vec<_> = found.iter().map(point).collect();
         let mut weighted = points.clone();
@@ -106,11 +103,8 @@ fn pitch_of(peaks: &Peaks, among: &RangeInclusive<f32>) -> Option<Pitch> {
         let low = Series::fit(found.get(..found.len().min(8)).filter(|low| !low.is_empty())?, true);
         let is_on =
             |series: &Series, k, peak: &Peak| (peak.hz - series.hz(k)).abs() < hz * (0.02 + 0.003 * k as f32);
-        let series = if found.iter().take(8).all(|(k, peak)| is_on(&series, *k, peak)) {
-            [series; 2]
-        } else {
-            [low, series]
-        };
+        let fits_low = found.iter().take(8).all(|(k, peak)| is_on(&series, *k, peak));
+        let series = [if fits_low { series } else { low }, series];
         found.retain(|(k, peak)| series.iter().any(|series| is_on(series, *k, peak)));
         let explained: f32 = found.iter().map(|(_, peak)| weight(peak)).sum();
         let mut so_far = 0.0;

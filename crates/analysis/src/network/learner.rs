@@ -55,7 +55,7 @@ impl Learner {
         let top = TAU * TOP_CYCLES.min(TOP_HZ / rate_hz);
         let omegas = (1..).map(|k| string.omega(k)).take_while(|&omega| omega < top);
         let opening =
-            &target.samples()[..(rate_hz * (3.0 / f64::from(measured.f1_hz)).clamp(0.06, 0.19)) as usize];
+            &target.samples[..(rate_hz * (3.0 / f64::from(measured.f1_hz)).clamp(0.06, 0.19)) as usize];
         let (mut shapes, mut phasors) = (Vec::new(), Vec::new());
         for omega in omegas {
             let (wave, pickups) = layout.wave(omega);
@@ -164,13 +164,7 @@ impl Learner {
     }
 
     /// One epoch over the first `blocks`: returns the error, and sets each weight's gradient.
-    pub fn evaluate(
-        &mut self,
-        simd_level: SimdLevel,
-        target: &Target,
-        blocks: usize,
-        tape: &mut Tape,
-    ) -> f64 {
+    pub fn evaluate(&mut self, simd: SimdLevel, target: &Target, blocks: usize, tape: &mut Tape) -> f64 {
         let note = self.note();
         let (circuit, mut progress) = (Circuit::new(&note), Progress::default());
         tape.sound.resize(blocks, SILENCE);
@@ -178,14 +172,14 @@ impl Learner {
         tape.traces.resize(blocks, Trace::default());
         circuit.restart(&mut progress);
         for (block, trace) in tape.sound.iter_mut().zip(&mut tape.traces) {
-            circuit.run_by(simd_level, &mut progress, block, |state, glide, elapsed, out| {
-                trace.record(simd_level, state, &circuit.layout, glide, elapsed, out);
+            circuit.run_by(simd, &mut progress, block, |state, glide, elapsed, out| {
+                trace.record(simd, state, &circuit.layout, glide, elapsed, out);
             });
         }
         let error = target.compare(tape.sound.as_flattened(), tape.grad_sound.as_flattened_mut());
         self.backprop_attack(circuit.attack_samples, tape);
-        self.backprop_knock(simd_level, &note, &tape.grad_sound);
-        self.backprop_string(simd_level, &note, &circuit, tape);
+        self.backprop_knock(simd, &note, &tape.grad_sound);
+        self.backprop_string(simd, &note, &circuit, tape);
         error
     }
 
@@ -199,11 +193,11 @@ impl Learner {
         }
     }
 
-    fn backprop_knock(&mut self, simd_level: SimdLevel, note: &TrainedNote, grad_sound: &[Block]) {
+    fn backprop_knock(&mut self, simd: SimdLevel, note: &TrainedNote, grad_sound: &[Block]) {
         let rate_hz = f64::from(note.rate_hz);
         for (weights, mode) in self.knock.iter_mut().zip(&note.knock) {
             let ringing = &grad_sound[..mode.blocks(note.rate_hz).min(grad_sound.len())];
-            let [plain, timed] = mode.at_rate(note.rate_hz).moments(simd_level, ringing);
+            let [plain, timed] = mode.at_rate(note.rate_hz).moments(simd, ringing);
             let rotated = Complex64::new(weights[2].value.into(), weights[3].value.into())
                 * Complex64::new(timed[0], timed[1]);
             let nepers = f64::from(NEPERS_IN_60_DB / mode.t60_s) / rate_hz;
@@ -215,22 +209,15 @@ impl Learner {
         }
     }
 
-    fn backprop_string(&mut self, simd_level: SimdLevel, note: &TrainedNote, circuit: &Circuit, tape: &Tape) {
+    fn backprop_string(&mut self, simd: SimdLevel, note: &TrainedNote, circuit: &Circuit, tape: &Tape) {
         let (mut adjoint, count) = (Adjoint::default(), circuit.glides.len());
         let mut grad_stages = vec![Weights::default(); count];
         for (index, (start, glide)) in circuit.glides.iter().enumerate().rev() {
             let next = (index + 1).min(count - 1);
             let end = if next > index { circuit.glides[next].0 } else { tape.traces.len() };
             for block in (*start..end.min(tape.traces.len())).rev() {
-                let elapsed = (block - start) * BLOCK_FRAMES;
-                adjoint.backward(
-                    simd_level,
-                    &tape.traces[block],
-                    &circuit.layout,
-                    glide,
-                    elapsed,
-                    &tape.grad_sound[block],
-                );
+                let (trace, elapsed) = (&tape.traces[block], (block - start) * BLOCK_FRAMES);
+                adjoint.backward(simd, trace, &circuit.layout, glide, elapsed, &tape.grad_sound[block]);
             }
             let ends = adjoint.end_ramp(end.saturating_sub(*start).max(1) * BLOCK_FRAMES);
             for (stage, grad_end) in [index, next].into_iter().zip(ends) {
@@ -268,9 +255,6 @@ fn dot(a: &[f32], b: &[f32]) -> f32 {
 fn phasor(samples: &[f32], omega: f64) -> Complex64 {
     let window = crate::signal::hann(samples.len());
     let rotation = Complex64::from_polar(1.0, -omega);
-    samples
-        .iter()
-        .zip(window)
-        .rev()
-        .fold(Complex64::ZERO, |sum, (x, weight)| sum * rotation + f64::from(x * weight))
+    let windowed = samples.iter().zip(window).map(|(x, weight)| f64::from(x * weight));
+    windowed.rfold(Complex64::ZERO, |sum, x| sum * rotation + x)
 }

@@ -6,6 +6,7 @@
 use crate::numeric::median;
 use crate::signal::{Complex32, hann, spectrum_at};
 use crate::{RATE, bands, frames};
+use pipa_dsp::lanes::SimdLevel;
 use pipa_dsp::sinc::{MAX_REACH, SincFilter};
 use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 use std::sync::Arc;
@@ -29,7 +30,7 @@ const DB_IN_NEPER_OF_POWER: f32 = 4.342_945;
 
 /// A recording at a network's rate.
 pub struct Target {
-    samples: Vec<f32>,
+    pub samples: Vec<f32>,
     waveform_samples: usize,
     window: Vec<f32>,
     /// For each bin, the lower of the two bands that share it, and the upper band's fraction.
@@ -60,13 +61,7 @@ pub fn at_rate(samples: &[f32], from_hz: f32, to_hz: f32, count: usize) -> Vec<f
     let (speed, padding) = (f64::from(from_hz) / f64::from(to_hz), [0.0; MAX_REACH]);
     let padded = [&padding, samples, &padding].concat();
     let mut out = vec![0.0; count];
-    SincFilter::new(speed).read(
-        pipa_dsp::lanes::SimdLevel::detect(),
-        &padded,
-        MAX_REACH as f64,
-        speed,
-        &mut out,
-    );
+    SincFilter::new(speed).read(SimdLevel::detect(), &padded, MAX_REACH as f64, speed, &mut out);
     out
 }
 
@@ -110,10 +105,6 @@ impl Target {
             (cells().filter(|&&power| power > floor).count() as f32 / opening.len() as f32).max(1.0);
         target.floors = noise.iter().map(|noise| floor + noise + 1e-20).collect();
         target
-    }
-
-    pub fn samples(&self) -> &[f32] {
-        &self.samples
     }
 
     fn powers(&self, bins: impl Iterator<Item = f32>) -> Vec<f32> {

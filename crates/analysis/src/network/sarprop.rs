@@ -24,7 +24,7 @@ pub struct Weight {
     pub gradient: f32,
     /// A small change of this weight, which is the unit of its steps.
     pub unit: f32,
-    start: f32,
+    pub start: f32,
     range: [f32; 2],
     step: f32,
     last_gradient: f32,
@@ -33,24 +33,14 @@ pub struct Weight {
 impl Weight {
     /// It stays within `reach` of `value`.
     pub fn new(value: f32, unit: f32, reach: f32) -> Self {
-        Self {
-            value,
-            unit,
-            start: value,
-            range: [value - reach, value + reach],
-            step: 1.0,
-            ..Self::default()
-        }
+        let range = [value - reach, value + reach];
+        Self { value, unit, start: value, range, step: 1.0, ..Self::default() }
     }
 
     pub fn within(mut self, [min, max]: [f32; 2]) -> Self {
         self.range = [min, max];
         self.shift(0.0);
         self
-    }
-
-    pub fn start(&self) -> f32 {
-        self.start
     }
 
     pub fn set(&mut self, value: f32) {

@@ -62,7 +62,7 @@ pub fn own(period_s: f32, start_s: f32) -> [Weight; COUNT] {
 /// Raises a stage's losses to at least those that the string started with.
 pub fn restore_losses(own: &mut [Weight; COUNT], shared: &[Weight; COUNT]) {
     for (own, shared) in own.iter_mut().zip(shared).take(PICKUP).skip(LOSS) {
-        own.value = own.value.max(shared.start() - shared.value);
+        own.value = own.value.max(shared.start - shared.value);
     }
 }
 

@@ -38,7 +38,7 @@ fn gradients_match_finite_differences() {
     let (blocks, mut random) = (90, Random::new(3, 0));
     learner.add_stage(20);
     learner.add_stage(55);
-    learner.knock = knock::find(target.samples(), &learner.string, &measured);
+    learner.knock = knock::find(&target.samples, &learner.string, &measured);
     target.level_weight = 1.0;
     // Moves away from the uniform string, where many terms would be zero.
     learner.weights().for_each(|weight| weight.value += 5.0 * weight.unit * random.signed());

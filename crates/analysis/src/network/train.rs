@@ -85,12 +85,12 @@ impl Training {
         let work = |round: &Round| round.seconds * round.epochs;
         let (total, mut done) = (ROUNDS.iter().map(work).sum::<f32>(), 0.0);
         for round in &ROUNDS {
-            let blocks = ((round.seconds * learner.string.rate_hz) as usize).min(target.samples().len())
-                / BLOCK_FRAMES;
+            let blocks =
+                ((round.seconds * learner.string.rate_hz) as usize).min(target.samples.len()) / BLOCK_FRAMES;
             let sound = Circuit::new(&learner.note()).sound(simd_level, blocks * BLOCK_FRAMES);
-            let residual: Vec<f32> = target.samples().iter().zip(sound).map(|(x, y)| x - y).collect();
+            let residual: Vec<f32> = target.samples.iter().zip(sound).map(|(x, y)| x - y).collect();
             if round.adds != Adds::Nothing && self.several_stages {
-                add_stages(&mut learner, target.samples(), &residual);
+                add_stages(&mut learner, &target.samples, &residual);
             }
             if round.adds == Adds::StagesAndKnock && self.knock {
                 learner.knock = knock::find(&residual, &learner.string, measured);
@@ -111,7 +111,7 @@ impl Training {
             learner = best.1;
         }
         if self.several_stages {
-            learner.add_ending(target.samples().len() / BLOCK_FRAMES * 5 / 4);
+            learner.add_ending(target.samples.len() / BLOCK_FRAMES * 5 / 4);
         }
         learner.note()
     }

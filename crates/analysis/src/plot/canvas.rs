@@ -21,7 +21,7 @@ const CURVE_COLOURS: [[u8; 3]; 8] = [
 
 const GRID: u8 = 2;
 const BLACK: u8 = GREYS - 1;
-pub const LETTER_WIDTH: usize = get_raster_width(FontWeight::Regular, RasterHeight::Size16);
+const LETTER_WIDTH: usize = get_raster_width(FontWeight::Regular, RasterHeight::Size16);
 
 /// A chart's margins: left, top, right and bottom.
 const MARGINS: [usize; 4] = [44, 26, 18, 26];
@@ -35,9 +35,12 @@ pub fn heat(fraction: f32) -> u8 {
     GREYS + (fraction.clamp(0.0, 1.0) * f32::from(HEATS - 1)).round() as u8
 }
 
+/// A grid of charts.
 pub struct Canvas {
     width: usize,
     pixels: Vec<u8>,
+    /// The size of each chart's plotting area.
+    size: (usize, usize),
 }
 
 /// A range, and the unit that follows its last label.
@@ -53,11 +56,7 @@ impl Axis {
     fn ticks(self) -> Vec<(f32, String)> {
         let rough = (self.1 - self.0) / 6.0;
         let decade = 10_f32.powf(rough.log10().floor());
-        let step = [1.0, 2.0, 5.0]
-            .into_iter()
-            .map(|m| m * decade)
-            .find(|&step| step >= rough)
-            .unwrap_or(10.0 * decade);
+        let step = decade * [1.0, 2.0, 5.0].into_iter().find(|step| step * decade >= rough).unwrap_or(10.0);
         let decimals = (-step.log10() - 1e-3).ceil().max(0.0) as usize;
         let steps = (self.0 / step).ceil() as i32..=(self.1 / step + 1e-3).floor() as i32;
         let mut ticks: Vec<_> =
@@ -74,15 +73,13 @@ pub struct Chart<'a> {
     canvas: &'a mut Canvas,
     left: usize,
     top: usize,
-    size: (usize, usize),
     axes: (Axis, Axis),
 }
 
 impl Canvas {
-    /// A canvas for a grid of charts, whose plotting areas have this size.
     pub fn new(columns: usize, rows: usize, size: (usize, usize)) -> Self {
         let (width, height) = outer(size);
-        Self { width: columns * width, pixels: vec![0; columns * width * rows.max(1) * height] }
+        Self { width: columns * width, pixels: vec![0; columns * width * rows.max(1) * height], size }
     }
 
     fn set(&mut self, x: usize, y: usize, colour: u8) {
@@ -93,9 +90,8 @@ impl Canvas {
 
     fn text(&mut self, left: usize, top: usize, text: &str) {
         let raster = |letter| get_raster(letter, FontWeight::Regular, RasterHeight::Size16);
-        for (column, letter) in
-            text.chars().filter_map(|letter| raster(letter).or_else(|| raster('?'))).enumerate()
-        {
+        let letters = text.chars().filter_map(|letter| raster(letter).or_else(|| raster('?')));
+        for (column, letter) in letters.enumerate() {
             for (y, row) in letter.rows().enumerate() {
                 for (x, darkness) in row.iter().enumerate().filter(|(_, darkness)| **darkness >= 16) {
                     self.set(left + column * LETTER_WIDTH + x, top + y, darkness / 16);
@@ -105,13 +101,8 @@ impl Canvas {
     }
 
     /// Draws the title, the grid and the labels of the chart in this column and row.
-    pub fn chart(
-        &mut self,
-        cell: (usize, usize),
-        size: (usize, usize),
-        title: &str,
-        axes: (Axis, Axis),
-    ) -> Chart<'_> {
+    pub fn chart(&mut self, cell: (usize, usize), title: &str, axes: (Axis, Axis)) -> Chart<'_> {
+        let size = self.size;
         let (left, top) = (cell.0 * outer(size).0 + MARGINS[0], cell.1 * outer(size).1 + MARGINS[1]);
         self.text(left, top - 20, &title.chars().take(size.0 / LETTER_WIDTH).collect::<String>());
         for (value, text) in axes.0.ticks() {
@@ -124,7 +115,7 @@ impl Canvas {
             (0..size.0 + 3).for_each(|x| self.set(left + x - 3, y, if x < 3 { BLACK } else { GRID }));
             self.text(left.saturating_sub(5 + text.len() * LETTER_WIDTH), y - 8, &text);
         }
-        Chart { canvas: self, left, top, size, axes }
+        Chart { canvas: self, left, top, axes }
     }
 
     pub fn png(&self) -> Result<Vec<u8>> {
@@ -154,14 +145,14 @@ impl Chart<'_> {
     pub fn fill(&mut self, columns: &[Vec<u8>]) {
         for (x, column) in columns.iter().enumerate() {
             for (y, &colour) in column.iter().enumerate() {
-                self.canvas.set(self.left + x, self.top + self.size.1 - 1 - y, colour);
+                self.canvas.set(self.left + x, self.top + self.canvas.size.1 - 1 - y, colour);
             }
         }
     }
 
     /// Straight lines through `points`, as far as they lie within the axes.
     pub fn curve(&mut self, points: impl IntoIterator<Item = (f32, f32)>, colour: u8) {
-        let (right, bottom) = ((self.size.0 - 1) as f32, (self.size.1 - 1) as f32);
+        let (right, bottom) = ((self.canvas.size.0 - 1) as f32, (self.canvas.size.1 - 1) as f32);
         let pixel = |(x, y)| (self.axes.0.fraction(x) * right, (1.0 - self.axes.1.fraction(y)) * bottom);
         let pixels: Vec<(f32, f32)> = points.into_iter().map(pixel).collect();
         for pair in pixels.windows(2) {
@@ -178,7 +169,7 @@ impl Chart<'_> {
 
     /// Draws entry `index` of a legend along the top right.
     pub fn legend(&mut self, index: usize, count: usize, text: &str) {
-        let left = self.left + self.size.0 - 40 * (count - index);
+        let left = self.left + self.canvas.size.0 - 40 * (count - index);
         (0..36).for_each(|pixel| {
             self.canvas.set(left + pixel % 12, self.top + 11 + pixel / 12, curve_colour(index))
         });

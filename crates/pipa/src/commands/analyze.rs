@@ -50,10 +50,8 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let notes = parallel::map(&files, |file| analyse(file, args.note));
     let notes = notes.into_iter().collect::<anyhow::Result<Vec<_>>>()?;
     if let Some(file) = &args.plot {
-        disk::save(
-            file,
-            &plot::notes(&notes.iter().map(|one| (&one.note, &one.measured)).collect::<Vec<_>>())?,
-        )?;
+        let pairs: Vec<_> = notes.iter().map(|one| (&one.note, &one.measured)).collect();
+        disk::save(file, &plot::notes(&pairs)?)?;
     }
     let (first, other) = (&notes[0], notes.get(1));
     match other {
@@ -71,16 +69,16 @@ pub fn run(args: Args) -> anyhow::Result<()> {
 }
 
 fn analyse(file: &Path, key: Option<u8>) -> anyhow::Result<Analysed> {
-    let (notes, faults): (Vec<_>, Vec<_>) = input::notes(file, key).into_iter().partition(Result::is_ok);
+    let (notes, errors): (Vec<_>, Vec<_>) = input::notes(file, key).into_iter().partition(Result::is_ok);
     if notes.len() > 1 {
         tracing::info!("{} holds {} notes; this is the first", file.display(), notes.len());
     }
-    let note = notes.into_iter().chain(faults).next().expect("a file has a note or a fault")?;
+    let note = notes.into_iter().chain(errors).next().expect("a file has a note or an error")?;
     note.clipping.iter().chain(&note.remark).for_each(|warning| tracing::warn!("{warning}"));
     Ok(Analysed { measured: note.measure(), note })
 }
 
-/// With so many decimals.
+/// A JSON number, rounded to this many decimals.
 fn fixed(value: f32, decimals: usize) -> Value {
     format!("{value:.decimals$}").parse::<f64>().map_or(Value::Null, Value::from)
 }

@@ -54,22 +54,22 @@ pub fn run(args: Args) -> anyhow::Result<()> {
 
     let style = ProgressStyle::with_template("{msg:24} {wide_bar} {pos}/{len}")?;
     let bar = ProgressBar::new(0).with_style(style).with_finish(ProgressFinish::AndClear);
-    let progress = |stage: &str, done: usize, steps: usize| {
+    let progress = |label: &str, done: usize, steps: usize| {
         if done == 0 && bar.is_hidden() {
-            tracing::info!("{}", stage.to_lowercase());
+            tracing::info!("{}", label.to_lowercase());
         }
-        bar.set_message(stage.to_owned());
+        bar.set_message(label.to_owned());
         bar.set_length(steps as u64);
         bar.set_position(done as u64);
     };
     let inputs = Inputs { paths: args.files, key: args.note, noise: args.noise, knock: args.knock };
     let dataset = Dataset::load(&inputs, &progress)?;
-    bar.suspend(|| dataset.errors.iter().for_each(|fault| tracing::warn!("{fault}")));
+    bar.suspend(|| dataset.errors.iter().for_each(|error| tracing::warn!("{error}")));
     let (fitted, report) = fitter.run(&dataset, base.as_ref(), &progress)?;
     bar.finish_and_clear();
 
     folder.write(&fitted, &report, inherited)?;
-    say!("{report}")?;
+    say!("{}", report.text)?;
     tracing::info!("wrote {}, and the picture {}", folder.preset().display(), folder.picture().display());
     Ok(())
 }

@@ -197,7 +197,7 @@ fn no_figures_in_the_registers_make_a_note_grow() {
         });
         // With the planes in tune, no beat can pass for growth.
         let model = json!({ "plucked": { "strings": [string], "polarisation": { "detune_cents": 0 } } });
-        let mut fitted = Fitted::new(serde_json::from_value(model.clone()).unwrap());
+        let mut fitted: Fitted = Fitted::new(serde_json::from_value(model.clone()).unwrap());
         assert_eq!(fitted.model.check(), Ok(()));
         fitted.set.insert("sympathy".into(), 0.0.into());
         fitted.sounds.insert("a".into(), SoundFile { rate_hz: RATE_HZ, samples: vec![1.0, -0.5, 0.0, 0.0] });

@@ -17,7 +17,7 @@ use pipa_dsp::units::{gain_to_db, hz_to_pitch};
 use pipa_instruments::Curve;
 use pipa_instruments::Model;
 use pipa_instruments::piano::Piano;
-use smooth::smooth;
+use smooth::{smooth, smooth_ratios};
 use unknowns::KEYS;
 
 /// Inharmonicity changes sharply where the wound strings end, so it has more breakpoints there.
@@ -55,30 +55,16 @@ pub fn fit(job: &Job) -> Result<Fitted> {
 
 /// Fits the curves that are measured directly. Returns how many cents the piano's A4 is above 440 Hz.
 fn fit_measured_curves(piano: &mut Piano, measured: &[(f32, Measurement)]) -> f32 {
-    let fit_logarithmic = |keys: &[f32],
-                           prior: &Curve,
-                           points: Vec<[f32; 2]>,
-                           scatter: f32,
-                           stiffness: f64,
-                           [min, max]: [f32; 2]| {
-        let offsets: Vec<_> =
-            points.iter().map(|&[key, value]| [key, (value / prior.ratio_at(key)).ln()]).collect();
-        let moved =
-            |&[key, offset]: &[f32; 2]| [key, rounded((prior.ratio_at(key) * offset.exp()).clamp(min, max))];
-        Curve(smooth(keys, &offsets, scatter, stiffness).0.iter().map(moved).collect())
-    };
     let stiff = measured.iter().filter(|(_, found)| found.partials.len() >= 4 && found.inharmonicity > 1e-6);
-    let points = stiff.map(|(key, found)| [*key, found.inharmonicity]).collect();
-    piano.strings.inharmonicity =
-        fit_logarithmic(&STIFFNESS_KEYS, &piano.strings.inharmonicity, points, 0.15, 0.3, [1e-6, 0.04]);
+    let points = stiff.map(|(key, found)| [*key, found.inharmonicity]);
+    smooth_ratios(&mut piano.strings.inharmonicity, &STIFFNESS_KEYS, points, 0.15, 0.3, [1e-6, 0.04]);
 
     let beats = measured.iter().filter_map(|(key, found)| {
         let cents =
             found.partials.iter().take(8).filter_map(|p| Some(1731.0 * p.beating.as_ref()?.hz / p.hz));
         Some([*key, median(cents)]).filter(|[_, cents]| *cents > 0.0)
     });
-    piano.unisons.detune_cents =
-        fit_logarithmic(&KEYS, &piano.unisons.detune_cents, beats.collect(), 0.5, 20.0, [0.2, 20.0]);
+    smooth_ratios(&mut piano.unisons.detune_cents, &KEYS, beats, 0.5, 20.0, [0.2, 20.0]);
 
     let prior = &piano.strings.stretch_cents;
     let tuned = measured.iter().filter(|(_, found)| !found.partials.is_empty());
@@ -96,10 +82,8 @@ fn set_levels(job: &Job, piano: &mut Piano) {
     let play =
         |piano: &Piano, key: u8, velocity: u8| target::play_alone(piano, NoteOn::new(key, velocity), 0.3);
     let mut missing = job.map("Setting levels", job.notes, |note| {
-        [
-            f32::from(note.key),
-            note.level_db() - power_to_db(mean_square(&play(piano, note.key, note.velocity))),
-        ]
+        let played_db = power_to_db(mean_square(&play(piano, note.key, note.velocity)));
+        [f32::from(note.key), note.level_db() - played_db]
     });
     let mean_db = mean(missing.iter().map(|point| point[1]));
     missing.iter_mut().for_each(|point| point[1] -= mean_db);

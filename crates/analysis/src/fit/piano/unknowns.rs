@@ -96,12 +96,7 @@ impl Unknown {
     /// The offset in spreads of each knot of `piano` from that of `start`. Both must have been through `shift`.
     pub fn offsets(&self, piano: &Piano, start: &Piano) -> Vec<f64> {
         let [now, before] = [piano, start].map(|piano| (self.curve)(&mut piano.clone()).clone());
-        let offset = |(now, before): (&[f32; 2], &[f32; 2])| {
-            f64::from(
-                if self.is_logarithmic { (now[1] / before[1]).ln() } else { now[1] - before[1] }
-                    / self.spread,
-            )
-        };
-        now.0.iter().zip(&before.0).map(offset).collect()
+        let change = |to: f32, from: f32| if self.is_logarithmic { (to / from).ln() } else { to - from };
+        now.0.iter().zip(&before.0).map(|(a, b)| f64::from(change(a[1], b[1]) / self.spread)).collect()
     }
 }

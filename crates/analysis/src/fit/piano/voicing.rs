@@ -124,13 +124,9 @@ fn gradients(piano: &Piano, target: &Target, played: &Played) -> Gradients {
 
 fn add_note(squares: &mut LeastSquares, target: &Target, played: &Played, gradients: &Gradients) {
     let row_of = |cell: usize| -> Vec<f64> {
-        let mut row = Vec::new();
+        let (mut row, hz) = (Vec::new(), centre_hz(target.cells[cell].band));
         for (unknown, gradients) in UNKNOWNS.iter().zip(gradients) {
-            let x = if unknown.domain == Domain::Keys {
-                target.key.into()
-            } else {
-                centre_hz(target.cells[cell].band)
-            };
+            let x = if unknown.domain == Domain::Keys { target.key.into() } else { hz };
             let first = row.len();
             row.resize(first + unknown.knots.len(), 0.0);
             for (knot, share) in shares(unknown.knots, x) {
@@ -145,11 +141,9 @@ fn add_note(squares: &mut LeastSquares, target: &Target, played: &Played, gradie
     for (row, share) in rows.iter().zip(target.level_shares(played)) {
         level.iter_mut().zip(row).for_each(|(sum, gradient)| *sum += f64::from(share) * gradient);
     }
-    for ((cell, mut row), (error_db, own)) in target.cells.iter().zip(rows).zip(target.errors(played)) {
+    for ((cell, row), (error_db, own)) in target.cells.iter().zip(rows).zip(target.errors(played)) {
         if cell.weight > 0.0 {
-            row.iter_mut()
-                .zip(&level)
-                .for_each(|(gradient, level)| *gradient = (*gradient - level) * f64::from(own));
+            let row: Vec<_> = row.iter().zip(&level).map(|(x, level)| (x - level) * f64::from(own)).collect();
             squares.add(&row, error_db.into(), (cell.weight / error_db.hypot(HUBER_DB)).into());
         }
     }

@@ -6,7 +6,7 @@
 
 use super::envelope::HOPS_IN_WINDOW;
 use crate::input::LEAD_IN_S;
-use crate::numeric::{mean, nelder_mead};
+use crate::numeric::{cheapest, mean, nelder_mead};
 use crate::signal::{Complex64, hann};
 use pipa_dsp::least_squares::LeastSquares;
 
@@ -76,16 +76,15 @@ impl Attack {
             }
         };
         let target = Target::new(envelope, hop_s);
-        let mut cost =
+        let cost =
             |point: &[f32]| target.error(&attack(point)) + PENALTY * (point[2].powi(2) + point[3].abs());
         let steps = [0.3 * rise_hops * hop_s, 0.4, 0.4, 0.3];
         let bursting = Self { damping: 2.0, burst: 1.0, ..plain };
         let found = [iterated, Some(plain), Some(bursting)].into_iter().flatten().map(|start| {
             let start = [start.delay_s, start.time_s.ln(), start.damping.ln(), start.burst.ln_1p()];
-            let point = nelder_mead(&start, &steps, SEARCH_ROUNDS, &mut cost);
-            (cost(&point), attack(&point))
+            nelder_mead(&start, &steps, SEARCH_ROUNDS, &cost)
         });
-        let best = found.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(plain, |(_, best)| best);
+        let best = cheapest(found).map_or(plain, |(point, _)| attack(&point));
         Self { delay_s: best.delay_s - LEAD_IN_S, ..best }
     }
 

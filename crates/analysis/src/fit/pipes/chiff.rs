@@ -3,8 +3,8 @@
 use super::attack::Attack;
 use super::noise::density;
 use super::recording::PipeRecording;
-use crate::bands::{BANDS, Bands, FLOOR_DB, HOP_FRAMES, band_index, centre_hz};
-use crate::numeric::{Variable, coordinate_descent, mean};
+use crate::bands::{BANDS, Bands, FLOOR_DB, HOP_FRAMES, band_index, band_powers, centre_hz};
+use crate::numeric::{Variable, cheapest, coordinate_descent, mean};
 use crate::signal::{Complex64, db_to_power, power_to_db};
 use crate::{RATE, frames};
 use pipa_instruments::organ::description::Pipe;
@@ -77,14 +77,10 @@ pub fn fit(pipe: &mut Pipe, attacks: &[Attack], takes: &[PipeRecording], hz: f32
             min: one.wind_db + OVER_WIND_DB.0,
             max: (one.wind_db + OVER_WIND_DB.1).min(-3.0),
         });
-        coordinate_descent(
-            &[time(30.0), time(chiff_ms)].into_iter().chain(levels).collect::<Vec<_>>(),
-            SWEEPS,
-            cost,
-        )
+        let variables: Vec<_> = [time(30.0), time(chiff_ms)].into_iter().chain(levels).collect();
+        coordinate_descent(&variables, SWEEPS, cost)
     };
-    let (quick, slow) = (from(15.0), from(70.0));
-    let best = if cost(&quick) < cost(&slow) { quick } else { slow };
+    let Some((best, _)) = cheapest([70.0, 15.0].map(from)) else { return };
     (pipe.wind_ms, pipe.chiff_ms) = (best[0].exp(), best[1].exp());
     pipe.resonators.iter_mut().zip(&best[2..]).for_each(|(resonator, &db)| resonator.chiff_db = db);
 }
@@ -98,17 +94,9 @@ fn powers(samples: &[f32], seconds: f32, power: f32) -> Vec<Powers> {
 /// The band powers of a noise with this power in each hertz.
 fn in_bands(density: impl Fn(f32) -> f32) -> Powers {
     const POINTS: usize = 16;
-    let mut powers = [0.0; BANDS];
     let ratio = (1.0 / (3 * POINTS) as f32).exp2();
-    let mut hz = centre_hz(0) / ratio.powi(POINTS as i32);
-    for _ in 0..(BANDS + 1) * POINTS {
-        let (position, power) = (band_index(hz), BAND_GAIN * density(hz) * hz * ratio.ln());
-        for (band, sum) in powers.iter_mut().enumerate() {
-            *sum += power * (1.0 - (position - band as f32).abs()).max(0.0);
-        }
-        hz *= ratio;
-    }
-    powers
+    let points = std::iter::successors(Some(centre_hz(0) / ratio.powi(POINTS as i32)), |hz| Some(hz * ratio));
+    band_powers(points.map(|hz| (band_index(hz), BAND_GAIN * density(hz) * hz * ratio.ln())))
 }
 
 /// Synthesises the partials alone, at the recordings' own pitch.

@@ -110,14 +110,9 @@ fn fit_pipe(takes: &[PipeRecording], has_room: bool) -> Pipe {
     let mut release_ratio = 1.0;
     let mut partial = |index: usize| {
         let (attack, typical_s) = (attacks[index], typical_release_s(hz, index + 1));
-        let is_clear = takes.iter().all(|take| take.partials[index].is_clear());
-        let measured: Vec<f32> = takes
-            .iter()
-            .filter(|_| is_clear)
-            .filter_map(|take| follower.release_t60_s(take, index + 1))
-            .collect();
-        if !measured.is_empty() {
-            release_ratio = median(measured) / typical_s;
+        if takes.iter().all(|take| take.partials[index].is_clear()) {
+            let measured_s = median(takes.iter().filter_map(|take| follower.release_t60_s(take, index + 1)));
+            release_ratio = if measured_s > 0.0 { measured_s / typical_s } else { release_ratio };
         }
         let ratio = if has_room { release_ratio.clamp(0.6, 1.0) } else { release_ratio };
         Partial {
@@ -141,7 +136,7 @@ fn fit_pipe(takes: &[PipeRecording], has_room: bool) -> Pipe {
     pipe
 }
 
-/// Rounds the values, to keep the file readable.
+/// Keeps the file readable.
 fn round(pipe: &mut Pipe) {
     for Partial { db, delay_ms, attack_ms, damping, burst, release_ms } in &mut pipe.partials {
         (*db, *delay_ms, *attack_ms) = (tenths(*db), tenths(*delay_ms), rounded(*attack_ms));

@@ -96,11 +96,8 @@ pub fn fit(takes: &[PipeRecording], hz: f32) -> Vec<Resonator> {
             }
             penalty += (resonator.q / TYPICAL_Q).ln().powi(2);
         }
-        let errors = powers
-            .iter()
-            .zip(&cells)
-            .map(|(power, cell)| power_to_db((power + FLOOR) / (cell.power + FLOOR)));
-        errors.map(|db| db * db).sum::<f32>() + penalty
+        let ratios = powers.iter().zip(&cells).map(|(power, cell)| (power + FLOOR) / (cell.power + FLOOR));
+        ratios.map(|ratio| power_to_db(ratio).powi(2)).sum::<f32>() + penalty
     };
-    resonators(&coordinate_descent(&variables.collect::<Vec<_>>(), SWEEPS, cost))
+    resonators(&coordinate_descent(&variables.collect::<Vec<_>>(), SWEEPS, cost).0)
 }

@@ -18,7 +18,7 @@ const LEVEL_PULL: f32 = 0.2;
 const MAX_PULL_DB: f32 = 4.0;
 const ATTACK_PULL: f32 = 0.35;
 
-/// With fewer pipes, scatter cannot be told from the rank's trend.
+/// With fewer pipes, scatter cannot be separated from the rank's trend.
 const MIN_PIPES: usize = 3;
 
 /// Another pipe's weight falls by a factor of e over this distance.

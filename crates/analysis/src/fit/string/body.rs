@@ -60,7 +60,7 @@ pub fn estimate<'a>(excitations: impl Iterator<Item = &'a [f32]>, knock: Option<
     while sections.len() < MAX_PEAKS {
         let top = arg_max(residual).unwrap_or(0);
         let start = [top as f32, 1.0, residual[top] - mean(residual)];
-        let x = nelder_mead(&start, &[1.0, 0.5, -2.0], 40, &mut |x| variance(without(&residual, peak(x))));
+        let (x, _) = nelder_mead(&start, &[1.0, 0.5, -2.0], 40, &|x| variance(without(&residual, peak(x))));
         if x[2] < MIN_GAIN_DB {
             break;
         }

@@ -5,7 +5,7 @@
 
 use crate::fit::{Job, rounded};
 use crate::measure::{ENVELOPE_STEP_S, Envelope, Partial};
-use crate::numeric::{arg_max, max, mean, nelder_mead};
+use crate::numeric::{Minimum, cheapest, max, mean, nelder_mead};
 use crate::signal::power_to_db;
 use crate::{Measurement, RATE};
 use pipa_dsp::units::db_to_gain;
@@ -209,12 +209,9 @@ impl Target {
 
     /// The best decay with this second polarisation, and its error.
     pub fn decay(&self, shared: &SharedPolarisation) -> (Decay, f32) {
-        let (x, error) = self.best_rates(shared);
+        let SharedPolarisation { second, is_known } = shared;
+        let (x, error) = if *is_known { self.rates_near(second) } else { self.rates(second) };
         (Rates::new(&x, self.hz).decay(self.hz), error)
-    }
-
-    fn best_rates(&self, shared: &SharedPolarisation) -> (Vec<f32>, f32) {
-        if shared.is_known { self.rates_near(&shared.second) } else { self.rates(&shared.second) }
     }
 
     fn error(&self, x: &[f32], second: &Polarisation) -> f32 {
@@ -229,34 +226,31 @@ impl Target {
             + 2e-3 * x.iter().zip(Rates::START).map(|(x, usual)| (x - usual).powi(2)).sum::<f32>()
     }
 
-    /// The best rates with this second polarisation, and their error.
-    fn rates(&self, second: &Polarisation) -> (Vec<f32>, f32) {
-        let x = nelder_mead(&Rates::START, &[0.7; 3], 70, &mut |x| self.error(x, second));
-        let error = self.error(&x, second);
-        (x, error)
+    /// The best rates with this second polarisation.
+    fn rates(&self, second: &Polarisation) -> Minimum {
+        nelder_mead(&Rates::START, &[0.7; 3], 70, &|x| self.error(x, second))
     }
 
     /// As `rates`, but lets the second polarisation vary a little, as it does from pluck to pluck.
-    fn rates_near(&self, second: &Polarisation) -> (Vec<f32>, f32) {
-        let mut error = |x: &[f32]| {
+    fn rates_near(&self, second: &Polarisation) -> Minimum {
+        let error = |x: &[f32]| {
             let level_db = second.level_db + x[3].clamp(-1.0, 1.0);
             let detune_cents = second.detune_cents * (1.0 + 0.25 * x[4].clamp(-1.0, 1.0));
             self.error(&x[..3], &Polarisation { level_db, detune_cents, ..*second })
         };
         let start = [&self.rates(second).0[..], &[-0.3, -0.3]].concat();
-        let x = nelder_mead(&start, &[0.2, 0.2, 0.2, 0.6, 0.6], 150, &mut error);
-        (x[..3].to_vec(), error(&x))
+        nelder_mead(&start, &[0.2, 0.2, 0.2, 0.6, 0.6], 150, &error)
     }
 
     /// The best second polarisation for this note, by a local search from `start`.
     fn second_polarisation(&self, start: [f32; 4]) -> (Polarisation, f32) {
         let start = [&self.rates(&second_polarisation(&start)).0[..], &start].concat();
         // Without evidence from the envelopes, it should decay like the first polarisation.
-        let mut error = |x: &[f32]| {
+        let error = |x: &[f32]| {
             self.error(&x[..3], &second_polarisation(&x[3..])) + 5e-3 * (x[5].powi(2) + x[6].powi(2))
         };
-        let x = nelder_mead(&start, &[0.3, 0.3, 0.3, 3.0, 0.25, 0.4, 0.4], 220, &mut error);
-        (second_polarisation(&x[3..]), error(&x))
+        let (x, error) = nelder_mead(&start, &[0.3, 0.3, 0.3, 3.0, 0.25, 0.4, 0.4], 220, &error);
+        (second_polarisation(&x[3..]), error)
     }
 }
 
@@ -276,23 +270,17 @@ pub fn shared_polarisation(job: &Job, targets: &[Target], known: Option<Polarisa
     let tried = targets.iter().step_by(targets.len().div_ceil(CANDIDATES));
     let searches: Vec<_> = tried.flat_map(|target| starts.map(|start| (target, start))).collect();
     let found = job.map("Fitting the beats", &searches, |(target, start)| target.second_polarisation(*start));
-    let best = |polarisations: &[(Polarisation, f32)]| {
-        polarisations.iter().min_by(|a, b| a.1.total_cmp(&b.1)).map(|best| best.0)
-    };
-    let own = found.chunks(starts.len()).filter_map(best).map(|found| {
+    let pan = known.map_or(0.0, |known| known.pan);
+    let own = found.chunks(starts.len()).filter_map(|tries| cheapest(tries.to_vec())).map(|(found, _)| {
         let [level_db, detune_cents, t60_ratio, high_t60_ratio] =
             [found.level_db, found.detune_cents, found.t60_ratio, found.high_t60_ratio].map(rounded);
-        let pan = known.map_or(0.0, |known| known.pan);
-        SharedPolarisation {
-            second: Polarisation { level_db, detune_cents, t60_ratio, high_t60_ratio, pan },
-            is_known: false,
-        }
+        let second = Polarisation { level_db, detune_cents, t60_ratio, high_t60_ratio, pan };
+        SharedPolarisation { second, is_known: false }
     });
     let known = known.map(|second| SharedPolarisation { second, is_known: true });
     let candidates: Vec<SharedPolarisation> = known.into_iter().chain(own).collect();
     let errors = job.map("Comparing the beats", &candidates, |shared| {
-        mean(targets.iter().map(|target| target.best_rates(shared).1))
-            * if shared.is_known { 0.75 } else { 1.0 }
+        mean(targets.iter().map(|target| target.decay(shared).1)) * if shared.is_known { 0.75 } else { 1.0 }
     });
-    candidates[arg_max(errors.iter().map(|error| -error)).unwrap_or(0)]
+    cheapest(candidates.into_iter().zip(errors)).expect("there is a note, so there is a candidate").0
 }

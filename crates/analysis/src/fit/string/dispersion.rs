@@ -40,10 +40,8 @@ impl Target {
     /// `given` is the draft's present inharmonicity.
     pub fn corrected(&self, given: f32, draft: &Draft, zone: &Zone) -> f32 {
         let note = zone.layers[zone.layers.len() - 1];
-        let played = Measurement::new(
-            &draft.bare_strings().play(zone.note_on(note), 1.3),
-            pitch_to_hz(note.key.into()),
-        );
+        let sound = draft.bare_strings().play(zone.note_on(note), 1.3);
+        let played = Measurement::new(&sound, pitch_to_hz(note.key.into()));
         // Twice the log ratio of two such series is linear in k², and the slope is the difference in B.
         let point = |&(k, hz): &(usize, f32)| {
             let own = played.partials.iter().find(|partial| partial.k == k)?;
@@ -56,10 +54,7 @@ impl Target {
         let typical = median(points.iter().map(residual));
         points.retain(|point| residual(point) <= 4.0 * typical);
         let wanted = given + Line::fit(points.iter().copied()).slope as f32;
-        rounded(
-            wanted
-                .clamp(self.measured / MAX_CORRECTION, self.measured * MAX_CORRECTION)
-                .min(MAX_INHARMONICITY),
-        )
+        let limited = wanted.clamp(self.measured / MAX_CORRECTION, self.measured * MAX_CORRECTION);
+        rounded(limited.min(MAX_INHARMONICITY))
     }
 }

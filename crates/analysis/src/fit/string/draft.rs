@@ -3,35 +3,25 @@
 use crate::RATE_HZ;
 use crate::fit::{Fitted, NoteOn};
 use pipa_instruments::plucked::Plucked;
-use pipa_instruments::{Model, SoundFile, SoundFiles};
+use pipa_instruments::{Model, SoundFile};
 use pipa_patch::Set;
 
 /// An excitation that gives the string's impulse response. It is padded, because loading fades its end.
 pub const IMPULSE: [f32; 8] = [1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0];
 
 /// A [`Fitted`] whose model is known to be plucked.
-#[derive(Clone)]
-pub struct Draft {
-    pub plucked: Plucked,
-    pub sounds: SoundFiles,
-    pub set: Set,
-    pub remarks: Vec<String>,
-}
+pub type Draft = Fitted<Plucked>;
 
 impl Draft {
     /// With no sounds, and with no sympathy.
-    pub fn new(plucked: Plucked, mut set: Set) -> Self {
+    pub fn isolated(model: Plucked, mut set: Set) -> Self {
         set.insert("sympathy".into(), 0.0.into());
-        Self { plucked, sounds: SoundFiles::new(), set, remarks: Vec::new() }
+        Self { set, ..Self::new(model) }
     }
 
     pub fn finish(self) -> Fitted {
-        Fitted {
-            model: Model::Plucked(self.plucked),
-            sounds: self.sounds,
-            set: self.set,
-            remarks: self.remarks,
-        }
+        let Self { model, sounds, set, remarks } = self;
+        Fitted { model: Model::Plucked(model), sounds, set, remarks }
     }
 
     pub fn add_sound(&mut self, name: &str, samples: Vec<f32>) {
@@ -41,8 +31,8 @@ impl Draft {
     /// The same strings and body, with this one excitation and no knock, slap or sympathy.
     pub fn with_excitation(&self, samples: &[f32]) -> Self {
         let mut draft =
-            Self::new(Plucked { knock: None, slap: None, ..self.plucked.clone() }, self.set.clone());
-        for register in draft.plucked.strings.iter_mut().flat_map(|string| &mut string.registers) {
+            Self::isolated(Plucked { knock: None, slap: None, ..self.model.clone() }, self.set.clone());
+        for register in draft.model.strings.iter_mut().flat_map(|string| &mut string.registers) {
             (register.files, register.forces) = (vec![String::new()], Vec::new());
         }
         draft.add_sound("", samples.to_vec());
@@ -52,7 +42,7 @@ impl Draft {
     /// The strings alone, with no body, excited by an impulse.
     pub fn bare_strings(&self) -> Self {
         let mut draft = self.with_excitation(&IMPULSE);
-        draft.plucked.body.clear();
+        draft.model.body.clear();
         draft
     }
 

@@ -15,21 +15,20 @@ const PEAK_DBFS: f32 = -14.0;
 const MIN_RANGE_DB: f32 = 10.0;
 
 pub fn fit(job: &Job, draft: &mut Draft, zones: &[Zone]) {
-    let ranges: Vec<f32> = zones.iter().filter(|zone| zone.layers.len() > 1).map(range_db).collect();
-    let range_db = median(ranges);
+    let range_db = median(zones.iter().filter(|zone| zone.layers.len() > 1).map(range_db));
     if range_db >= MIN_RANGE_DB {
         draft.set.insert("dynamics.range_db".into(), rounded(range_db.min(80.0).round()).into());
     }
-    if draft.plucked.knock.is_some() {
+    if draft.model.knock.is_some() {
         // A recorded note includes its own knock, so only the strings that were not recorded need the model's.
-        let strings = draft.plucked.strings.len();
+        let strings = draft.model.strings.len();
         let others = strings - zones.chunk_by(|a, b| a.string == b.string).count();
         draft.set.insert("body.knock".into(), rounded(others as f32 / strings as f32).into());
     }
     if job.base.is_none() {
         let middle = NoteOn::new(zones[zones.len() / 2].layers[0].key, 100);
         let peak_db = gain_to_db(peak(&draft.clone().play(middle, 0.3)).max(1e-6));
-        draft.plucked.level_db = rounded((draft.plucked.level_db + PEAK_DBFS - peak_db).clamp(-60.0, 0.0));
+        draft.model.level_db = rounded((draft.model.level_db + PEAK_DBFS - peak_db).clamp(-60.0, 0.0));
     }
     techniques(job.techniques, draft);
 }
@@ -60,9 +59,7 @@ fn techniques(notes: &[Recording], draft: &mut Draft) {
             draft.set.insert(name.into(), value.into());
         }
     }
-    for note in notes.iter().filter(|note| !matches!(note.hints.technique, Some("pressed" | "harmonic"))) {
-        draft
-            .remarks
-            .push(format!("{} is not used: the model makes that technique from plain strokes.", note.label));
-    }
+    let unused = notes.iter().filter(|note| !matches!(note.hints.technique, Some("pressed" | "harmonic")));
+    let reason = "the model makes that technique from plain strokes";
+    draft.remarks.extend(unused.map(|note| format!("{} is not used: {reason}.", note.label)));
 }

@@ -4,7 +4,7 @@ use super::layout::Zone;
 use super::{body, draft::Draft};
 use crate::bands::{self, BANDS, FLOOR_DB, as_recorded, band_index};
 use crate::fit::NoteOn;
-use crate::numeric::{arg_max, median};
+use crate::numeric::{arg_max, max, median};
 use crate::signal::{Complex32, fade_out, hann, inverse_spectrum, peak, resample, spectrum};
 use crate::{Bands, RATE, Recording};
 use pipa_dsp::units::{db_to_gain, ease, pitch_to_hz};
@@ -15,7 +15,7 @@ const LENGTH: usize = 4800;
 const FADE: usize = 1000;
 const FFT_SIZE: usize = 1 << 14;
 
-/// A recording starts 2 ms before its onset. About this many frames are dropped, as aligns the velocity layers.
+/// A recording starts 2 ms before its onset. About this many frames are dropped, adjusted to align the layers.
 const SKIPPED: usize = 48;
 
 /// The ringing is matched to the recording's from this hop until `MATCHED_S`.
@@ -54,7 +54,7 @@ impl<'a> RawExcitation<'a> {
             (recorded.distance(&played, hz), played, samples)
         };
         let modes = self.modes(draft);
-        let mut best = evaluate(cut(body::whiten(&draft.plucked.body, &self.raw)));
+        let mut best = evaluate(cut(body::whiten(&draft.model.body, &self.raw)));
         let mut step_size = 1.0;
         for _ in 0..MATCHING_ROUNDS {
             let gains = shortfall_db(&recorded, &best.1, hz).map(|db| db_to_gain(step_size * db));
@@ -67,7 +67,7 @@ impl<'a> RawExcitation<'a> {
     /// The spectrum of the string loops' impulse response, mirrored in time: a zero-phase peak at each partial.
     fn modes(&self, draft: &Draft) -> Vec<f32> {
         let mut loops = draft.bare_strings();
-        loops.plucked.nail = Nail { soft_cutoff_hz: 1e5, hard_cutoff_hz: 1e5, comb_depth: 0.0 };
+        loops.model.nail = Nail { soft_cutoff_hz: 1e5, hard_cutoff_hz: 1e5, comb_depth: 0.0 };
         let response = loops.play(self.note_on, LENGTH as f32 / RATE);
         spectrum(&response, FFT_SIZE).iter().map(|bin| 2.0 * bin.re / response[0] - 1.0).collect()
     }
@@ -100,15 +100,10 @@ fn deconvolve(output: &[f32], response: &[f32]) -> Vec<f32> {
     let [output, response] = [output, response].map(|samples| {
         spectrum(&samples.iter().enumerate().map(|(frame, x)| x * decay(frame)).collect::<Vec<_>>(), FFT_SIZE)
     });
-    let regulariser = 1e-10 * response.iter().fold(1e-20, |most, bin| bin.norm_sqr().max(most));
+    let regulariser = 1e-10 * max(response.iter().map(Complex32::norm_sqr)).max(1e-20);
     let bins =
         output.iter().zip(&response).map(|(y, h)| y * h.conj() / (h.norm_sqr() + regulariser)).collect();
-    inverse_spectrum(bins, FFT_SIZE)
-        .iter()
-        .take(LENGTH)
-        .enumerate()
-        .map(|(frame, x)| x / decay(frame))
-        .collect()
+    inverse_spectrum(bins, FFT_SIZE).iter().zip(0..LENGTH).map(|(x, frame)| x / decay(frame)).collect()
 }
 
 /// Cuts to the length of an excitation, normalises, and removes the DC offset, which a string loop would keep.
@@ -148,17 +143,13 @@ fn with_ringing(samples: &[f32], modes: &[f32], gains: &[f32; BANDS], hz: f32) -
             + position.fract() * (gains[position as usize + 1] - gains[position as usize]);
         bin * mode * if bin_hz > 0.5 * hz { gain - 1.0 } else { 0.0 }
     };
-    let ringing = inverse_spectrum(
-        spectrum(samples, FFT_SIZE).iter().zip(modes).enumerate().map(added).collect(),
-        FFT_SIZE,
-    );
+    let bins = spectrum(samples, FFT_SIZE).iter().zip(modes).enumerate().map(added).collect();
+    let ringing = inverse_spectrum(bins, FFT_SIZE);
     // The loop accumulates the burst once a period, so the window's area is one period.
     let (start, area) = (LENGTH / 4, 0.5 * RATE / hz);
     let mut sum = samples.to_vec();
-    for ((sample, ringing), weight) in
-        sum[start..].iter_mut().zip(&ringing[start..]).zip(hann(LENGTH - start))
-    {
-        *sample += area * weight * ringing;
+    for (frame, weight) in (start..).zip(hann(LENGTH - start)) {
+        sum[frame] += area * weight * ringing[frame];
     }
     normalised(sum)
 }

@@ -60,19 +60,17 @@ pub fn plan<'a>(job: &Job<'a>) -> Result<(Draft, Vec<Zone<'a>>)> {
         Some(base) => from_base(base)?,
         None => from_notes(job.notes)?,
     };
-    let open_notes: Vec<u8> = draft.plucked.strings.iter().map(|string| string.open_note).collect();
+    let open_notes: Vec<u8> = draft.model.strings.iter().map(|string| string.open_note).collect();
     let mut takes = BTreeMap::<(usize, u8), Vec<&Recording>>::new();
-    for note in job.notes {
+    for note @ Recording { label, .. } in job.notes {
         let can_play = |string: &usize| open_notes.get(*string).is_some_and(|&open| open <= note.key);
         let named = note.hints.string.map(|string| usize::from(string) - 1).filter(can_play);
         match named.or((0..open_notes.len()).filter(can_play).max_by_key(|&string| open_notes[string])) {
             Some(string) => takes.entry((string, note.key)).or_default().push(note),
-            None => {
-                draft.remarks.push(format!("{} lies under the lowest string, and is not used.", note.label))
-            }
+            None => draft.remarks.push(format!("{label} lies under the lowest string, and is not used.")),
         }
     }
-    takes.keys().for_each(|&(string, _)| draft.plucked.strings[string].registers.clear());
+    takes.keys().for_each(|&(string, _)| draft.model.strings[string].registers.clear());
 
     let mut zones = Vec::new();
     for ((string, key), takes) in takes {
@@ -81,7 +79,7 @@ pub fn plan<'a>(job: &Job<'a>) -> Result<(Draft, Vec<Zone<'a>>)> {
         let longest: Vec<&Recording> =
             by_velocity.filter_map(|takes| takes.iter().copied().max_by_key(|t| t.samples.len())).collect();
         let layers = evenly_spaced(&longest, MAX_LAYERS);
-        let registers = &mut draft.plucked.strings[string].registers;
+        let registers = &mut draft.model.strings[string].registers;
         let zone = Zone { string, register: registers.len(), layers };
         registers.push(Register {
             fret: key - open_notes[string],
@@ -122,7 +120,7 @@ fn from_base(base: &Fitted) -> Result<Draft> {
     for name in excitations.chain(noises) {
         *name = names.get(name).cloned().unwrap_or_default();
     }
-    Ok(Draft { plucked, sounds, set, remarks: base.remarks.clone() })
+    Ok(Draft { model: plucked, sounds, set, remarks: base.remarks.clone() })
 }
 
 /// Makes a fretless string for each string that the file names give, or else as few as can hold the notes.
@@ -147,5 +145,5 @@ fn from_notes(notes: &[Recording]) -> Result<Draft> {
         serde_json::from_value(plain).map_err(|error| Error::new(error.to_string()))?;
     plucked.strings = open_notes.into_iter().map(string).collect();
     // The recordings already include any sympathetic resonance.
-    Ok(Draft::new(plucked, BTreeMap::new()))
+    Ok(Draft::isolated(plucked, BTreeMap::new()))
 }

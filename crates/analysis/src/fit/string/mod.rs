@@ -42,8 +42,8 @@ pub fn fit(job: &Job) -> Result<Fitted> {
     let sources =
         job.map("Inverse filtering", &layers, |&(zone, note)| RawExcitation::new(&draft, zone, note));
     // The base's body is kept while any string still has the base's excitations, which were made for it.
-    if (0..draft.plucked.strings.len()).all(|string| zones.iter().any(|zone| zone.string == string)) {
-        draft.plucked.body = body::estimate(sources.iter().map(|source| &source.raw[..]), job.knock);
+    if (0..draft.model.strings.len()).all(|string| zones.iter().any(|zone| zone.string == string)) {
+        draft.model.body = body::estimate(sources.iter().map(|source| &source.raw[..]), job.knock);
     }
     let excitations = job.map("Shaping the excitations", &sources, |source| source.excitation(&draft));
     for ((zone, note), samples) in layers.iter().zip(excitations) {
@@ -51,9 +51,9 @@ pub fn fit(job: &Job) -> Result<Fitted> {
     }
     if let Some(knock) = job.knock {
         let file = "sounds/knock.wav".to_owned();
-        draft.add_sound(&file, excitation::cut(body::whiten(&draft.plucked.body, knock)));
-        let level_db = draft.plucked.knock.as_ref().map_or(KNOCK_DB, |knock| knock.level_db);
-        draft.plucked.knock = Some(Noise { file, level_db });
+        draft.add_sound(&file, excitation::cut(body::whiten(&draft.model.body, knock)));
+        let level_db = draft.model.knock.as_ref().map_or(KNOCK_DB, |knock| knock.level_db);
+        draft.model.knock = Some(Noise { file, level_db });
     }
     dynamics::fit(job, &mut draft, &zones);
     Ok(draft.finish())
@@ -67,9 +67,9 @@ fn fit_strings(job: &Job, draft: &mut Draft, zones: &[Zone]) {
     };
     let (dispersions, envelopes): (Vec<_>, Vec<_>) =
         job.map("Measuring the partials", zones, measure).into_iter().unzip();
-    let known = job.base.map(|_| draft.plucked.polarisation);
+    let known = job.base.map(|_| draft.model.polarisation);
     let polarisation = damping::shared_polarisation(job, &envelopes, known);
-    draft.plucked.polarisation = polarisation.second;
+    draft.model.polarisation = polarisation.second;
 
     let isolated = job.map("Fitting the decays", &envelopes, |target| target.decay(&polarisation));
     let mut decays = isolated.clone();
@@ -77,7 +77,7 @@ fn fit_strings(job: &Job, draft: &mut Draft, zones: &[Zone]) {
     let indices: Vec<usize> = (0..zones.len()).collect();
     for round in 0..=CORRECTING_ROUNDS {
         for ((zone, (decay, _)), inharmonicity) in zones.iter().zip(&decays).zip(&stiffnesses) {
-            zone.set_string(&mut draft.plucked, *decay, *inharmonicity);
+            zone.set_string(&mut draft.model, *decay, *inharmonicity);
         }
         if round == CORRECTING_ROUNDS {
             break;
