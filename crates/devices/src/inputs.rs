@@ -17,10 +17,11 @@ const OVERFLOW_MS: u32 = 50;
 pub fn inputs() -> (Inputs, EventReceiver) {
     let (slots, rings) = (0..MAX_SOURCES)
         .map(|_| {
-            let (events_in, events) = HeapRb::new(RING_EVENTS).split();
+            let shared = Arc::new(HeapRb::new(RING_EVENTS));
+            let events = HeapCons::new(shared.clone());
             let (name_in, new_name) = HeapRb::new(1).split();
             let ring = Ring { new_name, name: DeviceName::default(), is_announced: true, events };
-            (Slot { name: String::new(), name_in, events_in: Some(events_in) }, ring)
+            (Slot { name: String::new(), name_in, events: shared }, ring)
         })
         .unzip();
     (Inputs(Arc::new(Mutex::new(slots))), EventReceiver(rings))
@@ -30,8 +31,8 @@ struct Slot {
     /// Stays after the input has gone, for its last events.
     name: String,
     name_in: HeapProd<DeviceName>,
-    /// `None` while a sender has it.
-    events_in: Option<HeapProd<(u64, Message)>>,
+    /// Its writing end is held while an input is connected.
+    events: Arc<HeapRb<(u64, Message)>>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -48,18 +49,24 @@ impl Inputs {
         let mut slots = lock(&self.0);
         for (number, slot) in slots.iter_mut().enumerate() {
             // A ring is reused only once it is empty, so that old events are not played under the new name.
-            if let Some(events) = slot.events_in.take_if(|events| events.is_empty()) {
+            if !slot.events.write_is_held() && slot.events.is_empty() {
                 let _ = slot.name_in.try_push(DeviceName::new(name));
                 name.clone_into(&mut slot.name);
-                let (inputs, events, parser) = (self.clone(), Some(events), Parser::default());
-                return Ok(EventSender { inputs, number, events, parser, has_overflowed: false });
+                let (events, parser) = (HeapProd::new(slot.events.clone()), Parser::default());
+                return Ok(EventSender {
+                    inputs: self.clone(),
+                    number,
+                    events,
+                    parser,
+                    has_overflowed: false,
+                });
             }
         }
         Err(TooManyInputs)
     }
 
     pub fn connected(&self) -> Vec<String> {
-        lock(&self.0).iter().filter(|slot| slot.events_in.is_none()).map(|slot| slot.name.clone()).collect()
+        lock(&self.0).iter().filter(|slot| slot.events.write_is_held()).map(|s| s.name.clone()).collect()
     }
 
     pub fn name_of(&self, source: Source) -> String {
@@ -71,7 +78,7 @@ impl Inputs {
 pub struct EventSender {
     inputs: Inputs,
     number: usize,
-    events: Option<HeapProd<(u64, Message)>>,
+    events: HeapProd<(u64, Message)>,
     parser: Parser,
     has_overflowed: bool,
 }
@@ -86,15 +93,14 @@ impl EventSender {
     /// For a caller that holds a lock. A full ring releases the input's notes, and messages are then dropped
     /// until it is empty.
     pub fn send_without_waiting(&mut self, message: Message) {
-        let Some(events) = &self.events else { return };
         if self.has_overflowed {
-            if !events.is_empty() {
+            if !self.events.is_empty() {
                 return;
             }
             self.announce_name();
         }
         // Room is kept for this release, and for the one on drop.
-        self.has_overflowed = events.vacant_len() <= 2;
+        self.has_overflowed = self.events.vacant_len() <= 2;
         self.send(now_ns(), if self.has_overflowed { Message::Gone } else { message });
     }
 
@@ -112,10 +118,10 @@ impl EventSender {
 
     /// Releases this input's notes and pedals, as if it had been unplugged and plugged in again.
     pub fn reset(&mut self) {
-        push(&mut self.events, now_ns(), Message::Gone);
+        self.send(now_ns(), Message::Gone);
         self.parser = Parser::default();
         // The name must not overtake the event that makes the engine forget it.
-        while self.events.as_ref().is_some_and(|events| !events.is_empty() && events.read_is_held()) {
+        while !self.events.is_empty() && self.events.read_is_held() {
             std::thread::sleep(Duration::from_millis(1));
         }
         self.announce_name();
@@ -128,8 +134,7 @@ impl EventSender {
 }
 
 /// Returns the milliseconds spent waiting for room.
-fn push(events: &mut Option<HeapProd<(u64, Message)>>, time_ns: u64, message: Message) -> u32 {
-    let Some(events) = events else { return 0 };
+fn push(events: &mut HeapProd<(u64, Message)>, time_ns: u64, message: Message) -> u32 {
     let mut waited_ms = 0;
     while events.try_push((time_ns, message)).is_err() && events.read_is_held() {
         std::thread::sleep(Duration::from_millis(1));
@@ -141,7 +146,6 @@ fn push(events: &mut Option<HeapProd<(u64, Message)>>, time_ns: u64, message: Me
 impl Drop for EventSender {
     fn drop(&mut self) {
         self.send(now_ns(), Message::Gone);
-        lock(&self.inputs.0)[self.number].events_in = self.events.take();
     }
 }
 

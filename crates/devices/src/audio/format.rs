@@ -34,7 +34,7 @@ pub struct Format {
     pub channels: Channels,
     pub rate_hz: u32,
     pub period_frames: u32,
-    /// An event is heard this long after it arrives: a period until it is played, then the rest of the buffer.
+    /// An event sounds this long after it arrives: a period until it is played, then the rest of the buffer.
     pub buffer_frames: u32,
 }
 
@@ -61,13 +61,13 @@ pub(super) fn negotiate(pcm: &str, settings: &Settings) -> alsa::Result<Format> 
         .ok_or(alsa::Error::new("sample format", libc::EINVAL))?;
     params.set_format(alsa_format)?;
 
-    let (fewest, most) = (params.get_channels_min()?, params.get_channels_max()?.min(u16::MAX.into()));
+    let (min, max) = (params.get_channels_min()?, params.get_channels_max()?.min(u16::MAX.into()));
     let channels = match settings.channels {
-        _ if most == 1 => Channels::Mono,
-        asked if asked.count_needed() > most => Channels::STEREO,
+        _ if max == 1 => Channels::Mono,
+        asked if asked.count_needed() > max => Channels::STEREO,
         asked => asked,
     };
-    let channel_count = (channels.count_needed().max(2).max(fewest).min(most)..=most)
+    let channel_count = (channels.count_needed().max(2).max(min).min(max)..=max)
         .find(|&count| params.test_channels(count).is_ok())
         .ok_or(alsa::Error::new("channel count", libc::EINVAL))?;
     params.set_channels(channel_count)?;

@@ -112,7 +112,7 @@ pub struct Stream {
     pub card: Option<Card>,
     pub format: Format,
     pub status: Arc<StreamStatus>,
-    stream: Option<cpal::Stream>,
+    _stream: cpal::Stream,
 }
 
 impl Stream {
@@ -161,14 +161,14 @@ impl Stream {
         let stream = stream.and_then(|stream| stream.play().map(|()| stream));
         let stream = stream.map_err(|error| device_error(&name, &error))?;
         format.period_frames = stream.buffer_size().unwrap_or(format.period_frames);
-        Ok(Self { name, card, format, status, stream: Some(stream) })
+        Ok(Self { name, card, format, status, _stream: stream })
     }
 }
 
 impl Drop for Stream {
     fn drop(&mut self) {
+        // The stream closes just after this.
         silence_alsa();
-        self.stream = None;
     }
 }
 

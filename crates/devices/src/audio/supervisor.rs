@@ -128,7 +128,7 @@ impl DeviceSupervisor {
             match open_card(card) {
                 Ok(stream) => return Ok(stream),
                 Err(error) => {
-                    // On a desktop the sound server holds the card that is heard, and `default` leads to it.
+                    // On a desktop the sound server holds the card in use, and `default` leads to it.
                     if matches!(error, DeviceError::Busy(_))
                         && let Ok(stream) = open_pcm("default")
                     {
@@ -244,7 +244,7 @@ fn raised_period(xruns: u64, format: &Format) -> Option<u32> {
     (xruns as f64 > 0.2 * periods && longer <= MAX_RAISED_PERIOD_FRAMES).then_some(longer)
 }
 
-/// Tells the cards that have just appeared from those that were there at the last search.
+/// Finds the cards that have appeared since the last search.
 struct NewCards {
     known: Vec<Card>,
     new: Vec<Card>,

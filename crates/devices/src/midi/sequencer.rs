@@ -7,7 +7,6 @@ use super::Filter;
 use crate::inputs::{EventSender, Inputs};
 use crate::quiet::silence_alsa;
 use crate::realtime;
-use crate::sync::lock;
 use alsa::poll::Descriptors;
 use alsa::seq::{
     Addr, ClientIter, Event, EventType, PortCap, PortSubscribe, PortSubscribeIter, PortType, QuerySubsType,
@@ -17,7 +16,6 @@ use midir::os::unix::VirtualInput;
 use midir::{MidiInput, MidiInputConnection, MidiInputPort};
 use std::collections::{HashMap, HashSet};
 use std::error::Error;
-use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 /// The client that other programs can send to. The helpers have longer names, so only this one matches exactly.
@@ -29,6 +27,9 @@ const POLL_MS: i32 = 250;
 /// midir holds back all that follows the start of a sysex, without limit, until a piece of one ends in `F7`.
 /// So each of its ports is sent this piece at every poll. No device sends `F4`, which MIDI leaves undefined.
 const FLUSH: &[u8] = &[0xF4, 0xF7];
+
+/// A piece of the same kind, which makes a port release its notes after the events that it has been sent so far.
+const RELEASE: &[u8] = &[0xF5, 0xF7];
 
 #[derive(Debug, thiserror::Error)]
 #[error(
@@ -156,11 +157,8 @@ impl Patchbay {
     fn flush_listeners(&self) {
         for client in ClientIter::new(&self.announcements) {
             if matches!(client.get_name(), Ok(OWN_CLIENT | HELPER_CLIENT)) {
-                let mut flush = Event::new_ext(EventType::Sysex, FLUSH);
-                flush.set_dest(Addr { client: client.get_client(), port: 0 });
-                flush.set_direct();
                 // A client that only lists has no port.
-                let _ = self.announcements.event_output_direct(&mut flush);
+                let _ = send_sysex(&self.announcements, Addr { client: client.get_client(), port: 0 }, FLUSH);
             }
         }
     }
@@ -192,13 +190,22 @@ fn listen(
     inputs: &Inputs,
 ) -> Result<MidiInputConnection<EventSender>, Box<dyn Error>> {
     check_queue()?;
-    let on_bytes = |_, bytes: &[u8], events: &mut EventSender| forward(bytes, events);
-    let connection = MidiInput::new(HELPER_CLIENT)?.connect(port, "in", on_bytes, inputs.open(name)?);
+    let connection = MidiInput::new(HELPER_CLIENT)?.connect(port, "in", forward, inputs.open(name)?);
     Ok(connection.map_err(|error| error.to_string())?)
 }
 
-fn forward(bytes: &[u8], events: &mut EventSender) {
-    events.send_bytes(bytes.strip_suffix(FLUSH).unwrap_or(bytes), true);
+fn forward(_time_us: u64, bytes: &[u8], events: &mut EventSender) {
+    events.send_bytes(bytes.strip_suffix(FLUSH).or(bytes.strip_suffix(RELEASE)).unwrap_or(bytes), true);
+    if bytes.ends_with(RELEASE) {
+        events.reset();
+    }
+}
+
+fn send_sysex(sequencer: &alsa::Seq, to: Addr, piece: &[u8]) -> alsa::Result<u32> {
+    let mut event = Event::new_ext(EventType::Sysex, piece);
+    event.set_dest(to);
+    event.set_direct();
+    sequencer.event_output_direct(&mut event)
 }
 
 /// midir takes one of the kernel's 32 queues for each connection, and panics if none is left.
@@ -213,8 +220,7 @@ fn check_queue() -> Result<(), Box<dyn Error>> {
 struct VirtualPort {
     address: Option<Addr>,
     subscribers: Vec<Addr>,
-    events: Arc<Mutex<EventSender>>,
-    _midir: MidiInputConnection<()>,
+    _midir: MidiInputConnection<EventSender>,
 }
 
 impl VirtualPort {
@@ -225,14 +231,11 @@ impl VirtualPort {
         };
         check_queue()?;
         let others = clients_with_our_name();
-        let events = Arc::new(Mutex::new(inputs.open(OWN_CLIENT)?));
-        let shared = events.clone();
-        let on_bytes = move |_, bytes: &[u8], (): &mut ()| forward(bytes, &mut lock(&shared));
-        let midir = MidiInput::new(OWN_CLIENT)?.create_virtual("in", on_bytes, ());
+        let midir = MidiInput::new(OWN_CLIENT)?.create_virtual("in", forward, inputs.open(OWN_CLIENT)?);
         let midir = midir.map_err(|error| error.to_string())?;
         let client = clients_with_our_name().into_iter().find(|client| !others.contains(client));
         let address = client.map(|client| Addr { client, port: 0 });
-        Ok(Self { address, subscribers: Vec::new(), events, _midir: midir })
+        Ok(Self { address, subscribers: Vec::new(), _midir: midir })
     }
 
     /// A program that is killed in mid-note sends no note-off.
@@ -240,9 +243,34 @@ impl VirtualPort {
         let Some(address) = self.address else { return };
         let subscriptions = PortSubscribeIter::new(sequencer, address, QuerySubsType::WRITE);
         let subscribers: Vec<_> = subscriptions.map(|subscription| subscription.get_sender()).collect();
-        if self.subscribers.iter().any(|sender| !subscribers.contains(sender)) {
-            lock(&self.events).reset();
+        let has_left = self.subscribers.iter().any(|sender| !subscribers.contains(sender));
+        // A flooded port refuses the release, which is then sent again at the next poll.
+        if !has_left || send_sysex(sequencer, address, RELEASE).is_ok() {
+            self.subscribers = subscribers;
         }
-        self.subscribers = subscribers;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use pipa_engine::Message;
+
+    #[test]
+    fn a_release_comes_after_the_notes_that_midir_held_back_and_a_flush_releases_nothing() {
+        let (inputs, mut receiver) = crate::inputs();
+        let mut sender = inputs.open(OWN_CLIENT).unwrap();
+        let port = std::thread::spawn(move || {
+            for (key, piece) in [(60, FLUSH), (62, RELEASE), (64, FLUSH)] {
+                forward(0, &[&[0x90, key, 100], piece].concat(), &mut sender);
+            }
+        });
+        let mut messages = Vec::new();
+        while !port.is_finished() || receiver.peek().is_some() {
+            let timed = receiver.peek().and_then(|(_, source)| receiver.pop(source));
+            messages.extend(timed.map(|timed| timed.event.message));
+        }
+        let on = |key| Message::NoteOn { channel: 0, key, velocity: 100 };
+        assert_eq!(messages, [on(60), on(62), Message::Gone, on(64), Message::Gone]);
     }
 }

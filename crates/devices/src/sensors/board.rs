@@ -6,9 +6,9 @@ use super::i2c_device::I2cDevice;
 use super::trill::Trill;
 use super::{Driver, SensorError};
 use embedded_hal::delay::DelayNs;
-use embedded_hal::digital::OutputPin;
 use embedded_hal::i2c::{ErrorKind, ErrorType, I2c, NoAcknowledgeSource, Operation};
 use pipa_gestures::{Chip, Connection, Kind};
+pub(super) use rppal::gpio::OutputPin;
 use rppal::{gpio, i2c};
 use std::io;
 use std::time::Duration;
@@ -41,7 +41,7 @@ pub(super) fn set_up(
     })
 }
 
-pub(super) fn output(number: u8) -> Result<impl OutputPin + Send, SensorError> {
+pub(super) fn output(number: u8) -> Result<OutputPin, SensorError> {
     Ok(pin(number)?.into_output_low())
 }
 
@@ -62,7 +62,7 @@ impl DelayNs for Sleep {
     }
 }
 
-/// rppal's own [`I2c`] takes a short read for a whole one, and cannot tell a NACK from a timeout.
+/// rppal's own [`I2c`] takes a short read for a whole one, and cannot distinguish a NACK from a timeout.
 struct Bus {
     device: i2c::I2c,
     address: u8,

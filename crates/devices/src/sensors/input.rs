@@ -64,17 +64,11 @@ impl Shared {
 impl SensorInput {
     pub fn new(inputs: Inputs) -> Self {
         let senders = Senders { inputs, open: BTreeMap::new() };
-        let shared = Arc::new(Mutex::new(Shared {
-            recognizer: Recognizer::default(),
-            senders,
-            listeners: Vec::new(),
-        }));
+        let shared = Shared { recognizer: Recognizer::default(), senders, listeners: Vec::new() };
+        let shared = Arc::new(Mutex::new(shared));
         let sink = shared.clone();
-        Self {
-            supervisor: SensorSupervisor::new(move |reading| lock(&sink).handle_reading(reading)),
-            sensors: Vec::new(),
-            shared,
-        }
+        let supervisor = SensorSupervisor::new(move |reading| lock(&sink).handle_reading(reading));
+        Self { supervisor, sensors: Vec::new(), shared }
     }
 
     /// Ends the notes of the sensors that have changed, and sets a chip up again only if its own settings have.

@@ -1,7 +1,6 @@
 //! An LED that shows the state of an instrument with no screen.
 
 use super::board;
-use embedded_hal::digital::{OutputPin, PinState};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum LedSignal {
@@ -28,7 +27,7 @@ impl LedSignal {
 #[derive(Default)]
 pub struct StatusLed {
     pin: Option<u8>,
-    switch: Option<Box<dyn FnMut(bool) + Send>>,
+    output: Option<board::OutputPin>,
     /// Why it cannot be lit, in words.
     pub error: Option<String>,
 }
@@ -41,27 +40,21 @@ impl StatusLed {
         }
         *self = Self::default();
         self.pin = pin;
-        match pin.map(|pin| (pin, board::output(pin))) {
-            Some((_, Ok(mut output))) => {
-                self.switch = Some(Box::new(move |lit| _ = output.set_state(PinState::from(lit))))
-            }
-            Some((pin, Err(error))) => {
-                tracing::warn!("{}", self.error.insert(format!("the LED at GPIO {pin}: {error}")))
-            }
-            None => {}
+        let Some(pin) = pin else { return };
+        match board::output(pin) {
+            Ok(output) => self.output = Some(output),
+            Err(error) => tracing::warn!("{}", self.error.insert(format!("the LED at GPIO {pin}: {error}"))),
         }
     }
 
     /// Call it every few hundredths of a second.
     pub fn show(&mut self, signal: LedSignal) {
-        if let Some(switch) = &mut self.switch {
-            switch(signal.is_lit(crate::now_ns()));
-        }
+        self.output.iter_mut().for_each(|output| output.write(signal.is_lit(crate::now_ns()).into()));
     }
 }
 
 impl Drop for StatusLed {
     fn drop(&mut self) {
-        self.switch.iter_mut().for_each(|switch| switch(false));
+        self.output.iter_mut().for_each(board::OutputPin::set_low);
     }
 }

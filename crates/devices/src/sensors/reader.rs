@@ -7,7 +7,6 @@ use super::{Driver, SensorError};
 use crate::sync::lock;
 use crate::{now_ns, realtime};
 use pipa_gestures::{Chip, Kind, Reading};
-use std::convert::Infallible;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -51,10 +50,8 @@ impl SensorHealth {
     }
 }
 
-#[derive(Default)]
 struct Status {
-    is_reading: bool,
-    error: Option<SensorError>,
+    health: SensorHealth,
     /// The last error in the log, until the sensor works again.
     logged: Option<SensorError>,
 }
@@ -73,11 +70,12 @@ pub(super) struct Reader {
 
 impl Reader {
     pub fn new(name: &str, chip: Chip, sink: Sink) -> Self {
+        let health = SensorHealth { name: name.into(), chip, is_reading: false, error: None };
         Self {
             name: name.into(),
             chip,
             sink: Mutex::new(sink),
-            status: Mutex::default(),
+            status: Mutex::new(Status { health, logged: None }),
             deadline_ns: AtomicU64::new(NO_DEADLINE),
             should_stop: AtomicBool::new(false),
             has_stopped: AtomicBool::new(false),
@@ -86,13 +84,7 @@ impl Reader {
     }
 
     pub fn health(&self) -> SensorHealth {
-        let Status { is_reading, error, .. } = &*lock(&self.status);
-        SensorHealth {
-            name: self.name.clone(),
-            chip: self.chip,
-            is_reading: *is_reading,
-            error: error.clone(),
-        }
+        lock(&self.status).health.clone()
     }
 
     /// The `earlier` readers had the same address or pin, and must close it first.
@@ -106,7 +98,7 @@ impl Reader {
         });
         let mut retry = FIRST_RETRY;
         while !self.should_stop.load(Relaxed) {
-            if let Err(Some(error)) = self.read_until_error(open) {
+            if let Err(error) = self.read_until_error(open) {
                 retry = if self.fail(error) { FIRST_RETRY } else { LONGEST_RETRY.min(2 * retry) };
                 std::thread::sleep(retry);
             }
@@ -129,15 +121,12 @@ impl Reader {
     ) -> Result<T, SensorError> {
         self.deadline_ns.store(now_ns() + longest_ns, Relaxed);
         let outcome = work();
-        if self.deadline_ns.swap(NO_DEADLINE, Relaxed) == NO_DEADLINE {
-            Err(SensorError::Hung)
-        } else {
-            outcome
-        }
+        let was_late = self.deadline_ns.swap(NO_DEADLINE, Relaxed) == NO_DEADLINE;
+        if was_late { Err(SensorError::Hung) } else { outcome }
     }
 
     /// Ends with no error when it is stopped.
-    fn read_until_error(&self, open: &Opener) -> Result<Infallible, Option<SensorError>> {
+    fn read_until_error(&self, open: &Opener) -> Result<(), SensorError> {
         let mut driver = self.with_deadline(LONGEST_SET_UP_NS, || open(self.chip))?;
         let stable_at_ns = now_ns() + STABLE_NS;
         let (mut unmoved, mut has_moved) = (Reading::new(0.0, "", self.chip.kind), true);
@@ -178,7 +167,7 @@ impl Reader {
             let rest_ns = (began_ns + driver.period_ns()).saturating_sub(now_ns());
             std::thread::sleep(Duration::from_nanos(rest_ns));
         }
-        Err(None)
+        Ok(())
     }
 
     fn is_ghost(&self, unmoved: &Reading) -> bool {
@@ -200,7 +189,7 @@ impl Reader {
 
     fn succeed(&self, is_stable: bool) {
         let mut status = lock(&self.status);
-        (status.is_reading, status.error) = (true, None);
+        (status.health.is_reading, status.health.error) = (true, None);
         if status.logged.take_if(|_| is_stable).is_some() {
             drop(status);
             tracing::info!("sensor {} works now", self.name);
@@ -213,20 +202,18 @@ impl Reader {
         let is_known =
             |logged: &SensorError| *logged == error || logged.may_be_wiring() && error.may_be_wiring();
         let is_new = !status.logged.as_ref().is_some_and(is_known) && !self.should_stop.load(Relaxed);
-        let was_reading = std::mem::take(&mut status.is_reading);
+        let was_reading = std::mem::take(&mut status.health.is_reading);
         status.logged = Some(error.clone());
         drop(status);
         if was_reading {
             self.end_notes(error.to_string());
         }
         let health = SensorHealth { error: Some(error.clone()), ..self.health() };
-        health
-            .error_message()
-            .iter()
-            .filter(|_| is_new)
-            .for_each(|error_message| tracing::warn!("{error_message}"));
+        if is_new && let Some(message) = health.error_message() {
+            tracing::warn!("{message}");
+        }
         // Set after logging, since a caller may end the program as soon as it sees the error.
-        lock(&self.status).error = Some(error);
+        lock(&self.status).health.error = Some(error);
         is_new
     }
 }
