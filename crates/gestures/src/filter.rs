@@ -18,7 +18,7 @@ const AVERAGE_S: [f32; 2] = [0.01, 0.7];
 /// The time constant with which the jitter estimate decays.
 const JITTER_S: f32 = 2.0;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct FilterTuning {
     /// The paper's beta: the cutoff added by a speed of one full range a second.
     hz_per_speed: f32,
@@ -36,7 +36,7 @@ impl FilterTuning {
         Self { hz_per_speed: 20.0, dead_band: 0.004, max_jitter: 0.03, confirm_frames: 1 };
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct OneEuroFilter {
     tuning: FilterTuning,
     last_raw: f32,
@@ -53,18 +53,8 @@ pub(crate) struct OneEuroFilter {
 
 impl OneEuroFilter {
     pub fn new(tuning: FilterTuning, value: f32) -> Self {
-        Self {
-            tuning,
-            last_raw: value,
-            last_change: 0.0,
-            jitter: 0.0,
-            anchor: value,
-            frames_away: 0,
-            since_motion_s: MOTION_S,
-            smooth: value,
-            speed: 0.0,
-            value,
-        }
+        let (last_raw, anchor, smooth) = (value, value, value);
+        Self { tuning, last_raw, anchor, smooth, value, since_motion_s: MOTION_S, ..Self::default() }
     }
 
     /// `is_suspect` marks a change that may be an artefact of the sensor, and so counts as jitter.

@@ -22,6 +22,7 @@ const SLIDING_S: f32 = 0.1;
 const HALF_CYCLE_S: std::ops::Range<f32> = 0.04..0.2;
 const FULL_SWING: f32 = 0.05;
 
+#[derive(Default)]
 pub(crate) struct Finger {
     /// `None` until the second frame, which gives the growth rate and shows that the touch is not a glitch.
     pub number: Option<usize>,
@@ -62,16 +63,8 @@ struct VibratoDetector {
 impl Finger {
     pub fn new(touch: Touch, step_s: f32) -> Self {
         Self {
-            number: None,
-            has_just_landed: false,
-            age_s: 0.0,
-            velocity: 0.0,
-            pressure: 0.0,
-            vibrato: 0.0,
             landed_at: touch.position,
-            speed: 0.0,
             raw: touch,
-            was_missed: false,
             growth_per_s: touch.size / step_s,
             position: OneEuroFilter::new(FilterTuning::POSITION, touch.position),
             x: touch.x.map(|x| OneEuroFilter::new(FilterTuning::POSITION, x)),
@@ -80,7 +73,7 @@ impl Finger {
             rest_size: touch.size,
             grows_until_s: GROWN_S,
             anchor: touch.position,
-            detector: VibratoDetector::default(),
+            ..Self::default()
         }
     }
 

@@ -1,6 +1,5 @@
 //! Pads, analogue inputs and switches. Each gives a filtered value, and can act as a key.
 
-use crate::Kind;
 use crate::filter::{FilterTuning, OneEuroFilter, normalise, velocity};
 
 /// As a key, a level goes down above `DOWN`, and up below `UP`.
@@ -22,37 +21,14 @@ pub(crate) struct Level {
     filter: Option<OneEuroFilter>,
 }
 
-pub(crate) struct Levels {
-    pub all: Vec<Level>,
-    are_switches: bool,
-}
-
-impl Levels {
-    pub fn new(kind: Kind) -> Self {
-        Self { all: Vec::new(), are_switches: kind == Kind::Button }
-    }
-
-    pub fn update(&mut self, raw: &[f32], ranges: &[[f32; 2]], step_s: f32) {
-        for (index, (&raw, &range)) in raw.iter().zip(ranges).enumerate() {
-            let now = normalise(range, raw).clamp(0.0, 1.0);
-            if index == self.all.len() {
-                // A level that is already down in the first frame plays no note.
-                let filter = (!self.are_switches).then(|| OneEuroFilter::new(FilterTuning::LEVEL, now));
-                self.all.push(Level {
-                    value: now,
-                    is_down: now > DOWN,
-                    struck: None,
-                    history: [now; 2],
-                    filter,
-                });
-            }
-            self.all[index].update(now, step_s);
-        }
-    }
-}
-
 impl Level {
-    fn update(&mut self, now: f32, step_s: f32) {
+    /// A level that is already down in its first frame plays no note.
+    pub fn new(now: f32, is_switch: bool) -> Self {
+        let filter = (!is_switch).then(|| OneEuroFilter::new(FilterTuning::LEVEL, now));
+        Self { value: now, is_down: now > DOWN, struck: None, history: [now; 2], filter }
+    }
+
+    pub fn update(&mut self, now: f32, step_s: f32) {
         let filtered = self.filter.as_mut().map_or(now, |filter| filter.process(now, false, step_s));
         self.value = normalise([END_ZONE, 1.0 - END_ZONE], filtered).clamp(0.0, 1.0);
 

@@ -5,6 +5,9 @@ use crate::filter::approach;
 use crate::fretting::Pitch;
 use pipa_engine::Message;
 
+/// Receives one sensor's messages.
+pub(crate) type Out<'a> = &'a mut dyn FnMut(Message);
+
 /// The time constant with which a released string returns to its fret.
 const RETURN_S: f32 = 0.02;
 
@@ -34,8 +37,8 @@ impl Notes {
         Self { notes: [const { None }; _], ring_s }
     }
 
-    pub fn pluck(&mut self, number: usize, pitch: Pitch, velocity: f32, out: &mut Vec<Message>) {
-        out.push(Message::TouchOn { finger: number as u8, key: playable(pitch.key), velocity });
+    pub fn pluck(&mut self, number: usize, pitch: Pitch, velocity: f32, out: Out) {
+        out(Message::TouchOn { finger: number as u8, key: playable(pitch.key), velocity });
         self.notes[number] = Some(Note { pitch, sent: [pitch.key, 0.0], is_held: true, lifted_s: None });
     }
 
@@ -47,28 +50,28 @@ impl Notes {
     }
 
     /// Takes the finger off a note, which rings on.
-    pub fn lift(&mut self, number: usize, out: &mut Vec<Message>) {
+    pub fn lift(&mut self, number: usize, out: Out) {
         let Some(note) = &mut self.notes[number] else { return };
         note.lifted_s.get_or_insert(0.0);
         if std::mem::take(&mut note.is_held) && self.ring_s > 0.0 {
-            out.push(Message::TouchLift { finger: number as u8 });
+            out(Message::TouchLift { finger: number as u8 });
         }
     }
 
-    pub fn damp_lifted(&mut self, out: &mut Vec<Message>) {
+    pub fn damp_lifted(&mut self, out: Out) {
         self.damp_if(|_| true, out);
     }
 
-    fn damp_if(&mut self, is_over: impl Fn(f32) -> bool, out: &mut Vec<Message>) {
+    fn damp_if(&mut self, is_over: impl Fn(f32) -> bool, out: Out) {
         for (finger, note) in (0..).zip(&mut self.notes) {
             if note.take_if(|note| note.lifted_s.is_some_and(&is_over)).is_some() {
-                out.push(Message::TouchOff { finger });
+                out(Message::TouchOff { finger });
             }
         }
     }
 
     /// Ends a frame: damps the notes that have rung long enough, and sends what has changed.
-    pub fn advance(&mut self, step_s: f32, out: &mut Vec<Message>) {
+    pub fn advance(&mut self, step_s: f32, out: Out) {
         let ring_s = self.ring_s;
         self.damp_if(|lifted_s| lifted_s >= ring_s, out);
         for (finger, note) in (0..).zip(&mut self.notes) {
@@ -80,7 +83,7 @@ impl Notes {
             }
             if (pitch.key - sent[0]).abs().max((pitch.pressure - sent[1]).abs()) > MIN_CHANGE {
                 *sent = [pitch.key, pitch.pressure];
-                out.push(Message::TouchMove { finger, key: playable(pitch.key), pressure: pitch.pressure });
+                out(Message::TouchMove { finger, key: playable(pitch.key), pressure: pitch.pressure });
             }
         }
     }

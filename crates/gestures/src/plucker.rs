@@ -1,7 +1,7 @@
 //! A sensor as the right hand: it plucks and strums strings that other sensors finger.
 
 use crate::MAX_TOUCHES;
-use crate::levels::Levels;
+use crate::levels::Level;
 use crate::tracker::FingerTracker;
 
 /// A finger must move this fraction of a zone past its edge to leave it.
@@ -53,14 +53,12 @@ impl Plucker {
         self.with_releases(plucks, |string| zones.contains(&Some(string)))
     }
 
-    pub fn update_from_levels(&mut self, levels: &Levels) -> Vec<Pluck> {
-        let levels = &levels.all;
+    pub fn update_from_levels(&mut self, levels: &[Level]) -> Vec<Pluck> {
         let struck =
             (0..self.is_touched.len()).filter_map(|string| Some((string, Some(levels.get(string)?.struck?))));
         self.with_releases(struck.collect(), |string| levels.get(string).is_some_and(|level| level.is_down))
     }
 
-    /// Releases every string.
     pub fn release_all(&mut self) -> Vec<Pluck> {
         self.with_releases(Vec::new(), |_| false)
     }

@@ -71,7 +71,7 @@ pub struct Reading {
     pub ended: Option<String>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Touch {
     /// From 0 to 1 along a strip, around a ring, or up a surface.

@@ -1,8 +1,9 @@
 //! Processes all the sensors together, because one may pluck a string that another fingers.
 
+use crate::filter::normalise;
 use crate::fretting::Pitch;
-use crate::levels::Levels;
-use crate::notes::Notes;
+use crate::levels::Level;
+use crate::notes::{Notes, Out};
 use crate::plucker::{Pluck, Plucker};
 use crate::strip::Strip;
 use crate::tracker::FingerTracker;
@@ -29,7 +30,7 @@ struct SensorState {
     /// The time of the last reading. `None` before the first, and again after its notes have ended.
     last_reading_s: Option<f64>,
     fingers: FingerTracker,
-    levels: Levels,
+    levels: Vec<Level>,
     values: Values,
     mode: Mode,
 }
@@ -81,9 +82,7 @@ impl Recognizer {
             self.end(index, send);
             return false;
         }
-        let mut out = Vec::new();
-        let plucks = self.states[index].process(reading, &mut out);
-        out.into_iter().for_each(|message| send(&reading.sensor, message));
+        let plucks = self.states[index].process(reading, &mut |message| send(&reading.sensor, message));
         self.route_plucks(index, plucks, send);
         true
     }
@@ -91,9 +90,7 @@ impl Recognizer {
     /// Opens every switch, as at the end of a recording. Other values keep their positions, as knobs do.
     pub fn release_switches(&mut self, send: &mut impl FnMut(&str, Message)) {
         for state in self.states.iter_mut().filter(|state| state.sensor.chip.kind == Kind::Button) {
-            let mut out = Vec::new();
-            state.values.rest(&mut out);
-            out.into_iter().for_each(|message| send(&state.sensor.name, message));
+            state.values.rest(&mut |message| send(&state.sensor.name, message));
         }
     }
 
@@ -102,8 +99,7 @@ impl Recognizer {
         self.states.iter_mut().for_each(|state| state.values.begin_learn());
     }
 
-    /// The value that MIDI learn selects, once one stands out. A touch moves many, so the first to move will not
-    /// do.
+    /// The value that MIDI learn selects, once one stands out from the many that any touch moves.
     pub fn learned_value(&self, wants_switch: bool) -> Option<SensorId> {
         let clear = self.states.iter().filter_map(|state| state.values.learned_value(wants_switch));
         clear.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, id)| id)
@@ -116,9 +112,8 @@ impl Recognizer {
         }
         let mut old =
             std::mem::replace(state, SensorState::new(state.sensor.clone(), state.is_plucked_by_another));
-        let mut out = Vec::new();
-        old.values.rest(&mut out);
-        out.into_iter().chain([Message::Gone]).for_each(|message| send(&old.sensor.name, message));
+        old.values.rest(&mut |message| send(&old.sensor.name, message));
+        send(&old.sensor.name, Message::Gone);
         if let Mode::Plucker(plucker) = &mut old.mode {
             self.route_plucks(index, plucker.release_all(), send);
         }
@@ -132,9 +127,7 @@ impl Recognizer {
             if let Some(SensorState { sensor, mode: Mode::Strip(strip), last_reading_s: Some(_), .. }) =
                 found.map(|found| &mut self.states[found])
             {
-                let mut out = Vec::new();
-                strip.pluck(velocity, &mut out);
-                out.into_iter().for_each(|message| send(&sensor.name, message));
+                strip.pluck(velocity, &mut |message| send(&sensor.name, message));
             }
         }
     }
@@ -151,23 +144,29 @@ impl SensorState {
             Role::Plucks(names) if !names.is_empty() => Mode::Plucker(Plucker::new(names.len())),
             Role::Plucks(_) | Role::Nothing => Mode::Idle,
         };
-        let (fingers, levels, values) = (FingerTracker::new(kind), Levels::new(kind), Values::new(&sensor));
+        let (fingers, levels, values) = (FingerTracker::new(kind), Vec::new(), Values::new(&sensor));
         Self { sensor, is_plucked_by_another, last_reading_s: None, fingers, levels, values, mode }
     }
 
-    fn process(&mut self, reading: &Reading, out: &mut Vec<Message>) -> Vec<Pluck> {
+    fn process(&mut self, reading: &Reading, out: Out) -> Vec<Pluck> {
         let before_s = self.last_reading_s.replace(reading.time_s);
         let step_s = before_s.map_or(FIRST_STEP_S, |before_s| (reading.time_s - before_s) as f32);
         let step_s = step_s.clamp(MIN_STEP_S, MAX_STEP_S);
         let Sensor { chip, calibration, role, .. } = &self.sensor;
         self.fingers.update(&reading.touches, calibration, step_s);
-        self.levels.update(&reading.levels, &calibration.levels, step_s);
+        for (index, (&raw, &range)) in reading.levels.iter().zip(&calibration.levels).enumerate() {
+            let now = normalise(range, raw).clamp(0.0, 1.0);
+            if index == self.levels.len() {
+                self.levels.push(Level::new(now, chip.kind == Kind::Button));
+            }
+            self.levels[index].update(now, step_s);
+        }
         // Values go first, so that the parameters they control apply to this frame's note-on.
         self.values.update(&self.fingers, &self.levels, out);
         match (&mut self.mode, role) {
             (Mode::Strip(strip), _) => strip.update(&self.fingers, step_s, out),
             (Mode::Keys(notes), Role::Keys(neck)) => {
-                for (index, level) in self.levels.all.iter().enumerate() {
+                for (index, level) in self.levels.iter().enumerate() {
                     let key = neck.notes[0] + neck.scale.degree(index);
                     match level.struck {
                         Some(velocity) if key <= 127.0 => {

@@ -2,10 +2,9 @@
 
 use crate::finger::Finger;
 use crate::fretting::{Fretting, Pitch};
-use crate::notes::Notes;
+use crate::notes::{Notes, Out};
 use crate::tracker::FingerTracker;
 use crate::{MAX_TOUCHES, Neck, SecondFinger};
-use pipa_engine::Message;
 
 /// A second finger that stays down longer than this is not a tap.
 const TAP_S: f32 = 0.15;
@@ -39,7 +38,7 @@ impl Strip {
         Self { neck, wraps, held: Default::default(), notes, is_plucked_by_another, is_under_plucker: false }
     }
 
-    pub fn update(&mut self, fingers: &FingerTracker, step_s: f32, out: &mut Vec<Message>) {
+    pub fn update(&mut self, fingers: &FingerTracker, step_s: f32, out: Out) {
         for number in (0..MAX_TOUCHES).filter(|&number| !fingers.stays(number)) {
             if self.held[number].take().is_some_and(|hold| hold.has_note) {
                 self.notes.lift(number, out);
@@ -77,7 +76,7 @@ impl Strip {
         self.held[number].as_ref().filter(|hold| hold.has_note).map(|hold| hold.pitch)
     }
 
-    fn play(&mut self, number: usize, finger: &Finger, fingers: &FingerTracker, out: &mut Vec<Message>) {
+    fn play(&mut self, number: usize, finger: &Finger, fingers: &FingerTracker, out: Out) {
         if let Some(pitch) = self.sounding(number) {
             return self.notes.set_pitch(number, pitch);
         }
@@ -101,7 +100,7 @@ impl Strip {
     }
 
     /// Another sensor's finger plucks the string with this velocity, or with `None` leaves it.
-    pub fn pluck(&mut self, velocity: Option<f32>, out: &mut Vec<Message>) {
+    pub fn pluck(&mut self, velocity: Option<f32>, out: Out) {
         self.is_under_plucker = velocity.is_some();
         if let Some(velocity) = velocity {
             let pitch = self.highest().unwrap_or(Pitch::plain(self.neck.notes[0]));

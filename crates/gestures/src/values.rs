@@ -1,7 +1,8 @@
 //! Sends a sensor's values to the mappings, and detects which one the player moves during MIDI learn.
 
 use crate::finger::Finger;
-use crate::levels::Levels;
+use crate::levels::Level;
+use crate::notes::Out;
 use crate::sensor::{Sensor, Source};
 use crate::tracker::FingerTracker;
 use pipa_engine::{Message, SensorId};
@@ -22,7 +23,7 @@ impl Source {
         }
     }
 
-    fn read(self, fingers: &FingerTracker, levels: &Levels) -> Option<f32> {
+    fn read(self, fingers: &FingerTracker, levels: &[Level]) -> Option<f32> {
         let oldest = fingers.down().next().map(|(_, finger)| finger);
         match self {
             Self::Position(number) => fingers.numbered(number).map(|finger| fingers.position(finger)),
@@ -33,7 +34,7 @@ impl Source {
             Self::Pressure => oldest.map(|finger| finger.pressure),
             Self::Slide => oldest.map(|finger| 0.5 + finger.position() - finger.landed_at),
             Self::Vibrato => oldest.map(|finger| finger.vibrato),
-            Self::Level(index) => levels.all.get(index).map(|level| level.value),
+            Self::Level(index) => levels.get(index).map(|level| level.value),
         }
     }
 
@@ -73,7 +74,7 @@ impl Values {
         Self { all: sensor.chip.sources().into_iter().map(value).collect(), landings: 0 }
     }
 
-    pub fn update(&mut self, fingers: &FingerTracker, levels: &Levels, out: &mut Vec<Message>) {
+    pub fn update(&mut self, fingers: &FingerTracker, levels: &[Level], out: Out) {
         let has_landed = fingers.down().any(|(_, finger)| finger.has_just_landed);
         self.landings = self.landings.saturating_add(has_landed.into());
         for value in &mut self.all {
@@ -85,7 +86,7 @@ impl Values {
         }
     }
 
-    pub fn rest(&mut self, out: &mut Vec<Message>) {
+    pub fn rest(&mut self, out: Out) {
         self.all.iter_mut().for_each(|value| value.send(None, out));
     }
 
@@ -107,12 +108,12 @@ impl Values {
 }
 
 impl Value {
-    fn send(&mut self, now: Option<f32>, out: &mut Vec<Message>) {
+    fn send(&mut self, now: Option<f32>, out: Out) {
         let Some(value) = now.or(self.source.rest()) else { return };
         let is_end = value == 0.0 || value == 1.0 || now.is_none();
         if self.sent.is_none_or(|sent| (value - sent).abs() > if is_end { 0.0 } else { MIN_CHANGE }) {
             self.sent = Some(value);
-            out.push(Message::Sensor { id: self.id, value });
+            out(Message::Sensor { id: self.id, value });
         }
     }
 }

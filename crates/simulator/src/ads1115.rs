@@ -1,5 +1,7 @@
 //! Texas Instruments' ADS1115, with the registers of Linux's `ti-ads1015.c`.
 
+use smart_default::SmartDefault;
+
 const POWER_ON: [u16; 4] = [0, 0x8583, 0x8000, 0x7FFF];
 const FULL_SCALE_V: [f32; 8] = [6.144, 4.096, 2.048, 1.024, 0.512, 0.256, 0.256, 0.256];
 const SAMPLES_PER_S: [u64; 8] = [8, 16, 32, 64, 128, 250, 475, 860];
@@ -7,19 +9,15 @@ const DIFFERENTIAL_PAIRS: [(usize, usize); 4] = [(0, 1), (0, 3), (1, 3), (2, 3)]
 const START: u16 = 0x8000;
 const SINGLE_SHOT: u16 = 0x0100;
 
+#[derive(SmartDefault)]
 pub struct Ads1115 {
     /// The voltages at A0 to A3.
     pub volts: [f32; 4],
     /// The result, the config and the two thresholds.
+    #[default(POWER_ON)]
     pub registers: [u16; 4],
     pointer: usize,
     done_at_ns: Option<u64>,
-}
-
-impl Default for Ads1115 {
-    fn default() -> Self {
-        Self { volts: [0.0; 4], registers: POWER_ON, pointer: 0, done_at_ns: None }
-    }
 }
 
 impl Ads1115 {

@@ -11,6 +11,8 @@ use std::time::Duration;
 /// A byte and its acknowledgement at 400 kHz.
 const BYTE_NS: u64 = 22_500;
 
+const NACK: ErrorKind = ErrorKind::NoAcknowledge(NoAcknowledgeSource::Unknown);
+
 /// Each fault lasts until it is cleared, except `OneNack`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum InjectedFault {
@@ -47,13 +49,6 @@ struct BusState {
 /// Clones share one bus. The default runs in real time.
 #[derive(Clone, Default)]
 pub struct Bus(Arc<Mutex<BusState>>);
-
-/// A transfer fails if nothing acknowledges the address, or if the bus stays low.
-#[derive(Clone, Copy)]
-pub(crate) enum TransferError {
-    Nack,
-    Timeout,
-}
 
 impl Bus {
     /// A bus whose time passes only in transfers and in [`DelayNs`], which then does not sleep.
@@ -112,23 +107,15 @@ impl Bus {
         }
     }
 
-    /// Returns the number of bytes transferred.
-    pub(crate) fn transfer(
-        &self,
-        address: u8,
-        operation: &mut Operation<'_>,
-    ) -> Result<usize, TransferError> {
-        while self
-            .state()
-            .devices
-            .get(&address)
-            .is_some_and(|device| device.fault == Some(InjectedFault::Hangs))
-        {
+    /// Returns the number of bytes transferred. [`ErrorKind::Bus`] is a timeout.
+    pub(crate) fn transfer(&self, address: u8, operation: &mut Operation<'_>) -> Result<usize, ErrorKind> {
+        let fault = || self.state().devices.get(&address)?.fault;
+        while fault() == Some(InjectedFault::Hangs) {
             std::thread::sleep(Duration::from_millis(2));
         }
         let mut state = self.state();
         let now_ns = state.now_ns();
-        let device = state.devices.get_mut(&address).ok_or(TransferError::Nack)?;
+        let device = state.devices.get_mut(&address).ok_or(NACK)?;
         let count = device.transfer(now_ns, operation)?;
         state.time_ns = state.time_ns.map(|time_ns| time_ns + BYTE_NS * (count as u64 + 1));
         if matches!(operation, Operation::Read(_)) {
@@ -148,19 +135,19 @@ impl BusState {
 }
 
 impl Device {
-    fn transfer(&mut self, now_ns: u64, operation: &mut Operation<'_>) -> Result<usize, TransferError> {
+    fn transfer(&mut self, now_ns: u64, operation: &mut Operation<'_>) -> Result<usize, ErrorKind> {
         let fault = self.fault;
         self.fault = fault.filter(|fault| *fault != InjectedFault::OneNack);
         let is_acknowledged = match (fault, &mut self.chip, &mut *operation) {
             (Some(InjectedFault::Unplugged | InjectedFault::OneNack), ..) => false,
-            (Some(InjectedFault::TimesOut), ..) => return Err(TransferError::Timeout),
+            (Some(InjectedFault::TimesOut), ..) => return Err(ErrorKind::Bus),
             (_, Chip::Trill(trill), Operation::Write(bytes)) => trill.write(now_ns, bytes),
             (_, Chip::Trill(trill), Operation::Read(bytes)) => trill.read(now_ns, bytes),
             (_, Chip::Ads1115(converter), Operation::Write(bytes)) => converter.write(now_ns, bytes),
             (_, Chip::Ads1115(converter), Operation::Read(bytes)) => converter.read(now_ns, bytes),
         };
         match (operation, fault) {
-            _ if !is_acknowledged => Err(TransferError::Nack),
+            _ if !is_acknowledged => Err(NACK),
             (Operation::Write(bytes), _) => Ok(bytes.len()),
             (Operation::Read(bytes), Some(InjectedFault::ShortReads)) => Ok(bytes.len() / 2),
             (Operation::Read(bytes), fault) => {
@@ -179,11 +166,11 @@ impl ErrorType for Bus {
 
 impl I2c for Bus {
     fn transaction(&mut self, address: u8, operations: &mut [Operation<'_>]) -> Result<(), ErrorKind> {
-        operations.iter_mut().try_for_each(|operation| match (self.transfer(address, operation), operation) {
-            (Ok(count), Operation::Read(bytes)) if count < bytes.len() => Err(ErrorKind::Overrun),
-            (Ok(_), _) => Ok(()),
-            (Err(TransferError::Nack), _) => Err(ErrorKind::NoAcknowledge(NoAcknowledgeSource::Unknown)),
-            (Err(TransferError::Timeout), _) => Err(ErrorKind::Bus),
+        operations.iter_mut().try_for_each(|operation| {
+            match (self.transfer(address, operation)?, operation) {
+                (count, Operation::Read(bytes)) if count < bytes.len() => Err(ErrorKind::Overrun),
+                _ => Ok(()),
+            }
         })
     }
 }

@@ -1,7 +1,7 @@
 //! Simulated buses and pins for a separate program, beneath its real system calls. `shim.c` is the other end.
 
-use crate::bus::{Bus, TransferError};
-use embedded_hal::i2c::Operation;
+use crate::bus::Bus;
+use embedded_hal::i2c::{ErrorKind, Operation};
 use rustix::io::Errno;
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
@@ -111,8 +111,8 @@ impl Bus {
             };
             stream.write_all(&match outcome {
                 Ok(count) => [&[0, count as u8], &bytes[..count * usize::from(reads)]].concat(),
-                Err(TransferError::Nack) => vec![Errno::REMOTEIO.raw_os_error() as u8, 0],
-                Err(TransferError::Timeout) => vec![Errno::TIMEDOUT.raw_os_error() as u8, 0],
+                Err(ErrorKind::Bus) => vec![Errno::TIMEDOUT.raw_os_error() as u8, 0],
+                Err(_) => vec![Errno::REMOTEIO.raw_os_error() as u8, 0],
             })?;
         }
     }

@@ -1,11 +1,9 @@
 //! Bela's Trill sensors: firmware 2 as its source behaves, and firmware 3 as the data sheet and the maker's
 //! library describe it.
 
-mod pads;
-
-pub use pads::{centroids, pads_under};
-
 use pipa_dsp::random::Random;
+use smart_default::SmartDefault;
+use std::f32::consts::PI;
 
 const PAYLOAD: usize = 4;
 const STATUS: usize = 3;
@@ -19,6 +17,9 @@ const CHANNEL_US: [u64; 11] = [57, 78, 125, 205, 380, 720, 1400, 2800, 5600, 11_
 const PROCESSING_US: u64 = 800;
 const COMMAND_NS: u64 = 1_500_000;
 const RESET_NS: u64 = 450_000_000;
+
+/// A fingertip reaches this many pads to each side.
+const REACH_PADS: f32 = 1.9;
 
 /// The discriminant is the id that the chip reports.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,16 +61,22 @@ pub struct Trill {
 }
 
 /// Everything that a reset clears.
+#[derive(SmartDefault)]
 struct State {
+    #[default([0; 64])]
     memory: [u8; 64],
     offset: usize,
     mode: u8,
     speed: u8,
+    #[default(12)]
     bits: u8,
     prescaler: u8,
+    #[default(40)]
     threshold: u8,
     min_size: u16,
+    #[default(400)]
     trough: u16,
+    #[default(true)]
     scans_on_transfer: bool,
     commands: u8,
     baseline: Vec<f32>,
@@ -79,31 +86,9 @@ struct State {
     reset_until_ns: u64,
 }
 
-impl State {
-    fn new(model: Model) -> Self {
-        Self {
-            memory: [0; 64],
-            offset: 0,
-            mode: 0,
-            speed: 0,
-            bits: 12,
-            prescaler: if model == Model::Bar { 2 } else { 1 },
-            threshold: 40,
-            min_size: 0,
-            trough: 400,
-            scans_on_transfer: true,
-            commands: 0,
-            baseline: Vec::new(),
-            scan: None,
-            command_at_ns: None,
-            reset_until_ns: 0,
-        }
-    }
-}
-
 impl Trill {
     pub fn new(model: Model, firmware: u8) -> Self {
-        let (state, random) = (State::new(model), Random::new(model as u64, firmware.into()));
+        let (state, random) = (State::default(), Random::new(model as u64, firmware.into()));
         let mut trill = Self {
             model,
             firmware,
@@ -119,7 +104,7 @@ impl Trill {
     }
 
     pub fn power_on(&mut self) {
-        self.state = State::new(self.model);
+        self.state = State { prescaler: if self.model == Model::Bar { 2 } else { 1 }, ..State::default() };
         self.state.baseline = self.measure();
         self.publish(self.state.baseline.clone());
     }
@@ -284,4 +269,36 @@ impl Trill {
         self.frames_read += u64::from(self.state.offset >= STATUS && bytes.len() > 2);
         true
     }
+}
+
+/// The counts that fingers add to a row of pads. Each finger is a position in pads, and a size in counts.
+pub fn pads_under(fingers: impl Iterator<Item = (f32, f32)>, pads: usize, wraps: bool) -> Vec<f32> {
+    let mut counts = vec![0.0; pads];
+    for (centre, size) in fingers {
+        for (pad, count) in counts.iter_mut().enumerate() {
+            let apart = (pad as f32 - centre).abs();
+            let apart = if wraps { apart.min(pads as f32 - apart) } else { apart };
+            *count += size / REACH_PADS * 0.5 * (1.0 + (PI * (apart / REACH_PADS).min(1.0)).cos());
+        }
+    }
+    counts
+}
+
+/// Each touch's position, in 128ths of a pad, and its size. A touch is a run of active pads, split in two by any
+/// dip deeper than `trough`.
+pub fn centroids(pads: &[u16], trough: u16, wraps: bool) -> Vec<(u16, u16)> {
+    let start = if wraps { pads.iter().position(|&count| count == 0).unwrap_or(0) } else { 0 };
+    let trough = u32::from(trough);
+    let mut touches = Vec::new();
+    let (mut sum, mut moment, mut peak, mut last) = (0, 0, 0, 0);
+    for pad in start..=start + pads.len() {
+        let count = if pad < start + pads.len() { u32::from(pads[pad % pads.len()]) } else { 0 };
+        if sum > 0 && (count == 0 || peak > last + trough && count > last + trough) {
+            touches.push(((128 * moment / sum % (128 * pads.len() as u32)) as u16, sum as u16));
+            (sum, moment, peak) = (0, 0, 0);
+        }
+        (sum, moment, peak, last) = (sum + count, moment + pad as u32 * count, peak.max(count), count);
+    }
+    touches.sort_unstable();
+    touches
 }

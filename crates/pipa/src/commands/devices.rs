@@ -8,7 +8,9 @@ use pipa_patch::printable;
 pub struct Args {}
 
 pub fn run(_: Args) -> anyhow::Result<()> {
-    let row = |name: &str, words: &str| say!("{}", printable(format!("  {name:<30}  {words}").trim_end()));
+    let row = |name: &str, description: &str| {
+        say!("{}", printable(format!("  {name:<30}  {description}").trim_end()))
+    };
     say!("Sound cards, in the order that \"auto\" tries them:")?;
     let cards = audio::cards();
     for card in &cards {

@@ -19,7 +19,7 @@ pub struct Args {
 pub fn run(Args { recipe, output }: Args) -> anyhow::Result<()> {
     let document = pipa_files::read_json(&recipe)?;
     let recipe: Recipe = document.decode()?;
-    recipe.check().map_err(|fault| document.error_at(&fault.pointer, fault.message))?;
+    recipe.check().map_err(|error| document.error_at(&error.pointer, error.message))?;
     let sounds = recipe.make();
     std::fs::create_dir_all(&output).with_context(|| {
         format!("cannot make the folder {}; give -o one that you may write to", output.display())

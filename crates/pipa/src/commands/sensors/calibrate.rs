@@ -15,7 +15,7 @@ const REST: Duration = Duration::from_secs(1);
 const LAG: Duration = Duration::from_millis(100);
 
 /// A step that lasts longer than this many readings keeps only its first.
-const MOST_READINGS: usize = 100_000;
+const MAX_READINGS: usize = 100_000;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -38,14 +38,14 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         return say!("took a new baseline");
     }
 
-    let mut guide = Guide { source, enter: presses_of_enter() };
-    guide.ask("Take your hands and feet off every sensor, and press Enter.")?;
-    guide.source.take_baselines()?;
-    guide.listen(LAG)?;
-    let at_rest = guide.listen(REST)?;
+    let mut prompter = Prompter { source, enter: presses_of_enter() };
+    prompter.ask("Take your hands and feet off every sensor, and press Enter.")?;
+    prompter.source.take_baselines()?;
+    prompter.listen(LAG)?;
+    let at_rest = prompter.listen(REST)?;
     let mut calibrated = Vec::new();
     for mut sensor in working {
-        if guide.calibrate(&mut sensor, &at_rest)? {
+        if prompter.calibrate(&mut sensor, &at_rest)? {
             calibrated.push(sensor);
         }
     }
@@ -53,18 +53,18 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         !calibrated.is_empty(),
         "no sensor was moved, so nothing was saved; see whether `pipa sensors watch` shows it"
     );
-    let folders = &guide.source.folders;
+    let folders = &prompter.source.folders;
     folders.save_calibrations(&calibrated)?;
     disk::volatile_warning(&folders.config_file).iter().for_each(|warning| tracing::warn!("{warning}"));
     say!("saved in {}", printable(&folders.config_file.to_string_lossy()))
 }
 
-/// Waits until each sensor has given a reading or has a fault.
+/// Waits until each sensor has given a reading or has an error.
 fn working_sensors(source: &mut Source) -> anyhow::Result<Vec<Sensor>> {
     let (mut waiting, mut working) = (source.sensors.clone(), Vec::new());
     while !waiting.is_empty() {
-        let heard = source.next()?.filter(|reading| reading.ended.is_none());
-        working.extend(heard.map(|reading| reading.sensor));
+        let reading = source.next()?.filter(|reading| reading.ended.is_none());
+        working.extend(reading.map(|reading| reading.sensor));
         waiting
             .retain(|sensor| !working.contains(&sensor.name) && source.error_message(&sensor.name).is_none());
     }
@@ -80,19 +80,19 @@ fn presses_of_enter() -> Receiver<()> {
     presses
 }
 
-struct Guide {
+struct Prompter {
     source: Source,
     enter: Receiver<()>,
 }
 
-impl Guide {
+impl Prompter {
     /// The readings until Enter is pressed.
     fn ask(&mut self, task: &str) -> anyhow::Result<Vec<Reading>> {
         say!("{task}")?;
         let mut readings = Vec::new();
         loop {
             readings.extend(self.source.next()?);
-            readings.truncate(MOST_READINGS);
+            readings.truncate(MAX_READINGS);
             match self.enter.try_recv() {
                 Ok(()) => return Ok([readings, self.listen(LAG)?].concat()),
                 Err(TryRecvError::Empty) => {}
@@ -118,11 +118,7 @@ impl Guide {
         at_rest: &[Reading],
     ) -> anyhow::Result<bool> {
         let own = |readings: &[Reading]| -> Vec<Reading> {
-            readings
-                .iter()
-                .filter(|reading| reading.sensor == *name && reading.ended.is_none())
-                .cloned()
-                .collect()
+            readings.iter().filter(|one| one.sensor == *name && one.ended.is_none()).cloned().collect()
         };
         let mut step =
             |task: &str| anyhow::Ok(own(&self.ask(&format!("{name}: {task}, then press Enter."))?));
@@ -139,13 +135,11 @@ impl Guide {
             report(ends.map(|[low, high]| format!("the ends are at {low:.3} and {high:.3}")))?;
         }
         if chip.touches() > 0 {
-            let sizes = calibrate::sizes(
-                &at_rest,
-                &step("press one finger as hard as you will in playing, lift it")?,
-            );
+            let pressed = step("press one finger as hard as you will in playing, lift it")?;
+            let sizes = calibrate::sizes(&at_rest, &pressed);
             [calibration.min_size, calibration.full_size] =
                 sizes.unwrap_or([calibration.min_size, calibration.full_size]);
-            report(sizes.map(|[least, full]| format!("a finger's size is from {least:.3} to {full:.3}")))?;
+            report(sizes.map(|[min, full]| format!("a finger's size is from {min:.3} to {full:.3}")))?;
         }
         if chip.levels() > 0 {
             let moved = step(match chip.kind {

@@ -9,7 +9,7 @@ use std::path::PathBuf;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-/// The most that a power cut can take.
+/// A power cut loses at most this much of the recording.
 const SYNC_INTERVAL: Duration = Duration::from_secs(1);
 
 #[derive(clap::Args)]
@@ -30,7 +30,7 @@ pub fn run(Args { output, seconds, source }: Args) -> anyhow::Result<()> {
     let is_over = |since: Instant, more_s: f64| {
         stop.load(Relaxed) || seconds.is_some_and(|seconds| since.elapsed().as_secs_f64() > seconds + more_s)
     };
-    // An earlier take is not replaced by nothing.
+    // The file is made only after a first reading, so that an earlier take is not replaced by an empty one.
     let opened_at = Instant::now();
     let mut reading: Option<Reading> = None;
     while reading.is_none() {

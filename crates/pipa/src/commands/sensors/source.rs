@@ -29,8 +29,8 @@ pub struct SourceArgs {
     socket: SocketArg,
 }
 
-enum Heard {
-    Here(Reading),
+enum Queued {
+    Local(Reading),
     FromDaemon(Reading),
 }
 
@@ -39,11 +39,11 @@ pub struct Source {
     pub sensors: Vec<Sensor>,
     socket: Option<PathBuf>,
     supervisor: SensorSupervisor,
-    /// Those of the daemon's sensors that are at the place of one of ours, with our name for it.
-    lent: Vec<(String, SensorStatus)>,
+    /// The daemon's sensors that have the address or pin of one of ours, each with our name for it.
+    relayed: Vec<(String, SensorStatus)>,
     relay: Option<JoinHandle<()>>,
     searched_at: Instant,
-    queue: (Sender<Heard>, Receiver<Heard>),
+    queue: (Sender<Queued>, Receiver<Queued>),
     first_time_s: Option<f64>,
 }
 
@@ -62,44 +62,35 @@ impl Source {
         let queue = crossbeam_channel::bounded(QUEUED_READINGS);
         let sender = queue.0.clone();
         let supervisor =
-            SensorSupervisor::new(move |reading| _ = sender.try_send(Heard::Here(reading.clone())));
-        let (lent, searched_at) = (Vec::new(), Instant::now());
-        let mut source = Self {
-            folders,
-            sensors,
-            socket,
-            supervisor,
-            lent,
-            relay: None,
-            searched_at,
-            queue,
-            first_time_s: None,
-        };
+            SensorSupervisor::new(move |reading| _ = sender.try_send(Queued::Local(reading.clone())));
+        let (relayed, relay, searched_at, first_time_s) = (Vec::new(), None, Instant::now(), None);
+        let mut source =
+            Self { folders, sensors, socket, supervisor, relayed, relay, searched_at, queue, first_time_s };
         source.share_with_daemon()?;
         Ok(source)
     }
 
     fn share_with_daemon(&mut self) -> anyhow::Result<()> {
         self.searched_at = Instant::now();
-        // One that stops just now has let go of its sensors.
+        // A daemon that does not answer is stopping, and has released its sensors.
         let daemon = Client::find(self.socket.as_deref())?
             .and_then(|mut client| Some((client.status().ok()?, client)));
         let (status, client) = daemon.unzip();
-        let before = std::mem::take(&mut self.lent);
+        let before = std::mem::take(&mut self.relayed);
         let mut own = Vec::new();
         for sensor in &self.sensors {
-            let place = sensor.chip.connection.to_string();
-            match status.iter().flat_map(|status| &status.sensors).find(|theirs| theirs.place == place) {
-                Some(theirs) => self.lent.push((sensor.name.clone(), theirs.clone())),
+            let address = sensor.chip.connection.to_string();
+            match status.iter().flat_map(|status| &status.sensors).find(|theirs| theirs.place == address) {
+                Some(theirs) => self.relayed.push((sensor.name.clone(), theirs.clone())),
                 None => own.push(sensor.clone()),
             }
         }
         self.supervisor.configure(&own);
-        for (name, theirs) in &self.lent {
-            let had_fault = before.iter().any(|(old, status)| old == name && status.error.is_some());
-            theirs.error.iter().filter(|_| !had_fault).for_each(|error| tracing::warn!("{error}"));
+        for (name, theirs) in &self.relayed {
+            let had_error = before.iter().any(|(old, status)| old == name && status.error.is_some());
+            theirs.error.iter().filter(|_| !had_error).for_each(|error| tracing::warn!("{error}"));
         }
-        if let Some(client) = client.filter(|_| !self.lent.is_empty())
+        if let Some(client) = client.filter(|_| !self.relayed.is_empty())
             && self.relay.as_ref().is_none_or(JoinHandle::is_finished)
         {
             let sender = self.queue.0.clone();
@@ -114,12 +105,12 @@ impl Source {
             self.share_with_daemon()?;
         }
         let reading = match self.queue.1.recv_timeout(WAIT) {
-            Ok(Heard::Here(reading)) => Some(reading),
-            Ok(Heard::FromDaemon(reading)) => {
-                let lent = self.lent.iter().find(|(_, theirs)| theirs.name == reading.sensor);
-                lent.map(|(name, _)| Reading { sensor: name.clone(), ..reading })
+            Ok(Queued::Local(reading)) => Some(reading),
+            Ok(Queued::FromDaemon(reading)) => {
+                let relayed = self.relayed.iter().find(|(_, theirs)| theirs.name == reading.sensor);
+                relayed.map(|(name, _)| Reading { sensor: name.clone(), ..reading })
             }
-            Err(_) if self.is_hopeless() => bail!("no sensor can be read"),
+            Err(_) if self.has_only_system_errors() => bail!("no sensor can be read"),
             Err(_) => None,
         };
         Ok(reading.map(|reading| {
@@ -129,23 +120,23 @@ impl Source {
     }
 
     /// A sensor that is unplugged is waited for, but not a bus that is off.
-    fn is_hopeless(&self) -> bool {
-        let is_out_of_reach =
+    fn has_only_system_errors(&self) -> bool {
+        let is_unusable =
             |health: &SensorHealth| health.error.as_ref().is_some_and(SensorError::is_system_error);
-        self.lent.is_empty() && self.supervisor.health().iter().all(is_out_of_reach)
+        self.relayed.is_empty() && self.supervisor.health().iter().all(is_unusable)
     }
 
     /// What is wrong with a sensor, and the cure.
     pub fn error_message(&self, name: &str) -> Option<String> {
         let own = self.supervisor.health().into_iter().find(|health| health.name == name);
-        let lent = self.lent.iter().find(|(ours, _)| ours == name);
-        own.and_then(|health| health.error_message()).or_else(|| lent?.1.error.clone())
+        let relayed = self.relayed.iter().find(|(ours, _)| ours == name);
+        own.and_then(|health| health.error_message()).or_else(|| relayed?.1.error.clone())
     }
 
     /// Returns when every Trill that works has a new baseline.
     pub fn take_baselines(&mut self) -> anyhow::Result<()> {
         self.supervisor.take_baselines();
-        if !self.lent.is_empty() {
+        if !self.relayed.is_empty() {
             let Done {} = Client::connect(self.socket.as_deref())?.ask(&Request::Baseline {})?;
         }
         while self.supervisor.is_taking_baselines() {
@@ -155,10 +146,10 @@ impl Source {
     }
 }
 
-fn relay(mut client: Client, sender: &Sender<Heard>) {
+fn relay(mut client: Client, sender: &Sender<Queued>) {
     let mut line = client.ask(&Request::Sensors {});
     while let Ok(Readings { readings }) = line {
-        readings.into_iter().for_each(|reading| _ = sender.try_send(Heard::FromDaemon(reading)));
+        readings.into_iter().for_each(|reading| _ = sender.try_send(Queued::FromDaemon(reading)));
         line = client.next();
     }
 }

@@ -15,7 +15,7 @@ const POSITION_COLUMNS: usize = 37;
 const SIZE_COLUMNS: usize = 10;
 
 /// More levels than this share one line, a character each.
-const MOST_BARS: usize = 4;
+const MAX_BARS: usize = 4;
 const SHADES: &[u8] = b"_.:-=+*#%@";
 
 #[derive(clap::Args)]
@@ -59,7 +59,7 @@ impl Screen {
         self.drawn_at = Instant::now();
         let rows_of =
             |sensor: &Sensor| match (source.error_message(&sensor.name), self.latest.get(&sensor.name)) {
-                (Some(error_message), _) => vec![printable(&error_message).to_string()],
+                (Some(message), _) => vec![printable(&message).to_string()],
                 (None, reading) => rows(sensor, reading.filter(|reading| reading.ended.is_none())),
             };
         let rows: Vec<String> = source.sensors.iter().flat_map(rows_of).collect();
@@ -85,7 +85,7 @@ fn rows(Sensor { name, chip, calibration, .. }: &Sensor, reading: Option<&Readin
     if touches.is_empty() && chip.touches() > 0 {
         rows.push(format!("  [{}] no touch", "-".repeat(POSITION_COLUMNS)));
     }
-    if levels.len() > MOST_BARS {
+    if levels.len() > MAX_BARS {
         let shade = |(level, [rest, full]): (&f32, &[f32; 2])| {
             char::from(SHADES[column((level - rest) / (full - rest), SHADES.len())])
         };
