@@ -81,7 +81,9 @@ impl Fitted {
         set.insert("master.gain_db".into(), (-HEADROOM_DB).into());
         let preset = Preset::from_model(self.model.clone(), self.sounds.clone(), set);
         let mut preset = preset.expect("each value comes from its parameter's declaration");
-        preset.only_key = Some(key);
+        // Preparing one key is much quicker, but leaves no other strings to ring in sympathy.
+        let is_isolated = self.set.get("sympathy").and_then(Value::as_number) == Some(0.0);
+        preset.only_key = is_isolated.then_some(key);
 
         let options = Options { rate_hz: RATE_HZ, simd_level: pipa_files::simd_level(), dry: true };
         let (_, mut processor) = Controller::new(options, DesiredState::new(preset));

@@ -95,3 +95,18 @@ fn set_levels(job: &Job, piano: &mut Piano) {
     let headroom_db = PEAK_DB - gain_to_db(peak(&play(piano, 60, 100)));
     piano.strings.level_db = moved(&piano.strings.level_db, &|_| headroom_db);
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_note_that_the_report_compares_has_the_other_strings_sympathy() {
+        let (piano, note_on) = (start::grand(), NoteOn::new(90, 124));
+        let alone = target::play_alone(&piano, note_on, 1.0);
+        let whole = Fitted::new(Model::Piano(Box::new(piano))).play(note_on, 1.0);
+        let added: Vec<f32> = whole.iter().zip(&alone).map(|(whole, alone)| whole - alone).collect();
+        let added_db = power_to_db(mean_square(&added) / mean_square(&alone));
+        assert!((-60.0..0.0).contains(&added_db), "{added_db} dB");
+    }
+}
