@@ -4,7 +4,6 @@
 
 use crate::context::{MidiState, RenderContext};
 use crate::key::ChannelSet;
-use crate::notes::NoteTracker;
 use crate::params::Global;
 use crate::part::{InstrumentSlot, Part};
 use crate::program::{Program, ProgramBank};
@@ -57,18 +56,6 @@ impl ActivePrograms {
             let context = RenderContext { midi, tuning: &program.tuning, portamento_s };
             program.parts.iter_mut().for_each(|part| visit(part, index == 0, &context));
         }
-    }
-
-    pub fn for_each_tracker(
-        &mut self,
-        midi: &MidiState,
-        mut visit: impl FnMut(&mut NoteTracker, &RenderContext),
-    ) {
-        self.for_each_part(midi, |part, _, context| {
-            if let Some(slot) = &mut part.slot {
-                visit(&mut slot.notes, context);
-            }
-        });
     }
 
     pub fn swap(&mut self, program: Box<Program>) -> Result<(), Box<Program>> {

@@ -1,6 +1,7 @@
 //! The state of one MIDI channel of one device.
 
 use crate::sysex::join_14_bit;
+use smart_default::SmartDefault;
 
 /// Controller numbers.
 pub(crate) mod cc {
@@ -35,6 +36,11 @@ pub(crate) mod cc {
     pub const POLY: u8 = 127;
 
     pub const PEDALS: std::ops::RangeInclusive<u8> = SUSTAIN..=LEGATO;
+
+    /// Whether it carries a part of another message, and so is no control for MIDI learn.
+    pub fn is_protocol(controller: u8) -> bool {
+        matches!(controller, BANK | LSB_OFFSET | DATA | DATA_LSB | VELOCITY_LSB | INCREMENT..=RPN | 120..)
+    }
 }
 
 /// The centre of a 14-bit value.
@@ -52,12 +58,10 @@ pub(crate) fn fine_semitones(value: u16) -> f32 {
 }
 
 /// The value of each of the 128 controllers.
-#[derive(Clone, Copy)]
-pub(crate) struct Controllers([u8; 128]);
+#[derive(Clone, Copy, SmartDefault)]
+pub(crate) struct Controllers(#[default([0; 128])] [u8; 128]);
 
 impl Controllers {
-    pub const ZERO: Self = Self([0; 128]);
-
     pub fn get(&self, controller: u8) -> u8 {
         self.0[usize::from(controller & 0x7F)]
     }
@@ -93,7 +97,7 @@ pub(crate) struct ChannelExpression {
     pub timbre: f32,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Channel {
     /// The controllers that had their usual meaning.
     pub controllers: Controllers,
@@ -122,25 +126,8 @@ pub(crate) struct Channel {
 }
 
 impl Channel {
-    pub fn new(bend_range_semitones: f32) -> Self {
-        let mut channel = Self {
-            controllers: Controllers::ZERO,
-            received: Controllers::ZERO,
-            last_msb: None,
-            paired: 0,
-            bend: 0.0,
-            pressure: 0.0,
-            bend_range_semitones,
-            fine_tuning: CENTRE,
-            coarse_tuning: 64,
-            mono: false,
-            rpn_selected: false,
-            portamento_s: None,
-            portamento_from: None,
-            last_key: None,
-            held_keys: 0,
-            sostenuto_keys: 0,
-        };
+    pub fn new() -> Self {
+        let mut channel = Self { fine_tuning: CENTRE, coarse_tuning: 64, ..Self::default() };
         for controller in [cc::VOLUME, cc::PAN, cc::TIMBRE] {
             channel.reset(controller);
         }

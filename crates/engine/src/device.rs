@@ -19,7 +19,7 @@ const RPN_COARSE_TUNING: u16 = 2;
 const RPN_MPE_ZONE: u16 = 6;
 
 /// The settings that a device starts with.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) struct DeviceSettings {
     lower_members: u8,
     upper_members: u8,
@@ -39,11 +39,9 @@ impl From<&DeviceSpec> for DeviceSettings {
     }
 }
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(crate) struct Device {
     pub name: DeviceName,
-    /// The frame of its last message, once it has sent active sensing.
-    pub last_sensed_frame: Option<u64>,
     /// Where each finger on a sensor last was, in keys.
     pub finger_positions: [f32; MAX_FINGERS],
     settings: DeviceSettings,
@@ -55,17 +53,7 @@ pub(crate) struct Device {
 
 impl Device {
     pub fn new(name: DeviceName, settings: DeviceSettings) -> Self {
-        let channels = [Channel::new(0.0); 16];
-        let finger_positions = [0.0; MAX_FINGERS];
-        let mut device = Self {
-            name,
-            last_sensed_frame: None,
-            finger_positions,
-            settings,
-            lower_members: 0,
-            upper_members: 0,
-            channels,
-        };
+        let mut device = Self { name, settings, channels: [Channel::new(); 16], ..Self::default() };
         device.apply_settings();
         device
     }

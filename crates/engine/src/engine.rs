@@ -1,6 +1,5 @@
 //! The engine as a host sees it.
 
-use crate::active_programs::ActivePrograms;
 use crate::event::{DeviceName, Event, MAX_SOURCES, ProgramChange, Source};
 use crate::gain::peak;
 use crate::mapping::Controls;
@@ -27,38 +26,31 @@ pub struct Options {
 
 /// Events in, samples out. Only [`new`](Self::new) and dropping allocate or free.
 pub struct Engine {
-    programs: ActivePrograms,
-    midi: MidiDispatcher,
+    dispatcher: MidiDispatcher,
     master: MasterBus,
     /// The block that is being copied out to the host.
     output: StereoBlock,
     /// How many frames the host has had.
     frame: u64,
     peak: [f32; 2],
-    voices_peak: usize,
-    voices_stolen: u64,
-    voices_shed: u64,
-    voices_failed: u64,
+    /// Only its counts of voices are kept up to date.
+    counts: Meters,
 }
 
 impl Engine {
     pub fn new(options: Options, program: Box<Program>, controls: Box<Controls>) -> Self {
         Self {
-            programs: ActivePrograms::new(program),
-            midi: MidiDispatcher::new(options.rate_hz, controls),
+            dispatcher: MidiDispatcher::new(options.rate_hz, program, controls),
             master: MasterBus::new(options.rate_hz as f32, options.simd_level, options.dry),
             output: [SILENCE; 2],
             frame: 0,
             peak: [0.0; 2],
-            voices_peak: 0,
-            voices_stolen: 0,
-            voices_shed: 0,
-            voices_failed: 0,
+            counts: Meters::default(),
         }
     }
 
     pub fn rate_hz(&self) -> u32 {
-        self.midi.state.rate_hz
+        self.dispatcher.state.rate_hz
     }
 
     /// How many frames [`render`](Self::render) has given out.
@@ -68,7 +60,7 @@ impl Engine {
 
     /// The end of the block that is computed next. Events before this frame are due.
     pub fn due_before(&self) -> u64 {
-        self.midi.state.block_start + BLOCK_FRAMES as u64
+        self.dispatcher.state.block_start + BLOCK_FRAMES as u64
     }
 
     /// Overwrites `left` and `right`, of any equal length, with the next frames.
@@ -83,7 +75,7 @@ impl Engine {
         let mut done = 0;
         while done < frames {
             // The limiter gives a block out when the one after it is known.
-            while self.midi.state.block_start <= self.frame + BLOCK_FRAMES as u64 {
+            while self.dispatcher.state.block_start <= self.frame + BLOCK_FRAMES as u64 {
                 feed(self);
                 self.compute_block();
             }
@@ -102,8 +94,8 @@ impl Engine {
         if usize::from(event.source.0) >= MAX_SOURCES {
             return None;
         }
-        let offset = frame.saturating_sub(self.midi.state.block_start).min(BLOCK_FRAMES as u64 - 1);
-        let effects = self.midi.handle_message(&mut self.programs, event, offset as usize);
+        let offset = frame.saturating_sub(self.dispatcher.state.block_start).min(BLOCK_FRAMES as u64 - 1);
+        let effects = self.dispatcher.handle_message(event, offset as usize);
         if effects.clear_reverb {
             self.master.clear_reverb();
         }
@@ -113,7 +105,7 @@ impl Engine {
     /// Names a source for the routes, mappings and device settings that ask for one. Comes before its events.
     pub fn connect(&mut self, source: Source, name: DeviceName) {
         if usize::from(source.0) < MAX_SOURCES {
-            self.midi.reset_device(&mut self.programs, source, name);
+            self.dispatcher.reset_device(source, name);
         }
     }
 
@@ -124,26 +116,26 @@ impl Engine {
     /// Hands the program back if a part with no instrument finds none to take over (a program of the bank
     /// gives none up), or if dozens of retired programs have not been taken.
     pub fn swap(&mut self, program: Box<Program>) -> Result<(), Box<Program>> {
-        self.programs.swap(program)?;
+        self.dispatcher.programs.swap(program)?;
         self.after_swap();
         Ok(())
     }
 
     /// A program that has rung out, to be dropped off the audio thread. Ask after each render.
     pub fn take_retired(&mut self) -> Option<Box<Program>> {
-        self.programs.take_retired()
+        self.dispatcher.programs.take_retired()
     }
 
     /// Returns the old bank, to be dropped off the audio thread. What plays goes on.
     #[must_use]
     pub fn replace_bank(&mut self, bank: Box<ProgramBank>) -> Box<ProgramBank> {
-        self.programs.replace_bank(bank)
+        self.dispatcher.programs.replace_bank(bank)
     }
 
     /// Swaps to a program of the bank, even one that is still ringing out, with the values that it was
     /// built with. False if there is no such entry.
     pub fn select(&mut self, index: usize) -> bool {
-        if !self.programs.select(index) {
+        if !self.dispatcher.programs.select(index) {
             return false;
         }
         self.after_swap();
@@ -153,30 +145,30 @@ impl Engine {
     /// Returns the old controls, to be dropped off the audio thread.
     #[must_use]
     pub fn replace_controls(&mut self, controls: Box<Controls>) -> Box<Controls> {
-        self.midi.replace_controls(&mut self.programs, controls)
+        self.dispatcher.replace_controls(controls)
     }
 
     /// Sets a live parameter to the nearest value in its range. False if the program has no such one.
     pub fn set(&mut self, key: ParamKey, value: f32) -> bool {
         let mut found = false;
         if !value.is_nan() {
-            self.programs.current.for_each_values(|values| found |= values.set(key, value));
+            self.dispatcher.programs.current.for_each_values(|values| found |= values.set(key, value));
         }
         if found {
-            self.programs.current.mappings.suspend(key);
-            self.midi.controls.mappings.suspend(key);
+            self.dispatcher.programs.current.mappings.suspend(key);
+            self.dispatcher.controls.mappings.suspend(key);
         }
         found
     }
 
     /// Lets the next program have its own value of a persistent parameter.
     pub fn unset(&mut self, key: ParamKey) {
-        self.programs.current.globals.unset(key);
+        self.dispatcher.programs.current.globals.unset(key);
     }
 
     /// Every parameter: the global ones, then for each part its model's and then its own.
     pub fn readings(&self) -> impl Iterator<Item = ParamReading> {
-        let program = &self.programs.current;
+        let program = &self.dispatcher.programs.current;
         let parts =
             program.parts.iter().flat_map(|part| part.model_values.readings().chain(part.values.readings()));
         program.globals.readings().chain(parts)
@@ -189,12 +181,12 @@ impl Engine {
 
     /// Releases every key and pedal of every source.
     pub fn release_all(&mut self) {
-        self.midi.release(&mut self.programs, u64::MAX);
+        self.dispatcher.release(u64::MAX);
     }
 
     /// Releases every key and pedal, resets the controllers, and fades all sound within milliseconds.
     pub fn panic(&mut self) {
-        self.midi.panic(&mut self.programs);
+        self.dispatcher.panic();
         self.master.clear_reverb();
     }
 
@@ -203,15 +195,15 @@ impl Engine {
     pub fn shed(&mut self, count: usize) {
         let _flush = FlushDenormals::begin();
         for _ in 0..count {
-            let slots = self.programs.iter_mut().flat_map(Program::slots_mut);
+            let slots = self.dispatcher.programs.iter_mut().flat_map(Program::slots_mut);
             let sounding = slots.filter_map(|slot| match slot.notes.instrument.active_voices() {
                 0 => None,
                 voices => Some((slot.loudness() / voices as f32, slot)),
             });
             let Some((_, quietest)) = sounding.min_by(|a, b| a.0.total_cmp(&b.0)) else { return };
-            self.voices_stolen += quietest.take_stolen();
+            self.counts.voices_stolen += quietest.take_stolen();
             quietest.notes.instrument.shed();
-            self.voices_shed += quietest.take_stolen();
+            self.counts.voices_shed += quietest.take_stolen();
         }
     }
 
@@ -222,19 +214,18 @@ impl Engine {
 
     /// Whether the output is all zeros from here until the next note.
     pub fn is_silent(&self) -> bool {
-        self.master.has_faded() || self.master.is_idle() && self.programs.iter().all(Program::is_silent)
+        self.master.has_faded()
+            || self.master.is_idle() && self.dispatcher.programs.iter().all(Program::is_silent)
     }
 
     pub fn meters(&self) -> Meters {
+        let slots = self.dispatcher.programs.iter().flat_map(Program::slots);
         Meters {
-            voices_active: self.voices_active(),
-            voices_peak: self.voices_peak,
-            voices_stolen: self.voices_stolen,
-            voices_shed: self.voices_shed,
-            voices_failed: self.voices_failed,
+            voices_active: slots.map(|slot| slot.notes.instrument.active_voices()).sum(),
             limiter_gain: self.master.limiter_gain(),
-            last_move: self.midi.last_move,
-            move_count: self.midi.move_count,
+            last_move: self.dispatcher.last_move,
+            move_count: self.dispatcher.move_count,
+            ..self.counts
         }
     }
 
@@ -243,38 +234,37 @@ impl Engine {
         std::mem::take(&mut self.peak)
     }
 
-    fn voices_active(&self) -> usize {
-        self.programs.iter().flat_map(Program::slots).map(|slot| slot.notes.instrument.active_voices()).sum()
-    }
-
     fn after_swap(&mut self) {
         // The program may have another tuning.
-        self.midi.state.tuning.edit();
-        self.midi.apply_mappings(&mut self.programs, true);
+        self.dispatcher.state.tuning.invalidate();
+        self.dispatcher.apply_mappings(true);
     }
 
     fn compute_block(&mut self) {
-        self.midi.begin_block(&mut self.programs, self.master.smoothing_ms());
+        self.dispatcher.begin_block(self.master.smoothing_ms());
         let (mut mix, block_ms) = ([SILENCE; 2], self.master.block_ms());
-        let (mut sounding, mut voices, mut stolen, mut failed) = (false, 0, 0, 0);
-        self.programs.for_each_part(&self.midi.state, |part, _, context| {
+        let (mut sounding, mut voices) = (false, 0);
+        self.dispatcher.programs.for_each_part(&self.dispatcher.state, |part, _, context| {
             if part.render(&mut mix, block_ms, context)
                 && let Some(slot) = &mut part.slot
             {
                 sounding = true;
                 voices += slot.notes.instrument.active_voices();
-                stolen += slot.take_stolen();
-                failed += slot.take_failed();
+                self.counts.voices_stolen += slot.take_stolen();
+                self.counts.voices_failed += slot.take_failed();
             }
         });
-        self.voices_peak = self.voices_peak.max(voices);
-        self.voices_stolen += stolen;
-        self.voices_failed += failed;
-        self.programs.retire_silent();
+        self.counts.voices_peak = self.counts.voices_peak.max(voices);
+        self.dispatcher.programs.retire_silent();
 
-        self.master.process(&mut mix, sounding, &self.programs.current.globals, self.midi.master_volume);
+        self.master.process(
+            &mut mix,
+            sounding,
+            &self.dispatcher.programs.current.globals,
+            self.dispatcher.master_volume,
+        );
         self.peak = [0, 1].map(|side| self.peak[side].max(peak(&mix[side])));
         self.output = mix;
-        self.midi.state.block_start += BLOCK_FRAMES as u64;
+        self.dispatcher.state.block_start += BLOCK_FRAMES as u64;
     }
 }

@@ -1,6 +1,7 @@
 //! The engine's input, as small `Copy` types that a ring buffer can carry.
 
 use crate::params::hash_name;
+use smart_default::SmartDefault;
 
 /// How many devices can play at once.
 pub const MAX_SOURCES: usize = 64;
@@ -22,8 +23,9 @@ impl SensorId {
 }
 
 /// The first 96 bytes of a device's name, which can be copied to the audio thread.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, SmartDefault)]
 pub struct DeviceName {
+    #[default([0; 96])]
     bytes: [u8; 96],
     len: u8,
 }
@@ -42,12 +44,6 @@ impl DeviceName {
         let pattern = &pattern[..pattern.len().min(self.bytes.len())];
         let name = &self.bytes[..usize::from(self.len)];
         pattern.is_empty() || name.windows(pattern.len()).any(|part| part.eq_ignore_ascii_case(pattern))
-    }
-}
-
-impl Default for DeviceName {
-    fn default() -> Self {
-        Self::new("")
     }
 }
 

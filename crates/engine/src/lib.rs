@@ -5,6 +5,7 @@
 //! those, and hands back whatever has to be dropped.
 
 mod active_programs;
+mod active_sensing;
 mod channel;
 mod context;
 mod curve;
@@ -21,7 +22,8 @@ mod master_tuning;
 mod meters;
 mod midi_bytes;
 mod midi_dispatch;
-mod notes;
+mod note;
+mod note_tracker;
 mod params;
 mod parser;
 mod part;
@@ -36,8 +38,7 @@ pub use engine::{Engine, LOOKAHEAD_FRAMES, Options};
 pub use event::{DeviceName, Event, MAX_SOURCES, Message, ProgramChange, SensorId, Source};
 pub use mapping::Controls;
 pub use meters::{ControlMove, Meters};
-pub use midi_bytes::MidiBytes;
-pub use params::{GLOBAL_PARAMS, PART_PARAMS, ParamKey, ParamReading, defaults, split_name};
+pub use params::{GLOBAL_PARAMS, PART_PARAMS, ParamKey, ParamReading, split_name};
 pub use parser::Parser;
 pub use program::{MAX_PARTS, Program, ProgramBank};
 pub use spec::{Control, ControlsSpec, DeviceSpec, Mapping, PartSpec, ProgramSpec, Route, Target, Tuning};

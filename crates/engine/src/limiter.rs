@@ -3,6 +3,7 @@
 use crate::gain::peak;
 use pipa_dsp::units::ease;
 use pipa_dsp::{BLOCK_FRAMES, Block, RAMP, SILENCE, StereoBlock};
+use smart_default::SmartDefault;
 use std::f32::consts::TAU;
 
 /// -1 dBFS, less enough for rounding to 16 bits.
@@ -33,12 +34,16 @@ const EASED: Block = {
     eased
 };
 
+#[derive(SmartDefault)]
 pub(crate) struct Limiter {
     delayed: StereoBlock,
     /// The most gain that `delayed` can take.
+    #[default(1.0)]
     allowed: f32,
+    #[default(1.0)]
     gain: f32,
     hold_ms: f32,
+    #[default(1.0)]
     steady_gain: f32,
     /// Each side's DC offset: the low-passed difference between its output and what the steady gain would give.
     offsets: [f32; 2],
@@ -49,19 +54,6 @@ pub(crate) struct Limiter {
 }
 
 impl Limiter {
-    pub fn new() -> Self {
-        Self {
-            delayed: [SILENCE; 2],
-            allowed: 1.0,
-            gain: 1.0,
-            hold_ms: 0.0,
-            steady_gain: 1.0,
-            offsets: [0.0; 2],
-            corrections: [SILENCE; 2],
-            applied: [SILENCE; 2],
-        }
-    }
-
     pub fn gain(&self) -> f32 {
         self.gain
     }

@@ -12,16 +12,17 @@ use crate::values::ParamValues;
 pub struct Controls {
     pub(crate) mappings: Mappings,
     devices: Vec<DeviceSpec>,
+    unlisted_device: DeviceSpec,
 }
 
 impl Controls {
     pub fn new(spec: ControlsSpec) -> Box<Self> {
-        Box::new(Self { mappings: Mappings::new(spec.mappings), devices: spec.devices })
+        let mappings = Mappings::new(spec.mappings);
+        Box::new(Self { mappings, devices: spec.devices, unlisted_device: DeviceSpec::default() })
     }
 
     pub(crate) fn device(&self, name: &DeviceName) -> &DeviceSpec {
-        static DEFAULT: DeviceSpec = DeviceSpec::DEFAULT;
-        self.devices.iter().find(|spec| name.matches(spec.device.as_deref())).unwrap_or(&DEFAULT)
+        self.devices.iter().find(|spec| name.matches(spec.device.as_deref())).unwrap_or(&self.unlisted_device)
     }
 }
 

@@ -45,7 +45,7 @@ impl MasterBus {
             clearing_reverb: false,
             dry: SmoothedGain::default(),
             wet: SmoothedGain::default(),
-            limiter: Limiter::new(),
+            limiter: Limiter::default(),
             idle_blocks: u8::MAX,
             fade: None,
         }
@@ -108,7 +108,7 @@ impl MasterBus {
         }
         match self.idle_blocks {
             0 | 1 => self.limiter.process(block, self.block_ms),
-            2 => self.limiter = Limiter::new(),
+            2 => self.limiter = Limiter::default(),
             _ => {}
         }
         if let Some((left, step)) = &mut self.fade {

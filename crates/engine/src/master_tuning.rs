@@ -1,47 +1,64 @@
 //! The tuning that all devices share: A4, and what system-exclusive messages have set.
 
+use crate::channel::fine_semitones;
+use crate::device::channels_in;
+use crate::event::Message;
 use crate::spec::Tuning;
 use pipa_dsp::units::hz_to_pitch;
+use smart_default::SmartDefault;
 
+#[derive(SmartDefault)]
 pub(crate) struct MasterTuning {
     /// Rises with every change, so that a part can tell when to retune.
+    #[default(1)]
     revision: u64,
+    #[default(440.0)]
     a4_hz: f32,
     a4_semitones: f32,
     sysex: SysexTuning,
 }
 
 /// What system-exclusive messages have set.
-pub(crate) struct SysexTuning {
-    pub fine_semitones: f32,
-    pub coarse_semitones: f32,
+#[derive(SmartDefault)]
+struct SysexTuning {
+    fine_semitones: f32,
+    coarse_semitones: f32,
     /// These override the program's tuning.
-    pub keys: [Option<f32>; 128],
+    #[default([None; 128])]
+    keys: [Option<f32>; 128],
     /// For each channel and each pitch class from C.
-    pub octave_semitones: [[f32; 12]; 16],
-}
-
-impl SysexTuning {
-    pub const NONE: Self = Self {
-        fine_semitones: 0.0,
-        coarse_semitones: 0.0,
-        keys: [None; 128],
-        octave_semitones: [[0.0; 12]; 16],
-    };
+    octave_semitones: [[f32; 12]; 16],
 }
 
 impl MasterTuning {
-    pub fn new() -> Self {
-        Self { revision: 1, a4_hz: 440.0, a4_semitones: 0.0, sysex: SysexTuning::NONE }
-    }
-
     pub fn revision(&self) -> u64 {
         self.revision
     }
 
-    pub fn edit(&mut self) -> &mut SysexTuning {
+    /// Makes every part read its tuning again.
+    pub fn invalidate(&mut self) {
         self.revision += 1;
-        &mut self.sysex
+    }
+
+    /// Acts on a tuning message or a reset.
+    pub fn handle_message(&mut self, message: Message) {
+        let sysex = &mut self.sysex;
+        match message {
+            Message::Reset => *sysex = SysexTuning::default(),
+            Message::MasterFineTuning(value) => sysex.fine_semitones = fine_semitones(value),
+            Message::MasterCoarseTuning(value) => sysex.coarse_semitones = f32::from(value & 0x7F) - 64.0,
+            Message::KeyTuning { key, semitone, fraction } => {
+                let pitch = f32::from(semitone & 0x7F) + f32::from(fraction & 0x3FFF) / 16384.0;
+                sysex.keys[usize::from(key & 0x7F)] = Some(pitch);
+            }
+            Message::OctaveTuning { channels, pitch_class: class @ 0..12, cents } if cents.abs() <= 100.0 => {
+                for channel in channels_in(channels) {
+                    sysex.octave_semitones[usize::from(channel)][usize::from(class)] = cents / 100.0;
+                }
+            }
+            _ => return,
+        }
+        self.invalidate();
     }
 
     pub fn set_a4(&mut self, a4_hz: f32) {

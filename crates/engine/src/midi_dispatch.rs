@@ -1,33 +1,25 @@
 //! Turns each message into changes of the devices' state and calls to the programs that sound.
 
 use crate::active_programs::ActivePrograms;
-use crate::channel::{bipolar, cc, fine_semitones};
-use crate::context::MidiState;
+use crate::active_sensing::ActiveSensing;
+use crate::channel::{bipolar, cc};
+use crate::context::{MidiState, RenderContext};
 use crate::curve::clamp_unit;
 use crate::device::{Device, MAX_FINGERS, channels_in};
 use crate::event::{DeviceName, Event, MAX_SOURCES, Message, ProgramChange, Source};
 use crate::key::{ChannelSet, Key};
 use crate::mapping::{Controls, Outcome};
-use crate::master_tuning::{MasterTuning, SysexTuning};
+use crate::master_tuning::MasterTuning;
 use crate::meters::ControlMove;
-use crate::notes::{DEFAULT_RELEASE_VELOCITY, NoteOn};
+use crate::note::{DEFAULT_RELEASE_VELOCITY, NoteOn};
+use crate::note_tracker::NoteTracker;
 use crate::params::Global;
+use crate::program::Program;
 use crate::spec::Control;
 use crate::values::ParamValues;
 
-/// Active sensing allows 300 ms between bytes. The rest is for a late thread.
-const SENSING_TIMEOUT_S: f32 = 0.33;
-
 fn normalize_7_bit(value: u8) -> f32 {
     f32::from(value & 0x7F) / 127.0
-}
-
-#[derive(Clone, Copy)]
-struct ControlChange {
-    source: Source,
-    channel: u8,
-    controller: u8,
-    value: u8,
 }
 
 /// What a message asks for that the dispatcher cannot do itself.
@@ -40,30 +32,31 @@ pub(crate) struct Effects {
 
 pub(crate) struct MidiDispatcher {
     pub state: MidiState,
+    pub programs: ActivePrograms,
     pub controls: Box<Controls>,
     /// MIDI's master volume, as an amplitude.
     pub master_volume: f32,
     /// For MIDI learn.
     pub last_move: Option<ControlMove>,
     pub move_count: u64,
-    /// A bit for each source that may be using active sensing.
-    sensing_sources: u64,
+    sensing: ActiveSensing,
     /// The channels whose notes need their expression updated before the next block.
     dirty: ChannelSet,
     effects: Effects,
 }
 
 impl MidiDispatcher {
-    pub fn new(rate_hz: u32, controls: Box<Controls>) -> Self {
+    pub fn new(rate_hz: u32, program: Box<Program>, controls: Box<Controls>) -> Self {
         let name = DeviceName::default();
         let devices = vec![Device::new(name, controls.device(&name).into()); MAX_SOURCES];
         Self {
-            state: MidiState { devices, tuning: MasterTuning::new(), block_start: 0, rate_hz },
+            state: MidiState { devices, tuning: MasterTuning::default(), block_start: 0, rate_hz },
+            programs: ActivePrograms::new(program),
             controls,
             master_volume: 1.0,
             last_move: None,
             move_count: 0,
-            sensing_sources: 0,
+            sensing: ActiveSensing::default(),
             dirty: ChannelSet::default(),
             effects: Effects::default(),
         }
@@ -73,101 +66,90 @@ impl MidiDispatcher {
         &mut self.state.devices[usize::from(source.0)]
     }
 
+    fn for_each_tracker(&mut self, mut visit: impl FnMut(&mut NoteTracker, &RenderContext)) {
+        self.programs.for_each_part(&self.state, |part, _, context| {
+            part.slot.iter_mut().for_each(|slot| visit(&mut slot.notes, context));
+        });
+    }
+
     /// `frame` is an offset into the next block. The source must be below [`MAX_SOURCES`].
-    pub fn handle_message(&mut self, programs: &mut ActivePrograms, event: Event, frame: usize) -> Effects {
+    pub fn handle_message(&mut self, event: Event, frame: usize) -> Effects {
         let Event { source, message } = event;
         let key = |channel: u8, number: u8| Key { source, channel: channel & 15, number: number & 0x7F };
         let moved =
             |channel: u8, control, position| ControlMove { source, channel: channel & 15, control, position };
-        if message == Message::ActiveSensing || self.device(source).last_sensed_frame.is_some() {
-            self.device(source).last_sensed_frame = Some(self.state.block_start);
-            self.sensing_sources |= 1 << source.0;
-        }
+        self.sensing.receive(source, message == Message::ActiveSensing, self.state.block_start);
         match message {
             Message::NoteOn { channel, key: number, velocity } if velocity & 0x7F == 0 => {
-                self.note_off(programs, key(channel, number), DEFAULT_RELEASE_VELOCITY, frame);
+                self.note_off(key(channel, number), DEFAULT_RELEASE_VELOCITY, frame);
             }
             Message::NoteOn { channel, key: number, velocity } => {
-                self.midi_note_on(programs, key(channel, number), velocity & 0x7F, frame);
+                self.midi_note_on(key(channel, number), velocity & 0x7F, frame);
             }
             Message::NoteOff { channel, key: number, velocity } => {
-                self.note_off(programs, key(channel, number), normalize_7_bit(velocity), frame);
+                self.note_off(key(channel, number), normalize_7_bit(velocity), frame);
             }
             Message::KeyPressure { channel, key: number, value } => {
                 let pressure = normalize_7_bit(value);
-                let consumed = self.map_continuous(programs, moved(channel, Control::Pressure, pressure));
-                self.aftertouch(programs, key(channel, number), if consumed { 0.0 } else { pressure }, 0.0);
+                let consumed = self.map_continuous(moved(channel, Control::Pressure, pressure));
+                self.aftertouch(key(channel, number), if consumed { 0.0 } else { pressure }, 0.0);
             }
             Message::ChannelPressure { channel, value } => {
                 let pressure = normalize_7_bit(value);
-                let consumed = self.map_continuous(programs, moved(channel, Control::Pressure, pressure));
+                let consumed = self.map_continuous(moved(channel, Control::Pressure, pressure));
                 self.device(source).channel_mut(channel).pressure = if consumed { 0.0 } else { pressure };
             }
             Message::Bend { channel, value } => {
                 let bend = bipolar(value);
-                let consumed = self.map_continuous(programs, moved(channel, Control::Bend, 0.5 + 0.5 * bend));
+                let consumed = self.map_continuous(moved(channel, Control::Bend, 0.5 + 0.5 * bend));
                 self.device(source).channel_mut(channel).bend = if consumed { 0.0 } else { bend };
             }
             Message::Control { channel, controller, value } => {
-                let (channel, controller, value) = (channel & 15, controller & 0x7F, value & 0x7F);
-                self.control_change(programs, ControlChange { source, channel, controller, value });
+                self.control_change(source, channel & 15, controller & 0x7F, value & 0x7F);
             }
             Message::Program { channel, program } => {
                 let bank = self.device(source).channel(channel).bank();
                 self.effects.program_change = Some(ProgramChange::Number { bank, program: program & 0x7F });
             }
             Message::Sensor { id, value } => {
-                self.map_continuous(programs, moved(0, Control::Sensor(id), clamp_unit(value)));
+                self.map_continuous(moved(0, Control::Sensor(id), clamp_unit(value)));
             }
             Message::TouchOn { finger, .. }
             | Message::TouchMove { finger, .. }
             | Message::TouchLift { finger }
             | Message::TouchOff { finger } => {
-                self.touch(programs, event, usize::from(finger) % MAX_FINGERS, frame);
+                self.touch(event, usize::from(finger) % MAX_FINGERS, frame);
             }
             Message::Reset => {
                 let name = self.device(source).name;
-                self.reset_device(programs, source, name);
-                *self.state.tuning.edit() = SysexTuning::NONE;
+                self.reset_device(source, name);
+                self.state.tuning.handle_message(message);
                 self.master_volume = 1.0;
             }
-            Message::Gone => self.reset_device(programs, source, DeviceName::default()),
+            Message::Gone => self.reset_device(source, DeviceName::default()),
             Message::ActiveSensing => {}
             Message::MasterVolume(value) => {
                 self.master_volume = (f32::from(value & 0x3FFF) / 16383.0).powi(2)
             }
-            Message::MasterFineTuning(value) => {
-                self.state.tuning.edit().fine_semitones = fine_semitones(value)
-            }
-            Message::MasterCoarseTuning(value) => {
-                self.state.tuning.edit().coarse_semitones = f32::from(value & 0x7F) - 64.0;
-            }
-            Message::KeyTuning { key, semitone, fraction } => {
-                let pitch = f32::from(semitone & 0x7F) + f32::from(fraction & 0x3FFF) / 16384.0;
-                self.state.tuning.edit().keys[usize::from(key & 0x7F)] = Some(pitch);
-            }
-            Message::OctaveTuning { channels, pitch_class: class @ 0..12, cents } if cents.abs() <= 100.0 => {
-                let octaves = &mut self.state.tuning.edit().octave_semitones;
-                for channel in channels_in(channels) {
-                    octaves[usize::from(channel)][usize::from(class)] = cents / 100.0;
-                }
-            }
-            Message::OctaveTuning { .. } => {}
+            Message::MasterFineTuning(_)
+            | Message::MasterCoarseTuning(_)
+            | Message::KeyTuning { .. }
+            | Message::OctaveTuning { .. } => self.state.tuning.handle_message(message),
         }
         std::mem::take(&mut self.effects)
     }
 
     /// Passes a move through the mappings. True if one consumes it, so that it loses its usual meaning.
-    fn map(&mut self, programs: &mut ActivePrograms, moved: ControlMove, before: Option<f32>) -> bool {
+    fn map(&mut self, moved: ControlMove, before: Option<f32>) -> bool {
         let device = &self.state.devices[usize::from(moved.source.0)];
         let mut outcome = Outcome::default();
-        programs.current.mappings.receive(moved, before, device, &mut outcome);
+        self.programs.current.mappings.receive(moved, before, device, &mut outcome);
         self.controls.mappings.receive(moved, before, device, &mut outcome);
-        self.apply_mappings(programs, false);
+        self.apply_mappings(false);
         if outcome.panic {
             // The pedal that triggered this is still down, and must not trigger it again.
             let received = self.device(moved.source).channel(moved.channel).received;
-            self.panic(programs);
+            self.panic();
             self.device(moved.source).channel_mut(moved.channel).received = received;
             self.effects.clear_reverb = true;
         }
@@ -180,10 +162,10 @@ impl MidiDispatcher {
 
     /// Applies the controls that have just moved, or with `all` every one that has ever moved. The player's
     /// own mappings also reach the programs that ring out.
-    pub fn apply_mappings(&mut self, programs: &mut ActivePrograms, all: bool) {
-        programs.current.apply_mappings(all);
+    pub fn apply_mappings(&mut self, all: bool) {
+        self.programs.current.apply_mappings(all);
         self.controls.mappings.apply(all, |apply| {
-            programs.iter_mut().for_each(|program| program.for_each_values(apply));
+            self.programs.iter_mut().for_each(|program| program.for_each_values(apply));
         });
     }
 
@@ -196,10 +178,10 @@ impl MidiDispatcher {
     }
 
     /// [`map`](Self::map) for a bend, a pressure or a sensor's value.
-    fn map_continuous(&mut self, programs: &mut ActivePrograms, moved: ControlMove) -> bool {
+    fn map_continuous(&mut self, moved: ControlMove) -> bool {
         self.record_for_learn(moved);
         self.mark_dirty(moved.source, moved.channel);
-        self.map(programs, moved, None)
+        self.map(moved, None)
     }
 
     fn affected_channels(&mut self, source: Source, channel: u8) -> ChannelSet {
@@ -212,19 +194,19 @@ impl MidiDispatcher {
     }
 
     /// What only a MIDI key has: a mapping may consume it, CC 88 refines it, and portamento starts from it.
-    fn midi_note_on(&mut self, programs: &mut ActivePrograms, key: Key, velocity: u8, frame: usize) {
+    fn midi_note_on(&mut self, key: Key, velocity: u8, frame: usize) {
         let Key { source, channel, number } = key;
         let moved = ControlMove { source, channel, control: Control::Key(number), position: 1.0 };
-        if self.map(programs, moved, Some(0.0)) {
+        if self.map(moved, Some(0.0)) {
             return;
         }
         let state = self.device(source).channel_mut(channel);
         let fraction = f32::from(state.controllers.get(cc::VELOCITY_LSB)) / 128.0;
         state.reset(cc::VELOCITY_LSB);
         state.held_keys |= 1 << number;
-        self.note_on(programs, key, f32::from(number), (f32::from(velocity) + fraction) / 127.0, frame);
+        self.note_on(key, f32::from(number), (f32::from(velocity) + fraction) / 127.0, frame);
 
-        let is_keyswitch = programs.current.parts.iter().any(|part| part.keyswitch(number).is_some());
+        let is_keyswitch = self.programs.current.parts.iter().any(|part| part.keyswitch(number).is_some());
         let device = self.device(source);
         device.channel_mut(channel).portamento_from = None;
         if !is_keyswitch {
@@ -233,61 +215,51 @@ impl MidiDispatcher {
     }
 
     /// `position` is a key's number, with a fraction for a finger that lands between two.
-    fn note_on(
-        &mut self,
-        programs: &mut ActivePrograms,
-        key: Key,
-        position: f32,
-        velocity: f32,
-        frame: usize,
-    ) {
+    fn note_on(&mut self, key: Key, position: f32, velocity: f32, frame: usize) {
         let Key { source, channel, .. } = key;
         let name = &self.state.devices[usize::from(source.0)].name;
         let velocity = self.controls.device(name).velocity_curve.at(velocity);
         for (control, position) in [(Control::Velocity, velocity), (Control::Pitch, position / 127.0)] {
-            self.map(programs, ControlMove { source, channel, control, position }, Some(0.0));
+            self.map(ControlMove { source, channel, control, position }, Some(0.0));
         }
-        self.advance_globals(programs, 0.0);
+        self.advance_globals(0.0);
         let note_on = NoteOn::new(key, position, velocity, frame);
-        programs.for_each_part(&self.state, |part, is_current, context| match &mut part.slot {
+        self.programs.for_each_part(&self.state, |part, is_current, context| match &mut part.slot {
             _ if is_current => part.note_on(note_on, context),
             Some(slot) => slot.notes.note_off(key, DEFAULT_RELEASE_VELOCITY, frame, context),
             None => {}
         });
     }
 
-    fn note_off(&mut self, programs: &mut ActivePrograms, key: Key, velocity: f32, frame: usize) {
+    fn note_off(&mut self, key: Key, velocity: f32, frame: usize) {
         let Key { source, channel, number } = key;
         let moved = ControlMove { source, channel, control: Control::Key(number), position: 0.0 };
-        self.map(programs, moved, Some(1.0));
+        self.map(moved, Some(1.0));
         let state = self.device(source).channel_mut(channel);
         state.reset(cc::VELOCITY_LSB);
         state.held_keys &= !(1 << number);
-        programs
-            .for_each_tracker(&self.state, |notes, context| notes.note_off(key, velocity, frame, context));
+        self.for_each_tracker(|notes, context| notes.note_off(key, velocity, frame, context));
     }
 
-    fn aftertouch(&mut self, programs: &mut ActivePrograms, key: Key, pressure: f32, slide_semitones: f32) {
-        programs.for_each_tracker(&self.state, |notes, _| notes.aftertouch(key, pressure, slide_semitones));
+    fn aftertouch(&mut self, key: Key, pressure: f32, slide_semitones: f32) {
+        self.for_each_tracker(|notes, _| notes.aftertouch(key, pressure, slide_semitones));
         self.mark_dirty(key.source, key.channel);
     }
 
-    fn touch(&mut self, programs: &mut ActivePrograms, event: Event, finger: usize, frame: usize) {
+    fn touch(&mut self, event: Event, finger: usize, frame: usize) {
         let key = Key { source: event.source, channel: 0, number: 128 + finger as u8 };
         let last_position = &mut self.device(key.source).finger_positions[finger];
         match event.message {
             Message::TouchOn { key: position @ 0.0..=127.0, velocity, .. } => {
                 *last_position = position;
-                self.note_on(programs, key, position, clamp_unit(velocity), frame);
+                self.note_on(key, position, clamp_unit(velocity), frame);
             }
             Message::TouchMove { key: position @ 0.0..=127.0, pressure, .. } => {
                 let slide_semitones = position - std::mem::replace(last_position, position);
-                self.aftertouch(programs, key, clamp_unit(pressure), slide_semitones);
+                self.aftertouch(key, clamp_unit(pressure), slide_semitones);
             }
-            Message::TouchLift { .. } => {
-                programs.for_each_tracker(&self.state, |notes, _| notes.let_ring(key))
-            }
-            Message::TouchOff { .. } => programs.for_each_tracker(&self.state, |notes, context| {
+            Message::TouchLift { .. } => self.for_each_tracker(|notes, _| notes.let_ring(key)),
+            Message::TouchOff { .. } => self.for_each_tracker(|notes, context| {
                 notes.note_off(key, DEFAULT_RELEASE_VELOCITY, frame, context);
             }),
             _ => {}
@@ -295,8 +267,7 @@ impl MidiDispatcher {
     }
 
     /// [`map`](Self::map) for a controller, which may be half of a 14-bit pair.
-    fn map_controller(&mut self, programs: &mut ActivePrograms, change: ControlChange) -> bool {
-        let ControlChange { source, channel, controller, value } = change;
+    fn map_controller(&mut self, source: Source, channel: u8, controller: u8, value: u8) -> bool {
         let (now, window_frames) = (self.state.block_start, u64::from(self.state.rate_hz) / 50);
         let state = self.device(source).channel_mut(channel);
         let msb = state.paired_msb(controller, now, window_frames);
@@ -305,42 +276,37 @@ impl MidiDispatcher {
         state.received.set(controller, value);
         let position = state.received.position(whole);
         let moved = ControlMove { source, channel, control: Control::Cc(whole), position };
-        let is_protocol = matches!(
-            whole,
-            cc::BANK | cc::LSB_OFFSET | cc::DATA | cc::DATA_LSB | cc::VELOCITY_LSB | cc::INCREMENT..=cc::RPN | 120..
-        );
-        if !is_protocol {
+        if !cc::is_protocol(whole) {
             self.record_for_learn(moved);
         }
         // An LSB must not count as another press of a footswitch.
         let before = if msb.is_some() { before.min(0.99) } else { before };
-        let consumed = self.map(programs, moved, Some(before));
+        let consumed = self.map(moved, Some(before));
         let lsb = ControlMove { control: Control::Cc(controller), position: normalize_7_bit(value), ..moved };
-        consumed | (msb.is_some() && self.map(programs, lsb, None))
+        consumed | (msb.is_some() && self.map(lsb, None))
     }
 
-    fn control_change(&mut self, programs: &mut ActivePrograms, change: ControlChange) {
-        let ControlChange { source, channel, controller, value } = change;
+    fn control_change(&mut self, source: Source, channel: u8, controller: u8, value: u8) {
         let zones = self.device(source).zones();
-        if self.map_controller(programs, change) {
+        if self.map_controller(source, channel, controller, value) {
             // The pedal may have been down before the mapping was made.
             self.device(source).reset_controller(channel, controller);
         } else {
             self.device(source).control_change(channel, controller, value);
-            self.channel_mode(programs, source, channel, controller);
+            self.channel_mode(source, channel, controller);
         }
         let affected = self.affected_channels(source, channel);
         let device = self.device(source);
         match controller {
             cc::SUSTAIN | cc::SOSTENUTO | cc::RESET => {
-                programs
-                    .for_each_tracker(&self.state, |notes, context| notes.update_pedals(affected, context));
+                self.for_each_tracker(|notes, context| notes.update_pedals(affected, context));
             }
             cc::PAN => {
                 let pan = device.channel(channel).controllers.centred(cc::PAN);
-                programs.for_each_part(&self.state, |part, _, _| part.set_midi_pan(source, channel, pan));
+                self.programs
+                    .for_each_part(&self.state, |part, _, _| part.set_midi_pan(source, channel, pan));
             }
-            cc::DATA if device.zones() != zones => self.release(programs, 1 << source.0),
+            cc::DATA if device.zones() != zones => self.release(1 << source.0),
             // A bend range on one member channel is for all of them.
             cc::DATA | cc::DATA_LSB | cc::INCREMENT | cc::DECREMENT => {
                 self.dirty.extend(ChannelSet::of(source, u16::MAX))
@@ -350,15 +316,15 @@ impl MidiDispatcher {
         self.dirty.extend(affected);
     }
 
-    fn channel_mode(&mut self, programs: &mut ActivePrograms, source: Source, channel: u8, controller: u8) {
-        let (affected, state) = (self.affected_channels(source, channel), &self.state);
+    fn channel_mode(&mut self, source: Source, channel: u8, controller: u8) {
+        let affected = self.affected_channels(source, channel);
         match controller {
             cc::RESET => {
-                return programs.for_each_tracker(state, |notes, _| notes.clear_aftertouch(affected));
+                return self.for_each_tracker(|notes, _| notes.clear_aftertouch(affected));
             }
-            cc::ALL_SOUND_OFF => programs.for_each_tracker(state, |notes, _| notes.silence(affected)),
+            cc::ALL_SOUND_OFF => self.for_each_tracker(|notes, _| notes.silence(affected)),
             cc::ALL_NOTES_OFF.. => {
-                programs.for_each_tracker(state, |notes, context| notes.release_all(affected, context))
+                self.for_each_tracker(|notes, context| notes.release_all(affected, context))
             }
             _ => return,
         }
@@ -367,84 +333,66 @@ impl MidiDispatcher {
     }
 
     /// Releases the keys and pedals of the sources with these bits.
-    pub fn release(&mut self, programs: &mut ActivePrograms, sources: u64) {
+    pub fn release(&mut self, sources: u64) {
         for source in (0..MAX_SOURCES).filter(|source| sources >> source & 1 == 1) {
             self.state.devices[source].release_keys_and_pedals();
         }
         let channels = ChannelSet { sources, channels: u16::MAX };
-        programs.for_each_tracker(&self.state, |notes, context| {
+        self.for_each_tracker(|notes, context| {
             notes.release_all(channels, context);
             notes.update_pedals(channels, context);
         });
-        programs.current.mappings.release(sources);
+        self.programs.current.mappings.release(sources);
         self.controls.mappings.release(sources);
-        self.apply_mappings(programs, false);
+        self.apply_mappings(false);
     }
 
     /// MIDI panic: fades every note, and resets every key, pedal and controller.
-    pub fn panic(&mut self, programs: &mut ActivePrograms) {
-        programs.for_each_tracker(&self.state, |notes, _| notes.silence(ChannelSet::ALL));
-        self.release(programs, u64::MAX);
+    pub fn panic(&mut self) {
+        self.for_each_tracker(|notes, _| notes.silence(ChannelSet::ALL));
+        self.release(u64::MAX);
         for device in &mut self.state.devices {
             (0..16).for_each(|channel| device.channel_mut(channel).reset_controllers());
         }
     }
 
     /// Ends a source's notes, and forgets all that it has sent.
-    pub fn reset_device(&mut self, programs: &mut ActivePrograms, source: Source, name: DeviceName) {
-        self.release(programs, 1 << source.0);
+    pub fn reset_device(&mut self, source: Source, name: DeviceName) {
+        self.release(1 << source.0);
         let channels = ChannelSet::of(source, u16::MAX);
-        programs.for_each_tracker(&self.state, |notes, context| notes.detach(channels, context));
+        self.for_each_tracker(|notes, context| notes.detach(channels, context));
+        self.sensing.forget(source);
         *self.device(source) = Device::new(name, self.controls.device(&name).into());
     }
 
     /// Returns the old controls.
-    pub fn replace_controls(
-        &mut self,
-        programs: &mut ActivePrograms,
-        mut new: Box<Controls>,
-    ) -> Box<Controls> {
+    pub fn replace_controls(&mut self, mut new: Box<Controls>) -> Box<Controls> {
         new.mappings.inherit(&self.controls.mappings);
         for device in &mut self.state.devices {
             device.configure(new.device(&device.name).into());
         }
         self.dirty = ChannelSet::ALL;
         let old = std::mem::replace(&mut self.controls, new);
-        programs.current.for_each_values(ParamValues::clear_mapped);
-        self.apply_mappings(programs, true);
+        self.programs.current.for_each_values(ParamValues::clear_mapped);
+        self.apply_mappings(true);
         old
     }
 
     /// Brings the global parameters and the notes' expression up to date, before a block is computed.
-    pub fn begin_block(&mut self, programs: &mut ActivePrograms, elapsed_ms: f32) {
-        self.poll_active_sensing(programs);
-        self.advance_globals(programs, elapsed_ms);
+    pub fn begin_block(&mut self, elapsed_ms: f32) {
+        while let Some(source) = self.sensing.take_silent(self.state.block_start, self.state.rate_hz) {
+            self.release(1 << source.0);
+        }
+        self.advance_globals(elapsed_ms);
         let dirty = std::mem::take(&mut self.dirty);
         if dirty != ChannelSet::default() {
-            programs.for_each_tracker(&self.state, |notes, context| notes.update_expression(dirty, context));
+            self.for_each_tracker(|notes, context| notes.update_expression(dirty, context));
         }
     }
 
-    fn advance_globals(&mut self, programs: &mut ActivePrograms, elapsed_ms: f32) {
-        let globals = &mut programs.current.globals;
+    fn advance_globals(&mut self, elapsed_ms: f32) {
+        let globals = &mut self.programs.current.globals;
         globals.advance(elapsed_ms, |_, _| {});
         self.state.tuning.set_a4(globals.current(Global::A4Hz));
-    }
-
-    /// Releases each device that used active sensing and has fallen silent.
-    fn poll_active_sensing(&mut self, programs: &mut ActivePrograms) {
-        let mut unchecked = self.sensing_sources;
-        while unchecked != 0 {
-            let source = Source(unchecked.trailing_zeros() as u8);
-            unchecked &= unchecked - 1;
-            let (now, timeout) =
-                (self.state.block_start, (SENSING_TIMEOUT_S * self.state.rate_hz as f32) as u64);
-            if self.device(source).last_sensed_frame.take_if(|frame| now - *frame > timeout).is_some() {
-                self.release(programs, 1 << source.0);
-            }
-            if self.device(source).last_sensed_frame.is_none() {
-                self.sensing_sources &= !(1 << source.0);
-            }
-        }
     }
 }

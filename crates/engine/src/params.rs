@@ -1,6 +1,6 @@
 //! The engine's own parameters, and how any parameter is named.
 
-use pipa_instruments::param::{Choice, Param, Range, linear, ratio, whole};
+use pipa_instruments::param::{Choice, Range, linear, ratio, whole};
 use pipa_instruments::{KEYSWITCHES, choice, params};
 
 params! {
@@ -32,11 +32,6 @@ choice! { pub enum Mode { Poly = "poly", Mono = "mono", Glide = "glide" } }
 
 /// A level in decibels that is no sound at all.
 pub(crate) const OFF_DB: f32 = -60.0;
-
-/// The default of each parameter.
-pub fn defaults(params: &[Param]) -> Vec<f32> {
-    params.iter().map(|param| param.default).collect()
-}
 
 /// Splits `lead/pluck.position` into the part and the parameter. A plain name has no part, and reaches every
 /// part that has the parameter.

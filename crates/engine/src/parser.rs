@@ -2,6 +2,7 @@
 
 use crate::event::Message;
 use crate::sysex;
+use smart_default::SmartDefault;
 
 /// The longest system-exclusive message that is read. The longest with a meaning here has 515 bytes.
 const MAX_SYSEX_BYTES: usize = 520;
@@ -11,19 +12,15 @@ const NO_STATUS: u8 = 0;
 
 /// Reads one device's bytes, however they are cut into pieces. Never allocates, and no input is an error:
 /// what has no meaning here is skipped.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, SmartDefault)]
 pub struct Parser {
+    #[default(NO_STATUS)]
     status: u8,
+    #[default([0; MAX_SYSEX_BYTES])]
     data: [u8; MAX_SYSEX_BYTES],
     /// Goes on counting past the end of `data`.
     len: usize,
     sensing: bool,
-}
-
-impl Default for Parser {
-    fn default() -> Self {
-        Self { status: NO_STATUS, data: [0; MAX_SYSEX_BYTES], len: 0, sensing: false }
-    }
 }
 
 impl Parser {

@@ -2,26 +2,19 @@
 
 use crate::curve::Curve;
 use crate::event::SensorId;
-use crate::params::{GLOBAL_PARAMS, PART_PARAMS, defaults};
 use pipa_instruments::Instrument;
 use pipa_instruments::param::Param;
+use smart_default::SmartDefault;
 use std::ops::RangeInclusive;
 
 /// Everything that a preset makes.
 pub struct ProgramSpec {
     /// Up to [`MAX_PARTS`](crate::MAX_PARTS).
     pub parts: Vec<PartSpec>,
-    /// A value for each of [`GLOBAL_PARAMS`].
+    /// A value for each of [`GLOBAL_PARAMS`](crate::GLOBAL_PARAMS).
     pub values: Vec<f32>,
     pub mappings: Vec<Mapping>,
     pub tuning: Tuning,
-}
-
-impl ProgramSpec {
-    /// With default values, no mappings and equal temperament.
-    pub fn new(parts: Vec<PartSpec>) -> Self {
-        Self { parts, values: defaults(GLOBAL_PARAMS), mappings: Vec::new(), tuning: Tuning::default() }
-    }
 }
 
 /// One instrument and the notes that it plays.
@@ -37,27 +30,11 @@ pub struct PartSpec {
     pub model_params: Vec<Param>,
     /// A value for each of `model_params`.
     pub model_values: Vec<f32>,
-    /// A value for each of [`PART_PARAMS`]: level, pan, transposition, keyswitches and so on.
+    /// A value for each of [`PART_PARAMS`](crate::PART_PARAMS).
     pub part_values: Vec<f32>,
     pub route: Route,
     /// Comes after the device's curve.
     pub velocity_curve: Curve,
-}
-
-impl PartSpec {
-    /// A part named `1` that plays every note, with default part values.
-    pub fn new(instrument: Box<dyn Instrument>, model_params: Vec<Param>, model_values: Vec<f32>) -> Self {
-        Self {
-            name: "1".into(),
-            instrument: Some(instrument),
-            fingerprint: None,
-            model_params,
-            model_values,
-            part_values: defaults(PART_PARAMS),
-            route: Route::default(),
-            velocity_curve: Curve::Linear,
-        }
-    }
 }
 
 /// Which notes a part plays. The default is all.
@@ -80,14 +57,8 @@ impl Default for Route {
 }
 
 /// The pitch of each key, where 69 is 440 Hz, while `tuning.a4_hz` is 440. A key with none is silent.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Tuning(pub [Option<f32>; 128]);
-
-impl Default for Tuning {
-    fn default() -> Self {
-        Self(std::array::from_fn(|key| Some(key as f32)))
-    }
-}
+#[derive(Clone, Debug, PartialEq, SmartDefault)]
+pub struct Tuning(#[default(std::array::from_fn(|key| Some(key as f32)))] pub [Option<f32>; 128]);
 
 /// Something that a player moves, read as a position from 0 to 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -159,7 +130,7 @@ pub struct ControlsSpec {
 }
 
 /// A device's settings, until its own messages change them.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, SmartDefault)]
 pub struct DeviceSpec {
     /// A part of the device's name, in either case. `None` is any.
     pub device: Option<String>,
@@ -167,25 +138,10 @@ pub struct DeviceSpec {
     pub mpe_lower: u8,
     pub mpe_upper: u8,
     /// The bend range of ordinary and manager channels.
+    #[default(2.0)]
     pub bend_semitones: f32,
     /// The bend range of member channels.
+    #[default(48.0)]
     pub mpe_bend_semitones: f32,
     pub velocity_curve: Curve,
-}
-
-impl DeviceSpec {
-    pub(crate) const DEFAULT: Self = Self {
-        device: None,
-        mpe_lower: 0,
-        mpe_upper: 0,
-        bend_semitones: 2.0,
-        mpe_bend_semitones: 48.0,
-        velocity_curve: Curve::Linear,
-    };
-}
-
-impl Default for DeviceSpec {
-    fn default() -> Self {
-        Self::DEFAULT
-    }
 }

@@ -4,10 +4,19 @@ use crate::probe::{self, Probe, RATE_HZ};
 use assert_no_alloc::assert_no_alloc;
 use pipa_dsp::lanes::SimdLevel;
 use pipa_engine::*;
+use pipa_instruments::param::Param;
 use std::f64::consts::TAU;
 
 pub const RATE: usize = RATE_HZ as usize;
 pub const NO_KEYS: [u8; 0] = [];
+
+pub fn defaults(params: &[Param]) -> Vec<f32> {
+    params.iter().map(|param| param.default).collect()
+}
+
+pub fn program_of(parts: Vec<PartSpec>) -> ProgramSpec {
+    ProgramSpec { parts, values: defaults(GLOBAL_PARAMS), mappings: Vec::new(), tuning: Tuning::default() }
+}
 
 pub fn part() -> (PartSpec, Probe) {
     part_with(defaults(&probe::params()))
@@ -15,11 +24,21 @@ pub fn part() -> (PartSpec, Probe) {
 
 pub fn part_with(values: Vec<f32>) -> (PartSpec, Probe) {
     let probe = Probe::new(values.clone());
-    (PartSpec::new(Box::new(probe.clone()), probe::params(), values), probe)
+    let part = PartSpec {
+        name: "1".into(),
+        instrument: Some(Box::new(probe.clone())),
+        fingerprint: None,
+        model_params: probe::params(),
+        model_values: values,
+        part_values: defaults(PART_PARAMS),
+        route: Route::default(),
+        velocity_curve: Curve::Linear,
+    };
+    (part, probe)
 }
 
 /// Gives one of `params` a value in their list of `values`.
-pub fn set_value(params: &[pipa_instruments::param::Param], values: &mut [f32], name: &str, value: f32) {
+pub fn set_value(params: &[Param], values: &mut [f32], name: &str, value: f32) {
     values[params.iter().position(|param| param.name == name).unwrap()] = value;
 }
 
@@ -40,14 +59,14 @@ pub fn setup() -> (Harness, Probe) {
 
 pub fn setup_with(change: impl FnOnce(&mut ProgramSpec), controls: ControlsSpec) -> (Harness, Probe) {
     let (part, probe) = part();
-    let mut spec = ProgramSpec::new(vec![part]);
+    let mut spec = program_of(vec![part]);
     change(&mut spec);
     (Harness::new(spec, controls, true), probe)
 }
 
 pub fn setup_with_reverb() -> (Harness, Probe) {
     let (part, probe) = part();
-    (Harness::new(ProgramSpec::new(vec![part]), ControlsSpec::default(), false), probe)
+    (Harness::new(program_of(vec![part]), ControlsSpec::default(), false), probe)
 }
 
 impl Harness {

@@ -143,14 +143,14 @@ fn the_players_knobs_outlast_a_program_and_the_programs_do_not() {
     let (mut synth, _) = setup_with(|spec| spec.mappings = own.clone(), controls);
     synth.send("B0 46 7F 47 7F");
     let values = |synth: &mut Harness| (synth.get("brightness").value, synth.get("decay_s").value);
-    synth.swap(ProgramSpec { mappings: own, ..ProgramSpec::new(vec![part().0]) });
+    synth.swap(ProgramSpec { mappings: own, ..program_of(vec![part().0]) });
     assert_eq!(values(&mut synth), (1.0, 10.0));
-    synth.swap(ProgramSpec::new(vec![part().0]));
+    synth.swap(program_of(vec![part().0]));
     assert_eq!(values(&mut synth), (1.0, 1.0));
 
     // A later `set` counts for more than where the knob was left.
     synth.set("brightness", 0.1);
-    synth.swap(ProgramSpec::new(vec![part().0]));
+    synth.swap(program_of(vec![part().0]));
     assert_eq!(synth.get("brightness").value, 0.5);
 }
 
@@ -161,7 +161,7 @@ fn a_reload_leaves_a_keyswitchs_choice_and_a_control_or_a_set_overrules_it() {
     synth.send("90 3C 64 B0 46 7F");
     let latch_another = || probe.state().values[TECHNIQUE] = 1.0;
     latch_another();
-    synth.swap(ProgramSpec::new(vec![PartSpec { fingerprint: Some(1), ..part().0 }]));
+    synth.swap(program_of(vec![PartSpec { fingerprint: Some(1), ..part().0 }]));
     synth.run(0.01);
     assert_eq!(probe.state().values[TECHNIQUE], 1.0);
     synth.send("B0 46 7F");

@@ -173,7 +173,7 @@ fn dry_is_the_same_as_no_reverb_in_the_mix() {
 fn every_simd_level_and_rate_gives_the_same_reverb() {
     let play = |rate_hz, simd_level| {
         let (mut synth, _) = setup_with_reverb();
-        let program = Program::new(ProgramSpec::new(vec![part().0]));
+        let program = Program::new(program_of(vec![part().0]));
         let options = Options { rate_hz, simd_level, dry: false };
         synth.engine = Engine::new(options, program, Controls::new(ControlsSpec::default()));
         synth.send("90 3C 7F 3C 00");

@@ -6,7 +6,7 @@ fn two_parts(change: impl FnOnce(&mut PartSpec, &mut PartSpec)) -> (Harness, Pro
     let ((mut bass, low), (mut lead, high)) = (part(), part());
     (bass.name, lead.name) = ("bass".into(), "lead".into());
     change(&mut bass, &mut lead);
-    (Harness::new(ProgramSpec::new(vec![bass, lead]), ControlsSpec::default(), true), low, high)
+    (Harness::new(program_of(vec![bass, lead]), ControlsSpec::default(), true), low, high)
 }
 
 #[test]

@@ -85,7 +85,7 @@ fn play(events: &[(u64, Event)], buffer: usize) -> (Harness, Vec<f32>) {
         let targets =
             [(20, "part.transpose"), (20, "keyswitch.base"), (10, "reverb.mix"), (67, "tuning.a4_hz")];
         let mappings = targets.map(|(cc, name)| Mapping::new(Control::Cc(cc), Target::Param(name.into())));
-        ProgramSpec { mappings: mappings[..index as usize % 5].into(), ..ProgramSpec::new(parts) }
+        ProgramSpec { mappings: mappings[..index as usize % 5].into(), ..program_of(parts) }
     };
     let flex = Mapping::new(Control::Sensor(SensorId::named("flex")), Target::Param("master.gain_db".into()));
     let mut synth =

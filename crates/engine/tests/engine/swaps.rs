@@ -4,7 +4,7 @@ use pipa_engine::*;
 
 fn program(fingerprint: u64) -> (ProgramSpec, Probe) {
     let (part, probe) = part();
-    (ProgramSpec::new(vec![PartSpec { fingerprint: Some(fingerprint), ..part }]), probe)
+    (program_of(vec![PartSpec { fingerprint: Some(fingerprint), ..part }]), probe)
 }
 
 fn start() -> (Harness, Probe) {
@@ -92,8 +92,8 @@ fn layers_of_one_instrument_each_keep_their_own_notes() {
         (PartSpec { name: name.into(), fingerprint: Some(7), route, ..part }, probe)
     };
     let ((low, bass), (high, lead)) = (layer("bass", 0..=59), layer("lead", 60..=127));
-    let mut synth = Harness::new(ProgramSpec::new(vec![low, high]), ControlsSpec::default(), true);
-    synth.swap(ProgramSpec::new(vec![layer("lead", 60..=127).0, layer("left", 0..=59).0]));
+    let mut synth = Harness::new(program_of(vec![low, high]), ControlsSpec::default(), true);
+    synth.swap(program_of(vec![layer("lead", 60..=127).0, layer("left", 0..=59).0]));
     synth.send("90 30 64 48 64");
     assert_eq!((bass.ringing(), lead.ringing()), (vec![48], vec![72]));
 }
@@ -168,7 +168,7 @@ fn list_programs_of_one_instrument_each_sound_with_their_own_values() {
     let list = [0.1, 0.9].map(|brightness| {
         let (part, probe) = part_with(vec![brightness, 0.0, 1.0, 64.0]);
         probes.push(probe);
-        Program::new(ProgramSpec::new(vec![PartSpec { fingerprint: Some(0), ..part }]))
+        Program::new(program_of(vec![PartSpec { fingerprint: Some(0), ..part }]))
     });
     drop(synth.engine.replace_bank(ProgramBank::new(list)));
     for (index, brightness) in [(0, 0.1), (1, 0.9), (0, 0.1)] {

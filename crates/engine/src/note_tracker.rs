@@ -1,116 +1,15 @@
 //! One instrument's notes: which are held, what damps and bends them, and which join in legato.
 
-use crate::channel::{ChannelExpression, cc};
-use crate::context::{LOWEST_PITCH, RenderContext};
+use crate::channel::cc;
+use crate::context::RenderContext;
 use crate::event::MAX_SOURCES;
 use crate::key::{ChannelSet, Key};
+use crate::note::{DEFAULT_RELEASE_VELOCITY, NoteOn, State, TrackedNote, glide_from_last_key};
 use pipa_instruments::{Expression, Glide, HeldNotes, Instrument, KEYSWITCHES, MAX_NOTES, Note, NoteId};
 
 /// Sequencers lift a pedal and press it again in the same instant, and mean the old notes to end. So a
 /// pedal that returns sooner than this does not catch them.
 const SHORTEST_REPEDAL_S: f32 = 0.02;
-
-/// The release velocity of a key that has none of its own.
-pub(crate) const DEFAULT_RELEASE_VELOCITY: f32 = 0.5;
-
-/// A key going down. The dispatcher makes it, and each part fills in its own settings.
-#[derive(Clone, Copy)]
-pub(crate) struct NoteOn {
-    pub key: Key,
-    /// The number of the key whose pitch it has.
-    pub transposed: u8,
-    /// A finger's distance from that key.
-    pub offset_semitones: f32,
-    pub velocity: f32,
-    /// An offset into the next block.
-    pub frame: usize,
-    /// Whether the part is in mono mode, and whether it glides between legato notes.
-    pub mono: bool,
-    pub glides: bool,
-}
-
-impl NoteOn {
-    /// `position` is in keys, from 0 to 127.
-    pub fn new(key: Key, position: f32, velocity: f32, frame: usize) -> Self {
-        let (transposed, offset_semitones) = (position.round() as u8, position - position.round());
-        Self { key, transposed, offset_semitones, velocity, frame, mono: false, glides: false }
-    }
-
-    /// A finger between two keys lies between their pitches, so in any tuning a slide ends on the pitch that a
-    /// new note there would have. Beside a silent key it moves in semitones.
-    fn pitch(&self, context: &RenderContext) -> Option<f32> {
-        let own = context.pitch(self.key, self.transposed)?;
-        if self.offset_semitones == 0.0 {
-            return Some(own);
-        }
-        let position = (f32::from(self.transposed) + self.offset_semitones).clamp(0.0, 127.0);
-        let sides = [position.floor(), position.ceil()].map(|key| context.pitch(self.key, key as u8));
-        let [Some(below), Some(above)] = sides else { return Some(own + self.offset_semitones) };
-        Some(below + (above - below) * position.fract())
-    }
-
-    /// Whether it belongs to the same monophonic line as `next`.
-    fn shares_line(&self, next: &Self, context: &RenderContext) -> bool {
-        let (ours, theirs) = (self.key, next.key);
-        context.player_id(ours) == context.player_id(theirs)
-            && (next.mono
-                || ours.channel == theirs.channel
-                || !context.device(ours).channel(ours.channel).mono)
-    }
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum State {
-    Held,
-    /// On the held-note stack: its key is down, but a later legato note has taken its voice.
-    Stacked,
-    Released {
-        damping: f32,
-        since_frame: u64,
-    },
-    /// Damped, whatever the pedals do.
-    Ended,
-}
-
-#[derive(Clone, Copy)]
-struct TrackedNote {
-    note_on: NoteOn,
-    id: NoteId,
-    /// Rises with each note-on.
-    order: u64,
-    state: State,
-    /// Whether it began in mono mode or under the legato pedal.
-    mono: bool,
-    /// Its device has gone or been reset, so it keeps the expression that it had.
-    detached: bool,
-    /// Its MPE member channel's expression at note-off. Later messages there are for the channel's next note.
-    at_release: Option<ChannelExpression>,
-    aftertouch: f32,
-    start_pitch: f32,
-    /// What the instrument was last told.
-    sent: Expression,
-}
-
-impl TrackedNote {
-    fn is_down(&self) -> bool {
-        matches!(self.state, State::Held | State::Stacked)
-    }
-
-    fn pitch(&self, context: &RenderContext) -> f32 {
-        self.note_on.pitch(context).unwrap_or(self.start_pitch)
-    }
-
-    fn expression(&self, part_bend_semitones: f32, context: &RenderContext) -> Expression {
-        let key = self.note_on.key;
-        let device = context.device(key);
-        let own = self.at_release.unwrap_or_else(|| device.channel(key.channel).expression());
-        let mut expression = device.expression(key.channel, own);
-        expression.bend_semitones += part_bend_semitones + (self.pitch(context) - self.start_pitch);
-        expression.bend_semitones = expression.bend_semitones.max(LOWEST_PITCH - self.start_pitch);
-        expression.pressure = expression.pressure.max(self.aftertouch);
-        expression
-    }
-}
 
 pub(crate) struct NoteTracker {
     pub instrument: Box<dyn Instrument>,
@@ -228,6 +127,10 @@ impl NoteTracker {
         self.notes.iter().position(|note| note.note_on.key == key && note.is_down())
     }
 
+    fn held_index(&self, key: Key) -> Option<usize> {
+        self.index_of(key).filter(|&index| self.notes[index].state == State::Held)
+    }
+
     pub fn note_off(&mut self, key: Key, velocity: f32, frame: usize, context: &RenderContext) {
         self.release_keyswitches(|holder| holder == key);
         let Some(index) = self.index_of(key) else { return };
@@ -238,9 +141,7 @@ impl NoteTracker {
 
     /// Stops exciting a held note, and leaves it undamped until its note-off.
     pub fn let_ring(&mut self, key: Key) {
-        if let Some(TrackedNote { id, state: State::Held, .. }) =
-            self.index_of(key).map(|index| self.notes[index])
-        {
+        if let Some(id) = self.held_index(key).map(|index| self.notes[index].id) {
             self.instrument.note_off(id, DEFAULT_RELEASE_VELOCITY);
             self.instrument.set_damper(id, 0.0);
         }
@@ -293,10 +194,8 @@ impl NoteTracker {
             if damping == before {
                 continue;
             }
-            if before == 1.0
-                && ((context.midi.block_start - since_frame) as f32)
-                    < SHORTEST_REPEDAL_S * context.midi.rate_hz as f32
-            {
+            let elapsed_frames = (context.midi.block_start - since_frame) as f32;
+            if before == 1.0 && elapsed_frames < SHORTEST_REPEDAL_S * context.midi.rate_hz as f32 {
                 note.state = State::Ended;
             } else {
                 note.state = State::Released { damping, since_frame: context.midi.block_start };
@@ -405,12 +304,13 @@ impl NoteTracker {
         let joined = if mono {
             self.clear_line(note_on, context)
         } else {
-            self.portamento_source(note_on.key, context)
+            let named = context.device(note_on.key).channel(note_on.key.channel).portamento_from;
+            named.and_then(|number| self.held_index(Key { number, ..note_on.key }))
         };
         let Some(index) = joined else { return glide_from_last_key(note_on, context) };
         self.notes[index].state = State::Stacked;
         self.stack.push(self.notes[index].note_on);
-        Some(self.legato_from(index, note_on, context))
+        Some(self.notes[index].legato_to(note_on, context))
     }
 
     /// Ends a mono note by returning to the latest key of its line that is still down. False if none is.
@@ -421,7 +321,7 @@ impl NoteTracker {
         }
         let earlier = self.stack.take_latest(|stacked| stacked.shares_line(&note_on, context));
         let Some(earlier) = earlier.and_then(|earlier| self.index_of(earlier.key)) else { return false };
-        let glide = self.legato_from(index, &note_on, context);
+        let glide = self.notes[index].legato_to(&note_on, context);
         let note = &mut self.notes[earlier];
         self.instrument.silence(note.id);
         (note.state, note.mono, note.note_on.frame) = (State::Held, true, frame);
@@ -447,45 +347,4 @@ impl NoteTracker {
         let held = self.notes.iter().enumerate().filter(|(_, note)| is_joined(note));
         held.max_by_key(|(_, note)| note.order).map(|(index, _)| index)
     }
-
-    fn portamento_source(&self, key: Key, context: &RenderContext) -> Option<usize> {
-        let number = context.device(key).channel(key.channel).portamento_from?;
-        self.index_of(Key { number, ..key }).filter(|&index| self.notes[index].state == State::Held)
-    }
-
-    /// The note at `index` gives its voice to `note_on`.
-    fn legato_from(&self, index: usize, note_on: &NoteOn, context: &RenderContext) -> Glide {
-        let note = &self.notes[index];
-        let slides = note_on.glides || portamento_key(note_on.key, context).is_some();
-        Glide {
-            legato_from: Some(note.id),
-            from_pitch: note.pitch(context),
-            seconds: if slides { portamento_s(note_on.key, context) } else { 0.0 },
-        }
-    }
-}
-
-/// The key that a new note glides from: the one that CC 84 named, or under CC 65 the one before.
-fn portamento_key(key: Key, context: &RenderContext) -> Option<u8> {
-    let device = context.device(key);
-    let last_key = device.with_manager(key.channel).last()?.last_key;
-    device
-        .channel(key.channel)
-        .portamento_from
-        .or(last_key.filter(|_| device.is_on(key.channel, cc::PORTAMENTO)))
-}
-
-fn portamento_s(key: Key, context: &RenderContext) -> f32 {
-    context
-        .device(key)
-        .with_manager(key.channel)
-        .find_map(|channel| channel.portamento_s)
-        .unwrap_or(context.portamento_s)
-}
-
-fn glide_from_last_key(note_on: &NoteOn, context: &RenderContext) -> Option<Glide> {
-    let key = note_on.key;
-    let from = portamento_key(key, context).filter(|&from| from != key.number && key.number < 128)?;
-    let from_pitch = context.pitch(key, (from + note_on.transposed).checked_sub(key.number)?)?;
-    Some(Glide { legato_from: None, from_pitch, seconds: portamento_s(key, context) })
 }
