@@ -140,23 +140,15 @@ pub(crate) fn sync_folder_of(file: &Path) -> io::Result<()> {
 pub fn volatile_warning(path: &Path) -> Option<String> {
     let existing = std::path::absolute(path).ok()?.ancestors().find_map(|path| path.canonicalize().ok())?;
     let mounts = fs::read("/proc/self/mounts").ok()?;
-    let cause = match volatility(&String::from_utf8_lossy(&mounts), &existing)? {
-        Volatile::Memory => "is on a disk in memory; choose a folder on the card",
-        Volatile::Overlay => {
-            "is under an overlay in memory; turn the overlay file system off in raspi-config, or keep this \
-             folder on a partition of its own with overlayroot=tmpfs:recurse=0"
-        }
-    };
+    let cause = volatility(&String::from_utf8_lossy(&mounts), &existing)?;
     Some(format!("what is saved will be lost at the next boot: {} {cause}", path.display()))
 }
 
-#[derive(Debug, PartialEq)]
-enum Volatile {
-    Memory,
-    Overlay,
-}
+const IN_MEMORY: &str = "is on a disk in memory; choose a folder on the card";
+const UNDER_OVERLAY: &str = "is under an overlay in memory; turn the overlay file system off in raspi-config, \
+    or keep this folder on a partition of its own with overlayroot=tmpfs:recurse=0";
 
-fn volatility(mounts: &str, path: &Path) -> Option<Volatile> {
+fn volatility(mounts: &str, path: &Path) -> Option<&'static str> {
     let unescaped = |field: &str| PathBuf::from(field.replace("\\040", " "));
     // The deepest mount wins, and of two at one mount point the later.
     let mount_of = |path: &Path| {
@@ -170,11 +162,11 @@ fn volatility(mounts: &str, path: &Path) -> Option<Volatile> {
     let in_memory = |kind: &str| matches!(kind, "tmpfs" | "ramfs");
     let (_, _, kind, options) = mount_of(path)?;
     if kind != "overlay" {
-        return in_memory(kind).then_some(Volatile::Memory);
+        return in_memory(kind).then_some(IN_MEMORY);
     }
     let upper = options.split(',').find_map(|option| option.strip_prefix("upperdir="))?;
     // Older Raspberry Pi OS mounts its memory at /upper in the initramfs, which cannot be seen from here.
-    (upper.starts_with("/upper/") || in_memory(mount_of(&unescaped(upper))?.2)).then_some(Volatile::Overlay)
+    (upper.starts_with("/upper/") || in_memory(mount_of(&unescaped(upper))?.2)).then_some(UNDER_OVERLAY)
 }
 
 #[cfg(test)]
@@ -235,8 +227,8 @@ mod tests {
         let pi = "tmpfs-root /media/root-rw tmpfs rw 0 0\n\
             overlayroot / overlay rw,lowerdir=/media/root-ro,upperdir=/media/root-rw/overlay 0 0\n\
             /dev/mmcblk0p3 /my\\040data ext4 rw 0 0\ntmpfs /run tmpfs rw 0 0";
-        assert_eq!(volatility(pi, Path::new("/var/lib/pipa")), Some(Volatile::Overlay));
-        assert_eq!(volatility(pi, Path::new("/run/pipa")), Some(Volatile::Memory));
+        assert_eq!(volatility(pi, Path::new("/var/lib/pipa")), Some(UNDER_OVERLAY));
+        assert_eq!(volatility(pi, Path::new("/run/pipa")), Some(IN_MEMORY));
         assert_eq!(volatility(pi, Path::new("/my data/pipa")), None);
         let container = "overlay / overlay rw,lowerdir=/a,upperdir=/var/lib/containers/b 0 0";
         assert_eq!(volatility(container, Path::new("/var/lib/pipa")), None);

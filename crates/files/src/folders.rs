@@ -6,6 +6,7 @@ use pipa_gestures::Sensor;
 use pipa_patch::{Document, FileSystem, Loader, Preset, Result, SearchPaths, config_with_calibrations};
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 const CONFIG_NAME: &str = "pipa.json";
 const INSTALLED_CONFIG: &str = "/etc/pipa";
@@ -75,7 +76,10 @@ impl Folders {
     /// Looks in these folders, and then among the factory's files.
     pub fn loader(&self) -> Loader {
         let (data, config_file) = (Some(self.data.clone()), Some(self.config_file.clone()));
-        Loader::new(Disk, SearchPaths { data, config_file, config_is_required: self.config_is_named })
+        Loader::new(
+            Arc::new(Disk),
+            SearchPaths { data, config_file, config_is_required: self.config_is_named },
+        )
     }
 
     /// Writes `presets/NAME.json` as [`Loader::files_to_save`] describes, and returns its path.
@@ -96,7 +100,7 @@ impl Folders {
 
 /// Knows the factory's names, and files by their paths, but none of the user's folders.
 pub fn factory_loader() -> Loader {
-    Loader::new(Disk, SearchPaths::default())
+    Loader::new(Arc::new(Disk), SearchPaths::default())
 }
 
 #[cfg(test)]

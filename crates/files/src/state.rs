@@ -7,41 +7,58 @@ use pipa_engine::Mapping;
 use pipa_patch::formats::mapping::MappingEntry;
 use pipa_patch::formats::values::Version;
 use pipa_patch::{Bundle, Document, Error, Result, Set, Value, json};
-use serde::{Deserialize, Serialize};
+use serde::de::Error as _;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct State {
+    pub version: Version,
     /// The reference of the preset that was playing.
     pub preset: Option<String>,
     /// The config's `preset` at that time. If the config has named another since, that one is meant.
     pub config_preset: Option<String>,
     /// The last step's index in the set list, from 0. It tells apart two entries of one preset.
+    #[serde(rename = "place", skip_serializing_if = "Option::is_none")]
     pub set_list_index: Option<usize>,
     /// The live values that outlast a change of preset, such as the master gain.
+    #[serde(alias = "gain_db", deserialize_with = "set_or_gain")]
     pub set: Set,
     /// The config's values for those at that time. If the config has given another since, that one is meant.
+    #[serde(alias = "config_gain_db", deserialize_with = "set_or_gain")]
     pub config_set: Set,
+    #[serde(rename = "mappings", deserialize_with = "read_mappings", serialize_with = "write_mappings")]
     pub learned: Vec<Mapping>,
 }
 
-#[derive(Default, Serialize, Deserialize)]
-#[serde(default)]
-struct StateFile {
-    version: Version,
-    preset: Option<String>,
-    config_preset: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    place: Option<usize>,
-    set: Set,
-    config_set: Set,
-    /// Release 1 kept only the master gain, in these two.
-    #[serde(skip_serializing)]
-    gain_db: Option<Value>,
-    #[serde(skip_serializing)]
-    config_gain_db: Option<Value>,
-    mappings: Vec<MappingEntry>,
+/// Release 1 kept only the master gain, as a number or null.
+fn set_or_gain<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Set, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(untagged, expecting = "write a number for each parameter")]
+    enum Written {
+        Set(Set),
+        Gain(Option<Value>),
+    }
+    Ok(match Written::deserialize(deserializer)? {
+        Written::Set(set) => set,
+        Written::Gain(db) => db.into_iter().map(|db| ("master.gain_db".into(), db)).collect(),
+    })
+}
+
+fn read_mappings<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Mapping>, D::Error> {
+    let end =
+        |value: &Value| value.as_number().ok_or_else(|| D::Error::custom("write two numbers for a range"));
+    let mapping = |entry: &MappingEntry| {
+        let range = entry.range.as_ref().map(|[low, high]| Ok([end(low)?, end(high)?]));
+        Ok(entry.to_engine(range.transpose()?))
+    };
+    Vec::deserialize(deserializer)?.iter().map(mapping).collect()
+}
+
+fn write_mappings<S: Serializer>(mappings: &[Mapping], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_seq(mappings.iter().map(MappingEntry::from_engine))
 }
 
 impl State {
@@ -52,38 +69,7 @@ impl State {
     /// With no file there is nothing to remember, which is no error.
     pub fn read(folders: &Folders) -> Result<Self> {
         let file = Self::file(folders);
-        if !file.exists() {
-            return Ok(Self::default());
-        }
-        let document = read_json(&file)?;
-        let StateFile {
-            preset,
-            config_preset,
-            place,
-            mut set,
-            mut config_set,
-            gain_db,
-            config_gain_db,
-            mappings,
-            ..
-        } = document.decode()?;
-        for (set, gain_db) in [(&mut set, gain_db), (&mut config_set, config_gain_db)] {
-            set.extend(gain_db.map(|gain_db| ("master.gain_db".into(), gain_db)));
-        }
-        let learned = mappings.iter().enumerate().map(|(index, entry)| {
-            let error = || document.error_at(&format!("/mappings/{index}/range"), "write two numbers here");
-            let end = |value: &Value| value.as_number().ok_or_else(error);
-            let range = entry.range.as_ref().map(|[low, high]| Ok([end(low)?, end(high)?]));
-            Ok(entry.to_engine(range.transpose()?))
-        });
-        Ok(Self {
-            preset,
-            config_preset,
-            set_list_index: place,
-            set,
-            config_set,
-            learned: learned.collect::<Result<_>>()?,
-        })
+        if file.exists() { read_json(&file)?.decode() } else { Ok(Self::default()) }
     }
 
     /// A damaged file is kept as `state.damaged.json`. One of a newer version stays, and that is an error.
@@ -98,16 +84,7 @@ impl State {
             Err(_) => std::fs::rename(&file, file.with_extension("damaged.json"))
                 .map_err(|error| Error::writing(&file, &error))?,
         }
-        let written = StateFile {
-            preset: self.preset.clone(),
-            config_preset: self.config_preset.clone(),
-            place: self.set_list_index,
-            set: self.set.clone(),
-            config_set: self.config_set.clone(),
-            mappings: self.learned.iter().map(MappingEntry::from_engine).collect(),
-            ..StateFile::default()
-        };
-        disk::save_in_own_folder(&file, json::pretty(&file, &written)?.as_bytes())
+        disk::save_in_own_folder(&file, json::pretty(&file, self)?.as_bytes())
     }
 }
 

@@ -26,6 +26,13 @@ pub struct Config {
     pub(crate) set: Set,
 }
 
+impl Config {
+    /// Those of the set list, and the one that plays at the start.
+    pub fn presets(&self) -> impl Iterator<Item = &String> {
+        self.set_list.iter().map(|entry| &entry.preset).chain([&self.preset])
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct AudioConfig {
     pub device: String,

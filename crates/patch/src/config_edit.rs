@@ -4,32 +4,39 @@ use crate::formats::config::ConfigFile;
 use crate::json::Document;
 use crate::{Error, Result, text};
 use pipa_gestures::Sensor;
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 use std::path::Path;
 
 /// The text of a config, with a sensor of this type on bus 1 and with this serial port, unless it has them.
-pub fn config_with_inputs(
-    mut document: Document,
-    sensor: Option<&str>,
-    serial: Option<&str>,
-) -> Result<String> {
-    let file = &document.file().to_owned();
+pub fn config_with_inputs(document: Document, sensor: Option<&str>, serial: Option<&str>) -> Result<String> {
     document.decode::<ConfigFile>()?;
-    let sensor = sensor.filter(|kind| !document.has_text("/sensors", kind));
-    let serial = serial.filter(|port| !document.has_text("/midi/serial", port));
-    let mut add = |within: &[&str], key, item: Value| -> Result<()> {
-        let text = document.appended(within, key, &item);
-        let text = text.ok_or_else(|| Error::in_file(file, format!("add {item} to \"{key}\" by hand")))?;
-        document = Document::parse(file, text.as_bytes())?;
-        document.decode::<ConfigFile>().map(drop)
-    };
-    if let Some(kind) = sensor {
-        add(&[], "sensors", json!({ "type": kind, "bus": 1 }))?;
+    let text = edited(&document, |config| {
+        if let Some(kind) = sensor {
+            add(&mut config["sensors"], json!({ "type": kind, "bus": 1 }), |other| other["type"] == kind);
+        }
+        if let Some(port) = serial {
+            add(&mut config["midi"]["serial"], port.into(), |other| other == port);
+        }
+        Ok(())
+    })?;
+    Document::parse(document.file(), text.as_bytes())?.decode::<ConfigFile>()?;
+    Ok(text)
+}
+
+/// Adds `item` to a list, unless one that `is_same` is there. A lone value counts as a list of one.
+fn add(list: &mut Value, item: Value, is_same: impl Fn(&Value) -> bool) {
+    let items = list.as_array().map_or(std::slice::from_ref(list), Vec::as_slice);
+    if !items.iter().any(is_same) {
+        *list = items.iter().filter(|item| !item.is_null()).cloned().chain([item]).collect();
     }
-    if let Some(port) = serial {
-        add(&["midi"], "serial", port.into())?;
-    }
-    Ok(document.text().into())
+}
+
+fn edited(document: &Document, edit: impl FnOnce(&mut Value) -> Result<()>) -> Result<String> {
+    let current: Value = document.decode()?;
+    let mut wanted = current.clone();
+    edit(&mut wanted)?;
+    let failed = || Error::in_file(document.file(), "the file cannot be edited; change it by hand");
+    document.rewritten(&current, &wanted).ok_or_else(failed)
 }
 
 /// The bytes of the config `old`, whose sensors are `configured`, with each calibration in its sensor's entry.
@@ -39,32 +46,31 @@ pub fn config_with_calibrations(
     configured: &[Sensor],
     calibrated: &[Sensor],
 ) -> Result<Vec<u8>> {
-    let entry = |sensor: &Sensor| {
-        let is_same = |other: &Sensor| (&other.name, other.chip) == (&sensor.name, sensor.chip);
-        let changed =
-            || Error::in_file(file, format!("sensor {} has been changed; calibrate it again", sensor.name));
-        Ok((configured.iter().position(is_same).ok_or_else(changed)?, calibration_keys(sensor)))
-    };
-    let entries = calibrated.iter().map(entry).collect::<Result<Vec<_>>>()?;
-    let text = Document::parse(file, old)?.with_keys_in_list("sensors", &entries);
-    let text =
-        text.ok_or_else(|| Error::in_file(file, "the sensors have been changed; calibrate them again"))?;
+    let document = Document::parse(file, old)?;
+    let text = edited(&document, |config| {
+        for sensor in calibrated {
+            let changed = || format!("sensor {} has been changed; calibrate it again", sensor.name);
+            let is_same = |other: &Sensor| (&other.name, other.chip) == (&sensor.name, sensor.chip);
+            let entry = configured.iter().position(is_same).and_then(|index| match &mut config["sensors"] {
+                Value::Array(entries) => entries.get_mut(index),
+                lone => Some(lone).filter(|_| index == 0),
+            });
+            let entry = entry.filter(|entry| entry.is_object());
+            write_calibration(entry.ok_or_else(|| Error::in_file(file, changed()))?, sensor);
+        }
+        Ok(())
+    })?;
     Ok(text::encode_like(old, text))
 }
 
-fn calibration_keys(Sensor { chip, calibration, .. }: &Sensor) -> Map<String, Value> {
+fn write_calibration(entry: &mut Value, Sensor { chip, calibration, .. }: &Sensor) {
     let rounded = |value: f32| (f64::from(value) * 1e3).round() / 1e3;
-    let mut keys = Map::new();
     if chip.touches() > 0 {
-        keys.insert("ends".into(), json!(calibration.ends.map(rounded)));
-        keys.insert("min_size".into(), json!(rounded(calibration.min_size)));
-        keys.insert("full_size".into(), json!(rounded(calibration.full_size)));
+        entry["ends"] = json!(calibration.ends.map(rounded));
+        entry["min_size"] = json!(rounded(calibration.min_size));
+        entry["full_size"] = json!(rounded(calibration.full_size));
     }
     if chip.levels() > 0 {
-        keys.insert(
-            "levels".into(),
-            calibration.levels.iter().map(|pair| json!(pair.map(rounded))).collect(),
-        );
+        entry["levels"] = calibration.levels.iter().map(|pair| json!(pair.map(rounded))).collect();
     }
-    keys
 }

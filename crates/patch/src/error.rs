@@ -74,7 +74,7 @@ impl Error {
             ErrorKind::NotFound | ErrorKind::NotADirectory => "its folder does not exist; make it first",
             ErrorKind::IsADirectory => "this is a folder; name a file",
             ErrorKind::PermissionDenied => {
-                "this user may not write there; choose another place, or change the permissions"
+                "this user may not write there; choose another folder, or change the permissions"
             }
             ErrorKind::ReadOnlyFilesystem => "the disk is read-only; remount it writable, or use another",
             ErrorKind::StorageFull | ErrorKind::QuotaExceeded => "the disk is full; free some space",

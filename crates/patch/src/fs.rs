@@ -39,12 +39,6 @@ pub trait FileSystem: Debug + Send + Sync {
 #[derive(Clone, Debug, Default)]
 pub struct MemoryFiles(BTreeMap<PathBuf, Vec<u8>>);
 
-impl MemoryFiles {
-    pub fn insert(&mut self, path: impl AsRef<Path>, bytes: impl Into<Vec<u8>>) {
-        self.0.insert(normalized(path.as_ref()), bytes.into());
-    }
-}
-
 impl<P: AsRef<Path>, B: Into<Vec<u8>>> FromIterator<(P, B)> for MemoryFiles {
     fn from_iter<I: IntoIterator<Item = (P, B)>>(files: I) -> Self {
         Self(files.into_iter().map(|(path, bytes)| (normalized(path.as_ref()), bytes.into())).collect())

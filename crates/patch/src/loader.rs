@@ -2,10 +2,11 @@
 
 use crate::bundle::{Bundle, Lookup};
 use crate::error::{Error, Result, quoted, suggestion};
-use crate::fs::{FileSystem, FileType, find_ignoring_case, folder_of};
+use crate::fs::{FileSystem, FileType, MemoryFiles, find_ignoring_case, folder_of};
+use crate::preset::Instrument;
 use crate::source::{Kind, SourceFile, check_name, is_json, is_path};
 use crate::{factory, text};
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -24,25 +25,72 @@ pub struct SearchPaths {
     pub config_is_required: bool,
 }
 
+/// One reading of the files. It reads each instrument once, so take a new loader to see a change.
+///
+/// This file finds files. Each kind is parsed and checked by a module of `load`.
 #[derive(Debug)]
-pub(crate) struct Resolver {
-    pub fs: Arc<dyn FileSystem>,
-    pub paths: SearchPaths,
+pub struct Loader {
+    pub(crate) fs: Arc<dyn FileSystem>,
+    pub(crate) paths: SearchPaths,
+    pub(crate) is_unattended: bool,
+    pub(crate) instruments: HashMap<PathBuf, Arc<Instrument>>,
     /// Whether `bundle` stands in for the file system. Otherwise it collects what is read.
-    pub replays: bool,
-    pub bundle: Bundle,
-    pub is_unattended: bool,
-    pub looked_at: BTreeSet<PathBuf>,
+    replays: bool,
+    bundle: Bundle,
+    looked_at: BTreeSet<PathBuf>,
 }
 
-impl Resolver {
+impl Loader {
+    /// Looks in `fs`, and then among the factory's files.
     pub fn new(fs: Arc<dyn FileSystem>, paths: SearchPaths) -> Self {
-        let (bundle, looked_at) = Default::default();
-        Self { fs, paths, replays: false, bundle, is_unattended: false, looked_at }
+        let (instruments, bundle, looked_at) = Default::default();
+        Self { fs, paths, is_unattended: false, instruments, replays: false, bundle, looked_at }
+    }
+
+    /// Takes `files` as the data folder.
+    pub fn in_memory(files: MemoryFiles) -> Self {
+        Self::new(Arc::new(files), SearchPaths { data: Some(PathBuf::new()), ..SearchPaths::default() })
+    }
+
+    /// Knows only the factory's files.
+    pub fn factory() -> Self {
+        Self::in_memory(MemoryFiles::default())
+    }
+
+    /// Repeats what another loader did, with no file system.
+    pub fn from_bundle(bundle: Bundle) -> Self {
+        Self { replays: true, bundle, ..Self::factory() }
+    }
+
+    /// For a daemon, which must play whatever it can. It reads no pipe, and a config that names a preset
+    /// which is not there still loads: see [`Config::missing_presets`](crate::Config::missing_presets).
+    pub fn unattended(self) -> Self {
+        Self { is_unattended: true, ..self }
+    }
+
+    /// Every path that was read or looked for, also by a load that failed: a change at any of them may
+    /// change the result. They may be links, or lie in folders that do not exist.
+    pub fn looked_at(&self) -> &BTreeSet<PathBuf> {
+        &self.looked_at
+    }
+
+    /// A copy of each of the user's files that was read.
+    pub fn into_bundle(self) -> Bundle {
+        self.bundle
+    }
+
+    /// The user's and the factory's, in alphabetical order.
+    pub fn preset_names(&self) -> Vec<String> {
+        self.names(Kind::Preset, None)
     }
 
     /// An error that names no file is about `reference` itself.
-    pub fn find(&mut self, kind: Kind, reference: &str, named_in: Option<&SourceFile>) -> Result<SourceFile> {
+    pub(crate) fn find(
+        &mut self,
+        kind: Kind,
+        reference: &str,
+        named_in: Option<&SourceFile>,
+    ) -> Result<SourceFile> {
         let reference = reference.trim();
         let has_names = matches!(kind, Kind::Preset | Kind::Instrument);
         let is_name = has_names && !is_path(reference);
@@ -83,7 +131,7 @@ impl Resolver {
     }
 
     /// The user's config, or the factory's if there is none and none is required.
-    pub fn find_config(&mut self) -> Result<SourceFile> {
+    pub(crate) fn find_config(&mut self) -> Result<SourceFile> {
         let path = self.paths.config_file.clone();
         let own = self.read_first(path.as_slice(), Lookup::new(Kind::Config, "", None))?;
         own.or_else(|| from_factory("pipa.json").filter(|_| !self.paths.config_is_required))
@@ -123,7 +171,7 @@ impl Resolver {
     }
 
     /// The user's names and the factory's, in alphabetical order.
-    pub fn names(&self, kind: Kind, base: Option<&Path>) -> Vec<String> {
+    pub(crate) fn names(&self, kind: Kind, base: Option<&Path>) -> Vec<String> {
         let files =
             self.roots(base).into_iter().rev().flat_map(|root| self.fs.list(&root.join(kind.folder())));
         let own = files.filter(|file| is_json(file)).filter_map(|file| {
@@ -134,7 +182,7 @@ impl Resolver {
     }
 
     /// The full form of a path that stands in a file in the folder `base`, or else was typed.
-    pub fn expand(&self, path: &str, base: Option<&Path>) -> PathBuf {
+    pub(crate) fn expand(&self, path: &str, base: Option<&Path>) -> PathBuf {
         let path = path.replace('\\', "/");
         match (path.strip_prefix("~/"), self.fs.home(), base) {
             (Some(rest), Some(home), _) => home.join(rest),

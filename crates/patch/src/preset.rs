@@ -119,16 +119,11 @@ impl Preset {
             (name.clone(), SourceFile::new(name, wav))
         });
         let sound_files = sound_files.collect();
+        let instrument = Instrument::new(model, sounds, set, SourceFile::new(reference, text), sound_files);
         let parts = vec![Part {
             name: "1".into(),
             reference: reference.into(),
-            instrument: Arc::new(Instrument::new(
-                model,
-                sounds,
-                set,
-                SourceFile::new(reference, text),
-                sound_files,
-            )),
+            instrument: Arc::new(instrument),
             route: Route::default(),
             velocity_curve: Curve::Linear,
         }];

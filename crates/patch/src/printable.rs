@@ -1,28 +1,24 @@
 //! Users' text, made safe to show.
 
-use std::borrow::Cow;
-
 /// `text` with an escape such as `\n` or `\u{1b}` for each character that could control a terminal, start
 /// a line or reorder one. All else, in any script, is left as it is.
-pub fn printable(text: &str) -> Cow<'_, str> {
-    if !text.contains(is_control_code) {
-        return Cow::Borrowed(text);
-    }
-    let mut safe = String::with_capacity(text.len());
-    for character in text.chars() {
-        if is_control_code(character) {
-            safe.extend(character.escape_default());
-        } else {
-            safe.push(character);
-        }
-    }
-    Cow::Owned(safe)
+pub fn printable(text: &str) -> String {
+    escape_control_codes(text, '\0', |code| code.escape_default().to_string())
 }
 
-/// Whether [`printable`] escapes it.
-pub fn is_control_code(character: char) -> bool {
-    // Line and paragraph separators, then the bidirectional overrides and isolates.
-    character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+/// JSON escapes only the control codes under 32. This escapes those above, in JSON's own way.
+pub fn printable_json(json: &str) -> String {
+    escape_control_codes(json, ' ', |code| format!("\\u{:04x}", u32::from(code)))
+}
+
+fn escape_control_codes(text: &str, lowest: char, escape: fn(char) -> String) -> String {
+    let escaped = |character: char| {
+        // Line and paragraph separators, then the bidirectional overrides and isolates.
+        let is_code =
+            character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+        if is_code && character >= lowest { escape(character) } else { character.into() }
+    };
+    text.chars().map(escaped).collect()
 }
 
 #[cfg(test)]

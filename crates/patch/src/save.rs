@@ -4,8 +4,8 @@ use crate::error::{Error, Result};
 use crate::formats::preset::PresetFile;
 use crate::fs::{find_ignoring_case, folder_of};
 use crate::json::{self, Document};
+use crate::loader::Loader;
 use crate::preset::{Part, Preset};
-use crate::resolver::Resolver;
 use crate::source::{Kind, SourceFile, check_name};
 use crate::text;
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -13,53 +13,62 @@ use std::path::{Component, Path, PathBuf};
 
 type Files = Vec<(PathBuf, Vec<u8>)>;
 
-/// See [`Loader::files_to_save`](crate::Loader::files_to_save).
-pub fn files_to_save(resolver: &mut Resolver, preset: &Preset, name: &str) -> Result<Files> {
-    check_name(name)?;
-    let data = resolver.paths.data.clone().unwrap_or_default();
-    let path = data.join(Kind::Preset.folder()).join(format!("{name}.json"));
-    let existing = find_ignoring_case(&*resolver.fs, &path);
-    let read = |file: &Path| {
-        let bytes = resolver.fs.read(file, text::MAX_MEGABYTES)?;
-        Ok((Document::parse(file, &bytes)?, bytes))
-    };
-    let old = existing.as_deref().map(read).transpose().map_err(|error: Error| {
-        let cure = "Nothing was saved: mend this file, or save under another name";
-        Error { message: format!("{}. {cure}", error.message), ..error }
-    })?;
-    let target = SourceFile::new(existing.unwrap_or(path), []);
-
-    let mut files = Vec::new();
-    // Keeps a reference if it works from the saved file, or else gives the path, or else that of a copy.
-    let mut reference_to = |kind, old: &str, source: &SourceFile, sounds: &[_]| {
-        let mut works = |reference: &&str| {
-            source.is_factory
-                || resolver.find(kind, reference, Some(&target)).is_ok_and(|found| found.path == source.path)
+impl Loader {
+    /// The paths and bytes to write, in order, to save a preset. The last is `presets/NAME.json` in the data
+    /// folder, with every value, so that no later default can change the sound. An earlier file keeps its
+    /// comments and layout; one that is damaged or of a newer version is an error.
+    pub fn files_to_save(&mut self, preset: &Preset, name: &str) -> Result<Files> {
+        check_name(name)?;
+        let data = self.paths.data.clone().unwrap_or_default();
+        let path = data.join(Kind::Preset.folder()).join(format!("{name}.json"));
+        let existing = find_ignoring_case(&*self.fs, &path);
+        let read = |file: &Path| {
+            let bytes = self.fs.read(file, text::MAX_MEGABYTES)?;
+            Ok((Document::parse(file, &bytes)?, bytes))
         };
-        match [old, &source.path.to_string_lossy()].into_iter().find(&mut works) {
-            Some(reference) => Ok(reference.to_owned()),
-            None => copy(source, sounds, folder_of(&target.path), &mut files),
-        }
-    };
-    let mut new = preset.to_file();
-    let references = new.parts.0.iter_mut().map(|entry| &mut entry.instrument).chain([&mut new.instrument]);
-    for (saved, Part { reference, instrument, .. }) in references.zip(&preset.parts) {
-        *saved = Some(reference_to(Kind::Instrument, reference, &instrument.file, &instrument.sound_files)?);
-    }
-    for pair in [&mut new.tuning.scl, &mut new.tuning.kbm].into_iter().zip(&preset.tuning_files) {
-        if let (Some(reference), Some(source)) = pair {
-            *reference = reference_to(Kind::Tuning, reference, source, &[])?;
-        }
-    }
+        let old = existing.as_deref().map(read).transpose().map_err(|error: Error| {
+            let cure = "Nothing was saved: mend this file, or save under another name";
+            Error { message: format!("{}. {cure}", error.message), ..error }
+        })?;
+        let target = SourceFile::new(existing.unwrap_or(path), []);
 
-    let decoded = old.as_ref().and_then(|(document, _)| document.decode::<PresetFile>().ok());
-    new.schema = decoded.as_ref().and_then(|old| old.schema.clone());
-    let fresh = json::pretty(&target.path, &new)?;
-    let edited = old.and_then(|(document, bytes)| {
-        Some(text::encode_like(&bytes, document.rewritten(&json::to_tree(&decoded), &json::to_tree(&new))?))
-    });
-    files.push((target.path, edited.unwrap_or(fresh.into_bytes())));
-    Ok(files)
+        let mut files = Vec::new();
+        // Keeps a reference if it works from the saved file, or else gives the path, or else that of a copy.
+        let mut reference_to = |kind, old: &str, source: &SourceFile, sounds: &[_]| {
+            let mut works = |reference: &&str| {
+                source.is_factory
+                    || self.find(kind, reference, Some(&target)).is_ok_and(|found| found.path == source.path)
+            };
+            match [old, &source.path.to_string_lossy()].into_iter().find(&mut works) {
+                Some(reference) => Ok(reference.to_owned()),
+                None => copy(source, sounds, folder_of(&target.path), &mut files),
+            }
+        };
+        let mut new = preset.to_file();
+        let references =
+            new.parts.0.iter_mut().map(|entry| &mut entry.instrument).chain([&mut new.instrument]);
+        for (saved, Part { reference, instrument, .. }) in references.zip(&preset.parts) {
+            *saved =
+                Some(reference_to(Kind::Instrument, reference, &instrument.file, &instrument.sound_files)?);
+        }
+        for pair in [&mut new.tuning.scl, &mut new.tuning.kbm].into_iter().zip(&preset.tuning_files) {
+            if let (Some(reference), Some(source)) = pair {
+                *reference = reference_to(Kind::Tuning, reference, source, &[])?;
+            }
+        }
+
+        let decoded = old.as_ref().and_then(|(document, _)| document.decode::<PresetFile>().ok());
+        new.schema = decoded.as_ref().and_then(|old| old.schema.clone());
+        let fresh = json::pretty(&target.path, &new)?;
+        let edited = old.and_then(|(document, bytes)| {
+            Some(text::encode_like(
+                &bytes,
+                document.rewritten(&json::to_tree(&decoded), &json::to_tree(&new))?,
+            ))
+        });
+        files.push((target.path, edited.unwrap_or(fresh.into_bytes())));
+        Ok(files)
+    }
 }
 
 /// Adds to `files` a copy of a file and its sounds under `folder`, and returns the reference to it. The

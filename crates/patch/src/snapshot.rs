@@ -72,7 +72,7 @@ pub fn decode(bytes: &[u8]) -> Result<Preset> {
         .ok_or_else(damaged)?;
     let Snapshot { name, reference, preset, pitches, files, .. } =
         Document::parse(Path::new(PATH), body)?.decode()?;
-    let mut preset = Loader::from_bundle(files).parse_preset(Path::new(PATH), preset.as_bytes())?;
+    let mut preset = Loader::from_bundle(files).load_preset(&SourceFile::new(PATH, preset))?;
     preset.tuning.0 = pitches.try_into().map_err(|_| damaged())?;
     Ok(Preset { name, reference, ..preset })
 }

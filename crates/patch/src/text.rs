@@ -1,19 +1,26 @@
 //! Text from bytes, in whichever encoding an editor chose.
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{UTF_16BE, UTF_16LE, mem::decode_latin1};
 use std::borrow::Cow;
 
 /// The largest JSON or Scala file.
 pub const MAX_MEGABYTES: u64 = 4;
 
-/// Decodes UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, and else Windows-1252, which includes
-/// Latin-1. Lines end in LF or CRLF afterwards.
+/// Decodes UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, and else Latin-1. Lines end in LF or
+/// CRLF afterwards.
+///
+/// Three cases need code of ours, since no one call of encoding_rs opens them: UTF-32, UTF-16 with no mark,
+/// and Latin-1. Every format of ours begins with an ASCII character, so the zero bytes there tell the first
+/// two (RFC 4627, section 3).
 pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
+    // An editor may keep this mark while it adds a comment in a code page, so the mark proves nothing.
+    let narrow = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
     let text = match bytes {
-        // UTF-32 needs code of ours: encoding_rs follows the WHATWG standard, which leaves it out.
         [0xff, 0xfe, 0, 0, ..] | [1..=0xff, 0, 0, 0, ..] => utf32(bytes, u32::from_le_bytes),
         [0, 0, 0xfe, 0xff, ..] | [0, 0, 0, 1..=0xff, ..] => utf32(bytes, u32::from_be_bytes),
-        _ => assumed_encoding(bytes).decode(without_utf8_mark(bytes)).0,
+        [0xff, 0xfe, ..] | [1..=0xff, 0, ..] => UTF_16LE.decode(bytes).0,
+        [0xfe, 0xff, ..] | [0, 1..=0xff, ..] => UTF_16BE.decode(bytes).0,
+        _ => str::from_utf8(narrow).map_or_else(|_| decode_latin1(narrow), Cow::Borrowed),
     };
     // DOS tools end a file with Ctrl-Z, which in UTF-16 is half a character; other tools add a second mark.
     let trimmed = text.trim_start_matches('\u{feff}').trim_end_matches(['\x1a', char::REPLACEMENT_CHARACTER]);
@@ -21,22 +28,6 @@ pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
         return text;
     }
     trimmed.split_inclusive('\n').flat_map(without_lone_returns).collect::<String>().into()
-}
-
-/// For a file with no byte-order mark, which encoding_rs cannot tell apart by itself. Every format of ours
-/// begins with an ASCII character, so a zero byte there means UTF-16 (RFC 4627, section 3).
-fn assumed_encoding(bytes: &[u8]) -> &'static Encoding {
-    match bytes {
-        [1..=0xff, 0, ..] => UTF_16LE,
-        [0, 1..=0xff, ..] => UTF_16BE,
-        _ if str::from_utf8(bytes).is_ok() => UTF_8,
-        _ => WINDOWS_1252,
-    }
-}
-
-/// An editor may keep this mark while it adds a comment in a code page, so the mark proves nothing.
-fn without_utf8_mark(bytes: &[u8]) -> &[u8] {
-    bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes)
 }
 
 fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> Cow<'_, str> {
@@ -51,12 +42,12 @@ fn without_lone_returns(line: &str) -> impl Iterator<Item = char> {
     body.chars().map(|character| if character == '\r' { '\n' } else { character }).chain(end.chars())
 }
 
-/// The bytes for `edited`, which replaces a file that held `old`. A file that was read as Windows-1252 may be
+/// The bytes for `edited`, which replaces a file that held `old`. A file that was read as Latin-1 may be
 /// in another code page, such as GBK, whose comments only the same bytes will keep. All else becomes UTF-8.
 pub fn encode_like(old: &[u8], edited: String) -> Vec<u8> {
-    let (narrow, ..) = WINDOWS_1252.encode(&edited);
-    let is_code_page = !old.contains(&0) && assumed_encoding(old) == WINDOWS_1252;
-    if is_code_page && decode(&narrow) == edited { narrow.into() } else { edited.into() }
+    let is_code_page = !old.contains(&0) && str::from_utf8(old).is_err();
+    let narrow: Option<Vec<u8>> = edited.chars().map(|character| character.try_into().ok()).collect();
+    narrow.filter(|narrow| is_code_page && decode(narrow) == edited).unwrap_or(edited.into())
 }
 
 #[cfg(test)]
@@ -81,6 +72,8 @@ mod tests {
         }
         assert_eq!(decode(b"caf\xe9\rau lait\x1a"), "café\nau lait");
         assert_eq!(decode(b"\xef\xbb\xbfcaf\xe9"), "café");
+        // A line end in Latin-1, and an ellipsis in Windows-1252.
+        assert_eq!(decode(b"2\x85").trim(), "2");
     }
 
     #[test]

@@ -6,9 +6,7 @@ use pipa_instruments::param::{OFF, Param, Range};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, Serializer};
 use std::collections::BTreeMap;
-use std::convert::Infallible;
 use std::fmt;
-use std::str::FromStr;
 
 /// Values by the name of a parameter.
 pub type Set = BTreeMap<String, Value>;
@@ -86,14 +84,6 @@ impl From<&str> for Value {
     fn from(text: &str) -> Self {
         let value = parse_number(text).map(|value| value as f32).filter(|value| value.is_finite());
         value.map_or_else(|| Self::Word(text.into()), Self::Number)
-    }
-}
-
-impl FromStr for Value {
-    type Err = Infallible;
-
-    fn from_str(text: &str) -> Result<Self, Infallible> {
-        Ok(text.into())
     }
 }
 

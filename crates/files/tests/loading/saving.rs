@@ -147,10 +147,10 @@ fn the_state_comes_back_and_a_damaged_one_is_kept_aside() {
     let state = State {
         set_list_index: Some(2),
         preset: Some("lute".into()),
-        config_preset: None,
         set: [("master.gain_db".into(), (-30.1).into())].into(),
         config_set: [("master.gain_db".into(), (-3.0).into())].into(),
         learned,
+        ..State::default()
     };
     state.save(&user.folders).unwrap();
     assert_eq!(State::read(&user.folders).unwrap(), state);
@@ -163,6 +163,15 @@ fn the_state_comes_back_and_a_damaged_one_is_kept_aside() {
         assert_eq!(fs::read_to_string(user.path("var/state.damaged.json")).unwrap(), damaged);
         assert_eq!(State::read(&user.folders).unwrap(), state);
     }
+}
+
+#[test]
+fn a_state_of_release_1_with_no_gain_sets_none() {
+    let user = User::new();
+    user.write("var/state.json", r#"{"version": 1, "gain_db": null, "config_gain_db": "-3", "place": 2}"#);
+    let config_set = [("master.gain_db".into(), (-3.0).into())].into();
+    let wanted = State { config_set, set_list_index: Some(2), ..State::default() };
+    assert_eq!(State::read(&user.folders).unwrap(), wanted);
 }
 
 #[test]

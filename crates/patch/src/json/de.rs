@@ -3,8 +3,10 @@
 //!
 //! Neither serde_json's deserializer nor jsonc-parser's allows the first three, and users' files rely on them.
 
-use super::node::{Entry, Kind, Node, parse_number};
+use super::node::{Node, parse_number};
 use crate::error::{Error, Result, quoted, suggestion};
+use jsonc_parser::ast::{Object, ObjectProp, StringLit, Value};
+use jsonc_parser::common::Ranged;
 use serde::de::value::{MapAccessDeserializer, StrDeserializer};
 use serde::de::{self, DeserializeSeed, Deserializer, Expected, Unexpected, Visitor};
 use std::fmt;
@@ -52,27 +54,33 @@ impl de::Error for Error {
     }
 }
 
-impl Node {
-    fn mismatch(&self, wanted: &str) -> Error {
-        let found = match &self.kind {
-            Kind::Null => Unexpected::Unit,
-            Kind::Bool(value) => Unexpected::Bool(*value),
-            Kind::Number(text) => Unexpected::Other(&text[..text.floor_char_boundary(40)]),
-            Kind::Text(text) => Unexpected::Str(text),
-            Kind::List(_) => Unexpected::Seq,
-            Kind::Object(_) => Unexpected::Map,
+impl<'a> Node<'a> {
+    fn mismatch(self, wanted: &str) -> Error {
+        let found = match self.0 {
+            Value::NullKeyword(_) => Unexpected::Unit,
+            Value::BooleanLit(truth) => Unexpected::Bool(truth.value),
+            Value::NumberLit(number) => Unexpected::Other(number.value.get(..40).unwrap_or(number.value)),
+            Value::StringLit(text) => Unexpected::Str(&text.value),
+            Value::Array(_) => Unexpected::Seq,
+            Value::Object(_) => Unexpected::Map,
         };
-        <Error as de::Error>::invalid_type(found, &wanted).or_at(self.offset)
+        <Error as de::Error>::invalid_type(found, &wanted).or_at(self.0.start())
     }
 
-    fn number(&self) -> Option<f64> {
-        match &self.kind {
-            Kind::Number(text) | Kind::Text(text) => parse_number(text),
+    /// A number as it was written, or a text.
+    fn text(self) -> Option<&'a str> {
+        match self.0 {
+            Value::NumberLit(number) => Some(number.value),
+            Value::StringLit(text) => Some(&text.value),
             _ => None,
         }
     }
 
-    fn whole(&self, min: i64, max: i64) -> Result<i64> {
+    fn number(self) -> Option<f64> {
+        parse_number(self.text()?)
+    }
+
+    fn whole(self, min: i64, max: i64) -> Result<i64> {
         let value = self.number().filter(|value| value.fract() == 0.0);
         let value = value.ok_or_else(|| self.mismatch("a whole number"))?;
         if value < min as f64 {
@@ -84,8 +92,8 @@ impl Node {
         Ok(value as i64)
     }
 
-    fn read<'de, S: DeserializeSeed<'de>>(&self, seed: S) -> Result<S::Value> {
-        seed.deserialize(self).map_err(|error| error.or_at(self.offset))
+    fn read<'de, S: DeserializeSeed<'de>>(self, seed: S) -> Result<S::Value> {
+        seed.deserialize(self).map_err(|error| error.or_at(self.0.start()))
     }
 }
 
@@ -102,20 +110,20 @@ macro_rules! whole_numbers {
 }
 
 #[allow(clippy::unnecessary_fallible_conversions, clippy::useless_conversion)]
-impl<'de> Deserializer<'de> for &Node {
+impl<'de> Deserializer<'de> for Node<'_> {
     type Error = Error;
 
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        match &self.kind {
-            Kind::Null => visitor.visit_unit(),
-            Kind::Bool(value) => visitor.visit_bool(*value),
-            Kind::Number(_) => match self.whole(i32::MIN.into(), u32::MAX.into()) {
+        match self.0 {
+            Value::NullKeyword(_) => visitor.visit_unit(),
+            Value::BooleanLit(truth) => visitor.visit_bool(truth.value),
+            Value::NumberLit(_) => match self.whole(i32::MIN.into(), u32::MAX.into()) {
                 Ok(whole) => visitor.visit_i64(whole),
                 Err(_) => self.deserialize_f64(visitor),
             },
-            Kind::Text(text) => visitor.visit_str(text),
-            Kind::List(items) => visitor.visit_seq(Items(items.iter())),
-            Kind::Object(entries) => visitor.visit_map(Entries { entries, fields: None }),
+            Value::StringLit(text) => visitor.visit_str(&text.value),
+            Value::Array(list) => visitor.visit_seq(Items(list.elements.iter())),
+            Value::Object(object) => visitor.visit_map(Entries { entries: &object.properties, fields: None }),
         }
     }
 
@@ -138,27 +146,17 @@ impl<'de> Deserializer<'de> for &Node {
     }
 
     fn deserialize_bool<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        match &self.kind {
-            Kind::Bool(value) => visitor.visit_bool(*value),
-            Kind::Text(text) | Kind::Number(text)
-                if find_name(text, &["true", "on", "yes", "1"]).is_some() =>
-            {
-                visitor.visit_bool(true)
-            }
-            Kind::Text(text) | Kind::Number(text)
-                if find_name(text, &["false", "off", "no", "0"]).is_some() =>
-            {
-                visitor.visit_bool(false)
-            }
+        let is_one_of = |words| self.text().is_some_and(|text| find_name(text, words).is_some());
+        match self.0 {
+            Value::BooleanLit(truth) => visitor.visit_bool(truth.value),
+            _ if is_one_of(&["true", "on", "yes", "1"]) => visitor.visit_bool(true),
+            _ if is_one_of(&["false", "off", "no", "0"]) => visitor.visit_bool(false),
             _ => Err(self.mismatch("true or false")),
         }
     }
 
     fn deserialize_str<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        match &self.kind {
-            Kind::Text(text) | Kind::Number(text) => visitor.visit_str(text),
-            _ => Err(self.mismatch("text in double quotes")),
-        }
+        visitor.visit_str(self.text().ok_or_else(|| self.mismatch("text in double quotes"))?)
     }
 
     fn deserialize_string<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
@@ -166,7 +164,7 @@ impl<'de> Deserializer<'de> for &Node {
     }
 
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        if matches!(self.kind, Kind::Null) { visitor.visit_none() } else { visitor.visit_some(self) }
+        if matches!(self.0, Value::NullKeyword(_)) { visitor.visit_none() } else { visitor.visit_some(self) }
     }
 
     fn deserialize_newtype_struct<V: Visitor<'de>>(self, _: &str, visitor: V) -> Result<V::Value> {
@@ -174,54 +172,46 @@ impl<'de> Deserializer<'de> for &Node {
     }
 
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        match &self.kind {
-            Kind::List(items) => visitor.visit_seq(Items(items.iter())),
-            Kind::Null => visitor.visit_seq(Items([].iter())),
-            _ => visitor.visit_seq(Items(std::slice::from_ref(self).iter())),
+        match self.0 {
+            Value::Array(list) => visitor.visit_seq(Items(list.elements.iter())),
+            Value::NullKeyword(_) => visitor.visit_seq(Items([].iter())),
+            _ => visitor.visit_seq(Items(std::slice::from_ref(self.0).iter())),
         }
     }
 
     fn deserialize_tuple<V: Visitor<'de>>(self, length: usize, visitor: V) -> Result<V::Value> {
-        match &self.kind {
-            Kind::List(items) if items.len() == length => visitor.visit_seq(Items(items.iter())),
-            Kind::List(items) => Err(de::Error::invalid_length(items.len(), &&*format!("{length} values"))),
+        match self.0 {
+            Value::Array(list) if list.elements.len() == length => self.deserialize_seq(visitor),
+            Value::Array(list) => {
+                Err(de::Error::invalid_length(list.elements.len(), &&*format!("{length} values")))
+            }
             _ => Err(self.mismatch(&format!("a list of {length} values in [ and ]"))),
         }
     }
 
-    fn deserialize_tuple_struct<V: Visitor<'de>>(
-        self,
-        _: &str,
-        length: usize,
-        visitor: V,
-    ) -> Result<V::Value> {
-        self.deserialize_tuple(length, visitor)
+    fn deserialize_tuple_struct<V: Visitor<'de>>(self, _: &str, len: usize, visitor: V) -> Result<V::Value> {
+        self.deserialize_tuple(len, visitor)
     }
 
     fn deserialize_map<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        match &self.kind {
-            Kind::Object(entries) => visitor.visit_map(Entries { entries, fields: None }),
-            _ => Err(self.mismatch("keys and values in { and }")),
-        }
+        self.0.as_object().ok_or_else(|| self.mismatch("keys and values in { and }"))?;
+        self.deserialize_any(visitor)
     }
 
     fn deserialize_struct<V: Visitor<'de>>(self, _: &str, fields: Names, visitor: V) -> Result<V::Value> {
-        match &self.kind {
-            Kind::Object(entries) => visitor.visit_map(Entries { entries, fields: Some(fields) }),
-            _ => {
-                Err(self.mismatch(&format!("an object in {{ and }}, with keys from: {}", fields.join(", "))))
-            }
-        }
+        let wanted = || format!("an object in {{ and }}, with keys from: {}", fields.join(", "));
+        let entries = &self.0.as_object().ok_or_else(|| self.mismatch(&wanted()))?.properties;
+        visitor.visit_map(Entries { entries, fields: Some(fields) })
     }
 
     fn deserialize_enum<V: Visitor<'de>>(self, _: &str, names: Names, visitor: V) -> Result<V::Value> {
         let find = |name: &str| {
             find_name(name, names).ok_or_else(|| <Error as de::Error>::unknown_variant(name, names))
         };
-        match &self.kind {
-            Kind::Text(name) => visitor.visit_enum(StrDeserializer::new(find(name)?)),
-            Kind::Object(entries) if entries.len() == 1 => {
-                find(&entries[0].key).map_err(|error| error.or_at(entries[0].offset))?;
+        match self.0 {
+            Value::StringLit(name) => visitor.visit_enum(StrDeserializer::new(find(&name.value)?)),
+            Value::Object(Object { properties: entries, .. }) if entries.len() == 1 => {
+                find(entries[0].name.as_str()).map_err(|error| error.or_at(entries[0].start()))?;
                 visitor.visit_enum(MapAccessDeserializer::new(Entries { entries, fields: Some(names) }))
             }
             _ => Err(self.mismatch(&format!("exactly one of: {}", names.join(", ")))),
@@ -236,19 +226,19 @@ impl<'de> Deserializer<'de> for &Node {
     serde::forward_to_deserialize_any! { char bytes byte_buf unit_struct identifier ignored_any }
 }
 
-struct Items<'a>(std::slice::Iter<'a, Node>);
+struct Items<'a>(std::slice::Iter<'a, Value<'a>>);
 
 impl<'de> de::SeqAccess<'de> for Items<'_> {
     type Error = Error;
 
     fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
-        self.0.next().map(|item| item.read(seed)).transpose()
+        self.0.next().map(|item| Node(item).read(seed)).transpose()
     }
 }
 
 struct Entries<'a> {
     /// Those whose values are still to be read.
-    entries: &'a [Entry],
+    entries: &'a [ObjectProp<'a>],
     fields: Option<Names>,
 }
 
@@ -256,17 +246,18 @@ impl<'de> de::MapAccess<'de> for Entries<'_> {
     type Error = Error;
 
     fn next_key_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
-        let Some(Entry { offset, key, .. }) = self.entries.first() else { return Ok(None) };
+        let Some(entry) = self.entries.first() else { return Ok(None) };
+        let (key, range) = (entry.name.as_str(), entry.range);
         let name = match self.fields {
             Some(fields) => find_name(key, fields)
-                .ok_or_else(|| <Error as de::Error>::unknown_field(key, fields).or_at(*offset))?,
+                .ok_or_else(|| <Error as de::Error>::unknown_field(key, fields).or_at(range.start))?,
             None => &key.trim().to_ascii_lowercase(),
         };
-        Node { offset: *offset, kind: Kind::Text(name.into()) }.read(seed).map(Some)
+        Node(&Value::StringLit(StringLit { range, value: name.into() })).read(seed).map(Some)
     }
 
     fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value> {
         let entry = self.entries.split_off_first();
-        entry.ok_or_else(|| <Error as de::Error>::custom("a value is missing"))?.value.read(seed)
+        Node(&entry.ok_or_else(|| Error::new("a value is missing"))?.value).read(seed)
     }
 }

@@ -1,20 +1,29 @@
 //! A parsed JSON file.
 
-use super::node::{Kind, Node};
+use super::node::{self, Node};
 use crate::error::{Error, Location, Result};
 use crate::text;
+use jsonc_parser::ast::Value;
+use jsonc_parser::common::Ranged;
 use serde::de::{Deserialize, DeserializeOwned};
 use std::path::{Path, PathBuf};
 
 /// The newest version of the files that this release reads, and the one that it writes.
 pub const VERSION: u32 = 1;
 
+self_cell::self_cell!(
+    /// A text, with the tree that borrows from it.
+    struct Parsed {
+        owner: String,
+        #[covariant]
+        dependent: Value,
+    }
+);
+
 /// A parsed file whose top level is an object of a version that this release reads.
-#[derive(Debug)]
 pub struct Document {
     file: PathBuf,
-    text: String,
-    root: Node,
+    parsed: Parsed,
 }
 
 impl Document {
@@ -22,11 +31,13 @@ impl Document {
 
     /// `file` is for messages.
     pub fn parse(file: &Path, bytes: &[u8]) -> Result<Self> {
-        let text = text::decode(bytes).into_owned();
-        let root = Node::parse(&text).map_err(|error| in_text(file, &text, error))?;
-        let document = Self { file: file.to_owned(), text, root };
+        let parsed = Parsed::try_new(text::decode(bytes).into_owned(), |text| {
+            node::parse(text).map_err(|error| in_text(file, text, error))
+        })?;
+        let document = Self { file: file.to_owned(), parsed };
         // The version comes first, since a newer file's keys would read as mistakes.
-        let message = match document.decode_at("/version").transpose()? {
+        let version = document.root().child("version").map(u32::deserialize).transpose();
+        let message = match version.map_err(|error| document.locate("/version", error))? {
             None | Some(VERSION) => return Ok(document),
             Some(0) => format!("there is no version 0; write {VERSION}"),
             Some(newer) => {
@@ -38,18 +49,12 @@ impl Document {
 
     /// Whether a newer release wrote this file, which must then be left as it is.
     pub fn is_newer(bytes: &[u8]) -> bool {
-        let version = |root: Node| u32::deserialize(root.child("version")?).ok();
-        Node::parse(&text::decode(bytes)).ok().and_then(version) > Some(VERSION)
+        let version = |root: Value| u32::deserialize(Node(&root).child("version")?).ok();
+        node::parse(&text::decode(bytes)).ok().and_then(version) > Some(VERSION)
     }
 
     pub fn decode<T: DeserializeOwned>(&self) -> Result<T> {
-        T::deserialize(&self.root).map_err(|error| self.locate_node(&self.root, error))
-    }
-
-    /// The value that a JSON pointer names, if the file has it.
-    pub(crate) fn decode_at<T: DeserializeOwned>(&self, pointer: &str) -> Option<Result<T>> {
-        let node = self.follow(pointer).ok()?;
-        Some(T::deserialize(node).map_err(|error| self.locate_node(node, error)))
+        T::deserialize(self.root()).map_err(|error| self.locate_node(self.root(), error))
     }
 
     /// An error at the value that a JSON pointer names, or at the nearest around it that the file has.
@@ -65,32 +70,34 @@ impl Document {
 
     /// Like [`locate`](Self::locate), at the first value that is exactly `text`.
     pub(crate) fn locate_text(&self, text: &str, error: Error) -> Error {
-        self.locate_node(self.root.find_text(text).unwrap_or(&self.root), error)
+        self.locate_node(self.root().find_text(text).unwrap_or(self.root()), error)
     }
 
-    fn locate_node(&self, node: &Node, error: Error) -> Error {
-        if error.file.is_some() { error } else { in_text(&self.file, &self.text, error.or_at(node.offset)) }
+    fn locate_node(&self, node: Node, error: Error) -> Error {
+        if error.file.is_some() {
+            error
+        } else {
+            in_text(&self.file, self.text(), error.or_at(node.0.start()))
+        }
     }
 
     /// The node at a JSON pointer, or else the last one on the way there.
-    fn follow(&self, pointer: &str) -> Result<&Node, &Node> {
+    fn follow(&self, pointer: &str) -> Result<Node<'_>, Node<'_>> {
         let mut keys = pointer.split('/').skip(1).map(|key| key.replace("~1", "/").replace("~0", "~"));
-        keys.try_fold(&self.root, |node, key| node.child(&key).ok_or(node))
+        keys.try_fold(self.root(), |node, key| node.child(&key).ok_or(node))
     }
 
     /// The keys of the top level.
     pub(crate) fn keys(&self) -> impl Iterator<Item = &str> {
-        let entries = if let Kind::Object(entries) = &self.root.kind { &entries[..] } else { &[] };
-        entries.iter().map(|entry| entry.key.as_str())
+        self.root().properties().iter().map(|property| property.name.as_str())
     }
 
-    /// Whether `text` stands anywhere in the value at a JSON pointer.
-    pub(crate) fn has_text(&self, pointer: &str, text: &str) -> bool {
-        self.follow(pointer).is_ok_and(|node| node.find_text(text).is_some())
+    fn root(&self) -> Node<'_> {
+        Node(self.parsed.borrow_dependent())
     }
 
     pub fn text(&self) -> &str {
-        &self.text
+        self.parsed.borrow_owner()
     }
 
     pub fn file(&self) -> &Path {

@@ -1,10 +1,11 @@
-//! A JSON tree that remembers where each key and value stood.
+//! From text to a tree that remembers where each key and value stood.
 
 use crate::error::{Error, Result, quoted};
+use jsonc_parser::ast::{ObjectProp, Value};
 use jsonc_parser::common::Ranged;
 use jsonc_parser::errors::{ParseError, ParseErrorKind};
 use jsonc_parser::tokens::Token;
-use jsonc_parser::{CollectOptions, ParseOptions, Scanner, ScannerOptions, ast};
+use jsonc_parser::{CollectOptions, ParseOptions, Scanner, ScannerOptions};
 use std::collections::HashMap;
 
 const MAX_DEPTH: usize = 32;
@@ -36,30 +37,6 @@ pub(super) const SCANNING: ScannerOptions = ScannerOptions {
     allow_extended_string_escapes: SYNTAX.allow_extended_string_escapes,
 };
 
-#[derive(Debug)]
-pub(super) struct Node {
-    pub offset: usize,
-    pub kind: Kind,
-}
-
-#[derive(Debug)]
-pub(super) enum Kind {
-    Null,
-    Bool(bool),
-    /// As it was written.
-    Number(String),
-    Text(String),
-    List(Vec<Node>),
-    Object(Vec<Entry>),
-}
-
-#[derive(Debug)]
-pub(super) struct Entry {
-    pub offset: usize,
-    pub key: String,
-    pub value: Node,
-}
-
 /// A finite number in decimal, or in hexadecimal after `0x`.
 pub fn parse_number(text: &str) -> Option<f64> {
     let text = text.trim().to_ascii_lowercase().replace('−', "-");
@@ -69,71 +46,61 @@ pub fn parse_number(text: &str) -> Option<f64> {
     }
 }
 
-impl Node {
-    pub fn parse(text: &str) -> Result<Self> {
-        check_size(text)?;
-        let parsed = jsonc_parser::parse_to_ast(text, &CollectOptions::default(), &SYNTAX)
-            .map_err(|error| syntax_error(text, &error))?;
-        match parsed.value {
-            Some(value @ ast::Value::Object(_)) => Self::convert(value, text),
-            Some(other) => {
-                Err(Error::at_byte(other.start(), "the file must be one object; put it in { and }"))
-            }
-            None => Err(Error::at_byte(0, "the file is empty; write at least {\"version\": 1}")),
-        }
+/// The tree of a text that holds one object, with no key given twice.
+pub(super) fn parse(text: &str) -> Result<Value<'_>> {
+    check_size(text)?;
+    let parsed = jsonc_parser::parse_to_ast(text, &CollectOptions::default(), &SYNTAX);
+    match parsed.map_err(|error| syntax_error(text, &error))?.value {
+        Some(root @ Value::Object(_)) => Node(&root).check_keys(text).map(|()| root),
+        Some(other) => Err(Error::at_byte(other.start(), "the file must be one object; put it in { and }")),
+        None => Err(Error::at_byte(0, "the file is empty; write at least {\"version\": 1}")),
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Node<'a>(pub &'a Value<'a>);
+
+impl<'a> Node<'a> {
+    pub fn properties(self) -> &'a [ObjectProp<'a>] {
+        self.0.as_object().map_or(&[], |object| &object.properties)
     }
 
-    fn convert(value: ast::Value<'_>, text: &str) -> Result<Self> {
-        let offset = value.start();
-        let kind = match value {
-            ast::Value::NullKeyword(_) => Kind::Null,
-            ast::Value::BooleanLit(literal) => Kind::Bool(literal.value),
-            ast::Value::NumberLit(literal) => Kind::Number(literal.value.into()),
-            ast::Value::StringLit(literal) => Kind::Text(literal.value.into()),
-            ast::Value::Array(list) => Kind::List(
-                list.elements.into_iter().map(|item| Self::convert(item, text)).collect::<Result<_>>()?,
-            ),
-            ast::Value::Object(object) => {
-                let mut seen = HashMap::new();
-                let mut entries = Vec::with_capacity(object.properties.len());
-                for property in object.properties {
-                    let (offset, key) = (property.name.start(), property.name.into_string());
-                    if let Some(first) = seen.insert(key.trim().to_ascii_lowercase(), offset) {
-                        let location = match text[first..offset].contains('\n') {
-                            true => format!(", here and on line {}", text[..first].split('\n').count()),
-                            false => " on this line".into(),
-                        };
-                        let message = format!("{} is given twice{location}; remove one", quoted(&key));
-                        return Err(Error::at_byte(offset, message));
-                    }
-                    entries.push(Entry { offset, key, value: Self::convert(property.value, text)? });
-                }
-                Kind::Object(entries)
-            }
-        };
-        Ok(Self { offset, kind })
-    }
-
-    pub fn find_text(&self, wanted: &str) -> Option<&Self> {
-        match &self.kind {
-            Kind::Text(text) if text == wanted => Some(self),
-            Kind::List(items) => items.iter().find_map(|item| item.find_text(wanted)),
-            Kind::Object(entries) => entries.iter().find_map(|entry| entry.value.find_text(wanted)),
-            _ => None,
-        }
+    /// The items of a list, or the values of an object.
+    fn children(self) -> impl Iterator<Item = Self> {
+        let items = self.0.as_array().into_iter().flat_map(|list| &list.elements);
+        items.chain(self.properties().iter().map(|property| &property.value)).map(Node)
     }
 
     /// The value of a key, or an item of a list by its number.
-    pub fn child(&self, name: &str) -> Option<&Self> {
-        match &self.kind {
-            Kind::List(items) => items.get(name.parse::<usize>().ok()?),
-            Kind::Object(entries) => {
-                let entry =
-                    entries.iter().find(|entry| entry.key.trim().eq_ignore_ascii_case(name.trim()))?;
-                Some(&entry.value)
-            }
-            _ => None,
+    pub fn child(self, name: &str) -> Option<Self> {
+        let has_name =
+            |property: &ObjectProp| property.name.as_str().trim().eq_ignore_ascii_case(name.trim());
+        self.children().nth(match self.0 {
+            Value::Array(_) => name.parse().ok()?,
+            _ => self.properties().iter().position(has_name)?,
+        })
+    }
+
+    pub fn find_text(self, wanted: &str) -> Option<Self> {
+        match self.0 {
+            Value::StringLit(text) if text.value == wanted => Some(self),
+            _ => self.children().find_map(|child| child.find_text(wanted)),
         }
+    }
+
+    fn check_keys(self, text: &str) -> Result<()> {
+        let mut seen = HashMap::new();
+        for ObjectProp { name, .. } in self.properties() {
+            if let Some(first) = seen.insert(name.as_str().trim().to_ascii_lowercase(), name.start()) {
+                let location = match text[first..name.start()].contains('\n') {
+                    true => format!(", here and on line {}", text[..first].split('\n').count()),
+                    false => " on this line".into(),
+                };
+                let message = format!("{} is given twice{location}; remove one", quoted(name.as_str()));
+                return Err(Error::at_byte(name.start(), message));
+            }
+        }
+        self.children().try_for_each(|child| child.check_keys(text))
     }
 }
 

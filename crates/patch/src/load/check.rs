@@ -1,15 +1,14 @@
 //! Checking a file of any kind, with all that it names.
 
-use super::instrument::InstrumentCache;
-use super::{config, preset};
+use super::config;
 use crate::error::Result;
 use crate::formats::config::ConfigFile;
 use crate::formats::preset::{InstrumentFile, PresetFile};
 use crate::fs::folder_of;
 use crate::json::Document;
+use crate::loader::{Loader, SearchPaths};
 use crate::midi::MidiFile;
 use crate::recording::Recording;
-use crate::resolver::{Resolver, SearchPaths};
 use crate::scala::{KeyMap, Scale};
 use crate::source::{Kind, SourceFile};
 use crate::text;
@@ -18,44 +17,42 @@ use pipa_instruments::SoundFile;
 use schemars::{Schema, schema_for};
 use std::path::Path;
 
-/// A file's kind is told by its extension, and for JSON by its keys.
-pub fn check(
-    resolver: &mut Resolver,
-    instruments: &mut InstrumentCache,
-    path: &Path,
-) -> Result<&'static str> {
-    let read = |max_megabytes| resolver.fs.read(path, max_megabytes);
-    match path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase().as_str() {
-        "mid" | "midi" | "kar" | "rmi" | "smf" => {
-            MidiFile::parse(path, read(MidiFile::MAX_MEGABYTES)?).map(|_| "MIDI file")
-        }
-        "scl" => Scale::parse(path, &read(text::MAX_MEGABYTES)?).map(|_| "scale"),
-        "kbm" => KeyMap::parse(path, &read(text::MAX_MEGABYTES)?).map(|_| "key map"),
-        "jsonl" | "ndjson" => {
-            Recording::parse(path, read(Recording::MAX_MEGABYTES)?).map(|_| "recording of sensors")
-        }
-        "wav" | "wave" => Audio::parse(path, &read(Audio::MAX_MEGABYTES)?).map(|audio| describe(&audio)),
-        _ => {
-            let file = SourceFile::new(resolver.fs.absolute(path), read(text::MAX_MEGABYTES)?);
-            let kind = likeliest_kind(&file.document()?);
-            match kind {
-                Kind::Instrument => drop(instruments.load(resolver, file)?),
-                Kind::Preset => drop(preset::load(resolver, instruments, &file)?),
-                _ => check_config(resolver, &file)?,
+impl Loader {
+    /// Checks a file with all that it names, and returns what it is, such as "preset". Its kind is told by its
+    /// extension, and for JSON by its keys.
+    pub fn check(&mut self, path: &Path) -> Result<&'static str> {
+        let read = |max_megabytes| self.fs.read(path, max_megabytes);
+        match path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase().as_str() {
+            "mid" | "midi" | "kar" | "rmi" | "smf" => {
+                MidiFile::parse(path, read(MidiFile::MAX_MEGABYTES)?).map(|_| "MIDI file")
             }
-            Ok(kind.noun())
+            "scl" => Scale::parse(path, &read(text::MAX_MEGABYTES)?).map(|_| "scale"),
+            "kbm" => KeyMap::parse(path, &read(text::MAX_MEGABYTES)?).map(|_| "key map"),
+            "jsonl" | "ndjson" => {
+                Recording::parse(path, read(Recording::MAX_MEGABYTES)?).map(|_| "recording of sensors")
+            }
+            "wav" | "wave" => Audio::parse(path, &read(Audio::MAX_MEGABYTES)?).map(|audio| describe(&audio)),
+            _ => {
+                let file = SourceFile::new(self.fs.absolute(path), read(text::MAX_MEGABYTES)?);
+                let kind = likeliest_kind(&file.document()?);
+                match kind {
+                    Kind::Instrument => drop(self.load_instrument(file)?),
+                    Kind::Preset => drop(self.load_preset(&file)?),
+                    _ => self.check_config(&file)?,
+                }
+                Ok(kind.noun())
+            }
         }
     }
-}
 
-/// Its presets are looked for as they would be with `--config`.
-fn check_config(resolver: &Resolver, file: &SourceFile) -> Result<()> {
-    let paths = SearchPaths { config_file: Some(file.path.clone()), ..resolver.paths.clone() };
-    let (resolver, instruments) =
-        &mut (Resolver::new(resolver.fs.clone(), paths), InstrumentCache::default());
-    let config = config::load(resolver, instruments, file)?;
-    let mut presets = config.set_list.iter().map(|entry| &entry.preset).chain([&config.preset]);
-    presets.try_for_each(|reference| preset::find_and_load(resolver, instruments, reference).map(drop))
+    /// Its presets are looked for as they would be with `--config`.
+    fn check_config(&self, file: &SourceFile) -> Result<()> {
+        let paths = SearchPaths { config_file: Some(file.path.clone()), ..self.paths.clone() };
+        let mut loader = Self::new(self.fs.clone(), paths);
+        config::load(&mut loader, file)?
+            .presets()
+            .try_for_each(|reference| loader.preset(reference).map(drop))
+    }
 }
 
 fn describe(audio: &Audio) -> &'static str {
@@ -78,10 +75,8 @@ fn likeliest_kind(document: &Document) -> Kind {
             known.map(|(known, _)| strsim::normalized_damerau_levenshtein(&key, known)).fold(0.5, f64::max)
         };
         let is_in_its_folder = kind != Kind::Config && folder_of(document.file()).ends_with(kind.folder());
-        (
-            document.keys().take(100).map(similarity).sum::<f64>() + if is_in_its_folder { 0.1 } else { 0.0 },
-            kind,
-        )
+        let bonus = if is_in_its_folder { 0.1 } else { 0.0 };
+        (document.keys().take(100).map(similarity).sum::<f64>() + bonus, kind)
     };
     let scores = [
         score(Kind::Instrument, schema_for!(InstrumentFile)),

@@ -1,7 +1,6 @@
 //! Loading the config.
 
-use super::instrument::InstrumentCache;
-use super::{mapping, preset, sensors, tuning};
+use super::{mapping, sensors, tuning};
 use crate::config::{AudioConfig, Config, MidiConfig, SetListEntry};
 use crate::error::{Error, Result};
 use crate::formats::config::{AudioEntry, ConfigFile, DeviceEntry, MAX_VALUES, MidiEntry, SetListItem};
@@ -9,14 +8,22 @@ use crate::formats::preset::InstrumentFile;
 use crate::formats::values::{WordOr, check_count};
 use crate::fs::folder_of;
 use crate::json::{Document, pointer_to};
-use crate::resolver::Resolver;
+use crate::loader::Loader;
 use crate::settings::{self, Origin, Setting};
 use crate::source::{Kind, SourceFile, is_path};
 use pipa_engine::{ControlsSpec, DeviceSpec, split_name};
 
 const DEFAULT_PRESET: &str = "pipa";
 
-pub fn load(resolver: &mut Resolver, instruments: &mut InstrumentCache, file: &SourceFile) -> Result<Config> {
+impl Loader {
+    /// The user's config, or the factory's if there is none. Its presets are found, but not loaded.
+    pub fn config(&mut self) -> Result<Config> {
+        let file = self.find_config()?;
+        load(self, &file)
+    }
+}
+
+pub fn load(loader: &mut Loader, file: &SourceFile) -> Result<Config> {
     let document = file.document()?;
     let written: ConfigFile = document.decode()?;
     check_count(written.set.len(), MAX_VALUES).map_err(|message| document.error_at("/set", message))?;
@@ -25,11 +32,11 @@ pub fn load(resolver: &mut Resolver, instruments: &mut InstrumentCache, file: &S
     let mut find_preset = |pointer: &str, reference: &str| {
         // A name is looked up as it will be when the preset is loaded, with no regard to the config's folder.
         let named_in = is_path(reference).then_some(file);
-        match resolver.find(Kind::Preset, reference, named_in) {
+        match loader.find(Kind::Preset, reference, named_in) {
             Ok(found) => Ok(found.absolute_reference(reference)),
-            Err(error) if resolver.is_unattended => {
+            Err(error) if loader.is_unattended => {
                 missing_presets.push(document.locate(pointer, error));
-                let path = named_in.map(|_| resolver.expand(reference.trim(), Some(folder_of(&file.path))));
+                let path = named_in.map(|_| loader.expand(reference.trim(), Some(folder_of(&file.path))));
                 Ok(path.map_or(reference.trim().into(), |path| path.to_string_lossy().into()))
             }
             Err(error) => Err(document.locate(pointer, error)),
@@ -44,7 +51,7 @@ pub fn load(resolver: &mut Resolver, instruments: &mut InstrumentCache, file: &S
     let targets = written.mappings.iter().filter(|entry| entry.action().is_none()).map(|entry| &entry.to);
     let names: Vec<&str> = written.set.keys().chain(targets).map(|name| without_part(name)).collect();
     let presets = set_list.iter().map(|entry| &entry.preset).chain([&preset]);
-    let mut known = settings_of_any_preset(resolver, instruments, &names, presets);
+    let mut known = settings_of_any_preset(loader, &names, presets);
     for (name, value) in &written.set {
         settings::assign(&mut known, without_part(name), value, Origin::Config)
             .map_err(|message| document.error_at(&pointer_to("/set", name), message))?;
@@ -59,7 +66,7 @@ pub fn load(resolver: &mut Resolver, instruments: &mut InstrumentCache, file: &S
     let sensors = sensors::resolve(&document, &written.sensors, led_pin)?;
     sensors::check_mappings(&document, &written.mappings, &sensors)?;
 
-    let tuning_files = tuning::find(resolver, file, &document, &written.tuning)?;
+    let tuning_files = tuning::find(loader, file, &document, &written.tuning)?;
     let has_tuning = tuning_files.iter().any(Option::is_some);
     let AudioEntry { device, rate_hz, period_frames, channels } = written.audio;
     Ok(Config {
@@ -98,9 +105,8 @@ fn set_list(
         let pointer = format!("/set_list/{index}");
         if let Some(other) = entries.iter().position(|entry| (entry.program, entry.bank) == (program, bank)) {
             let problem = format!("program {} chooses entry {} already", program + 1, other + 1);
-            return Err(
-                document.error_at(&pointer, format!("{problem}; give this one another program or bank"))
-            );
+            let cure = "give this one another program or bank";
+            return Err(document.error_at(&pointer, format!("{problem}; {cure}")));
         }
         entries.push(SetListEntry { preset: find_preset(&pointer, preset)?, program, bank });
     }
@@ -110,8 +116,7 @@ fn set_list(
 /// The config applies to every preset, so a parameter is known if any instrument has it. Instruments are
 /// read only if `names` needs them, and a broken one is left for its own load to report.
 fn settings_of_any_preset<'a>(
-    resolver: &mut Resolver,
-    instruments: &mut InstrumentCache,
+    loader: &mut Loader,
     names: &[&str],
     presets: impl Iterator<Item = &'a String>,
 ) -> Vec<Setting> {
@@ -120,13 +125,13 @@ fn settings_of_any_preset<'a>(
     if suffice(&known) {
         return known;
     }
-    for name in resolver.names(Kind::Instrument, None) {
-        let read = resolver.find(Kind::Instrument, &name, None).and_then(|file| file.document()?.decode());
+    for name in loader.names(Kind::Instrument, None) {
+        let read = loader.find(Kind::Instrument, &name, None).and_then(|file| file.document()?.decode());
         known.extend(read.iter().flat_map(|file: &InstrumentFile| settings::of_part(None, &file.model)));
     }
     for reference in presets {
         if !suffice(&known) {
-            let preset = preset::find_and_load(resolver, instruments, reference);
+            let preset = loader.preset(reference);
             known.extend(preset.into_iter().flat_map(|preset| preset.settings));
         }
     }

@@ -1,13 +1,12 @@
 //! Loading a preset, with its instruments and its tuning.
 
-use super::instrument::InstrumentCache;
 use super::{mapping, tuning};
 use crate::error::{Result, quoted};
 use crate::formats::preset::{PartEntry, PresetFile};
 use crate::formats::values::Whole;
 use crate::json::{Document, pointer_to};
+use crate::loader::Loader;
 use crate::preset::{Instrument, Part, Preset, initial_settings};
-use crate::resolver::Resolver;
 use crate::settings::{Origin, assign, assign_all, canonical_name};
 use crate::source::{Kind, MAX_NAME_BYTES, SourceFile};
 use pipa_engine::{GLOBAL_PARAMS, Route};
@@ -15,45 +14,59 @@ use std::sync::Arc;
 
 const DEFAULT_INSTRUMENT: &str = "pipa";
 
-pub fn find_and_load(
-    resolver: &mut Resolver,
-    instruments: &mut InstrumentCache,
-    reference: &str,
-) -> Result<Preset> {
-    let file = resolver.find(Kind::Preset, reference, None)?;
-    Ok(Preset {
-        only_key: None,
-        reference: file.absolute_reference(reference),
-        ..load(resolver, instruments, &file)?
-    })
-}
-
-pub fn load(resolver: &mut Resolver, instruments: &mut InstrumentCache, file: &SourceFile) -> Result<Preset> {
-    let document = file.document()?;
-    let written: PresetFile = document.decode()?;
-    let parts = parts(&document, &written, |reference| {
-        let found = resolver.find(Kind::Instrument, reference, Some(file))?;
-        instruments.load(resolver, found)
-    })?;
-
-    let mut settings = initial_settings(&parts)?;
-    assign_all(&mut settings, &document, &written.set, Origin::Preset)?;
-    for (index, (entry, part)) in written.parts.iter().zip(&parts).enumerate() {
-        for (name, value) in &entry.set {
-            let error =
-                |message| document.error_at(&pointer_to(&format!("/parts/{index}/set"), name), message);
-            if GLOBAL_PARAMS.iter().any(|param| param.name == *name) {
-                return Err(error(format!("{name} is the same for all parts; move it to the preset's set")));
-            }
-            assign(&mut settings, &format!("{}/{name}", part.name), value, Origin::Preset).map_err(error)?;
-        }
+impl Loader {
+    /// `reference` is a preset's name, or the path of a preset file.
+    pub fn preset(&mut self, reference: &str) -> Result<Preset> {
+        let file = self.find(Kind::Preset, reference, None)?;
+        Ok(Preset { reference: file.absolute_reference(reference), ..self.load_preset(&file)? })
     }
 
-    let mappings = mapping::resolve(&document, &written.mappings, &settings, |name| name)?;
-    let tuning_files = tuning::find(resolver, file, &document, &written.tuning)?;
-    let tuning = tuning::parse(&tuning_files)?;
-    let (name, reference) = (file.preset_name(), file.path.to_string_lossy().into());
-    Ok(Preset { only_key: None, name, reference, tuning, written, parts, settings, mappings, tuning_files })
+    /// A preset's description, and whether it is the factory's, without loading its instruments.
+    pub fn summary(&mut self, reference: &str) -> Result<(String, bool)> {
+        let file = self.find(Kind::Preset, reference, None)?;
+        Ok((file.document()?.decode::<PresetFile>()?.description.unwrap_or_default(), file.is_factory))
+    }
+
+    pub(crate) fn load_preset(&mut self, file: &SourceFile) -> Result<Preset> {
+        let document = file.document()?;
+        let written: PresetFile = document.decode()?;
+        let parts = parts(&document, &written, |reference| {
+            let found = self.find(Kind::Instrument, reference, Some(file))?;
+            self.load_instrument(found)
+        })?;
+
+        let mut settings = initial_settings(&parts)?;
+        assign_all(&mut settings, &document, &written.set, Origin::Preset)?;
+        for (index, (entry, part)) in written.parts.iter().zip(&parts).enumerate() {
+            for (name, value) in &entry.set {
+                let error =
+                    |message| document.error_at(&pointer_to(&format!("/parts/{index}/set"), name), message);
+                if GLOBAL_PARAMS.iter().any(|param| param.name == *name) {
+                    return Err(error(format!(
+                        "{name} is the same for all parts; move it to the preset's set"
+                    )));
+                }
+                assign(&mut settings, &format!("{}/{name}", part.name), value, Origin::Preset)
+                    .map_err(error)?;
+            }
+        }
+
+        let mappings = mapping::resolve(&document, &written.mappings, &settings, |name| name)?;
+        let tuning_files = tuning::find(self, file, &document, &written.tuning)?;
+        let tuning = tuning::parse(&tuning_files)?;
+        let (name, reference) = (file.preset_name(), file.path.to_string_lossy().into());
+        Ok(Preset {
+            only_key: None,
+            name,
+            reference,
+            tuning,
+            written,
+            parts,
+            settings,
+            mappings,
+            tuning_files,
+        })
+    }
 }
 
 fn parts(

@@ -70,12 +70,8 @@ pub fn check_mappings(document: &Document, entries: &[MappingEntry], sensors: &[
 fn name(entry: &SensorEntry, entries: &[SensorEntry], earlier: &[Sensor]) -> Result<String, KeyError> {
     let is_taken = |name: &str| earlier.iter().any(|sensor| sensor.name == name);
     let Some(written) = &entry.name else {
-        let is_written = |name: &str| {
-            entries
-                .iter()
-                .flat_map(|entry| &entry.name)
-                .any(|written| written.trim().eq_ignore_ascii_case(name))
-        };
+        let written = || entries.iter().flat_map(|entry| &entry.name);
+        let is_written = |name: &str| written().any(|written| written.trim().eq_ignore_ascii_case(name));
         let plain = entry.kind.short_name();
         let mut names = [plain.into()].into_iter().chain((2..).map(|number| format!("{plain}-{number}")));
         return Ok(names.find(|name: &String| !is_taken(name) && !is_written(name)).unwrap_or_default());
@@ -139,10 +135,8 @@ fn calibration(
     only_if(chip.levels() > 0, "pads, inputs and switches", written!(entry: levels))?;
     let mut levels: Vec<[f32; 2]> = entry.levels.iter().flatten().map(|pair| pair.map(|end| end.0)).collect();
     let Some(unwritten) = default.levels.get(levels.len()..) else {
-        return Err((
-            "levels",
-            format!("there are more pairs than the sensor's {} levels; remove some", chip.levels()),
-        ));
+        let problem = format!("there are more pairs than the sensor's {} levels", chip.levels());
+        return Err(("levels", format!("{problem}; remove some")));
     };
     levels.extend(unwritten);
     let calibration = Calibration {
@@ -161,12 +155,8 @@ fn calibration(
         }
         _ => return Ok(calibration),
     };
-    Err((
-        key,
-        format!(
-            "these two are too close; write them {MIN_CALIBRATION_SPAN} or more apart, or run `pipa sensors calibrate`"
-        ),
-    ))
+    let cure = format!("write them {MIN_CALIBRATION_SPAN} or more apart, or run `pipa sensors calibrate`");
+    Err((key, format!("these two are too close; {cure}")))
 }
 
 fn role(entry: &SensorEntry, Sensor { chip, role: default, .. }: &Sensor) -> Result<Role, KeyError> {
@@ -176,14 +166,10 @@ fn role(entry: &SensorEntry, Sensor { chip, role: default, .. }: &Sensor) -> Res
         Role::Keys(_) if entry.plucks.is_none() => Play::Keys,
         _ => Play::Nothing,
     });
-    only_if(
-        play != Play::Nothing,
-        "\"play\": \"string\" or \"keys\"",
-        written!(entry: notes, scale, ring_s),
-    )?;
+    only_if(play != Play::Nothing, r#""play": "string" or "keys""#, written!(entry: notes, scale, ring_s))?;
     only_if(
         play == Play::String,
-        "\"play\": \"string\"",
+        r#""play": "string""#,
         written!(entry: slide, second_finger, push_semitones),
     )?;
     match (play, &entry.plucks) {

@@ -3,21 +3,29 @@
 use crate::error::Result;
 use crate::formats::preset::TuningEntry;
 use crate::json::Document;
+use crate::loader::Loader;
 use crate::preset::TuningFiles;
-use crate::resolver::Resolver;
 use crate::scala::{KeyMap, Scale};
 use crate::source::{Kind, SourceFile};
 use pipa_engine::Tuning;
 
+impl Loader {
+    /// The tuning of a scale and a key map that were typed on a command line.
+    pub fn tuning(&mut self, scl: Option<&str>, kbm: Option<&str>) -> Result<Tuning> {
+        let mut find = |name| self.find(Kind::Tuning, name, None);
+        parse(&[scl.map(&mut find).transpose()?, kbm.map(&mut find).transpose()?])
+    }
+}
+
 /// `entry` is the `tuning` of `document`, which was read from `file`.
 pub fn find(
-    resolver: &mut Resolver,
+    loader: &mut Loader,
     file: &SourceFile,
     document: &Document,
     entry: &TuningEntry,
 ) -> Result<TuningFiles> {
     let mut find = |name: &Option<String>, pointer| {
-        let found = name.as_ref().map(|name| resolver.find(Kind::Tuning, name, Some(file)));
+        let found = name.as_ref().map(|name| loader.find(Kind::Tuning, name, Some(file)));
         found.transpose().map_err(|error| document.locate(pointer, error))
     };
     Ok([find(&entry.scl, "/tuning/scl")?, find(&entry.kbm, "/tuning/kbm")?])

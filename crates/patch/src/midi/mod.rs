@@ -1,8 +1,18 @@
-//! Reading a whole MIDI file. The midly crate would end a track silently on files that this reads.
+//! Standard MIDI files. The midly crate would end a track silently on files that this reads.
 
-use super::chunks::Layout;
-use super::merge::{Merge, TimedMessage};
+mod chunks;
+mod merge;
+#[cfg(test)]
+mod tests;
+mod track;
+mod write;
+
+pub use merge::TimedMessage;
+pub use write::MidiWriter;
+
 use crate::error::{Error, Result};
+use chunks::Layout;
+use merge::Merge;
 use pipa_engine::Parser;
 use std::path::Path;
 
@@ -39,12 +49,11 @@ impl MidiFile {
                 bytes => Parser::default().feed(bytes, |_| in_second += 1),
             }
             if in_second > MAX_MESSAGES_A_SECOND {
-                let problem = format!(
-                    "at {second} s there are more than the limit of {MAX_MESSAGES_A_SECOND} messages a second"
-                );
+                let limit = format!("the limit of {MAX_MESSAGES_A_SECOND} messages a second");
+                let cure = "thin them out, or look for a wrong tempo";
                 return Err(Error::in_file(
                     file,
-                    format!("{problem}; thin them out, or look for a wrong tempo"),
+                    format!("at {second} s there are more than {limit}; {cure}"),
                 ));
             }
         }

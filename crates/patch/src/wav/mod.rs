@@ -1,6 +1,13 @@
-//! Reading RIFF, RIFX and RF64 files of integers, floats, µ-law or A-law.
+//! WAV files. This file reads RIFF, RIFX and RF64, with integers, floats, µ-law or A-law.
+
+mod header;
+#[cfg(test)]
+mod tests;
+
+pub use header::SampleFormat;
 
 use crate::{Error, Location, Result};
+use audio_codec_algorithms::{decode_alaw, decode_ulaw};
 use std::path::Path;
 
 const CURE: &str = "export it again as a PCM or floating-point WAV file";
@@ -41,11 +48,11 @@ impl Audio {
 
     /// `file` is for messages.
     pub fn parse(file: &Path, bytes: &[u8]) -> Result<Self> {
-        let fault = |at, fault: &str| Error::at(file, Location::Byte(at), format!("{fault}; {CURE}"));
+        let error = |at, problem: &str| Error::at(file, Location::Byte(at), format!("{problem}; {CURE}"));
         let number: ByteOrder = match (bytes.get(..4), bytes.get(8..12)) {
             (Some(b"RIFF" | b"RF64" | b"BW64"), Some(b"WAVE")) => little_endian,
             (Some(b"RIFX"), Some(b"WAVE")) => big_endian,
-            _ => return Err(fault(0, "this is not a WAV file")),
+            _ => return Err(error(0, "this is not a WAV file")),
         };
         let (mut format, mut data, mut long_size) = (None, None, None);
         let mut at = 12;
@@ -62,10 +69,10 @@ impl Audio {
                     _ => size,
                 };
             }
-            let body = rest.get(..size).ok_or_else(|| fault(bytes.len(), "the file is cut short"))?;
+            let body = rest.get(..size).ok_or_else(|| error(bytes.len(), "the file is cut short"))?;
             match &head[..4] {
                 b"ds64" => long_size = body.get(8..16).map(|size| number(size) as usize),
-                b"fmt " => format = Some(Format::parse(body, number).map_err(|what| fault(at, &what))?),
+                b"fmt " => format = Some(Format::parse(body, number).map_err(|what| error(at, &what))?),
                 b"data" => data = Some((at + head.len(), body)),
                 _ => {}
             }
@@ -73,7 +80,7 @@ impl Audio {
             at += head.len() + size + usize::from(size % 2 == 1 && rest.get(size) == Some(&0));
         }
         let (Some(format), Some((start, data))) = (format, data) else {
-            return Err(fault(bytes.len(), "the file ends before its format and its samples"));
+            return Err(error(bytes.len(), "the file ends before its format and its samples"));
         };
 
         let Format { rate_hz, channels, sample_bytes, decode } = format;
@@ -83,13 +90,13 @@ impl Audio {
         let mut samples = Vec::new();
         if words.len() > Self::MAX_SAMPLES || samples.try_reserve_exact(words.len()).is_err() {
             let (count, limit) = (words.len() / 1_000_000, Self::MAX_SAMPLES / 1_000_000);
-            let fault =
+            let problem =
                 format!("{count} million samples are too many for the memory, or for the limit of {limit}");
-            return Err(Error::in_file(file, format!("{fault}; cut the file into shorter takes")));
+            return Err(Error::in_file(file, format!("{problem}; cut the file into shorter takes")));
         }
         samples.extend(words.map(decode));
         match samples.iter().position(|sample| !sample.is_finite()) {
-            Some(index) => Err(fault(start + index * sample_bytes, "a sample is not a finite number")),
+            Some(index) => Err(error(start + index * sample_bytes, "a sample is not a finite number")),
             None => Ok(Self { rate_hz, channels, samples }),
         }
     }
@@ -125,24 +132,10 @@ impl Format {
             (1, 2..=8) => |word| word as i64 as f32 / -(i64::MIN as f32),
             (3, 4) => |word| f32::from_bits((word >> 32) as u32),
             (3, 8) => |word| f64::from_bits(word) as f32,
-            (6, 1) => |word| a_law((word >> 56) as u8),
-            (7, 1) => |word| mu_law((word >> 56) as u8),
+            (6, 1) => |word| f32::from(decode_alaw((word >> 56) as u8)) / 32768.0,
+            (7, 1) => |word| f32::from(decode_ulaw((word >> 56) as u8)) / 32768.0,
             _ => return Err(format!("the samples are compressed or of an unknown kind (format {code:#x})")),
         };
         Ok(Self { rate_hz: rate_hz as u32, channels, sample_bytes, decode })
     }
-}
-
-/// ITU-T G.711: a sign, three bits of segment and four of step, with every other bit inverted.
-fn a_law(byte: u8) -> f32 {
-    let (segment, step) = ((byte ^ 0x55) >> 4 & 7, i32::from((byte ^ 0x55) & 15));
-    let size = if segment == 0 { 2 * step + 1 } else { (2 * step + 33) << (segment - 1) };
-    (if byte < 0x80 { -size } else { size }) as f32 / 4096.0
-}
-
-/// ITU-T G.711: likewise, with every bit inverted.
-fn mu_law(byte: u8) -> f32 {
-    let (segment, step) = (!byte >> 4 & 7, i32::from(!byte & 15));
-    let size = ((2 * step + 33) << segment) - 33;
-    (if byte < 0x80 { -size } else { size }) as f32 / 8192.0
 }

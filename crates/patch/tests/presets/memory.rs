@@ -20,13 +20,15 @@ fn files() -> MemoryFiles {
         ("instruments/lute.json", LUTE.as_bytes()),
         ("./excitations/PLUCK.wav", pluck),
         ("fifths.scl", b"\n2\n3/2\n2/1"),
+        ("a.json", br#"{"instrument": "lutte"}"#),
+        ("duet.json", DUET.as_bytes()),
         ("presets/duet.json", br#"{"instrument": "lute"}"#),
     ];
     files.into_iter().collect()
 }
 
 fn duet() -> Preset {
-    Loader::in_memory(files()).parse_preset("duet.json".as_ref(), DUET.as_bytes()).unwrap()
+    Loader::in_memory(files()).preset("duet.json").unwrap()
 }
 
 /// The start of a chord.
@@ -53,8 +55,7 @@ fn files_in_memory_are_found_as_on_a_disk() {
     let mut loader = Loader::in_memory(files());
     assert_eq!(loader.preset("Duet").unwrap().get("sympathy").unwrap()[0].value, 0.5);
     assert_eq!(loader.preset_names().len(), factory::names("presets").count() + 1);
-    let error =
-        loader.parse_preset("a.json".as_ref(), br#"{"instrument": "lutte"}"#).unwrap_err().to_string();
+    let error = loader.preset("a.json").unwrap_err().to_string();
     assert!(error.starts_with("a.json: line 1, column 16: ") && error.ends_with("mean \"lute\"?"), "{error}");
 }
 
