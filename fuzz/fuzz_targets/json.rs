@@ -2,11 +2,11 @@
 
 #![no_main]
 
-use pipa_patch::{Bundle, Document};
 use pipa_fuzz::{accepted, file};
+use pipa_patch::{Bundle, Document, config_with_inputs};
 use serde_json::{Value, json};
 
-/// The same object with some keys gone, some values changed and a key added, at every depth.
+/// The same object with some keys gone, some values changed and a key or an item added, at every depth.
 fn changed(value: &Value) -> Value {
     match value {
         Value::Object(entries) => {
@@ -17,7 +17,7 @@ fn changed(value: &Value) -> Value {
             entries.chain([("added".into(), json!(["\"\\\n\u{1}琵", { "a": 0.5 }]))]).collect()
         }
         Value::Array(items) if items.len() == 3 => json!([]),
-        Value::Array(items) => items.iter().map(changed).collect(),
+        Value::Array(items) => items.iter().map(changed).chain([json!("added")]).collect(),
         Value::Bool(truth) => json!(!truth),
         _ => json!(null),
     }
@@ -43,13 +43,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let text = document.rewritten(&value, &wanted).unwrap();
     assert!(read_back(&text).is_none_or(|read| read == wanted), "{text}");
 
-    let text = document.appended(&["midi"], "serial", &json!("port")).unwrap();
-    assert!(
-        read_back(&text)
-            .is_none_or(|read| read["midi"]["serial"].as_array().unwrap().last().unwrap() == "port")
-    );
-    let keys = [("ends".into(), json!([true, "x"]))].into_iter().collect();
-    if let Some(text) = document.with_keys_in_list("sensors", &[(0, keys)]) {
-        read_back(&text);
+    if let Some(text) = accepted(config_with_inputs(document, Some("trill-flex"), Some("port"))) {
+        assert!(read_back(&text).is_some_and(|read| !read["midi"]["serial"].is_null()), "{text}");
     }
 });

@@ -3,15 +3,11 @@
 
 #![no_main]
 
-#[allow(dead_code, reason = "the answers are declared beside the requests")]
-#[path = "../../crates/pipa/src/socket/protocol.rs"]
-mod protocol;
-
-use pipa_patch::{Recording};
+use pipa_core::protocol::Request;
 use pipa_engine::Message;
 use pipa_fuzz::{accepted, file};
 use pipa_gestures::Recognizer;
-use protocol::Request;
+use pipa_patch::Recording;
 
 fn check(_sensor: &str, message: Message) {
     let (key, share) = match message {

@@ -3,8 +3,8 @@
 #![no_main]
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use pipa_patch::{Loader};
 use pipa_fuzz::{accepted, file};
+use pipa_patch::Loader;
 use serde_json::json;
 
 /// A loader for which `bytes` is the one file of the user's. It reads no other path that the input names.

@@ -2,9 +2,9 @@
 
 #![no_main]
 
-use pipa_patch::midi::{MidiFile, MidiWriter};
 use pipa_engine::{Message, Parser};
 use pipa_fuzz::{accepted, file};
+use pipa_patch::midi::{MidiFile, MidiWriter};
 
 fn parse(bytes: &[u8], piece_bytes: usize) -> Vec<Message> {
     let (mut parser, mut messages) = (Parser::default(), Vec::new());

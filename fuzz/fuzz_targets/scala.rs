@@ -2,8 +2,8 @@
 
 #![no_main]
 
-use pipa_patch::scala::{KeyMap, Scale};
 use pipa_fuzz::{accepted, file};
+use pipa_patch::scala::{KeyMap, Scale};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut files = bytes.splitn(2, |byte| *byte == 0x0c);

@@ -2,8 +2,8 @@
 
 #![no_main]
 
-use pipa_patch::wav::{Audio};
 use pipa_fuzz::{accepted, file};
+use pipa_patch::wav::Audio;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let Some(audio) = accepted(Audio::parse(file(), bytes)) else { return };

@@ -7,6 +7,7 @@ use pipa_core::{Controller, DesiredState, Input, Options};
 use pipa_engine::{Event, Message, Meters, Parser, Source};
 use pipa_files::{SampleFormat, WavWriter};
 use pipa_patch::midi::{MidiFile, TimedMessage};
+use pipa_patch::{MAX_RATE_HZ, MIN_RATE_HZ};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use std::iter::Peekable;
 use std::path::Path;
@@ -18,27 +19,39 @@ const LONGEST_TAIL_SECONDS: f64 = 30.0;
 const LAST_FADE_SECONDS: f64 = 0.5;
 /// Silence is looked for on this grid, so that the length does not depend on the block.
 const TAIL_GRID_FRAMES: u64 = 256;
+const RATE_HZ: u32 = 48_000;
+const BLOCK_FRAMES: u32 = 1024;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, clap::Args)]
 pub struct Settings {
-    pub rate_hz: u32,
-    pub block_frames: usize,
-    pub format: SampleFormat,
-    pub dry: bool,
-    /// `None` is until the sound has died.
-    pub tail_seconds: Option<f64>,
+    /// The sample rate
+    #[arg(long = "rate", value_name = "HZ", default_value_t = RATE_HZ)]
+    #[arg(value_parser = clap::value_parser!(u32).range(i64::from(MIN_RATE_HZ)..=i64::from(MAX_RATE_HZ)))]
+    rate_hz: u32,
+    /// Frames made at a time; the sound is the same for any
+    #[arg(long = "block", value_name = "FRAMES", default_value_t = BLOCK_FRAMES)]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..=1 << 20))]
+    block_frames: u32,
+    /// Write 32-bit floats instead of 24-bit integers
+    #[arg(long)]
+    float: bool,
+    /// Leave out the reverb
+    #[arg(long)]
+    dry: bool,
+    /// End this long after the last event [default: when the sound has died, within 30 s]
+    #[arg(long = "tail", value_name = "SECS", value_parser = seconds)]
+    tail_seconds: Option<f64>,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Self {
-            rate_hz: 48_000,
-            block_frames: 1024,
-            format: SampleFormat::Int24,
-            dry: false,
-            tail_seconds: None,
-        }
+        Self { rate_hz: RATE_HZ, block_frames: BLOCK_FRAMES, float: false, dry: false, tail_seconds: None }
     }
+}
+
+fn seconds(text: &str) -> Result<f64, &'static str> {
+    let value = text.parse().ok().filter(|value: &f64| value.is_finite() && *value >= 0.0);
+    value.ok_or("write a number of seconds, 0 or more")
 }
 
 pub struct Rendered {
@@ -56,7 +69,9 @@ pub fn render(
     settings: Settings,
     file: &Path,
 ) -> anyhow::Result<Rendered> {
-    let Settings { rate_hz, block_frames, format, dry, tail_seconds } = settings;
+    let Settings { rate_hz, block_frames, float, dry, tail_seconds } = settings;
+    let block_frames = block_frames as usize;
+    let format = if float { SampleFormat::Float32 } else { SampleFormat::Int24 };
     let end_seconds = midi.map_or(0.0, MidiFile::seconds).max(touches.seconds);
     let longest_seconds = end_seconds + tail_seconds.unwrap_or(LONGEST_TAIL_SECONDS);
     let limit_seconds = format.max_seconds(rate_hz, 2);

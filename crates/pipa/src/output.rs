@@ -11,34 +11,23 @@ macro_rules! say {
 pub(crate) use say;
 
 /// The reader of standard output has gone, as `head` does. The command ends there, with success.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
+#[error("standard output was closed")]
 pub struct Closed;
 
-impl fmt::Display for Closed {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("standard output was closed")
-    }
-}
-
-impl std::error::Error for Closed {}
-
 pub fn write_line(line: fmt::Arguments<'_>) -> anyhow::Result<()> {
-    let line = escape_high_codes(&line.to_string());
-    match writeln!(io::stdout().lock(), "{line}") {
+    match writeln!(io::stdout().lock(), "{}", pipa_patch::printable_json(&line.to_string())) {
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Err(Closed.into()),
         written => written.context("cannot write to standard output"),
     }
 }
 
-/// JSON escapes only the control codes under 32, and a terminal obeys some above. These escapes are JSON's too.
-fn escape_high_codes(text: &str) -> String {
-    let mut safe = String::with_capacity(text.len());
-    for character in text.chars() {
-        if character > '~' && pipa_patch::is_control_code(character) {
-            safe += &format!("\\u{:04x}", u32::from(character));
-        } else {
-            safe.push(character);
-        }
-    }
-    safe
+/// For a command that goes on with no reader, because its exit status is its verdict.
+pub fn ignore_closed(error: anyhow::Error) -> anyhow::Result<()> {
+    if error.is::<Closed>() { Ok(()) } else { Err(error) }
+}
+
+/// Such as "1 note" or "2 notes".
+pub fn plural(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

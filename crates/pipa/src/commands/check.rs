@@ -1,6 +1,6 @@
 //! `pipa check`.
 
-use crate::output::{Closed, say};
+use crate::output::{ignore_closed, say};
 use anyhow::ensure;
 use pipa_analysis::input::{AudioFile, NON_WAV_EXTENSIONS};
 use pipa_files::Folders;
@@ -25,7 +25,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         args.files.clone()
     };
 
-    let mut faults = 0;
+    let mut failed = 0;
     for subject in &subjects {
         let checked = match presets.iter().find(|name| subject.as_os_str().eq_ignore_ascii_case(name)) {
             Some(name) => loader.preset(name).map(|_| "preset"),
@@ -33,19 +33,17 @@ pub fn run(args: Args) -> anyhow::Result<()> {
             None => loader.check(subject),
         };
         match checked {
-            Ok(kind) => match say!("{}: ok ({kind})", printable(&subject.to_string_lossy())) {
-                // The exit status is the verdict, whether or not anyone reads on.
-                Err(error) if error.is::<Closed>() => {}
-                said => said?,
-            },
+            Ok(kind) => {
+                say!("{}: ok ({kind})", printable(&subject.to_string_lossy())).or_else(ignore_closed)?
+            }
             Err(error) if subjects.len() == 1 => return Err(error.into()),
             Err(error) => {
-                faults += 1;
+                failed += 1;
                 tracing::error!("{error}");
             }
         }
     }
-    ensure!(faults == 0, "{faults} of {} did not pass", subjects.len());
+    ensure!(failed == 0, "{failed} of {} did not pass", subjects.len());
     Ok(())
 }
 

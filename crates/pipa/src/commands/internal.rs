@@ -2,7 +2,6 @@
 
 use crate::output::say;
 use crate::timing::Passage;
-use clap::CommandFactory;
 use clap_complete::Shell;
 use pipa_files::Folders;
 use pipa_patch::Preset;
@@ -31,15 +30,13 @@ enum Job {
     Passages { preset: String },
 }
 
-pub fn run(args: Args) -> anyhow::Result<()> {
+/// `whole` has every command, for the manuals.
+pub fn run(args: Args, whole: clap::Command) -> anyhow::Result<()> {
     match args.job {
-        Job::Manuals { share } => Ok(write_manuals(&share)?),
+        Job::Manuals { share } => Ok(write_manuals(&whole, &share)?),
         Job::AddToConfig { file, sensor, serial } => {
-            let text = pipa_patch::config_with_inputs(
-                pipa_files::read_json(&file)?,
-                sensor.as_deref(),
-                serial.as_deref(),
-            )?;
+            let config = pipa_files::read_json(&file)?;
+            let text = pipa_patch::config_with_inputs(config, sensor.as_deref(), serial.as_deref())?;
             say!("{}", text.strip_suffix('\n').unwrap_or(&text))
         }
         Job::Passages { preset } => {
@@ -67,9 +64,8 @@ fn time_passages(preset: &Preset) -> serde_json::Value {
     })
 }
 
-fn write_manuals(share: &Path) -> std::io::Result<()> {
+fn write_manuals(whole: &clap::Command, share: &Path) -> std::io::Result<()> {
     // Built anew, because the completions would offer hidden commands too.
-    let whole = crate::CommandLine::command();
     let shown = whole.get_subcommands().filter(|command| !command.is_hide_set()).cloned();
     let command = clap::Command::new("pipa")
         .version(env!("CARGO_PKG_VERSION"))

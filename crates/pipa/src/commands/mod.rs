@@ -1,43 +1,38 @@
-//! The subcommands. Each is a module with a clap `Args` and a `run`.
+//! The subcommands. Each has a type for its arguments, and a function that runs it.
 
 mod analyze;
 mod bench;
 mod check;
-mod demo;
 mod devices;
 mod doctor;
 mod excitations;
 mod fit;
-mod get;
 mod internal;
-mod keep;
-mod learn;
-mod load;
-mod panic;
 mod params;
 mod play;
 mod presets;
 mod record;
 mod render;
-mod run;
-mod save;
+mod requests;
 mod sensors;
-mod set;
 mod status;
 mod top;
 
+use crate::socket::SocketArg;
+use clap::Subcommand;
+
 /// Makes the enum that clap parses, and its dispatch, from one line a command.
 macro_rules! commands {
-    ($($(#[$help:meta])* $variant:ident => $module:ident,)*) => {
-        #[derive(clap::Subcommand)]
+    ($($(#[$help:meta])* $variant:ident($args:ty) => $run:expr,)*) => {
+        #[derive(Subcommand)]
         pub enum Command {
-            $($(#[$help])* $variant($module::Args),)*
+            $($(#[$help])* $variant($args),)*
         }
 
         impl Command {
             pub fn run(self) -> anyhow::Result<()> {
                 match self {
-                    $(Self::$variant(args) => $module::run(args),)*
+                    $(Self::$variant(args) => $run(args),)*
                 }
             }
         }
@@ -46,53 +41,41 @@ macro_rules! commands {
 
 commands! {
     /// Be an instrument: play what MIDI controllers send, until stopped
-    Run => run,
+    Run(play::RunArgs) => play::run,
     /// Play a short piece
-    Demo => demo,
+    Demo(play::DemoArgs) => play::demo,
     /// Play a MIDI file
-    Play => play,
+    Play(play::PlayArgs) => play::play,
     /// Play a MIDI file into a WAV file
-    Render => render,
+    Render(render::Args) => render::run,
     /// Check files, without sound
-    Check => check,
+    Check(check::Args) => check::run,
     /// List the presets
-    Presets => presets,
+    Presets(presets::Args) => presets::run,
     /// List a preset's parameters
-    Params => params,
+    Params(params::Args) => params::run,
     /// List the sound cards and MIDI inputs
-    Devices => devices,
+    Devices(devices::Args) => devices::run,
     /// Say what is wrong with this machine, and how to cure it
-    Doctor => doctor,
+    Doctor(doctor::Args) => doctor::run,
     /// Watch, calibrate and record the sensors
-    Sensors => sensors,
+    Sensors(sensors::Args) => sensors::run,
     /// Show what the daemon is doing
-    Status => status,
-    /// Show a parameter's value, and where it came from
-    Get => get,
-    /// Change a parameter
-    Set => set,
-    /// Change the preset
-    Load => load,
-    /// Save the present sound as a preset
-    Save => save,
-    /// Map the next control that moves
-    Learn => learn,
-    /// Silence every note
-    Panic => panic,
+    Status(status::Args) => status::run,
+    #[command(flatten)]
+    Request(requests::Args) => requests::run,
     /// Record the sound to a WAV file, until Ctrl-C
-    Record => record,
-    /// Save the last minutes of playing as a MIDI file
-    Keep => keep,
+    Record(record::Args) => record::run,
     /// Measure what this machine can hold
-    Bench => bench,
+    Bench(bench::Args) => bench::run,
     /// Make an excitation database from a recipe
-    Excitations => excitations,
+    Excitations(excitations::Args) => excitations::run,
     /// Measure a recorded note, or compare two
-    Analyze => analyze,
+    Analyze(analyze::Args) => analyze::run,
     /// Learn an instrument from recorded notes
-    Fit => fit,
+    Fit(fit::Args) => fit::run,
     /// Watch the daemon, and change presets and parameters with the arrow keys
-    Top => top,
+    Top(SocketArg) => top::run,
     #[command(hide = true)]
-    Internal => internal,
+    Internal(internal::Args) => |args| internal::run(args, Command::augment_subcommands(clap::Command::new("pipa"))),
 }

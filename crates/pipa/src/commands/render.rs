@@ -1,13 +1,13 @@
 //! `pipa render`.
 
 use crate::offline::{self, Settings};
-use crate::output::say;
+use crate::output::{plural, say};
 use crate::touches::Touches;
 use anyhow::{Context, ensure};
 use pipa_core::DesiredState;
-use pipa_files::{Folders, SampleFormat};
+use pipa_files::Folders;
 use pipa_patch::midi::MidiFile;
-use pipa_patch::{Loader, MAX_RATE_HZ, MIN_RATE_HZ, Value};
+use pipa_patch::{Loader, Value};
 use std::path::PathBuf;
 
 /// What `peak_dbfs` says of silence, since JSON has no infinity.
@@ -27,23 +27,8 @@ pub struct Args {
     /// A preset's name, or the path of a preset file
     #[arg(long, value_name = "P")]
     preset: Option<String>,
-    /// The sample rate
-    #[arg(long, value_name = "HZ", default_value_t = Settings::default().rate_hz)]
-    #[arg(value_parser = clap::value_parser!(u32).range(i64::from(MIN_RATE_HZ)..=i64::from(MAX_RATE_HZ)))]
-    rate: u32,
-    /// Frames made at a time; the sound is the same for any
-    #[arg(long, value_name = "FRAMES", default_value_t = Settings::default().block_frames as u32)]
-    #[arg(value_parser = clap::value_parser!(u32).range(1..=1 << 20))]
-    block: u32,
-    /// Write 32-bit floats instead of 24-bit integers
-    #[arg(long)]
-    float: bool,
-    /// Leave out the reverb
-    #[arg(long)]
-    dry: bool,
-    /// End this long after the last event [default: when the sound has died, within 30 s]
-    #[arg(long, value_name = "SECS", value_parser = seconds)]
-    tail: Option<f64>,
+    #[command(flatten)]
+    settings: Settings,
     /// Set a parameter; `pipa params` lists them
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
     set: Vec<(String, Value)>,
@@ -62,11 +47,6 @@ pub struct Args {
     /// Print the notes, length, peak and voices as JSON
     #[arg(long)]
     json: bool,
-}
-
-fn seconds(text: &str) -> Result<f64, &'static str> {
-    let value = text.parse().ok().filter(|value: &f64| value.is_finite() && *value >= 0.0);
-    value.ok_or("write a number of seconds, 0 or more")
 }
 
 fn assignment(text: &str) -> Result<(String, Value), &'static str> {
@@ -109,23 +89,12 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         args.output.display()
     );
 
-    let settings = Settings {
-        rate_hz: args.rate,
-        block_frames: args.block as usize,
-        format: if args.float { SampleFormat::Float32 } else { SampleFormat::Int24 },
-        dry: args.dry,
-        tail_seconds: args.tail,
-    };
     let touches = recording.map(|recording| Touches::play(&recording, &config.sensors)).unwrap_or_default();
     let desired = DesiredState::new(presets.remove(0)).with_controls(config.controls);
     let set_list = config.set_list.into_iter().zip(presets.into_iter().map(Into::into)).collect();
-    let offline::Rendered { seconds, peak, meters } = offline::render(
-        midi.as_ref(),
-        &touches,
-        desired.with_set_list(set_list, None),
-        settings,
-        &args.output,
-    )?;
+    let desired = desired.with_set_list(set_list, None);
+    let offline::Rendered { seconds, peak, meters } =
+        offline::render(midi.as_ref(), &touches, desired, args.settings, &args.output)?;
 
     let notes = midi.as_ref().map_or(0, MidiFile::notes) + touches.notes();
     let peak_dbfs = (20.0 * f64::from(peak).log10()).max(SILENCE_DBFS);
@@ -135,8 +104,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     }
     if !args.json {
         let level = if peak > 0.0 { format!("peak {peak_dbfs:.1} dBFS") } else { "silent".into() };
-        let plural = if notes == 1 { "" } else { "s" };
-        tracing::info!("wrote {}: {notes} note{plural}, {seconds:.1} s, {level}", args.output.display());
+        tracing::info!("wrote {}: {}, {seconds:.1} s, {level}", args.output.display(), plural(notes, "note"));
         return Ok(());
     }
     let voices = serde_json::json!({ "peak": meters.voices_peak, "stolen": meters.voices_stolen, "failed": meters.voices_failed });

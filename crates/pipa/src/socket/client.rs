@@ -2,7 +2,7 @@
 
 use super::path::known_paths;
 use anyhow::{Context, anyhow, bail, ensure};
-use pipa_core::protocol::{MAX_REQUEST_BYTES, Request, Status};
+use pipa_core::protocol::{Done, MAX_REQUEST_BYTES, Request, Status};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use std::io::{BufRead, BufReader, ErrorKind, Write};
@@ -75,6 +75,11 @@ impl Client {
         // If the daemon has hung up, its last line says why.
         let _ = self.reader.get_ref().write_all(&line);
         self.next()
+    }
+
+    /// Sends a request whose answer says no more than that it is done.
+    pub fn tell(&mut self, request: &Request) -> anyhow::Result<()> {
+        self.ask(request).map(|Done {}| ())
     }
 
     /// The next line of a long answer.

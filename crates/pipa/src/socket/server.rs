@@ -19,15 +19,17 @@ const MAX_CLIENTS: usize = 32;
 
 /// Only one client at a time may send a longer line, which bounds the memory that clients can take.
 const SHORT_REQUEST_BYTES: usize = 64 * 1024;
+static LONG_REQUEST: Mutex<()> = Mutex::new(());
 
 /// For a long request to arrive, and for a client to read on.
 const TIMEOUT: Duration = Duration::from_secs(10);
 
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
 pub enum StartError {
-    /// Another daemon answers there.
+    #[error("another daemon answers there")]
     Taken,
-    Io(io::Error),
+    #[error(transparent)]
+    Io(#[from] io::Error),
 }
 
 /// Removes the socket when dropped.
@@ -43,18 +45,18 @@ impl Server {
             match UnixStream::connect(path) {
                 Ok(_) => return Err(StartError::Taken),
                 Err(error) if error.kind() == ErrorKind::ConnectionRefused => {
-                    std::fs::remove_file(path).map_err(StartError::Io)?;
+                    std::fs::remove_file(path)?;
                 }
-                Err(error) => return Err(StartError::Io(error)),
+                Err(error) => return Err(error.into()),
             }
         }
         if let Some(folder) = path.parent() {
-            std::fs::create_dir_all(folder).map_err(StartError::Io)?;
+            std::fs::create_dir_all(folder)?;
         }
         let umask = rustix::process::umask(Mode::from_raw_mode(0o117));
         let listener = UnixListener::bind(path);
         rustix::process::umask(umask);
-        Ok(Self { path: path.to_owned(), listener: Some(listener.map_err(StartError::Io)?) })
+        Ok(Self { path: path.to_owned(), listener: Some(listener?) })
     }
 
     pub fn path(&self) -> &Path {
@@ -67,8 +69,8 @@ impl Server {
         answer: impl Fn(Request, &Connection) -> anyhow::Result<Value> + Send + Sync + 'static,
     ) -> io::Result<()> {
         let Some(listener) = self.listener.take() else { return Ok(()) };
-        let shared = Arc::new(Shared { answer: Box::new(answer), long_request: Mutex::new(()) });
-        std::thread::Builder::new().name("socket".into()).spawn(move || accept(&listener, &shared))?;
+        let answer: Arc<Answer> = Arc::new(answer);
+        std::thread::Builder::new().name("socket".into()).spawn(move || accept(&listener, &answer))?;
         Ok(())
     }
 }
@@ -80,11 +82,6 @@ impl Drop for Server {
 }
 
 type Answer = dyn Fn(Request, &Connection) -> anyhow::Result<Value> + Send + Sync;
-
-struct Shared {
-    answer: Box<Answer>,
-    long_request: Mutex<()>,
-}
 
 /// In place of a time, for a client whose request is being carried out.
 const BUSY: u64 = u64::MAX;
@@ -117,7 +114,7 @@ impl Connection {
     }
 }
 
-fn accept(listener: &UnixListener, shared: &Arc<Shared>) {
+fn accept(listener: &UnixListener, answer: &Arc<Answer>) {
     let mut clients: Vec<Weak<Connection>> = Vec::new();
     loop {
         let Ok((stream, _)) = listener.accept() else {
@@ -133,9 +130,9 @@ fn accept(listener: &UnixListener, shared: &Arc<Shared>) {
             continue;
         }
         clients.push(Arc::downgrade(&client));
-        let shared = shared.clone();
+        let answer = answer.clone();
         let _ =
-            std::thread::Builder::new().name("client".into()).spawn(move || serve_client(&client, &shared));
+            std::thread::Builder::new().name("client".into()).spawn(move || serve_client(&client, &*answer));
     }
 }
 
@@ -153,7 +150,7 @@ fn evict_the_idlest(clients: &mut Vec<Weak<Connection>>) -> bool {
     true
 }
 
-fn serve_client(client: &Connection, shared: &Shared) -> anyhow::Result<()> {
+fn serve_client(client: &Connection, answer: &Answer) -> anyhow::Result<()> {
     let mut reader = BufReader::new(&client.stream);
     loop {
         let mut line = Vec::new();
@@ -162,11 +159,11 @@ fn serve_client(client: &Connection, shared: &Shared) -> anyhow::Result<()> {
         if line.is_empty() {
             return Ok(());
         } else if line.len() == SHORT_REQUEST_BYTES && !line.ends_with(b"\n") {
-            permit = shared.long_request.try_lock().ok();
+            permit = LONG_REQUEST.try_lock().ok();
             while permit.is_none() {
                 ensure!(!client.has_hung_up(), "the client has gone");
                 std::thread::sleep(Duration::from_millis(20));
-                permit = shared.long_request.try_lock().ok();
+                permit = LONG_REQUEST.try_lock().ok();
             }
             if let Err(error) = read_the_rest(&mut reader, &mut line) {
                 drop((line, permit));
@@ -179,9 +176,9 @@ fn serve_client(client: &Connection, shared: &Shared) -> anyhow::Result<()> {
         drop((line, permit));
 
         client.idle_since_ns.store(BUSY, Relaxed);
-        let answer = request.and_then(|request| (shared.answer)(request, client));
+        let answered = request.and_then(|request| answer(request, client));
         client.idle_since_ns.store(pipa_devices::now_ns(), Relaxed);
-        match answer {
+        match answered {
             Ok(keys) => client.send(&keys)?,
             Err(error) => client.send_error(&error)?,
         }

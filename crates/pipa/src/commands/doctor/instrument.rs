@@ -2,8 +2,8 @@
 //!
 //! Nothing here opens a card or talks on a bus, so it is safe in the middle of a concert.
 
+use super::finding::{Finding, advice, fault, ok, quoted};
 use super::system::Machine;
-use super::{Finding, advice, fault, ok, quoted};
 use pipa_core::protocol::Status;
 use pipa_devices::audio::{self, AUTO, DeviceError};
 use pipa_devices::midi::{self, Filter};
@@ -30,10 +30,7 @@ pub fn config(folders: &Folders, status: Option<&Status>) -> anyhow::Result<(Con
         Ok(config) => config,
         Err(error) => return Ok((Loader::factory().config()?, vec![broken(error)])),
     };
-    let mut presets: Vec<_> =
-        config.set_list.iter().map(|entry| &entry.preset).chain([&config.preset]).collect();
-    presets.sort();
-    presets.dedup();
+    let presets: BTreeSet<_> = config.presets().collect();
     let mut findings: Vec<_> =
         presets.into_iter().filter_map(|name| loader.preset(name).err()).map(broken).collect();
     if findings.is_empty() {

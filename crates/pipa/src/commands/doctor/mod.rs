@@ -1,17 +1,19 @@
 //! `pipa doctor`. [`system`] looks at the operating system, and [`instrument`] at what is plugged into it.
 
+mod finding;
 mod instrument;
 mod system;
 #[cfg(test)]
 mod tests;
 
-use crate::output::{Closed, say};
+use crate::output::{ignore_closed, plural, say};
 use crate::socket::{Client, SocketArg};
 use anyhow::ensure;
+use finding::{Finding, Verdict};
 use pipa_core::protocol::Status;
 use pipa_files::Folders;
 use pipa_patch::printable;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 #[derive(clap::Args)]
 #[command(
@@ -23,43 +25,6 @@ pub struct Args {
     config: Option<PathBuf>,
     #[command(flatten)]
     socket: SocketArg,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Verdict {
-    Ok,
-    /// It plays, but could be safer.
-    Advice,
-    Fault,
-}
-
-#[derive(Debug)]
-struct Finding {
-    verdict: Verdict,
-    text: String,
-    /// A command, with any words about it as a shell comment.
-    cure: Option<String>,
-}
-
-fn ok(text: impl Into<String>) -> Finding {
-    Finding { verdict: Verdict::Ok, text: text.into(), cure: None }
-}
-
-fn advice(text: impl Into<String>, cure: impl Into<String>) -> Finding {
-    Finding { verdict: Verdict::Advice, text: text.into(), cure: Some(cure.into()) }
-}
-
-fn fault(text: impl Into<String>, cure: impl Into<String>) -> Finding {
-    Finding { verdict: Verdict::Fault, ..advice(text, cure) }
-}
-
-/// One word of a command that the user will paste.
-fn quoted(word: impl AsRef<Path>) -> String {
-    let word = word.as_ref().to_string_lossy();
-    if word.chars().all(|sign| sign.is_alphanumeric() || "/._-".contains(sign)) {
-        return word.into();
-    }
-    format!("'{}'", word.replace('\'', r"'\''"))
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
@@ -86,15 +51,11 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let mut faults = 0;
     for (topic, findings) in report {
         for finding in findings {
-            faults += usize::from(finding.verdict == Verdict::Fault);
-            match print(topic, &finding) {
-                // The exit status is the verdict, whether or not anyone reads on.
-                Err(error) if error.is::<Closed>() => {}
-                printed => printed?,
-            }
+            faults += u64::from(finding.verdict == Verdict::Fault);
+            print(topic, &finding).or_else(ignore_closed)?;
         }
     }
-    ensure!(faults == 0, "found {faults} fault{}", if faults == 1 { "" } else { "s" });
+    ensure!(faults == 0, "found {}", plural(faults, "fault"));
     Ok(())
 }
 

@@ -1,6 +1,6 @@
 //! The user, the service, the processor and the disk.
 
-use super::{Finding, advice, fault, ok, quoted};
+use super::finding::{Finding, advice, fault, ok, quoted};
 use pipa_core::protocol::Status;
 use pipa_devices::realtime::AUDIO_PRIORITY;
 use rustix::fs::{Access, StatVfsMountFlags};

@@ -1,4 +1,4 @@
-use super::Verdict::{Advice, Fault};
+use super::finding::Verdict::{Advice, Fault};
 use super::system::Machine;
 use super::*;
 use crate::socket::sample::sample_status;

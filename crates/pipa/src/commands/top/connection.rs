@@ -3,7 +3,7 @@
 use super::steps;
 use crate::socket::{Client, SocketArg};
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
-use pipa_core::protocol::{Done, Request, Status};
+use pipa_core::protocol::{Request, Status};
 use std::time::Duration;
 
 const POLL: Duration = Duration::from_millis(80);
@@ -66,7 +66,7 @@ fn poll_daemon(
         if let Some(action) = action {
             // From the value as it is now, so that quick presses add up.
             for request in requests(action, &client.status()?) {
-                let Err(error) = client.ask::<Done>(&request) else { break };
+                let Err(error) = client.tell(&request) else { break };
                 let _ = sender.send(Update::Refused(format!("{error:#}")));
             }
         }

@@ -1,8 +1,8 @@
-use super::connection::requests;
+use super::connection::{Action, requests};
 use super::steps::step;
 use super::*;
 use crate::socket::sample::sample_status;
-use pipa_core::protocol::{ParameterRange, RecentEvent, Request, Scale};
+use pipa_core::protocol::{Parameter, ParameterRange, RecentEvent, Request, Scale, Status};
 use pipa_patch::Value;
 use ratatui::Terminal;
 use ratatui::backend::TestBackend;

@@ -1,9 +1,9 @@
 //! Drawing the screen, which is made to fit 80 by 24.
 
-use super::{Screen, steps};
+use super::screen::Screen;
+use super::steps;
 use pipa_core::protocol::{Audio, Parameter, ParameterRange, Status};
-use pipa_patch::Value;
-use pipa_patch::printable;
+use pipa_patch::{Value, printable};
 use ratatui::Frame;
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Layout, Rect};
@@ -40,9 +40,9 @@ pub fn draw(frame: &mut Frame, screen: &mut Screen) {
     }
 }
 
-/// Names come from files and devices, and must not steer the terminal.
+/// Names come from files and devices, and must not control the terminal.
 fn text(words: &str) -> Span<'static> {
-    printable(words).into_owned().into()
+    printable(words).into()
 }
 
 fn frame_named(title: &str) -> Block<'static> {
@@ -54,14 +54,10 @@ fn panel(title: &str, lines: Vec<Line<'static>>) -> Paragraph<'static> {
 }
 
 fn card(audio: &Audio) -> Line<'static> {
-    let state = match audio {
-        Audio {
-            device: Some(device),
-            rate_hz: Some(hz),
-            period_frames: Some(frames),
-            latency_ms: Some(ms),
-            ..
-        } => text(&format!("{hz} Hz, {frames} frames, {ms:.1} ms on {device}")),
+    let state = match (&audio.device, audio.rate_hz, audio.period_frames, audio.latency_ms) {
+        (Some(device), Some(hz), Some(frames), Some(ms)) => {
+            text(&format!("{hz} Hz, {frames} frames, {ms:.1} ms on {device}"))
+        }
         _ => "waiting for a sound card".yellow(),
     };
     Line::from(vec!["pipa  ".bold(), state])
@@ -85,13 +81,13 @@ fn draw_sound(frame: &mut Frame, area: Rect, screen: &mut Screen) {
         }
     });
     let mut block = frame_named("Sound");
-    if let Some(place) = set_list.place {
-        block = block.title(format!(" set list {place} of {} ", set_list.presets.len()).not_dim());
+    if let Some(number) = set_list.place {
+        block = block.title(format!(" set list {number} of {} ", set_list.presets.len()).not_dim());
     }
-    let place = format!(" {} of {} ", screen.row() + 1, params.len() + 1);
+    let position = format!(" {} of {} ", screen.row() + 1, params.len() + 1);
     let table =
         Table::new([heading].into_iter().chain(rows), [Fill(1), Length(VALUE_CELLS), Length(SLIDER_CELLS)])
-            .block(block.title_bottom(Line::from(place).right_aligned()))
+            .block(block.title_bottom(Line::from(position).right_aligned()))
             .highlight_symbol(">")
             .row_highlight_style(Style::new().reversed());
     frame.render_stateful_widget(table, area, &mut screen.rows);
@@ -182,10 +178,6 @@ fn help(parameter: &Parameter) -> String {
         }
         ParameterRange::Choices { choices } => choices.join(", "),
     };
-    format!(
-        "{}: {} ({range}; from: {})",
-        parameter.name,
-        parameter.help.trim_end_matches('.'),
-        parameter.origin
-    )
+    let Parameter { name, help, origin, .. } = parameter;
+    format!("{name}: {} ({range}; from: {origin})", help.trim_end_matches('.'))
 }
