@@ -1,7 +1,7 @@
 //! Biquads in series, described in hertz and designed for the running rate.
 
 use crate::lanes::*;
-use crate::{BLOCK_FRAMES, StereoBlock};
+use crate::{BLOCK_FRAMES, StereoBlock, with_simd};
 use std::f64::consts::PI;
 
 pub const MAX_SECTIONS: usize = 16;
@@ -101,8 +101,12 @@ impl Cascade {
         self.history = Default::default();
     }
 
+    pub fn process(&mut self, simd_level: SimdLevel, sound: &mut StereoBlock, gain: f64) {
+        with_simd!(simd_level, simd => self.process_with(simd, sound, gain));
+    }
+
     #[inline(always)]
-    pub fn process<S: Simd>(&mut self, simd: S, sound: &mut StereoBlock, gain: f64) {
+    fn process_with<S: Simd>(&mut self, simd: S, sound: &mut StereoBlock, gain: f64) {
         /// Frames at a time, for which a section's coefficients are loaded once.
         const RUN: usize = 4;
         let count = self.biquads.len().min(MAX_SECTIONS);
@@ -169,7 +173,7 @@ mod tests {
         for block in 0..200 {
             let sine = std::array::from_fn(|n| ((block * BLOCK_FRAMES + n) as f64 * PI / 40.0).sin() as f32);
             let mut sound = [crate::SILENCE, sine];
-            cascade.process(crate::lanes::Fallback::new(), &mut sound, 1.0);
+            cascade.process(SimdLevel::Portable, &mut sound, 1.0);
             assert_eq!(sound[0], crate::SILENCE);
             if block > 100 {
                 peak = sound[1].iter().fold(peak, |peak, x| peak.max(x.abs()));

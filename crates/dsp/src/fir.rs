@@ -84,6 +84,10 @@ impl Fir {
         Self { taps, stride, span, history: History::new(past_length, input_length) }
     }
 
+    pub fn clear(&mut self) {
+        self.history.channels.iter_mut().for_each(|samples| samples.fill(0.0));
+    }
+
     /// The buffer for the next input, which the caller must overwrite.
     #[inline(always)]
     pub fn next_input(&mut self) -> [&mut [f32]; 2] {
@@ -138,6 +142,10 @@ impl<const FACTOR: usize> Interpolator<FACTOR> {
         let taps = (0..past_length + LANES / FACTOR)
             .map(|index| std::array::from_fn(|lane| tap(index, lane).unwrap_or(0.0)));
         Self { taps: taps.collect(), history: History::new(past_length, BLOCK_FRAMES / FACTOR) }
+    }
+
+    pub fn clear(&mut self) {
+        self.history.channels.iter_mut().for_each(|samples| samples.fill(0.0));
     }
 
     /// The buffer for the next input, which the caller must overwrite.

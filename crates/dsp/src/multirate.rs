@@ -5,9 +5,9 @@
 //! time than the head lasts, so nothing is delayed and there is no crossover.
 
 use crate::fir::{Fir, Interpolator, low_pass};
-use crate::lanes::Simd;
+use crate::lanes::SimdLevel;
 use crate::units::ease;
-use crate::{BLOCK_FRAMES, StereoBlock};
+use crate::{BLOCK_FRAMES, StereoBlock, with_simd};
 use std::f32::consts::PI;
 
 const FACTOR: usize = 4;
@@ -57,26 +57,31 @@ impl MultirateFir {
         }
     }
 
-    #[inline(always)]
-    pub fn process<S: Simd>(&mut self, simd: S, sound: &mut StereoBlock) {
-        for inputs in [self.head.next_input(), self.decimator.next_input()] {
-            for (input, channel) in inputs.into_iter().zip(&*sound) {
-                input.copy_from_slice(channel);
+    pub fn clear(&mut self) {
+        [&mut self.head, &mut self.decimator, &mut self.tail].into_iter().for_each(Fir::clear);
+        self.interpolator.clear();
+    }
+
+    pub fn process(&mut self, simd_level: SimdLevel, sound: &mut StereoBlock) {
+        with_simd!(simd_level, simd => {
+            for inputs in [self.head.next_input(), self.decimator.next_input()] {
+                for (input, channel) in inputs.into_iter().zip(&*sound) {
+                    input.copy_from_slice(channel);
+                }
             }
-        }
-        self.decimator.filter(simd, self.tail.next_input());
-        let [first, second] = sound;
-        self.head.filter(simd, [first, second]);
-        self.tail.filter(simd, self.interpolator.next_input());
-        self.interpolator.add_to(simd, sound);
+            self.decimator.filter(simd, self.tail.next_input());
+            let [first, second] = sound;
+            self.head.filter(simd, [first, second]);
+            self.tail.filter(simd, self.interpolator.next_input());
+            self.interpolator.add_to(simd, sound);
+        });
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::lanes::SimdLevel;
-    use crate::{SILENCE, with_simd};
+    use crate::SILENCE;
 
     /// A long low resonance, and a short high one.
     fn impulse() -> Vec<f32> {
@@ -92,7 +97,7 @@ mod tests {
             let (mut filter, mut output) = (MultirateFir::new(&impulse()), vec![[SILENCE; 2]; 70]);
             output[0][channel][first] = 1.0;
             for block in &mut output {
-                with_simd!(simd_level, simd => filter.process(simd, block));
+                filter.process(simd_level, block);
             }
             assert!(output.iter().all(|block| block[1 - channel] == SILENCE));
             let output: Vec<f32> = output.iter().flat_map(|block| block[channel]).skip(first).collect();

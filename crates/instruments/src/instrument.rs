@@ -1,6 +1,7 @@
 //! What the engine asks of every model. Nothing here allocates, frees, blocks or panics.
 
 use pipa_dsp::StereoBlock;
+use smart_default::SmartDefault;
 
 /// The most notes that one instrument sounds at once.
 pub const MAX_VOICES: usize = 256;
@@ -23,11 +24,12 @@ pub const HALF_PEDAL: f32 = 0.4;
 pub struct NoteId(pub u16);
 
 /// What a player can change while a note sounds. The model smooths every step.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, SmartDefault)]
 pub struct Expression {
     /// Distance from [`Note::pitch`]: pitch bend, and any retuning since the note began.
     pub bend_semitones: f32,
     /// Volume times expression, as an amplitude. 1 is the level at which instruments are voiced.
+    #[default(1.0)]
     pub gain: f32,
     /// Key or channel pressure, from 0 to 1.
     pub pressure: f32,
@@ -35,12 +37,6 @@ pub struct Expression {
     pub vibrato: f32,
     /// CC 74, from -1 to 1.
     pub timbre: f32,
-}
-
-impl Default for Expression {
-    fn default() -> Self {
-        Self { bend_semitones: 0.0, gain: 1.0, pressure: 0.0, vibrato: 0.0, timbre: 0.0 }
-    }
 }
 
 /// How a note grows out of an earlier one, in mono mode or under portamento.

@@ -11,8 +11,11 @@ pub mod plucked;
 mod validation;
 pub mod violin;
 
+use common::body::AddedBody;
+pub use common::body::Body;
 pub use common::curve::{self, Curve};
 pub use common::held_notes::HeldNotes;
+use common::manager::VoiceManager;
 pub use instrument::{
     Expression, Glide, HALF_PEDAL, Instrument, KEYSWITCHES, MAX_NOTES, MAX_VOICES, Note, NoteId, RUNAWAY_PEAK,
 };
@@ -21,9 +24,9 @@ pub use model::{BuildContext, SoundFile, SoundFiles};
 pub use validation::{JsonPath, Validate, ValidationError, check_ranges};
 
 model::models! {
-    "organ" => Organ(organ::Organ),
-    "plucked" => Plucked(plucked::Plucked),
-    "piano" => Piano(Box<piano::Piano>),
-    "network" => Network(network::Network),
-    "violin" => Violin(violin::Violin),
+    "organ" => Organ(organ::Organ) organ::OrganModel,
+    "plucked" => Plucked(plucked::Plucked) plucked::PluckedModel,
+    "piano" => Piano(Box<piano::Piano>) piano::PianoModel,
+    "network" => Network(network::Network) network::NetworkModel,
+    "violin" => Violin(violin::Violin) violin::ViolinModel,
 }

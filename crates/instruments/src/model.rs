@@ -1,17 +1,18 @@
 //! How a model's description, which is read from a file, becomes an instrument that plays.
 
-use crate::Instrument;
+use crate::common::body::Body;
+use crate::param::Param;
 use crate::validation::Validate;
 use pipa_dsp::lanes::SimdLevel;
 use std::collections::BTreeMap;
 
 /// The data that makes a model one instrument. Each model implements this once.
 pub(crate) trait Description: Validate {
+    fn params(&self) -> Vec<Param>;
+
     fn sound_files(&self) -> Vec<&str> {
         Vec::new()
     }
-
-    fn build(&self, context: &BuildContext) -> Box<dyn Instrument>;
 }
 
 /// What a model needs to be built, besides its description.
@@ -22,6 +23,8 @@ pub struct BuildContext<'a> {
     /// A value for each of the model's parameters, in their order.
     pub values: &'a [f32],
     pub sounds: &'a SoundFiles,
+    /// Follows the model. It must have passed its check.
+    pub body: Option<&'a Body>,
     /// The one key that will be played, if that is known. A fit builds thousands, and needs no other prepared.
     pub only_key: Option<u8>,
 }
@@ -41,11 +44,11 @@ impl SoundFile {
 /// Recordings by the names that the instrument file gives them.
 pub type SoundFiles = BTreeMap<String, SoundFile>;
 
-/// Defines `Model` from a list of `"key in files" => Variant(Description)`.
+/// Defines `Model` from a list of `"key in files" => Variant(Description) VoiceModel`.
 ///
 /// It does not declare the models' modules, because rustfmt would then skip their files.
 macro_rules! models {
-    ($($name:literal => $variant:ident($description:ty),)*) => {
+    ($($name:literal => $variant:ident($description:ty) $model:ty,)*) => {
         /// A physical model, with the data that makes it one instrument.
         #[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize, schemars::JsonSchema)]
         #[serde(deny_unknown_fields)]
@@ -80,7 +83,12 @@ macro_rules! models {
 
             /// The description must have passed [`check`](Self::check). This is slow, and allocates.
             pub fn build(&self, context: &BuildContext) -> Box<dyn Instrument> {
-                match self { $(Self::$variant(description) => description.build(context),)* }
+                let body = context.body.map(|body| AddedBody::new(body, context.rate_hz as f32, context.simd_level));
+                match self {
+                    $(Self::$variant(description) => {
+                        Box::new(VoiceManager::new(<$model>::new(description, context), body))
+                    })*
+                }
             }
         }
     };

@@ -272,6 +272,7 @@ macro_rules! choice {
         }
     };
 }
+pub(crate) use choice;
 
 /// Declares a list of parameters and the [`ParamId`] enum that indexes it. A row gives the name, unit, range,
 /// default and help, and may end with [`Param`]'s options, such as `smoothed(ms)` or `structural()`.

@@ -12,7 +12,7 @@ use pipa_dsp::lanes::SimdLevel;
 use pipa_engine::{
     Curve, GLOBAL_PARAMS, Mapping, ParamKey, PartSpec, Program, ProgramSpec, Route, Tuning, split_name,
 };
-use pipa_instruments::{BuildContext, Model, SoundFiles};
+use pipa_instruments::{Body, BuildContext, Model, SoundFiles};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 
@@ -49,10 +49,11 @@ pub(crate) struct Part {
 #[derive(Debug)]
 pub(crate) struct Instrument {
     pub model: Model,
+    pub body: Option<Body>,
     pub sounds: SoundFiles,
     /// The names and values of its file's `set`.
     pub set: Set,
-    /// Of the model and the sounds.
+    /// Of the model, the body and the sounds.
     hash: u64,
     pub file: SourceFile,
     pub sound_files: Vec<(String, SourceFile)>,
@@ -67,15 +68,16 @@ impl PartialEq for Instrument {
 impl Instrument {
     pub fn new(
         model: Model,
+        body: Option<Body>,
         sounds: SoundFiles,
         set: Set,
         file: SourceFile,
         sound_files: Vec<(String, SourceFile)>,
     ) -> Self {
         let mut hasher = DefaultHasher::new();
-        format!("{model:?}").hash(&mut hasher);
+        format!("{model:?} {body:?}").hash(&mut hasher);
         sound_files.iter().for_each(|(_, file)| file.bytes.hash(&mut hasher));
-        Self { model, sounds, set, hash: hasher.finish(), file, sound_files }
+        Self { model, body, sounds, set, hash: hasher.finish(), file, sound_files }
     }
 }
 
@@ -119,7 +121,8 @@ impl Preset {
             (name.clone(), SourceFile::new(name, wav))
         });
         let sound_files = sound_files.collect();
-        let instrument = Instrument::new(model, sounds, set, SourceFile::new(reference, text), sound_files);
+        let instrument =
+            Instrument::new(model, None, sounds, set, SourceFile::new(reference, text), sound_files);
         let parts = vec![Part {
             name: "1".into(),
             reference: reference.into(),
@@ -218,17 +221,23 @@ impl Preset {
     pub fn program(&self, rate_hz: u32, simd_level: SimdLevel, playing: &[u64]) -> Box<Program> {
         let mut playing = playing.to_vec();
         let parts = self.parts.iter().zip(self.fingerprints()).map(|(part, fingerprint)| {
-            let Instrument { model, sounds, .. } = &*part.instrument;
+            let Instrument { model, body, sounds, .. } = &*part.instrument;
             let model_params = model.params();
             let mut model_values: Vec<f32> = self.settings_of(part).map(|setting| setting.value).collect();
             let part_values = model_values.split_off(model_params.len());
             let taken_over =
                 playing.iter().position(|other| *other == fingerprint).map(|index| playing.remove(index));
-            let setup =
-                BuildContext { rate_hz, simd_level, values: &model_values, sounds, only_key: self.only_key };
+            let context = BuildContext {
+                rate_hz,
+                simd_level,
+                values: &model_values,
+                sounds,
+                body: body.as_ref(),
+                only_key: self.only_key,
+            };
             PartSpec {
                 name: part.name.clone(),
-                instrument: taken_over.is_none().then(|| model.build(&setup)),
+                instrument: taken_over.is_none().then(|| model.build(&context)),
                 fingerprint: Some(fingerprint),
                 model_params,
                 model_values,

@@ -1,4 +1,4 @@
-//! The held-note stack: keys that are still down, but whose voice a legato has given to a later note.
+//! The held-note stack: notes in the order of their keys, such as those that share a voice or wait for one.
 
 /// The oldest first. It never allocates after [`new`](Self::new).
 pub struct HeldNotes<T>(Vec<T>);
@@ -29,7 +29,7 @@ impl<T> HeldNotes<T> {
         passes(self.0.first()?).then(|| self.0.remove(0))
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = &T> {
+    pub fn iter(&self) -> std::slice::Iter<'_, T> {
         self.0.iter()
     }
 

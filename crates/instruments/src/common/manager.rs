@@ -1,12 +1,12 @@
 //! The voice manager, which makes an [`Instrument`] of a model's physics: it finds each note's voice, steals,
 //! silences and counts.
 
+use super::body::AddedBody;
 use super::voices::{Voice, VoicePool};
 use crate::{Expression, Instrument, Note, NoteId};
 use pipa_dsp::{SILENCE, StereoBlock};
 
-/// A model with a voice for each note. A method that shares its name with one of [`Instrument`] has the same
-/// contract.
+/// A model's physics. A method that shares its name with one of [`Instrument`] has the same contract.
 pub trait VoiceModel: Send {
     type Voice: Voice;
 
@@ -19,7 +19,7 @@ pub trait VoiceModel: Send {
     fn start_note(&mut self, note: &Note, legato_from: Option<usize>);
 
     /// The voice with the least is stolen first.
-    fn steal_priority(&self, slot: usize) -> f32;
+    fn steal_priority(&self, slot: usize) -> impl PartialOrd;
 
     /// Fades a voice that may be loud, in such a way that its slot can be used again at once.
     fn fade_out(&mut self, slot: usize);
@@ -32,8 +32,10 @@ pub trait VoiceModel: Send {
 
     fn set_param(&mut self, index: usize, value: f32);
 
-    /// Follows the clearing of the note's `key_down`.
-    fn key_lifted(&mut self, _slot: usize) {}
+    /// Follows the update of the voice's `key_down`.
+    fn key_lifted(&mut self, _slot: usize, _velocity: f32) {}
+
+    fn sustain(&mut self, _damping: f32) {}
 
     fn set_damper(&mut self, slot: usize, amount: f32) {
         self.voices_mut()[slot].note_mut().damper = amount;
@@ -48,7 +50,7 @@ pub trait VoiceModel: Send {
         self.end(slot);
     }
 
-    /// Fades what rings besides the voices.
+    /// Fades what rings besides the voices, if anything does.
     fn silence_tail(&mut self) {}
 
     fn keyswitch(&mut self, _index: u8, _down: bool) {}
@@ -68,12 +70,8 @@ pub trait VoiceModel: Send {
 
     /// Ends the voice of least priority, if any is active, and returns its slot.
     fn steal(&mut self) -> Option<usize> {
-        let active = self.voices().active();
-        let lesser = |least: (usize, f32), slot| match self.steal_priority(slot) {
-            priority if priority < least.1 => (slot, priority),
-            _ => least,
-        };
-        let (slot, _) = active.fold(({ active }.next()?, f32::INFINITY), lesser);
+        let priorities = self.voices().active().map(|slot| (slot, self.steal_priority(slot)));
+        let slot = priorities.reduce(|least, next| if next.1 < least.1 { next } else { least })?.0;
         self.voices_mut().stolen += 1;
         self.end(slot);
         Some(slot)
@@ -85,86 +83,125 @@ pub trait VoiceModel: Send {
     }
 }
 
-impl<M: VoiceModel> Instrument for M {
-    fn note_on(&mut self, note: &Note) {
-        self.start_note(note, note.glide.and_then(|glide| self.voices().slot(glide.legato_from?)));
+pub struct VoiceManager<M> {
+    pub model: M,
+    body: Option<AddedBody>,
+}
+
+impl<M: VoiceModel> VoiceManager<M> {
+    pub fn new(model: M, body: Option<AddedBody>) -> Self {
+        Self { model, body }
     }
 
-    fn note_off(&mut self, id: NoteId, _velocity: f32) {
-        let voices = self.voices_mut();
+    /// Gives the voice the least damping that its notes ask for. Returns whether it has any notes.
+    fn update_damper(&mut self, slot: usize) -> bool {
+        let damper = self.model.voices().holders.damper(slot);
+        damper.inspect(|&amount| self.model.set_damper(slot, amount)).is_some()
+    }
+}
+
+impl<M: VoiceModel> Instrument for VoiceManager<M> {
+    fn note_on(&mut self, note: &Note) {
+        self.body.iter_mut().for_each(|body| body.mute.is_on = false);
+        let legato_from = note.glide.and_then(|glide| self.model.voices().holders.slot(glide.legato_from?));
+        self.model.start_note(note, legato_from);
+    }
+
+    fn note_off(&mut self, id: NoteId, velocity: f32) {
+        let voices = self.model.voices_mut();
         voices.covered.remove(|covered| covered.note.id == id);
-        if let Some(slot) = voices.slot(id) {
-            voices[slot].note_mut().key_down = false;
-            self.key_lifted(slot);
+        if let Some(slot) = voices.holders.change(id, |holder| holder.key_down = false) {
+            voices[slot].note_mut().key_down = voices.holders.is_down(slot);
+            self.model.key_lifted(slot, velocity);
         }
     }
 
     fn set_damper(&mut self, id: NoteId, amount: f32) {
-        if let Some(slot) = self.voices().slot(id) {
-            VoiceModel::set_damper(self, slot, amount);
+        let holders = &mut self.model.voices_mut().holders;
+        if let Some(slot) = holders.change(id, |holder| holder.damper = amount.clamp(0.0, 1.0)) {
+            self.update_damper(slot);
         }
     }
 
+    fn sustain(&mut self, damping: f32) {
+        self.model.sustain(damping);
+    }
+
     fn set_expression(&mut self, id: NoteId, expression: &Expression) {
-        if let Some(slot) = self.voices().slot(id) {
-            VoiceModel::set_expression(self, slot, expression);
-        } else if let Some(covered) = self.voices_mut().covered.iter_mut().find(|c| c.note.id == id) {
+        let voices = self.model.voices_mut();
+        if let Some(slot) = voices.holders.slot(id) {
+            if voices.holders.of(slot).last().is_some_and(|latest| latest.id == id) {
+                self.model.set_expression(slot, expression);
+            }
+        } else if let Some(covered) = voices.covered.iter_mut().find(|covered| covered.note.id == id) {
             covered.note.expression = *expression;
         }
     }
 
     fn silence(&mut self, id: NoteId) {
-        match self.voices().slot(id) {
-            Some(slot) => self.silence_note(slot),
-            None => self.voices_mut().covered.remove(|covered| covered.note.id == id),
+        let voices = self.model.voices_mut();
+        voices.covered.remove(|covered| covered.note.id == id);
+        let Some(slot) = voices.holders.slot(id) else { return };
+        voices.holders.remove(slot, |holder| holder.id == id);
+        if !self.update_damper(slot) {
+            self.model.silence_note(slot);
         }
     }
 
     fn silence_all(&mut self) {
-        self.voices_mut().covered.remove(|_| true);
-        if !self.is_idle() {
-            self.voices().active().for_each(|slot| self.end(slot));
-            self.silence_tail();
-        }
+        let was_silent = self.is_silent();
+        self.body.iter_mut().for_each(|body| body.mute.is_on = !was_silent);
+        self.model.voices_mut().covered.remove(|_| true);
+        self.model.voices().active().for_each(|slot| self.model.end(slot));
+        self.model.silence_tail();
     }
 
     fn shed(&mut self) {
-        self.steal();
+        self.model.steal();
     }
 
     fn keyswitch(&mut self, index: u8, down: bool) {
-        VoiceModel::keyswitch(self, index, down);
+        self.model.keyswitch(index, down);
     }
 
     fn set_param(&mut self, index: usize, value: f32) {
-        VoiceModel::set_param(self, index, value);
+        self.model.set_param(index, value);
     }
 
     fn tune(&mut self, pitches: &[f32; 128]) {
-        VoiceModel::tune(self, pitches);
+        self.model.tune(pitches);
     }
 
     fn render(&mut self, out: &mut StereoBlock) {
-        if self.is_idle() { *out = [SILENCE; 2] } else { self.render_block(out) }
+        let is_idle = self.model.is_idle();
+        if is_idle {
+            *out = [SILENCE; 2]
+        } else {
+            self.model.render_block(out)
+        }
+        if let Some(body) = self.body.as_mut().filter(|body| !(is_idle && body.is_silent())) {
+            body.radiate(out, is_idle);
+        }
     }
 
     fn is_sounding(&self, id: NoteId) -> bool {
-        self.voices().slot(id).is_some() || self.voices().covered.iter().any(|covered| covered.note.id == id)
+        let voices = self.model.voices();
+        voices.holders.slot(id).is_some() || voices.covered.iter().any(|covered| covered.note.id == id)
     }
 
     fn is_silent(&self) -> bool {
-        self.is_idle()
+        self.model.is_idle() && self.body.as_ref().is_none_or(AddedBody::is_silent)
     }
 
     fn active_voices(&self) -> usize {
-        self.voices().active().len()
+        self.model.voices().active().len()
     }
 
     fn stolen_voices(&self) -> u64 {
-        self.voices().stolen
+        self.model.voices().stolen
     }
 
     fn failed_voices(&self) -> u64 {
-        self.voices().failed
+        self.model.voices().failed
     }
 }

@@ -1,8 +1,10 @@
 //! The parts that models share, so that a model's folder holds only its physics.
 
+pub mod body;
 pub mod curve;
 pub mod fade;
 pub mod held_notes;
+pub mod holders;
 pub mod keyswitches;
 pub mod manager;
 pub mod pitch;

@@ -13,8 +13,7 @@ pub struct PitchRange {
 impl PitchRange {
     /// Moves a note into the range by whole octaves.
     pub fn fold(self, pitch: f32) -> f32 {
-        let octaves = |excess: f32| (excess.max(0.0) / 12.0).ceil();
-        self.clamp(pitch + 12.0 * (octaves(self.lowest - pitch) - octaves(pitch - self.highest)))
+        self.clamp(pitch + (whole_octaves(self.lowest - pitch) - whole_octaves(pitch - self.highest)))
     }
 
     /// Stops a bend at the ends of the range. Not-a-number gives the lowest.
@@ -22,6 +21,11 @@ impl PitchRange {
     pub fn clamp(self, pitch: f32) -> f32 {
         if pitch > self.lowest { pitch.min(self.highest) } else { self.lowest }
     }
+}
+
+/// The semitones in the fewest octaves that span `semitones`, or 0 if that is negative.
+pub fn whole_octaves(semitones: f32) -> f32 {
+    12.0 * (semitones.max(0.0) / 12.0).ceil()
 }
 
 /// The pitch of an open string, in a tuning that gives each key one of `pitches`.

@@ -1,7 +1,8 @@
 //! The voice pool: which slots are in use, and which note each one sounds.
 
 use super::held_notes::HeldNotes;
-use crate::{MAX_NOTES, MAX_VOICES, Note, NoteId, RUNAWAY_PEAK};
+use super::holders::Holders;
+use crate::{MAX_VOICES, Note, NoteId, RUNAWAY_PEAK};
 use std::ops::{Deref, DerefMut, Index, IndexMut};
 
 pub type Slots = pipa_dsp::bitset::BitSet<{ MAX_VOICES / 64 }>;
@@ -61,6 +62,16 @@ pub trait Voice: Clone + Default {
     fn note_mut(&mut self) -> &mut ActiveNote;
 }
 
+impl Voice for ActiveNote {
+    fn note(&self) -> &ActiveNote {
+        self
+    }
+
+    fn note_mut(&mut self) -> &mut ActiveNote {
+        self
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Status {
     Sounding,
@@ -98,9 +109,7 @@ pub struct VoicePool<V> {
     /// So that a note-on need not look at every voice.
     slots_of_key: Vec<Slots>,
     key_in_slot: [u8; MAX_VOICES],
-    /// A note has its slot for as long as the generation beside it is that slot's.
-    slot_of_note: Vec<Option<(u8, u32)>>,
-    generations: [u32; MAX_VOICES],
+    pub holders: Holders,
     /// For a model that finds legatos itself. The engine keeps those of mono mode.
     pub covered: HeldNotes<CoveredNote>,
     pub stolen: u64,
@@ -109,14 +118,14 @@ pub struct VoicePool<V> {
 
 impl<V: Voice> VoicePool<V> {
     pub fn new(capacity: usize) -> Self {
+        let capacity = capacity.clamp(1, MAX_VOICES);
         Self {
-            voices: vec![V::default(); capacity.clamp(1, MAX_VOICES)],
+            voices: vec![V::default(); capacity],
             active: Slots::NONE,
             changed: Slots::NONE,
             slots_of_key: vec![Slots::NONE; usize::from(u8::MAX) + 1],
             key_in_slot: [0; _],
-            slot_of_note: vec![None; MAX_NOTES],
-            generations: [0; _],
+            holders: Holders::new(capacity),
             covered: HeldNotes::new(MAX_COVERED),
             stolen: 0,
             failed: 0,
@@ -147,33 +156,46 @@ impl<V: Voice> VoicePool<V> {
         self.of_key(note.key).subset(|slot| self.voices[slot].note().is_same_string(note))
     }
 
-    pub fn slot(&self, id: NoteId) -> Option<usize> {
-        let (slot, generation) = (*self.slot_of_note.get(usize::from(id.0))?)?;
-        Some(usize::from(slot)).filter(|&slot| self.generations[slot] == generation)
-    }
-
     /// The lowest, so that voices gather in few banks of lanes.
     pub fn free_slot(&self) -> Option<usize> {
         (!self.active).next().filter(|&slot| slot < self.capacity())
     }
 
-    /// Activates the voice in `slot`, under the key of its note. The engine reaches it by `id`, if there is
-    /// one, and no longer by the id that it had.
-    pub fn assign(&mut self, slot: usize, id: Option<NoteId>) {
-        let key = self.voices[slot].note().key;
-        self.free(slot);
+    /// Activates the voice in `slot` for its note. Any notes that held it go on sharing it.
+    pub fn share(&mut self, slot: usize) {
+        self.holders.add(slot, self.voices[slot].note());
+        self.activate(slot);
+    }
+
+    /// Activates the voice in `slot` under its note's key, with no change to the notes that reach it.
+    pub fn activate(&mut self, slot: usize) {
+        let note = self.voices[slot].note();
+        self.slots_of_key[usize::from(self.key_in_slot[slot])].set(slot, false);
+        self.slots_of_key[usize::from(note.key)].set(slot, true);
+        self.key_in_slot[slot] = note.key;
         self.active.set(slot, true);
-        self.slots_of_key[usize::from(key)].set(slot, true);
-        self.key_in_slot[slot] = key;
-        if let Some(entry) = id.and_then(|id| self.slot_of_note.get_mut(usize::from(id.0))) {
-            *entry = Some((slot as u8, self.generations[slot]));
-        }
+    }
+
+    /// Activates the voice in `slot` for its note alone.
+    pub fn assign(&mut self, slot: usize) {
+        self.detach(slot);
+        self.share(slot);
+    }
+
+    /// The voice sounds on, but no note reaches it.
+    pub fn detach(&mut self, slot: usize) {
+        self.holders.remove(slot, |_| true);
+    }
+
+    /// The voice no longer counts, but its notes still reach it.
+    pub fn deactivate(&mut self, slot: usize) {
+        self.active.set(slot, false);
+        self.slots_of_key[usize::from(self.key_in_slot[slot])].set(slot, false);
     }
 
     pub fn free(&mut self, slot: usize) {
-        self.active.set(slot, false);
-        self.slots_of_key[usize::from(self.key_in_slot[slot])].set(slot, false);
-        self.generations[slot] = self.generations[slot].wrapping_add(1);
+        self.deactivate(slot);
+        self.detach(slot);
     }
 
     /// Frees a voice that has ended by itself.
@@ -204,22 +226,12 @@ impl<V> IndexMut<usize> for VoicePool<V> {
 mod tests {
     use super::*;
 
-    impl Voice for ActiveNote {
-        fn note(&self) -> &ActiveNote {
-            self
-        }
-
-        fn note_mut(&mut self) -> &mut ActiveNote {
-            self
-        }
-    }
-
     #[test]
     fn a_key_has_the_slots_that_were_last_given_to_it() {
         let mut pool = VoicePool::<ActiveNote>::new(MAX_VOICES);
         for (slot, key) in [(0, 60), (1, 60), (70, 60), (200, 60), (1, 62)] {
             pool[slot].key = key;
-            pool.assign(slot, None);
+            pool.assign(slot);
         }
         pool.free(70);
         pool.free(3);
@@ -233,10 +245,11 @@ mod tests {
     fn a_note_loses_its_slot_when_that_is_freed_or_given_away() {
         let mut pool = VoicePool::<ActiveNote>::new(4);
         for (slot, id) in [(0, 0), (1, 1), (0, 2), (2, 3), (3, 3)] {
-            pool.assign(slot, Some(NoteId(id)));
+            pool[slot].id = NoteId(id);
+            pool.assign(slot);
         }
         pool.free(1);
         pool.free(2);
-        assert_eq!([0, 1, 2, 3].map(|id| pool.slot(NoteId(id))), [None, None, Some(0), Some(3)]);
+        assert_eq!([0, 1, 2, 3].map(|id| pool.holders.slot(NoteId(id))), [None, None, Some(0), Some(3)]);
     }
 }

@@ -6,6 +6,7 @@ use pipa_dsp::modes::{self, Mode};
 use pipa_dsp::units::{NEPERS_IN_60_DB, ease};
 use pipa_dsp::waveguide::scattering::{JUNCTIONS, Layout, State, WeightRamp, Weights, row};
 use pipa_dsp::{BLOCK_FRAMES, Block, SILENCE};
+use smart_default::SmartDefault;
 
 /// A resonance is dropped under this amplitude, -100 dB.
 const UNHEARD: f32 = 1e-5;
@@ -23,18 +24,13 @@ pub struct Circuit {
 }
 
 /// How far a circuit has run.
-#[derive(Clone)]
+#[derive(Clone, SmartDefault)]
 pub struct Progress {
     state: State,
+    #[default([[0.0; 2]; _])]
     phasors: [[f32; 2]; TrainedNote::MAX_RESONANCES],
     blocks: usize,
     stage: usize,
-}
-
-impl Default for Progress {
-    fn default() -> Self {
-        Self { state: State::default(), phasors: [[0.0; 2]; _], blocks: 0, stage: 0 }
-    }
 }
 
 impl Stage {

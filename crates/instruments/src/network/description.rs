@@ -4,6 +4,7 @@ use crate::validation::{JsonPath, Result, Validate, decimal};
 use pipa_dsp::waveguide::scattering::{JUNCTIONS, Layout, MAX_DISPERSION, MAX_LINE, SECTIONS};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use serde_inline_default::serde_inline_default;
 
 /// The groups of junctions: one in each section of the string but the last.
 pub const GROUPS: usize = SECTIONS - 1;
@@ -13,6 +14,7 @@ const PERIOD_SAMPLES: [f32; 2] = [16.0, 4096.0];
 const LATEST_STAGE_S: f32 = 60.0;
 
 /// Recurrent networks of scattering junctions, each trained on a recorded note.
+#[serde_inline_default]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Network {
@@ -20,13 +22,9 @@ pub struct Network {
     #[schemars(length(min = 1, max = Network::MAX_NOTES))]
     pub notes: Vec<TrainedNote>,
     /// The level of a network's full scale at the greatest velocity.
-    #[serde(default = "default_level_db")]
+    #[serde_inline_default(Network::DEFAULT_LEVEL_DB)]
     #[schemars(range(min = -80, max = 0))]
     pub level_db: f32,
-}
-
-fn default_level_db() -> f32 {
-    Network::DEFAULT_LEVEL_DB
 }
 
 impl Network {

@@ -14,11 +14,3 @@ mod voice;
 
 pub use description::Network;
 pub(crate) use model::NetworkModel;
-
-use crate::{BuildContext, Description, Instrument};
-
-impl Description for Network {
-    fn build(&self, context: &BuildContext) -> Box<dyn Instrument> {
-        Box::new(NetworkModel::new(self, context))
-    }
-}

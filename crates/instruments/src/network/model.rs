@@ -4,6 +4,7 @@ use super::description::Network;
 use super::params::P;
 use super::stream::Stream;
 use super::voice::{Context, Voice};
+use crate::common::body::SILENT;
 use crate::common::fade::Fade;
 use crate::common::manager::VoiceModel;
 use crate::common::voices::{Status, VoicePool};
@@ -24,9 +25,6 @@ const MIN_BUDGET_VOICES: usize = 32;
 
 /// The rails can hold a DC offset, which reaches the pickups. A high-pass with this corner takes it out.
 const DC_BLOCKER_HZ: f32 = 2.0;
-
-/// -120 dB.
-const SILENT: f32 = 1e-6;
 
 /// A voice that was cut short. It keeps its stream until it has faded, and its slot takes a spare one.
 struct Fading {
@@ -50,8 +48,8 @@ pub struct NetworkModel {
 }
 
 impl NetworkModel {
-    pub fn new(network: &Network, setup: &BuildContext) -> Self {
-        let context = Context::new(network, setup);
+    pub fn new(network: &Network, build: &BuildContext) -> Self {
+        let context = Context::new(network, build);
         let voices = VoicePool::new(context.values.whole(P::Voices));
         let at_rest = |_| Fading { voice: Voice::default(), stream: Stream::boxed(), fade: Fade::default() };
         Self {
@@ -110,7 +108,7 @@ impl VoiceModel for NetworkModel {
             .for_each(|slot| self.end(slot));
         if let Some(slot) = legato_from {
             self.voices[slot].glide_to(note);
-            return self.voices.assign(slot, Some(note.id));
+            return self.voices.assign(slot);
         }
         let voice =
             Voice::new(&self.context, note, Random::new(self.context.values[P::Seed] as u64, self.strokes));
@@ -121,10 +119,10 @@ impl VoiceModel for NetworkModel {
         let slot = self.allocate();
         self.streams[slot].restart(voice.circuit(&self.context));
         self.voices[slot] = voice;
-        self.voices.assign(slot, Some(note.id));
+        self.voices.assign(slot);
     }
 
-    fn steal_priority(&self, slot: usize) -> f32 {
+    fn steal_priority(&self, slot: usize) -> impl PartialOrd {
         self.voices[slot].peak() * if self.voices[slot].note.key_down { 4.0 } else { 1.0 }
     }
 

@@ -1,6 +1,7 @@
 //! The parameters of the network model.
 
 use super::Network;
+use crate::Description;
 use crate::param::{Param, linear, model_params, ratio};
 
 model_params! {
@@ -17,8 +18,8 @@ model_params! {
     VibratoPressure: "vibrato.pressure", "", linear(0.0, 1.0), 1.0, "The amount that full pressure adds";
 }
 
-impl Network {
-    pub(crate) fn params(&self) -> Vec<Param> {
+impl Description for Network {
+    fn params(&self) -> Vec<Param> {
         PARAMS.to_vec()
     }
 }

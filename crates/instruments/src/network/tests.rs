@@ -53,14 +53,15 @@ fn no_file_is_ever_louder_than_its_waveform_allows() {
 fn any_pitch_and_bend_at_any_rate_stay_bounded_and_end() {
     let mut random = Random::new(5, 0);
     for rate_hz in [8000, 192_000] {
-        let setup = BuildContext {
+        let build = BuildContext {
             only_key: None,
+            body: None,
             rate_hz,
             simd_level: SimdLevel::detect(),
             values: &[3.0, 0.0],
             sounds: &SoundFiles::new(),
         };
-        let (mut instrument, mut out) = (model(wild(&mut random, 0.01, 0.0)).build(&setup), [SILENCE; 2]);
+        let (mut instrument, mut out) = (model(wild(&mut random, 0.01, 0.0)).build(&build), [SILENCE; 2]);
         for step in 0..400_u16 {
             let (id, pitch, frame) =
                 (NoteId(step / 8), 70.0 + 90.0 * random.signed(), usize::from(step) % 32);

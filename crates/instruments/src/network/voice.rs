@@ -58,8 +58,8 @@ pub struct Context {
 }
 
 impl Context {
-    pub fn new(network: &Network, setup: &BuildContext) -> Self {
-        let block_s = BLOCK_FRAMES as f32 / setup.rate_hz as f32;
+    pub fn new(network: &Network, build: &BuildContext) -> Self {
+        let block_s = BLOCK_FRAMES as f32 / build.rate_hz as f32;
         let trained = |note: &TrainedNote| Trained {
             circuit: Circuit::new(note),
             pitch: hz_to_pitch(note.f1_hz),
@@ -67,10 +67,10 @@ impl Context {
             velocity: f32::from(note.velocity) / 127.0,
         };
         Self {
-            rate_hz: setup.rate_hz as f32,
+            rate_hz: build.rate_hz as f32,
             block_s,
-            values: Values::new(setup.values),
-            simd_level: setup.simd_level,
+            values: Values::new(build.values),
+            simd_level: build.simd_level,
             trained: network.notes.iter().map(trained).collect(),
             filters: SincFilters::default(),
             level_db: network.level_db,

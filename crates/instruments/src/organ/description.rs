@@ -3,10 +3,13 @@
 use crate::validation::{JsonPath, Result, Validate};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use serde_inline_default::serde_inline_default;
+use smart_default::SmartDefault;
 
 const MAX_NAME_BYTES: usize = 32;
 
 /// Ranks of flue pipes, and the stops that draw them.
+#[serde_inline_default]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Organ {
@@ -16,7 +19,7 @@ pub struct Organ {
     #[schemars(length(min = 1, max = Organ::MAX_ROWS))]
     pub stops: Vec<Stop>,
     /// The RMS level of a pipe whose own and whose row's `level_db` are 0.
-    #[serde(default = "defaults::level_db")]
+    #[serde_inline_default(Organ::DEFAULT_LEVEL_DB)]
     #[schemars(range(min = -80, max = 0))]
     pub level_db: f32,
 }
@@ -32,6 +35,7 @@ pub struct Rank {
     pub pipes: Vec<Pipe>,
 }
 
+#[serde_inline_default]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Pipe {
@@ -50,18 +54,18 @@ pub struct Pipe {
     #[schemars(length(max = Pipe::MAX_RESONATORS))]
     pub resonators: Vec<Resonator>,
     /// The time constant with which the steady noise rises.
-    #[serde(default = "defaults::wind_ms")]
+    #[serde_inline_default(20.0)]
     #[schemars(range(min = 1, max = 1000))]
     pub wind_ms: f32,
     /// The time from the key to the peak of the chiff.
-    #[serde(default = "defaults::chiff_ms")]
+    #[serde_inline_default(30.0)]
     #[schemars(range(min = 1, max = 1000))]
     pub chiff_ms: f32,
 }
 
 /// Its attack is the step response of (1 + burst·2·damping·s) / (1 + 2·damping·s + s²), with time in units
 /// of `attack_ms`.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, SmartDefault, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Partial {
     /// The steady level, relative to the pipe's other partials.
@@ -72,15 +76,18 @@ pub struct Partial {
     pub delay_ms: f32,
     /// With a damping of 1 and no burst, the rise from 10% to 90% takes 3.4 times this.
     #[schemars(range(min = 0.5, max = 2000))]
+    #[default(15.0)]
     pub attack_ms: f32,
     /// Under 1 the attack oscillates about the steady level; over 1 it creeps up to it.
     #[schemars(range(min = 0.1, max = 10))]
+    #[default(1.0)]
     pub damping: f32,
     /// Quickens the start. From about 1 up, the partial overshoots its steady level.
     #[schemars(range(min = 0, max = 30))]
     pub burst: f32,
     /// The time in which it falls by 60 dB after the note-off.
     #[schemars(range(min = 10, max = 4000))]
+    #[default(150.0)]
     pub release_ms: f32,
 }
 
@@ -115,13 +122,14 @@ pub struct Stop {
 }
 
 /// A pipe for each key, taken from a rank.
+#[serde_inline_default]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Row {
     /// A rank's name.
     pub rank: String,
     /// 8 sounds the key's own pitch, 4 its octave, and 2.6667 its pure twelfth.
-    #[serde(default = "defaults::feet")]
+    #[serde_inline_default(8.0)]
     #[schemars(range(min = 0.125, max = 64))]
     pub feet: f32,
     #[serde(default)]
@@ -134,11 +142,12 @@ pub struct Row {
 }
 
 impl Organ {
+    const DEFAULT_LEVEL_DB: f32 = -22.0;
     pub const MAX_RANKS: usize = 16;
     pub const MAX_ROWS: usize = 32;
 
     pub fn new(ranks: Vec<Rank>, stops: Vec<Stop>) -> Self {
-        Self { ranks, stops, level_db: defaults::level_db() }
+        Self { ranks, stops, level_db: Self::DEFAULT_LEVEL_DB }
     }
 }
 
@@ -183,28 +192,4 @@ impl Pipe {
     /// A pipe radiates little under its fundamental, so its noise passes a high-pass at this ratio to it.
     pub const NOISE_CUTOFF: f32 = 0.85;
     pub const NOISE_CUTOFF_Q: f32 = 0.9;
-}
-
-impl Default for Partial {
-    fn default() -> Self {
-        Self { db: 0.0, delay_ms: 0.0, attack_ms: 15.0, damping: 1.0, burst: 0.0, release_ms: 150.0 }
-    }
-}
-
-mod defaults {
-    pub fn level_db() -> f32 {
-        -22.0
-    }
-
-    pub fn wind_ms() -> f32 {
-        20.0
-    }
-
-    pub fn chiff_ms() -> f32 {
-        30.0
-    }
-
-    pub fn feet() -> f32 {
-        8.0
-    }
 }

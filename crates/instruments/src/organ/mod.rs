@@ -21,11 +21,3 @@ mod wind;
 
 pub use description::Organ;
 pub(crate) use model::OrganModel;
-
-use crate::{BuildContext, Description, Instrument};
-
-impl Description for Organ {
-    fn build(&self, context: &BuildContext) -> Box<dyn Instrument> {
-        Box::new(OrganModel::new(self, context))
-    }
-}

@@ -41,13 +41,13 @@ pub struct OrganModel {
 }
 
 impl OrganModel {
-    pub fn new(organ: &Organ, setup: &BuildContext) -> Self {
-        let (rate_hz, values) = (setup.rate_hz as f32, Values::new(setup.values));
+    pub fn new(organ: &Organ, build: &BuildContext) -> Self {
+        let (rate_hz, values) = (build.rate_hz as f32, Values::new(build.values));
         let block_s = BLOCK_FRAMES as f32 / rate_hz;
-        let (voices, stops) = (VoicePool::new(values.whole(P::Voices)), Stops::new(organ, setup));
+        let (voices, stops) = (VoicePool::new(values.whole(P::Voices)), Stops::new(organ, build));
         let smoothing = pole_share(block_s, EXPRESSION_SMOOTHING_S);
         Self {
-            simd_level: setup.simd_level,
+            simd_level: build.simd_level,
             block_s,
             humanizer: Humanizer::new(),
             chest: Chest::new(voices.capacity(), stops.rows.len()),
@@ -90,7 +90,7 @@ impl OrganModel {
     /// Lifts the key, and takes the voice from its note.
     fn lift(&mut self, slot: usize) {
         self.voices[slot].is_lifted = true;
-        self.voices.assign(slot, None);
+        self.voices.detach(slot);
     }
 
     fn move_stop(&mut self, stop: usize, earlier: f32) {
@@ -179,7 +179,7 @@ impl VoiceModel for OrganModel {
             same_key.find(|&slot| self.voices[slot].note.pitch == note.pitch && voice.glide_semitones == 0.0);
         let slot = own.unwrap_or_else(|| self.allocate());
         self.voices[slot] = voice;
-        self.voices.assign(slot, Some(note.id));
+        self.voices.assign(slot);
         for row in 0..self.stops.rows.len() {
             if self.stops.drawn(row) > 0.0 {
                 self.open(slot, row, note.frame);
@@ -188,7 +188,7 @@ impl VoiceModel for OrganModel {
     }
 
     /// The lifted keys go first, and of equals the oldest.
-    fn steal_priority(&self, slot: usize) -> f32 {
+    fn steal_priority(&self, slot: usize) -> impl PartialOrd {
         f32::from(!self.voices[slot].is_lifted) + 1.0 / (2.0 + self.voices[slot].age_blocks as f32)
     }
 

@@ -2,8 +2,8 @@
 
 use super::description::{Organ, Stop};
 use super::temperament::Temperament;
-use crate::choice;
-use crate::param::{Choice, Param, linear, model_params, ratio};
+use crate::Description;
+use crate::param::{Choice, Param, choice, linear, model_params, ratio};
 
 choice! { pub enum Layout { Row = "row", Sides = "sides" } }
 
@@ -29,9 +29,9 @@ model_params! {
 pub const STOP: Param =
     Param::new("", "", linear(0.0, 1.0), 0.0, "0 is off and 1 is drawn; between, the stop is softer");
 
-impl Organ {
+impl Description for Organ {
     /// The fixed parameters, then the stops.
-    pub(crate) fn params(&self) -> Vec<Param> {
+    fn params(&self) -> Vec<Param> {
         let of_stop = |stop: &Stop| Param {
             name: format!("stops.{}", stop.name).into(),
             default: f32::from(stop.drawn),

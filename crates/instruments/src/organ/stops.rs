@@ -6,7 +6,7 @@ use super::params::{Layout, P, PARAMS, STOP, Values};
 use super::partials::Each;
 use super::pipe::{CENT, CYCLE, PipeSetup};
 use crate::param::resolve;
-use crate::{BuildContext, Note};
+use crate::{BuildContext, Description, Note};
 use pipa_dsp::random::Random;
 use pipa_dsp::units::{db_to_gain, semitones_to_ratio};
 
@@ -90,8 +90,8 @@ impl Humanizer {
 }
 
 impl Stops {
-    pub fn new(organ: &Organ, setup: &BuildContext) -> Self {
-        let rate_hz = setup.rate_hz as f32;
+    pub fn new(organ: &Organ, build: &BuildContext) -> Self {
+        let rate_hz = build.rate_hz as f32;
         let designs =
             organ.ranks.iter().flat_map(|rank| (0..NOTES).map(|note| Design::new(rank, note, rate_hz)));
         let rows = organ.stops.iter().enumerate().flat_map(|(stop, given)| {
@@ -104,7 +104,7 @@ impl Stops {
                 top_note: row.top_note.map_or(f32::INFINITY, |note| f32::from(note) + 0.5),
             })
         });
-        let drawn = resolve(&organ.params(), setup.values).split_off(PARAMS.len());
+        let drawn = resolve(&organ.params(), build.values).split_off(PARAMS.len());
         Self { drawn, rows: rows.collect(), designs: designs.collect(), rate_hz }
     }
 

@@ -1,8 +1,8 @@
 //! Historical temperaments, each made as a tuner makes it: by narrowing some of a chain of pure fifths.
 
-use crate::param::Indexed;
+use crate::param::{Indexed, choice};
 
-crate::choice! {
+choice! {
     pub enum Temperament {
         Equal = "equal", Werckmeister = "werckmeister-3", Kirnberger = "kirnberger-3",
         Vallotti = "vallotti", Meantone = "meantone", Pythagorean = "pythagorean",

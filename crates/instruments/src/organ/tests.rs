@@ -113,6 +113,7 @@ fn whatever_passes_the_check_stays_bounded_and_falls_silent() {
         let simd_level = if seed % 8 == 1 { SimdLevel::Portable } else { SimdLevel::detect() };
         let mut organ = model.build(&BuildContext {
             only_key: None,
+            body: None,
             rate_hz,
             simd_level,
             values: &values,

@@ -1,6 +1,7 @@
 //! The keys of a piano's file: smooth curves, in physical units.
 
 use crate::Curve;
+use crate::common::body::by_hz;
 use crate::validation::{Validate, points};
 use schemars::{JsonSchema, Schema};
 use serde::{Deserialize, Serialize};
@@ -120,8 +121,4 @@ impl Validate for Piano {}
 
 fn by_key(min: f64, max: f64) -> impl FnMut(&mut Schema) {
     points([1, 128], [0.0, 127.0], [min, max])
-}
-
-fn by_hz(min: f64, max: f64) -> impl FnMut(&mut Schema) {
-    points([1, 128], [10.0, 24_000.0], [min, max])
 }

@@ -1,12 +1,13 @@
 //! One key's strings: their tuning, their damper and their level.
 
-use super::board::FADE_BLOCKS;
 use super::params::P;
 use super::scale::{Scale, StringDesign, stretch_semitones};
 use super::strike::HammerStrike;
 use super::unison::{Tuning, Unison};
 use crate::RUNAWAY_PEAK;
-use pipa_dsp::units::{approach, ease, pitch_to_hz};
+use crate::common::fade::Fade;
+use crate::common::voices::Status;
+use pipa_dsp::units::{approach, pitch_to_hz};
 use pipa_dsp::waveguide::struck::{Bank, MIN_DELAY, MIN_GLIDING_DELAY};
 use pipa_dsp::{BLOCK_FRAMES, with_simd};
 use std::f32::consts::TAU;
@@ -33,13 +34,6 @@ const CONTACT_DECAY: f32 = 60.0;
 /// -100 dB, as a mean square.
 const SILENT_POWER: f32 = 1e-10;
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Level {
-    Audible,
-    Silent,
-    Runaway,
-}
-
 #[derive(Default)]
 pub struct Key {
     /// Its lane in its bank.
@@ -59,8 +53,7 @@ pub struct Key {
     pub pole_gain: f32,
     pub gain: f32,
     pub target_gain: f32,
-    /// The blocks left of a fade-out, or 0 if there is none.
-    pub fade_blocks: u8,
+    pub fade: Fade,
     /// The speed of the hammer that would make the string as loud as it now is.
     pub strength: f32,
     /// The mean square of its output when that was last measured, or `None` if it is too early to tell.
@@ -123,7 +116,7 @@ impl Key {
         bank.start(self.lane, &design.dispersion, self.tuning.delay);
         self.unison.stop();
         (self.damping, self.gain) = (self.target_damping, self.target_gain);
-        (self.fade_blocks, self.strength, self.power) = (0, 0.0, None);
+        (self.fade, self.strength, self.power) = (Fade::default(), 0.0, None);
         bank.filters.allpass.jump(self.lane, self.tuning.allpass);
         bank.filters.loop_gain.jump(self.lane, self.apply_damper(scale));
         bank.filters.output_gain.jump(self.lane, self.gain * design.gain);
@@ -138,7 +131,8 @@ impl Key {
         with_simd!(scale.simd_level, simd => self.unison.strike(simd, design, delay, echo_frames, strike.aftersound));
         // The key has lifted the damper before the hammer arrives.
         (self.damping, self.gain, self.release_speed) = (self.target_damping, self.target_gain, 1.0);
-        (self.fade_blocks, self.strength, self.power) = (0, self.strength.max(strike.speed_m_per_s), None);
+        (self.fade, self.strength, self.power) =
+            (Fade::default(), self.strength.max(strike.speed_m_per_s), None);
     }
 
     /// What the damper adds to the decay, in nepers a frame.
@@ -186,16 +180,12 @@ impl Key {
         filters.loop_gain.next[lane] = self.apply_damper(scale);
 
         approach(&mut self.gain, self.target_gain, share(GAIN_S), 1e-5);
-        let fade = if self.fade_blocks > 0 {
-            ease(f32::from(self.fade_blocks - 1) / f32::from(FADE_BLOCKS))
-        } else {
-            1.0
-        };
+        let fade = if self.fade.is_running() { self.fade.gain(1.0) } else { 1.0 };
         filters.output_gain.next[lane] = self.gain * fade * self.design(scale).gain;
         is_gliding
             || self.damping != self.target_damping
             || self.gain != self.target_gain
-            || self.fade_blocks > 0
+            || self.fade.is_running()
     }
 
     /// Updates `power` and `strength` from the `energy` that the loop's filters summed over `frames`.
@@ -206,7 +196,7 @@ impl Key {
         frames: f32,
         board_gain: f32,
         is_struck: bool,
-    ) -> Level {
+    ) -> Status {
         let to_output = (self.design(scale).gain * board_gain).powi(2);
         let is_new = self.power.is_none() || is_struck;
         let min_power = if is_new { 0.0 } else { 0.1 * SILENT_POWER / to_output };
@@ -217,8 +207,8 @@ impl Key {
         self.strength *= (-frames * (0.5 * self.decay(scale) + self.damper_decay(scale))).exp();
         // `power` assumes that all energy is in the first partial, which overstates a bright bass note by far.
         if !power.is_finite() || to_output * energy / frames > RUNAWAY_PEAK * RUNAWAY_PEAK {
-            return Level::Runaway;
+            return Status::RanAway;
         }
-        if power < SILENT_POWER && !is_new { Level::Silent } else { Level::Audible }
+        if power < SILENT_POWER && !is_new { Status::Finished } else { Status::Sounding }
     }
 }

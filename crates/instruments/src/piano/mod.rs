@@ -5,7 +5,6 @@
 
 mod board;
 pub mod description;
-mod holders;
 mod key;
 mod model;
 mod params;
@@ -19,11 +18,3 @@ mod unison;
 
 pub use description::Piano;
 pub(crate) use model::PianoModel;
-
-use crate::{BuildContext, Description, Instrument};
-
-impl Description for Piano {
-    fn build(&self, context: &BuildContext) -> Box<dyn Instrument> {
-        Box::new(PianoModel::new(self, context))
-    }
-}

@@ -1,6 +1,7 @@
 //! The parameters of the piano model.
 
 use super::Piano;
+use crate::Description;
 use crate::param::{Param, linear, model_params, ratio};
 
 model_params! {
@@ -19,8 +20,8 @@ model_params! {
     DamperTime: "damper.time", "x", ratio(0.1, 100.0), 1.0, "Multiplies the time that a damper takes to stop its strings";
 }
 
-impl Piano {
-    pub(crate) fn params(&self) -> Vec<Param> {
+impl Description for Piano {
+    fn params(&self) -> Vec<Param> {
         PARAMS.to_vec()
     }
 }

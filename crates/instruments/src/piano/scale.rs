@@ -3,6 +3,7 @@
 use super::description::Piano;
 use super::params::{P, Values};
 use super::unison::UnisonDesign;
+use crate::common::pitch::whole_octaves;
 use pipa_dsp::lanes::SimdLevel;
 use pipa_dsp::units::{NEPERS_IN_60_DB, db_to_gain, pitch_to_hz};
 use pipa_dsp::waveguide::struck::{Dispersion, Hammer, Loss, PartialLoss, StiffSeries};
@@ -115,7 +116,7 @@ impl Scale {
     /// `pitch` into the scale.
     pub fn nearest(&self, pitch: f32) -> (usize, f32) {
         let lowest = self.designs[0].semitone;
-        let raised = 12.0 * ((lowest - 0.5 - pitch) / 12.0).ceil().max(0.0);
+        let raised = whole_octaves(lowest - 0.5 - pitch);
         (((pitch + raised - lowest + 0.5) as usize).min(self.designs.len() - 1), raised)
     }
 

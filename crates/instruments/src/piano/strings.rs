@@ -1,9 +1,11 @@
 //! The strings of all keys, in banks of eight. It knows pitches, dampers and levels, but no notes.
 
-use super::key::{Key, Level};
+use super::key::Key;
 use super::params::P;
 use super::scale::Scale;
 use super::strike::HammerStrike;
+use crate::common::fade::Fade;
+use crate::common::voices::Status;
 use pipa_dsp::bitset::BitSet;
 use pipa_dsp::lanes::{LANES, Simd, add_scaled};
 use pipa_dsp::waveguide::struck::{Bank, Bridge, Scratch};
@@ -102,7 +104,7 @@ impl Strings {
 
     pub fn stop(&mut self, slot: usize) {
         self.banks[slot / LANES].stop(slot % LANES);
-        self.keys[slot].fade_blocks = 0;
+        self.keys[slot].fade = Fade::default();
         self.ringing.set(slot, false);
     }
 
@@ -158,14 +160,11 @@ impl Strings {
 
     /// Counts the fades down by a block, and returns the keys whose fade is over.
     pub fn advance_fades(&mut self) -> KeySet {
-        self.moving.subset(|slot| {
-            let blocks = &mut self.keys[slot].fade_blocks;
-            std::mem::replace(blocks, blocks.saturating_sub(1)) == 1
-        })
+        self.moving.subset(|slot| self.keys[slot].fade.advance())
     }
 
     /// Measures the ringing keys of the bank whose turn it is, and reports each one's slot and level.
-    pub fn measure(&mut self, board_gain: f32, mut report: impl FnMut(usize, Level)) {
+    pub fn measure(&mut self, board_gain: f32, mut report: impl FnMut(usize, Status)) {
         self.turn = (self.turn + 1) % self.window_blocks.max(self.banks.len());
         let Some(bank) = self.banks.get_mut(self.turn) else { return };
         let energies = std::mem::take(&mut bank.filters.energy);

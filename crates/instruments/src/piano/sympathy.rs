@@ -4,9 +4,9 @@
 //! No string does both, so there is no feedback, and no tuning or setting can make the sound grow. What a loud
 //! string would have received, its own sound would have masked.
 
-use super::holders::Holders;
 use super::params::P;
 use super::strings::{KeySet, Strings, key_at};
+use crate::common::voices::{ActiveNote, VoicePool};
 use pipa_dsp::units::db_to_gain;
 use std::ops::RangeInclusive;
 
@@ -30,10 +30,11 @@ pub struct Sympathy {
 
 impl Sympathy {
     /// If the routing is stale, sets every string's send and return gain, and starts the strings that receive.
-    pub fn route(&mut self, strings: &mut Strings, struck: KeySet, holders: &[Holders], idle_gain: f32) {
+    pub fn route(&mut self, strings: &mut Strings, voices: &VoicePool<ActiveNote>, idle_gain: f32) {
         if !std::mem::take(&mut self.is_stale) {
             return;
         }
+        let struck = voices.active();
         let strongest = struck.map(|slot| strings.keys[slot].strength).fold(0.0, f32::max);
         let threshold = (MIN_SENDER_SHARE * strongest).max(MIN_SENDER_STRENGTH);
         let growth = db_to_gain(strings.scale.piano.strings.sympathy_db) * strings.scale.values[P::Sympathy];
@@ -41,8 +42,8 @@ impl Sympathy {
         for slot in if is_on { KeySet::ALL } else { strings.ringing } {
             let key = &mut strings.keys[slot];
             let sends = is_on && struck.contains(slot) && key.strength >= threshold;
-            let exists = COMPASS.contains(&key_at(slot)) || holders[slot].latest().is_some();
-            let is_free = key.target_damping < MAX_DAMPING && key.fade_blocks == 0;
+            let exists = COMPASS.contains(&key_at(slot)) || !voices.holders.of(slot).is_empty();
+            let is_free = key.target_damping < MAX_DAMPING && !key.fade.is_running();
             let gain = key.design(&strings.scale).gain;
             let receives = is_on && !sends && exists && is_free && gain > 0.0;
             if !strings.ringing.contains(slot) {

@@ -44,11 +44,11 @@ pub struct Context {
 }
 
 impl Context {
-    pub fn new(instrument: &Plucked, setup: &BuildContext, values: Values, excitations: Excitations) -> Self {
-        let rate_hz = setup.rate_hz as f32;
+    pub fn new(instrument: &Plucked, build: &BuildContext, values: Values, excitations: Excitations) -> Self {
+        let rate_hz = build.rate_hz as f32;
         let block_s = BLOCK_FRAMES as f32 / rate_hz;
         Self {
-            simd_level: setup.simd_level,
+            simd_level: build.simd_level,
             rate_hz,
             block_s,
             smoothing: pole_share(block_s, SMOOTHING_S),
@@ -56,7 +56,7 @@ impl Context {
             stiffness: values[P::Stiffness],
             values,
             range: PitchRange { lowest: LOWEST_PITCH, highest: hz_to_pitch(rate_hz / MIN_PERIOD) },
-            neck: Neck::new(instrument, setup),
+            neck: Neck::new(instrument, build),
             polarisation: instrument.polarisation,
             nail: instrument.nail,
             fingers: instrument.fingers.clone(),

@@ -1,20 +1,24 @@
 //! The keys of a plucked instrument's file, in physical units.
 
+pub use crate::common::body::{BodySection, Cutoff};
 use crate::validation::{JsonPath, Result, Validate};
 use pipa_dsp::cascade::MAX_SECTIONS;
 use pipa_dsp::units::{db_to_gain, gain_to_db};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use serde_inline_default::serde_inline_default;
+use smart_default::SmartDefault;
 
 const MAX_INHARMONICITY: f64 = 0.02;
 const SHORTEST_HIGH_T60_S: f64 = 0.005;
 
 /// Plucked strings on a body.
+#[serde_inline_default]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Plucked {
     /// The length of the open strings, from the nut to the bridge.
-    #[serde(default = "defaults::length_m")]
+    #[serde_inline_default(0.725)]
     #[schemars(range(min = 0.01, max = 100))]
     pub length_m: f32,
     /// The number of frets. With 0, slides are smooth and vibrato swings both ways.
@@ -27,7 +31,7 @@ pub struct Plucked {
     #[serde(default)]
     pub polarisation: Polarisation,
     /// The order of the Lagrange interpolator that tunes each string.
-    #[serde(default = "defaults::interpolation_order")]
+    #[serde_inline_default(5)]
     #[schemars(extend("enum" = [3, 5]))]
     pub interpolation_order: u8,
     /// The loss of a string that is pressed on its fret. Without it, `pressed.t60_s` sets that loss.
@@ -36,7 +40,7 @@ pub struct Plucked {
     #[serde(default)]
     pub nail: Nail,
     /// The fingers of the wheel (the pipa's tremolo), in playing order. The last plays the back strokes.
-    #[serde(default = "defaults::fingers")]
+    #[serde_inline_default(vec![Finger::default()])]
     #[schemars(length(min = 1, max = 10))]
     pub fingers: Vec<Finger>,
     /// The body, as filters in series. Their highest peak is scaled to 0 dB.
@@ -50,11 +54,11 @@ pub struct Plucked {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub slap: Option<Noise>,
     /// How strongly an open string resonates with a partial that it shares with a note.
-    #[serde(default = "defaults::sympathy_db")]
+    #[serde_inline_default(-10.0)]
     #[schemars(range(min = -120, max = 0))]
     pub sympathy_db: f32,
     /// The RMS level at which a note of full force starts.
-    #[serde(default = "defaults::level_db")]
+    #[serde_inline_default(-20.0)]
     #[schemars(range(min = -80, max = 0))]
     pub level_db: f32,
 }
@@ -103,6 +107,7 @@ pub enum Damping {
     Filter(LoopFilter),
 }
 
+#[serde_inline_default]
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Decay {
@@ -116,11 +121,11 @@ pub struct Decay {
     #[schemars(range(min = 50, max = 20_000))]
     pub corner_hz: f32,
     /// Multiplies `high_t60_s` for each twelve frets, up to the twenty-fourth.
-    #[serde(default = "defaults::one")]
+    #[serde_inline_default(1.0)]
     #[schemars(range(min = 0.1, max = 10))]
     pub high_t60_ratio_per_octave: f32,
     /// Multiplies `corner_hz` for each twelve frets, up to the twenty-fourth.
-    #[serde(default = "defaults::one")]
+    #[serde_inline_default(1.0)]
     #[schemars(range(min = 0.1, max = 10))]
     pub corner_ratio_per_octave: f32,
 }
@@ -163,18 +168,22 @@ pub struct Register {
 }
 
 /// The string's second plane of motion, relative to its first.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, SmartDefault, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 pub struct Polarisation {
     #[schemars(range(min = -120, max = 0))]
+    #[default(-10.0)]
     pub level_db: f32,
     #[schemars(range(min = -100, max = 100))]
+    #[default(1.5)]
     pub detune_cents: f32,
     /// How many times longer its low partials last.
     #[schemars(range(min = 0.05, max = 20))]
+    #[default(1.0)]
     pub t60_ratio: f32,
     /// How many times longer its high partials last.
     #[schemars(range(min = 0.05, max = 20))]
+    #[default(1.0)]
     pub high_t60_ratio: f32,
     /// Added to the string's pan.
     #[schemars(range(min = -2, max = 2))]
@@ -182,75 +191,38 @@ pub struct Polarisation {
 }
 
 /// The filters between an excitation and the string.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, SmartDefault, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 pub struct Nail {
     /// The low-pass cutoff of the softest stroke.
     #[schemars(range(min = 20, max = 100_000))]
+    #[default(800.0)]
     pub soft_cutoff_hz: f32,
     /// The low-pass cutoff of the hardest stroke.
     #[schemars(range(min = 20, max = 100_000))]
+    #[default(6000.0)]
     pub hard_cutoff_hz: f32,
     /// At 1, a partial with a node under the nail is silent. At 0 the position does not matter.
     #[schemars(range(min = 0, max = 1))]
+    #[default(0.9)]
     pub comb_depth: f32,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, SmartDefault, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 pub struct Finger {
     /// Multiplies the note's force.
     #[schemars(range(min = 0.1, max = 2))]
+    #[default(1.0)]
     pub force: f32,
     /// Multiplies `pluck.position`.
     #[schemars(range(min = 0.1, max = 10))]
+    #[default(1.0)]
     pub position: f32,
     /// The time before its stroke, relative to the other fingers'.
     #[schemars(range(min = 0.5, max = 2))]
+    #[default(1.0)]
     pub wait: f32,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields, rename_all = "snake_case")]
-pub enum BodySection {
-    /// A resonance, or with a negative gain a dip.
-    Peak {
-        #[schemars(range(min = 10, max = 20_000))]
-        hz: f32,
-        #[schemars(range(min = 0.1, max = 200))]
-        q: f32,
-        #[schemars(range(min = -60, max = 60))]
-        gain_db: f32,
-    },
-    HighPass(Cutoff),
-    LowPass(Cutoff),
-    /// The coefficients b0, b1, b2 over 1, a1, a2 at `rate_hz`. They are converted to the running rate.
-    Biquad {
-        #[schemars(range(min = 8000, max = 192_000))]
-        rate_hz: u32,
-        #[schemars(inner(range(min = -1000, max = 1000)))]
-        b: [f64; 3],
-        a: [f64; 2],
-    },
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct Cutoff {
-    #[schemars(range(min = 10, max = 20_000))]
-    pub hz: f32,
-    #[schemars(range(min = 0.1, max = 200))]
-    pub q: f32,
-}
-
-impl Validate for BodySection {
-    fn check_relations(&self, path: JsonPath) -> Result {
-        let (Self::Biquad { b, a: [a1, a2], .. }, path) = (*self, path.key("biquad")) else { return Ok(()) };
-        let passes_sound = b.iter().any(|value| value.abs() >= 1e-9);
-        path.key("b").ensure(passes_sound, "this filter passes nothing. Remove the section")?;
-        let is_stable = a2 < 0.9999 && a1.abs() < 0.999_999 + a2;
-        path.key("a").ensure(is_stable, "this filter is unstable. Keep a2 under 1, and |a1| under 1 + a2")
-    }
 }
 
 /// A sound that reaches the body without passing through a string.
@@ -339,51 +311,5 @@ impl Polarisation {
     pub fn beating_allowance(&self) -> f32 {
         let second = db_to_gain(self.level_db).min(0.5);
         1.0 + gain_to_db((1.0 + second) / (1.0 - second)) / 60.0
-    }
-}
-
-impl Default for Polarisation {
-    fn default() -> Self {
-        Self { level_db: -10.0, detune_cents: 1.5, t60_ratio: 1.0, high_t60_ratio: 1.0, pan: 0.0 }
-    }
-}
-
-impl Default for Nail {
-    fn default() -> Self {
-        Self { soft_cutoff_hz: 800.0, hard_cutoff_hz: 6000.0, comb_depth: 0.9 }
-    }
-}
-
-impl Default for Finger {
-    fn default() -> Self {
-        Self { force: 1.0, position: 1.0, wait: 1.0 }
-    }
-}
-
-mod defaults {
-    use super::Finger;
-
-    pub fn one() -> f32 {
-        1.0
-    }
-
-    pub fn length_m() -> f32 {
-        0.725
-    }
-
-    pub fn interpolation_order() -> u8 {
-        5
-    }
-
-    pub fn fingers() -> Vec<Finger> {
-        vec![Finger::default()]
-    }
-
-    pub fn sympathy_db() -> f32 {
-        -10.0
-    }
-
-    pub fn level_db() -> f32 {
-        -20.0
     }
 }

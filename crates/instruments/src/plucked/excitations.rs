@@ -2,8 +2,8 @@
 
 use super::description::{Nail, Plucked};
 use super::params::DEFAULT_POSITION;
-use super::soundboard::Soundboard;
 use crate::BuildContext;
+use crate::common::body::BiquadBody;
 use pipa_dsp::lanes::{Simd, add_scaled};
 use pipa_dsp::spectrum::Fft;
 use pipa_dsp::units::pitch_to_hz;
@@ -19,16 +19,16 @@ const PARTIALS: usize = 40;
 pub struct Clip(Vec<f32>);
 
 impl Clip {
-    /// Scaled to a peak of 1. A name that `setup` lacks is silent.
-    pub fn load(name: &str, setup: &BuildContext, spectra: &mut Fft) -> Self {
-        let sound = setup.sounds.get(name).filter(|sound| sound.samples.iter().all(|x| x.is_finite()));
+    /// Scaled to a peak of 1. A name that `build` lacks is silent.
+    pub fn load(name: &str, build: &BuildContext, spectra: &mut Fft) -> Self {
+        let sound = build.sounds.get(name).filter(|sound| sound.samples.iter().all(|x| x.is_finite()));
         let mut samples = sound.map_or(Vec::new(), |sound| {
             let peak = sound.samples.iter().fold(1e-20_f32, |peak, x| peak.max(x.abs()));
             let scaled: Vec<f32> = sound.samples.iter().map(|x| x / peak).collect();
-            spectra.resample(&scaled, sound.rate_hz, setup.rate_hz)
+            spectra.resample(&scaled, sound.rate_hz, build.rate_hz)
         });
         // A user's file may end in mid-wave.
-        let fade_frames = (samples.len() / 4).min(setup.rate_hz as usize / 500);
+        let fade_frames = (samples.len() / 4).min(build.rate_hz as usize / 500);
         for (from_end, sample) in samples.iter_mut().rev().take(fade_frames).enumerate() {
             *sample *= pipa_dsp::units::ease(from_end as f32 / fade_frames as f32);
         }
@@ -84,7 +84,7 @@ pub struct Excitations {
 }
 
 impl Excitations {
-    pub fn new(instrument: &Plucked, setup: &BuildContext, board: &Soundboard, spectra: &mut Fft) -> Self {
+    pub fn new(instrument: &Plucked, build: &BuildContext, body: &BiquadBody, spectra: &mut Fft) -> Self {
         let mut clips = Vec::new();
         let mut registers = Vec::new();
         for string in &instrument.strings {
@@ -94,14 +94,14 @@ impl Excitations {
                 for (index, name) in register.files.iter().enumerate() {
                     let force =
                         register.forces.get(index).copied().unwrap_or((index + 1) as f32 / count as f32);
-                    clips.push((Clip::load(name, setup, spectra), force));
+                    clips.push((Clip::load(name, build, spectra), force));
                 }
                 along_string.push(Register { fret: f32::from(register.fret), layers: first..clips.len() });
             }
             registers.push(along_string);
         }
         let longest = clips.iter().map(|(clip, _)| clip.0.len()).max().unwrap_or(0);
-        let meter = Meter::new(setup.rate_hz as f32, longest, board, instrument.nail);
+        let meter = Meter::new(build.rate_hz as f32, longest, body, instrument.nail);
         let layer = |(clip, force)| Layer { gains: meter.gains(&clip, force, spectra), clip, force };
         Self { layers: clips.into_iter().map(layer).collect(), registers }
     }
@@ -143,7 +143,7 @@ struct Meter {
 }
 
 impl Meter {
-    fn new(rate_hz: f32, longest_frames: usize, board: &Soundboard, nail: Nail) -> Self {
+    fn new(rate_hz: f32, longest_frames: usize, body: &BiquadBody, nail: Nail) -> Self {
         let size = longest_frames.clamp(rate_hz as usize / 16, rate_hz as usize / 2).next_power_of_two();
         let bin_hz = rate_hz / size as f32;
         let depth = nail.comb_depth;
@@ -151,7 +151,7 @@ impl Meter {
             rate_hz,
             size,
             nail,
-            body_power: (0..=size / 2).map(|bin| board.power_at(bin as f32 * bin_hz)).collect(),
+            body_power: (0..=size / 2).map(|bin| body.power_at(bin as f32 * bin_hz)).collect(),
             comb_power: std::array::from_fn(|index| {
                 1.0 + depth * depth - 2.0 * depth * (TAU * (index + 1) as f32 * DEFAULT_POSITION).cos()
             }),

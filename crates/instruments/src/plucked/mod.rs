@@ -3,6 +3,7 @@
 //! A pluck passes from the excitation database through a comb and a low-pass into the two loops of a voice.
 //! All the voices, the sympathetic strings and the knocks then share one body.
 
+mod chords;
 mod context;
 pub mod description;
 mod excitations;
@@ -27,20 +28,3 @@ mod voice;
 
 pub use description::Plucked;
 pub(crate) use model::PluckedModel;
-
-use crate::{BuildContext, Description, Instrument};
-
-impl Description for Plucked {
-    fn sound_files(&self) -> Vec<&str> {
-        let excitations = self.strings.iter().flat_map(|string| &string.registers).flat_map(|r| &r.files);
-        let noises = [&self.knock, &self.slap].into_iter().flatten().map(|noise| &noise.file);
-        let mut files: Vec<&str> = excitations.chain(noises).map(String::as_str).collect();
-        files.sort_unstable();
-        files.dedup();
-        files
-    }
-
-    fn build(&self, context: &BuildContext) -> Box<dyn Instrument> {
-        Box::new(PluckedModel::new(self, context))
-    }
-}

@@ -5,12 +5,10 @@ use super::description::Plucked;
 use super::excitations::Excitations;
 use super::fingering::{Fingering, slide_source};
 use super::hands::Hands;
-use super::left_hand::Bend;
 use super::neck::StringSet;
 use super::noises::{Kind, Noises};
-use super::params::{Direction, NoiseKind, P, SlideStyle, Switch, Values};
+use super::params::{Direction, NoiseKind, P, Switch, Values};
 use super::planes::PLANES;
-use super::pluck::Pluck;
 use super::right_hand::{CONTACT_S, Repeat};
 use super::signal_path::SignalPath;
 use super::soundboard::Soundboard;
@@ -61,21 +59,21 @@ pub struct PluckedModel {
 }
 
 impl PluckedModel {
-    pub fn new(instrument: &Plucked, setup: &BuildContext) -> Self {
-        let (values, rate_hz) = (Values::new(setup.values), setup.rate_hz as f32);
+    pub fn new(instrument: &Plucked, build: &BuildContext) -> Self {
+        let (values, rate_hz) = (Values::new(build.values), build.rate_hz as f32);
         let voices = Voices::new(values.whole(P::Voices));
         let (voice_loops, strings) = (voices.capacity() * PLANES, instrument.strings.len());
         let (loop_count, max_delay) =
             (voice_loops + strings * LOOPS_PER_STRING, rate_hz / pitch_to_hz(LOWEST_PITCH));
         let loops = StringLoops::new(loop_count, max_delay, instrument.interpolation_order);
         let mut fft = Fft::default();
-        let mut board = Soundboard::new(instrument, rate_hz, values[P::Width]);
-        let excitations = Excitations::new(instrument, setup, &board, &mut fft);
-        board.resize(values[P::BodySize]);
+        let mut board = Soundboard::new(instrument, build, values[P::Width]);
+        let excitations = Excitations::new(instrument, build, &board.body, &mut fft);
+        board.body.resize(values[P::BodySize]);
         Self {
             keyswitches: Keyswitches::new(Hands::from_params(&values)),
-            context: Context::new(instrument, setup, values, excitations),
-            path: SignalPath { loops, noises: Noises::new(instrument, setup, &mut fft), board },
+            context: Context::new(instrument, build, values, excitations),
+            path: SignalPath { loops, noises: Noises::new(instrument, build, &mut fft), board },
             voices,
             sympathy: Sympathy::new(voice_loops, strings, instrument.sympathy_db),
             fingering: Fingering::default(),
@@ -111,7 +109,7 @@ impl PluckedModel {
         }
         if let Some(slot) = self.clear_string(note, string) {
             if self.voices[slot].is_fingered_as(&self.context, string, hands, &left) {
-                self.release_followers(slot);
+                self.voices.release_followers(slot);
                 self.voices[slot].finger(&self.context, note, hands, left);
                 self.voices[slot].meet_nail(&self.context, &mut self.path);
                 return slot;
@@ -126,18 +124,13 @@ impl PluckedModel {
 
     /// Ends what cannot sound beside `note`, but returns the voice of the same key.
     fn clear_string(&mut self, note: &Note, string: usize) -> Option<usize> {
-        let is_same_key = |voice: &Voice| {
-            let is_open_string =
-                voice.leader.is_some() && (voice.note.player, voice.note.key) == (note.player, note.key);
-            is_open_string || voice.note.is_same_string(note)
-        };
         if self.context.is_free() {
-            return self.voices.of_key(note.key).find(|&slot| is_same_key(&self.voices[slot]));
+            return self.voices.of_key(note.key).find(|&slot| self.voices[slot].is_same_key(note));
         }
         let mut same_key = None;
         for slot in self.voices.subset(|voice| voice.string == string) {
             match same_key {
-                None if is_same_key(&self.voices[slot]) => same_key = Some(slot),
+                None if self.voices[slot].is_same_key(note) => same_key = Some(slot),
                 _ => self.end(slot),
             }
         }
@@ -146,28 +139,9 @@ impl PluckedModel {
 
     /// The voice goes on as `note`, with no new stroke.
     fn take_over(&mut self, slot: usize, note: &Note, hands: Hands) {
-        let (context, voice) = (&self.context, &mut self.voices[slot]);
-        let by_frets_s = voice.left.frets_to(note.pitch) / context.values[P::SlideSpeed];
-        let (seconds, fretted) = match (hands.left, context.values.choice(P::SlideStyle)) {
-            (Switch::Slide, SlideStyle::Frets) => (by_frets_s, context.neck.frets > 0),
-            (Switch::Slide, SlideStyle::Hammer) => (0.0, false),
-            (Switch::Slide, SlideStyle::Smooth) => (by_frets_s, false),
-            _ => (note.glide.map_or(0.0, |glide| glide.seconds), false),
-        };
-        if seconds == 0.0 {
-            // A finger that hammers drives the string a little, and one that pulls off plucks it.
-            let force = note.velocity * if note.pitch > voice.note.pitch { 0.3 } else { 0.45 };
-            let level = context.level(force);
-            let pluck = Pluck { force, level, position: 0.3, hardness: 0.3, is_harmonic: false };
-            voice.excite(context, &self.path.board, &pluck, note.frame);
-        }
-        voice.left.slide(note.pitch, seconds, fretted, context.block_s);
-        if let Some(params) = hands.bend() {
-            voice.left.start_bend(Bend::new(&context.values, params, 0.0));
-        }
-        voice.set_note(context, note);
-        self.voices.assign(slot, Some(note.id));
-        self.change_followers(slot, |voice| (voice.note.key_down, voice.note.damper) = (true, 0.0));
+        self.voices[slot].slide_to(&self.context, &self.path.board.body, note, hands);
+        self.voices.assign(slot);
+        self.voices.change_followers(slot, |voice| (voice.note.key_down, voice.note.damper) = (true, 0.0));
         self.set_repeat(slot, hands.repeat());
     }
 
@@ -200,7 +174,7 @@ impl PluckedModel {
         if before == repeat {
             return false;
         }
-        self.change_with_followers(slot, |voice| voice.right.set_repeat(repeat));
+        self.voices.change_with_followers(slot, |voice| voice.right.set_repeat(repeat));
         if before.is_none() {
             let contact = self.context.frames(CONTACT_S) + 2 * BLOCK_FRAMES as u32;
             self.voices[slot].right.due_frames.get_or_insert(contact);
@@ -209,63 +183,23 @@ impl PluckedModel {
         before.is_none()
     }
 
-    fn followers(&self, leader: usize) -> Slots {
-        if !self.voices[leader].has_followers {
-            return Slots::NONE;
-        }
-        self.voices.subset(|voice| voice.leader == Some(leader))
-    }
-
-    fn change_followers(&mut self, leader: usize, mut change: impl FnMut(&mut Voice)) {
-        self.followers(leader).for_each(|slot| {
-            change(&mut self.voices[slot]);
-            self.voices[slot].moving = true;
-        });
-    }
-
-    fn change_with_followers(&mut self, leader: usize, mut change: impl FnMut(&mut Voice)) {
-        change(&mut self.voices[leader]);
-        self.voices[leader].moving = true;
-        self.change_followers(leader, change);
-    }
-
-    /// No key will lift for them now, so they are damped.
-    fn release_followers(&mut self, leader: usize) {
-        self.change_followers(leader, |voice| {
-            (voice.leader, voice.note.key_down, voice.note.damper) = (None, false, 1.0);
-            (voice.right.repeat, voice.right.due_frames) = (None, None);
-        });
-        self.voices[leader].has_followers = false;
-    }
-
-    /// Sounds an open string along with `leader`. It never takes a voice that another note has.
+    /// Sounds an open string along with `leader`.
     fn add_follower(&mut self, leader: usize, string: usize) -> Option<usize> {
-        let (voices, lead, open) = (&self.voices, self.voices[leader], &self.context.neck.strings[string]);
-        let same_key =
-            voices.of_key(open.open_note).subset(|slot| voices[slot].note.player == lead.note.player);
-        let has_voice =
-            voices.free_slot().is_some() || { same_key }.any(|slot| voices[slot].string == string);
-        let is_played =
-            |slot: usize| slot == leader || voices[slot].is_in_chord(&self.context, lead.note.player);
-        if !has_voice || string == lead.string || { same_key }.any(is_played) {
+        if !self.voices.can_follow(&self.context, leader, string) {
             return None;
         }
+        let (lead, open) = (self.voices[leader], &self.context.neck.strings[string]);
         let expression = Expression { bend_semitones: 0.0, ..lead.note.expression };
         let pitch = self.context.range.fold(open.open_pitch);
         let note = Note { key: open.open_note, pitch, expression, glide: None, ..*lead.note };
         let slot = self.prepare(&note, string, Hands::default());
-        self.voices.assign(slot, None);
+        self.voices.detach(slot);
+        self.voices.activate(slot);
         self.voices[leader].has_followers = true;
         let voice = &mut self.voices[slot];
         (voice.leader, voice.right) = (Some(leader), lead.right);
         (voice.note.key_down, voice.note.damper) = (lead.note.key_down, lead.note.damper);
         Some(slot)
-    }
-
-    fn unused_strings(&self, chord: impl Iterator<Item = usize>) -> StringSet {
-        self.context
-            .neck
-            .unused_strings(chord.map(|slot| (self.voices[slot].string, self.voices[slot].note.pitch)))
     }
 
     /// Lets the wheel or the roll of `slot` cross the nearest open strings, as many as its parameter says.
@@ -275,8 +209,10 @@ impl PluckedModel {
         if span == 1 {
             return;
         }
-        let mut unused =
-            self.unused_strings(self.voices.subset(|voice| voice.is_in_chord(&self.context, note.player)));
+        let mut unused = self.voices.unused_strings(
+            &self.context,
+            self.voices.subset(|voice| voice.is_in_chord(&self.context, note.player)),
+        );
         let fingered = self.context.neck.strings.len() - unused.len();
         for step in 1..=span.saturating_sub(fingered) {
             let Some(string) = unused.min_by_key(|&string| (string.abs_diff(home), Reverse(string))) else {
@@ -311,24 +247,19 @@ impl PluckedModel {
                 (false, Some(chord.frame));
             (slots[count], count) = (slot, (count + 1).min(MAX_STRUMMED));
         }
-        self.sort_by_pitch(&mut slots[..count], true);
-        for string in self.unused_strings(slots[..count].iter().copied()) {
+        self.voices.sort_by_pitch(&mut slots[..count], true);
+        for string in self.voices.unused_strings(&self.context, slots[..count].iter().copied()) {
             if let Some(follower) = self.add_follower(leader, string) {
                 (slots[count], count) = (follower, count + 1);
             }
         }
         let (back, force) = (self.next_is_back(P::StrumDirection), self.voices[leader].right.force);
-        self.sort_by_pitch(&mut slots[..count], back);
+        self.voices.sort_by_pitch(&mut slots[..count], back);
         for (step, &slot) in slots[..count].iter().enumerate() {
             let (right, due) =
                 (&mut self.voices[slot].right, self.strum.plan_stroke(&self.context, chord, step));
             (right.force, right.back, right.due_frames) = (force, back, Some(due));
         }
-    }
-
-    fn sort_by_pitch(&self, slots: &mut [usize], is_falling: bool) {
-        let key = |&slot: &usize| self.voices[slot].note.pitch * if is_falling { -1.0 } else { 1.0 };
-        slots.sort_unstable_by(|a, b| key(a).total_cmp(&key(b)));
     }
 
     /// Visits the voices that have changed or are busy, and those whose turn it is to be scanned.
@@ -346,7 +277,8 @@ impl PluckedModel {
             let status = if is_turn { voice.scan(&self.context, &self.path.loops) } else { Status::Sounding };
             let is_busy = voice.is_busy();
             // A leader stays for as long as its followers, whose key it has.
-            if status == Status::Sounding || (status == Status::Finished && !self.followers(slot).is_empty())
+            if status == Status::Sounding
+                || (status == Status::Finished && !self.voices.followers(slot).is_empty())
             {
                 self.voices.changed.set(slot, is_busy);
             } else {
@@ -357,7 +289,7 @@ impl PluckedModel {
     }
 
     fn stop(&mut self, slot: usize) {
-        self.release_followers(slot);
+        self.voices.release_followers(slot);
         self.voices[slot].stop(&mut self.path.loops);
     }
 
@@ -421,7 +353,7 @@ impl VoiceModel for PluckedModel {
         }
         let string = self.fingering.choose_string(context, &mut self.voices, note);
         let slot = self.prepare(note, string, hands);
-        self.voices.assign(slot, Some(note.id));
+        self.voices.assign(slot);
         if hands.right == Switch::Strum {
             return self.join_strum(slot, note);
         }
@@ -430,7 +362,7 @@ impl VoiceModel for PluckedModel {
         self.spread(slot);
     }
 
-    fn steal_priority(&self, slot: usize) -> f32 {
+    fn steal_priority(&self, slot: usize) -> impl PartialOrd {
         self.voices[slot].steal_priority(&self.context)
     }
 
@@ -456,7 +388,7 @@ impl VoiceModel for PluckedModel {
                 self.change_hands(self.keyswitches.technique().left != before.left);
             }
             _ if !has_changed => {}
-            Some(P::BodySize) => self.path.board.resize(self.context.values[P::BodySize]),
+            Some(P::BodySize) => self.path.board.body.resize(self.context.values[P::BodySize]),
             Some(P::Decay | P::Brightness | P::StopDamping) => self.stale = true,
             Some(P::Release | P::Vibrato | P::VibratoPressure) => {
                 self.voices.active().for_each(|slot| self.voices[slot].moving = true);
@@ -466,43 +398,34 @@ impl VoiceModel for PluckedModel {
     }
 
     /// The note's followers pass to another key of its chord that is still down, or else lift with it.
-    fn key_lifted(&mut self, slot: usize) {
-        let lead = &self.voices[slot];
-        let can_lead = |voice: &Voice| {
-            voice.note.key_down
-                && voice.is_in_chord(&self.context, lead.note.player)
-                && voice.right.repeat == lead.right.repeat
-        };
-        if lead.has_followers
-            && let Some(next) = self.voices.subset(can_lead).next()
-        {
-            self.followers(slot).for_each(|follower| self.voices[follower].leader = Some(next));
-            (self.voices[slot].has_followers, self.voices[next].has_followers) = (false, true);
-        }
+    fn key_lifted(&mut self, slot: usize, _velocity: f32) {
+        self.voices.pass_followers(&self.context, slot);
         self.set_repeat(slot, None);
-        self.followers(slot).for_each(|follower| self.voices[follower].note.key_down = false);
+        self.voices.followers(slot).for_each(|follower| self.voices[follower].note.key_down = false);
     }
 
     fn set_damper(&mut self, slot: usize, amount: f32) {
-        self.change_with_followers(slot, |voice| voice.note.damper = amount);
+        self.voices.change_with_followers(slot, |voice| voice.note.damper = amount);
     }
 
     fn set_expression(&mut self, slot: usize, expression: &Expression) {
-        self.change_with_followers(slot, |voice| {
+        self.voices.change_with_followers(slot, |voice| {
             let bend_semitones = if voice.leader.is_some() { 0.0 } else { expression.bend_semitones };
             voice.note.expression = Expression { bend_semitones, ..*expression };
         });
     }
 
     fn silence_note(&mut self, slot: usize) {
-        self.followers(slot).for_each(|follower| self.end(follower));
+        self.voices.followers(slot).for_each(|follower| self.end(follower));
         self.end(slot);
     }
 
     fn silence_tail(&mut self) {
-        self.sympathy.silence(&self.context, &mut self.path);
-        self.path.board.fade(None, &self.path.noises.take_tail());
-        self.strum = Strum::default();
+        if self.has_tail() {
+            self.sympathy.silence(&self.context, &mut self.path);
+            self.path.board.fade(None, &self.path.noises.take_tail());
+            self.strum = Strum::default();
+        }
     }
 
     fn keyswitch(&mut self, index: u8, down: bool) {
@@ -524,6 +447,7 @@ impl VoiceModel for PluckedModel {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::common::manager::VoiceManager;
     use crate::{Description, Instrument, NoteId, RUNAWAY_PEAK, SoundFile};
     use pipa_dsp::SILENCE;
     use pipa_dsp::lanes::SimdLevel;
@@ -536,15 +460,17 @@ mod tests {
         let click = SoundFile { rate_hz: 48_000, samples: vec![1.0, -1.0] };
         let sounds = pipa.sound_files().into_iter().map(|name| (name.into(), click.clone())).collect();
         let values: Vec<f32> = pipa.params().iter().map(|param| param.default).collect();
-        let setup = BuildContext {
+        let build = BuildContext {
             only_key: None,
+            body: None,
             rate_hz: 48_000,
             simd_level: SimdLevel::detect(),
             values: &values,
             sounds: &sounds,
         };
         for wild in [8.0 * RUNAWAY_PEAK, f32::NAN] {
-            let (mut model, mut out) = (PluckedModel::new(&pipa, &setup), [SILENCE; 2]);
+            let (mut model, mut out) =
+                (VoiceManager::new(PluckedModel::new(&pipa, &build), None), [SILENCE; 2]);
             for (id, key) in [(0, 50), (1, 57)] {
                 model.note_on(&Note {
                     id: NoteId(id),
@@ -556,8 +482,8 @@ mod tests {
             }
             // Until then the stroke drives the loop.
             (0..100).for_each(|_| model.render(&mut out));
-            let slot = model.voices.slot(NoteId(0)).unwrap();
-            model.path.loops.drive(slot * PLANES, &[wild; BLOCK_FRAMES], 1.0);
+            let slot = model.model.voices.holders.slot(NoteId(0)).unwrap();
+            model.model.path.loops.drive(slot * PLANES, &[wild; BLOCK_FRAMES], 1.0);
             (0..300).for_each(|_| model.render(&mut out));
             assert_eq!([0, 1].map(|id| model.is_sounding(NoteId(id))), [false, true], "{wild}");
             assert_eq!(model.failed_voices(), 1);

@@ -19,13 +19,13 @@ pub struct Neck {
 }
 
 impl Neck {
-    pub fn new(instrument: &Plucked, setup: &BuildContext) -> Self {
-        let string = |(spec, open_note)| StringModel::new(instrument, spec, open_note, setup.rate_hz as f32);
+    pub fn new(instrument: &Plucked, build: &BuildContext) -> Self {
+        let string = |(spec, open_note)| StringModel::new(instrument, spec, open_note, build.rate_hz as f32);
         Self {
             strings: instrument
                 .strings
                 .iter()
-                .zip(open_notes(instrument, setup.values))
+                .zip(open_notes(instrument, build.values))
                 .map(string)
                 .collect(),
             all_strings: StringSet::ALL.subset(|string| string < instrument.strings.len()),

@@ -32,9 +32,9 @@ pub struct Noises {
 }
 
 impl Noises {
-    pub fn new(instrument: &Plucked, setup: &BuildContext, fft: &mut Fft) -> Self {
+    pub fn new(instrument: &Plucked, build: &BuildContext, fft: &mut Fft) -> Self {
         let clips = [&instrument.knock, &instrument.slap].map(|noise| {
-            noise.as_ref().map(|noise| (Clip::load(&noise.file, setup, fft), db_to_gain(noise.level_db)))
+            noise.as_ref().map(|noise| (Clip::load(&noise.file, build, fft), db_to_gain(noise.level_db)))
         });
         Self { clips, sounding: Vec::with_capacity(MAX_AT_ONCE) }
     }

@@ -1,8 +1,8 @@
-//! The parameters of the plucked model.
+//! The parameters of the plucked model, and the sound files that it needs.
 
 use super::description::Plucked;
-use crate::choice;
-use crate::param::{Choice, Param, linear, model_params, ratio, resolve, whole};
+use crate::Description;
+use crate::param::{Choice, Param, choice, linear, model_params, ratio, resolve, whole};
 
 choice! {
     /// The techniques, in the order of their keyswitches.
@@ -81,9 +81,18 @@ model_params! {
 const OPEN_NOTE: Param =
     Param::new("", "MIDI note", whole(12, 108), 0.0, "The string's open note").structural();
 
-impl Plucked {
+impl Description for Plucked {
+    fn sound_files(&self) -> Vec<&str> {
+        let excitations = self.strings.iter().flat_map(|string| &string.registers).flat_map(|r| &r.files);
+        let noises = [&self.knock, &self.slap].into_iter().flatten().map(|noise| &noise.file);
+        let mut files: Vec<&str> = excitations.chain(noises).map(String::as_str).collect();
+        files.sort_unstable();
+        files.dedup();
+        files
+    }
+
     /// The fixed parameters, then each string's open note.
-    pub(crate) fn params(&self) -> Vec<Param> {
+    fn params(&self) -> Vec<Param> {
         let open_notes = self.strings.iter().zip(1..).map(|(string, number)| Param {
             name: format!("strings.{number}.note").into(),
             ..OPEN_NOTE.with_default(string.open_note.into())

@@ -4,7 +4,7 @@
 use super::context::Context;
 use super::excitations::{Excitations, Share};
 use super::params::P;
-use super::soundboard::Soundboard;
+use crate::common::body::BiquadBody;
 use pipa_dsp::lanes::Simd;
 use pipa_dsp::one_pole::OnePole;
 use pipa_dsp::units::{db_to_gain, pitch_to_hz};
@@ -39,12 +39,12 @@ struct Flageolet {
 }
 
 impl Flageolet {
-    fn new(context: &Context, board: &Soundboard, pitch: f32, level: f32) -> Self {
+    fn new(context: &Context, body: &BiquadBody, pitch: f32, level: f32) -> Self {
         let hz = pitch_to_hz(pitch);
         let (period, periods) = (context.rate_hz / hz, (0.003 * hz).ceil().max(2.0));
         let partials = std::array::from_fn(|index| {
             let partial_hz = hz * (index + 1) as f32;
-            let lift = board.power_at(partial_hz).sqrt().recip().min(MAX_LIFT);
+            let lift = body.power_at(partial_hz).sqrt().recip().min(MAX_LIFT);
             let heard = level * db_to_gain(-context.values[P::HarmonicPurity] * index as f32);
             if partial_hz < 0.45 * context.rate_hz { heard * lift / periods } else { 0.0 }
         });
@@ -83,7 +83,7 @@ impl Excitation {
     /// It starts at `frame` of the next block.
     pub fn new(
         context: &Context,
-        board: &Soundboard,
+        body: &BiquadBody,
         string: usize,
         pitch: f32,
         pluck: &Pluck,
@@ -92,7 +92,7 @@ impl Excitation {
         let model = &context.neck.strings[string];
         let (flageolet, level) = if pluck.is_harmonic {
             let nail = NAIL_IN_HARMONIC * db_to_gain(-context.values[P::HarmonicPurity]);
-            (Flageolet::new(context, board, pitch, pluck.level), pluck.level * nail)
+            (Flageolet::new(context, body, pitch, pluck.level), pluck.level * nail)
         } else {
             (Flageolet::default(), pluck.level)
         };

@@ -4,6 +4,7 @@ use super::description::{Damping, Decay, LoopFilter, Plucked, Register, StringSp
 use crate::curve;
 use pipa_dsp::units::{db_to_gain, gain_to_db, pitch_to_hz, semitones_to_ratio};
 use pipa_dsp::waveguide::plucked::design::{Design, Dispersion, Loss};
+use smart_default::SmartDefault;
 use std::f32::consts::PI;
 
 /// Between the entries of the dispersion table.
@@ -32,7 +33,7 @@ pub enum Touch {
 }
 
 /// One plane of a string's motion.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, SmartDefault)]
 pub struct Plane {
     /// The pitch that the string's length gives it.
     pub stop_pitch: f32,
@@ -40,24 +41,19 @@ pub struct Plane {
     pub pitch: f32,
     pub touch: Touch,
     /// These multiply the T60 of the low and the high partials, and B.
+    #[default(1.0)]
     pub low_t60_ratio: f32,
+    #[default(1.0)]
     pub high_t60_ratio: f32,
+    #[default(1.0)]
     pub brightness: f32,
+    #[default(1.0)]
     pub stiffness: f32,
 }
 
 impl Plane {
     pub fn plain(pitch: f32) -> Self {
-        let (stop_pitch, touch) = (pitch, Touch::Plain);
-        Self {
-            stop_pitch,
-            pitch,
-            touch,
-            low_t60_ratio: 1.0,
-            high_t60_ratio: 1.0,
-            brightness: 1.0,
-            stiffness: 1.0,
-        }
+        Self { stop_pitch: pitch, pitch, ..Self::default() }
     }
 }
 

@@ -5,14 +5,14 @@ use super::friction::Friction;
 use super::hands::{Hands, Rattle};
 use super::left_hand::{Bend, LeftHand};
 use super::noises::Kind;
-use super::params::P;
+use super::params::{P, SlideStyle, Switch};
 use super::planes::Planes;
 use super::pluck::{Excitation, Pluck};
 use super::right_hand::{CONTACT_S, RightHand};
 use super::signal_path::SignalPath;
-use super::soundboard::Soundboard;
 use super::string::Touch;
 use crate::Note;
+use crate::common::body::BiquadBody;
 use crate::common::smoothing::Smoothed;
 use crate::common::voices::{self, ActiveNote, BLOCKS_BETWEEN_SCANS, Status, VoicePool};
 use pipa_dsp::lanes::Simd;
@@ -82,6 +82,12 @@ impl voices::Voice for Voice {
 }
 
 impl Voice {
+    /// Whether `note` is this voice's key again. An open string that follows a chord yields to any channel.
+    pub fn is_same_key(&self, note: &Note) -> bool {
+        (self.note.player, self.note.key) == (note.player, note.key)
+            && (self.leader.is_some() || self.note.yields_to(note))
+    }
+
     /// Whether a note with these hands would pluck this string as it rings.
     pub fn is_fingered_as(&self, context: &Context, string: usize, hands: Hands, left: &LeftHand) -> bool {
         let (touch, rattle, _) = hands.articulation(&context.values);
@@ -97,7 +103,7 @@ impl Voice {
         self.set_note(context, note);
     }
 
-    pub fn set_note(&mut self, context: &Context, note: &Note) {
+    fn set_note(&mut self, context: &Context, note: &Note) {
         (self.note, self.moving, self.start_block) = (ActiveNote::new(note), true, context.block);
     }
 
@@ -118,6 +124,29 @@ impl Voice {
         (self.excitations, self.damping) = Default::default();
         self.gain = Smoothed::new(self.note.expression.gain);
         self.friction = Friction::new(random, self.finger_pitch(context), context.level(self.note.velocity));
+    }
+
+    /// The finger moves to `note` on the ringing string.
+    pub fn slide_to(&mut self, context: &Context, body: &BiquadBody, note: &Note, hands: Hands) {
+        let by_frets_s = self.left.frets_to(note.pitch) / context.values[P::SlideSpeed];
+        let (seconds, fretted) = match (hands.left, context.values.choice(P::SlideStyle)) {
+            (Switch::Slide, SlideStyle::Frets) => (by_frets_s, context.neck.frets > 0),
+            (Switch::Slide, SlideStyle::Hammer) => (0.0, false),
+            (Switch::Slide, SlideStyle::Smooth) => (by_frets_s, false),
+            _ => (note.glide.map_or(0.0, |glide| glide.seconds), false),
+        };
+        if seconds == 0.0 {
+            // A finger that hammers drives the string a little, and one that pulls off plucks it.
+            let force = note.velocity * if note.pitch > self.note.pitch { 0.3 } else { 0.45 };
+            let level = context.level(force);
+            let pluck = Pluck { force, level, position: 0.3, hardness: 0.3, is_harmonic: false };
+            self.excite(context, body, &pluck, note.frame);
+        }
+        self.left.slide(note.pitch, seconds, fretted, context.block_s);
+        if let Some(params) = hands.bend() {
+            self.left.start_bend(Bend::new(&context.values, params, 0.0));
+        }
+        self.set_note(context, note);
     }
 
     pub fn move_to_string(&mut self, string: usize) {
@@ -164,17 +193,17 @@ impl Voice {
     }
 
     /// Plucks the string at `frame` of the next block.
-    pub fn excite(&mut self, context: &Context, board: &Soundboard, pluck: &Pluck, frame: usize) {
+    fn excite(&mut self, context: &Context, body: &BiquadBody, pluck: &Pluck, frame: usize) {
         let older = usize::from(self.excitations[1].frames_left() < self.excitations[0].frames_left());
         let pitch = context.range.clamp(self.left.pitch);
-        self.excitations[older] = Excitation::new(context, board, self.planes.string, pitch, pluck, frame);
+        self.excitations[older] = Excitation::new(context, body, self.planes.string, pitch, pluck, frame);
         (self.peak, self.is_excited) = (1.0, true);
     }
 
     fn strike(&mut self, context: &Context, path: &mut SignalPath, frame: u32) {
         let mut pluck = self.right.strike(context, &self.note.expression, frame);
         pluck.is_harmonic = self.planes.touch == Touch::Harmonic;
-        self.excite(context, &path.board, &pluck, frame as usize);
+        self.excite(context, &path.board.body, &pluck, frame as usize);
         let level = pluck.level.abs() * self.note.expression.gain;
         let knock = context.values[P::Knock] * if pluck.is_harmonic { 0.1 } else { pluck.force };
         let snap = match (self.rattle, self.planes.touch) {

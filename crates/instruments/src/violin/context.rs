@@ -79,10 +79,10 @@ pub struct Context {
 }
 
 impl Context {
-    pub fn new(violin: &Violin, setup: &BuildContext) -> Self {
-        let (values, bow) = (Values::new(setup.values), &violin.bow);
-        let steps_per_frame = BowedStrings::steps_per_frame(setup.rate_hz);
-        let step_rate_hz = setup.rate_hz as f32 * steps_per_frame as f32;
+    pub fn new(violin: &Violin, build: &BuildContext) -> Self {
+        let (values, bow) = (Values::new(build.values), &violin.bow);
+        let steps_per_frame = BowedStrings::steps_per_frame(build.rate_hz);
+        let step_rate_hz = build.rate_hz as f32 * steps_per_frame as f32;
         let rounding = |spread_us: f32| (spread_us * 1e-6 * step_rate_hz).powi(2);
         let strings = violin.strings.iter().map(|string| StringModel {
             open_note: string.open_note,
@@ -95,7 +95,7 @@ impl Context {
         let lowest_note = violin.strings.last().map_or(55, |string| string.open_note);
         let (lowest_pitch, a4_period) =
             (f32::from(lowest_note) - SEMITONES_UNDER_LOWEST, step_rate_hz / 440.0);
-        let block_s = BLOCK_FRAMES as f32 / setup.rate_hz as f32;
+        let block_s = BLOCK_FRAMES as f32 / build.rate_hz as f32;
         let block_steps = (steps_per_frame * BLOCK_FRAMES) as f32;
         let tick = |blocks: u8| {
             let (seconds, steps) = (f32::from(blocks) * block_s, f32::from(blocks) * block_steps);

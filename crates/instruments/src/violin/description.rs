@@ -1,10 +1,14 @@
 //! The keys of a bowed instrument's file, in physical units.
 
-use crate::validation::{JsonPath, Result, Validate, points};
-use schemars::{JsonSchema, Schema};
+use crate::common::body::response_points;
+use crate::validation::{JsonPath, Result, Validate};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use serde_inline_default::serde_inline_default;
+use smart_default::SmartDefault;
 
 /// Bowed strings on a body.
+#[serde_inline_default]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Violin {
@@ -21,11 +25,11 @@ pub struct Violin {
     #[schemars(transform = response_points(0))]
     pub body: Vec<[f32; 2]>,
     /// How strongly an open string resonates with a partial that it shares with a note.
-    #[serde(default = "sympathy_db")]
+    #[serde_inline_default(-22.0)]
     #[schemars(range(min = -120, max = 0))]
     pub sympathy_db: f32,
     /// The output level for a force of one newton on the bridge.
-    #[serde(default = "level_db")]
+    #[serde_inline_default(-4.0)]
     #[schemars(range(min = -80, max = 12))]
     pub level_db: f32,
 }
@@ -71,76 +75,53 @@ pub struct BowedString {
 }
 
 /// What a finger adds to the losses of the string that it stops.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, SmartDefault, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 pub struct Fingertip {
     /// The loss in each round trip.
     #[schemars(range(min = 0, max = 2))]
+    #[default(0.11)]
     pub loss_db: f32,
     /// How far the finger spreads the Helmholtz corner.
     #[schemars(range(min = 0, max = 500))]
+    #[default(7.0)]
     pub rounding_us: f32,
 }
 
-impl Default for Fingertip {
-    fn default() -> Self {
-        Self { loss_db: 0.11, rounding_us: 7.0 }
-    }
-}
-
 /// The rosined hair against the string.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, SmartDefault, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 pub struct BowHair {
     /// The coefficient of friction while the string sticks.
     #[schemars(range(min = 0.1, max = 2))]
+    #[default(0.8)]
     pub static_friction: f32,
     /// The coefficient of friction while it slides fast. It is at most 0.8 times `static_friction`.
     #[schemars(range(min = 0, max = 2))]
+    #[default(0.3)]
     pub sliding_friction: f32,
     /// The sliding speed at which friction is half way between the two.
     #[schemars(range(min = 0.001, max = 1))]
+    #[default(0.02)]
     pub half_speed_m_s: f32,
     /// The admittance of the hair's stretch and the string's torsion, relative to that of sideways motion.
     #[schemars(range(min = 0, max = 2))]
+    #[default(0.5)]
     pub give: f32,
     /// How far the hair's width spreads the Helmholtz corner.
     #[schemars(range(min = 0, max = 500))]
+    #[default(10.0)]
     pub rounding_us: f32,
     /// The RMS of the random changes in sliding friction, as a fraction of it.
     #[schemars(range(min = 0, max = 0.25))]
+    #[default(0.04)]
     pub roughness: f32,
     /// The bow noise that reaches the bridge, relative to the force of sliding friction.
     #[schemars(range(min = -120, max = 0))]
+    #[default(-35.0)]
     pub noise_db: f32,
     /// Above this, roughness and noise fall by 6 dB an octave.
     #[schemars(range(min = 50, max = 20_000))]
+    #[default(4000.0)]
     pub noise_corner_hz: f32,
-}
-
-impl Default for BowHair {
-    fn default() -> Self {
-        Self {
-            static_friction: 0.8,
-            sliding_friction: 0.3,
-            half_speed_m_s: 0.02,
-            give: 0.5,
-            rounding_us: 10.0,
-            roughness: 0.04,
-            noise_db: -35.0,
-            noise_corner_hz: 4000.0,
-        }
-    }
-}
-
-fn response_points(fewest: usize) -> impl FnMut(&mut Schema) {
-    points([fewest, 2000], [10.0, 100_000.0], [-120.0, 120.0])
-}
-
-fn sympathy_db() -> f32 {
-    -22.0
-}
-
-fn level_db() -> f32 {
-    -4.0
 }

@@ -3,7 +3,6 @@
 //! Between the keys and the strings stands a model of the player: an envelope moves the bow, a guard keeps
 //! its force where the string speaks, and a pitch corrector keeps the note in tune. All voices share one body.
 
-mod body;
 mod bow;
 mod context;
 pub mod description;
@@ -19,11 +18,3 @@ mod voice;
 
 pub use description::Violin;
 pub(crate) use model::ViolinModel;
-
-use crate::{BuildContext, Description, Instrument};
-
-impl Description for Violin {
-    fn build(&self, context: &BuildContext) -> Box<dyn Instrument> {
-        Box::new(ViolinModel::new(self, context))
-    }
-}

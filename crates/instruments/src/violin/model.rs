@@ -1,11 +1,11 @@
 //! The bowed model: whether a key starts a stroke or a legato, and on which string.
 
-use super::body::Body;
 use super::context::Context;
 use super::description::Violin;
 use super::params::{P, Style};
 use super::sympathy::Sympathy;
 use super::voice::Voice;
+use crate::common::body::{BodyFilter, ResponseBody, to_left_right};
 use crate::common::keyswitches::Keyswitches;
 use crate::common::manager::VoiceModel;
 use crate::common::pitch::open_pitch;
@@ -28,15 +28,15 @@ pub struct ViolinModel {
     pub(super) voices: VoicePool<Voice>,
     keyswitches: Keyswitches<Style>,
     sympathy: Sympathy,
-    body: Body,
+    body: ResponseBody,
     /// Since a held note last ended.
     since_release_s: f32,
     strokes: u64,
 }
 
 impl ViolinModel {
-    pub fn new(violin: &Violin, setup: &BuildContext) -> Self {
-        let (context, bow) = (Context::new(violin, setup), &violin.bow);
+    pub fn new(violin: &Violin, build: &BuildContext) -> Self {
+        let (context, bow) = (Context::new(violin, build), &violin.bow);
         let voices = VoicePool::new(context.values.whole(P::Voices));
         let friction = BowFriction {
             static_friction: bow.static_friction,
@@ -47,12 +47,12 @@ impl ViolinModel {
             noise_corner_hz: bow.noise_corner_hz,
         };
         Self {
-            simd_level: setup.simd_level,
-            lanes: BowedStrings::new(voices.capacity(), context.max_period, &friction, setup.rate_hz),
+            simd_level: build.simd_level,
+            lanes: BowedStrings::new(voices.capacity(), context.max_period, &friction, build.rate_hz),
             voices,
             keyswitches: Keyswitches::new(context.values.choice(P::Technique)),
-            sympathy: Sympathy::new(violin, setup.rate_hz),
-            body: Body::new(&violin.body, setup.rate_hz),
+            sympathy: Sympathy::new(violin, build.rate_hz),
+            body: ResponseBody::new(&violin.body, build.rate_hz as f32, build.simd_level),
             since_release_s: f32::MAX,
             strokes: 0,
             context,
@@ -92,13 +92,13 @@ impl ViolinModel {
         match self.voices.free_slot().filter(|_| string != voice.string && shift_s.is_none()) {
             Some(next) => {
                 self.voices[slot].leave();
-                self.voices.assign(slot, None);
+                self.voices.detach(slot);
                 self.start_voice(next, note, voice.envelope.style, string);
                 self.voices[next].cross_from(&voice);
             }
             None => {
                 self.voices[slot].slur(&self.context, note, string, shift_s);
-                self.voices.assign(slot, Some(note.id));
+                self.voices.assign(slot);
             }
         }
         self.share_strings();
@@ -118,7 +118,7 @@ impl ViolinModel {
             Random::new(self.context.values[P::Seed] as u64, self.strokes << 8 | u64::from(note.key));
         self.voices[slot] = Voice::new(&self.context, note, style, string, random);
         self.voices[slot].start(&self.context, &mut self.lanes, slot);
-        self.voices.assign(slot, Some(note.id));
+        self.voices.assign(slot);
     }
 
     /// A soloist gives each held note a string of its own, the highest note first, and what still rings on
@@ -181,7 +181,8 @@ impl ViolinModel {
         let is_played = !self.voices.active().is_empty();
         let stopped_strings = if self.context.is_solo() { stopped_strings } else { 0 };
         self.sympathy.add_to(simd, &self.context, is_played, stopped_strings, &mut out[0]);
-        self.body.radiate(simd, is_played || !self.sympathy.is_silent(), out);
+        self.body.process(out);
+        to_left_right(out, [1.0; 2]);
     }
 }
 
@@ -221,7 +222,7 @@ impl VoiceModel for ViolinModel {
         self.start_stroke(note, style);
     }
 
-    fn steal_priority(&self, slot: usize) -> f32 {
+    fn steal_priority(&self, slot: usize) -> impl PartialOrd {
         self.voices[slot].steal_priority()
     }
 
@@ -234,7 +235,7 @@ impl VoiceModel for ViolinModel {
     }
 
     fn has_tail(&self) -> bool {
-        !self.body.is_silent()
+        !(self.body.is_silent() && self.sympathy.is_silent())
     }
 
     fn set_param(&mut self, index: usize, value: f32) {
@@ -245,7 +246,7 @@ impl VoiceModel for ViolinModel {
     }
 
     /// A finger that lifts uncovers the one behind it, as in a trill.
-    fn key_lifted(&mut self, slot: usize) {
+    fn key_lifted(&mut self, slot: usize, _velocity: f32) {
         let id = self.voices[slot].note.id;
         if self.voices[slot].is_held()
             && let Some(earlier) = self.voices.covered.take_latest(|covered| covered.by == id)

@@ -1,8 +1,8 @@
 //! The parameters of the bowed model.
 
 use super::description::Violin;
-use crate::choice;
-use crate::param::{Choice, Param, linear, model_params, ratio, whole};
+use crate::Description;
+use crate::param::{Choice, Param, choice, linear, model_params, ratio, whole};
 
 choice! {
     /// The techniques, in the order of their keyswitches.
@@ -46,8 +46,8 @@ model_params! {
     Width: "stereo.width", "x", linear(0.0, 3.0), 1.0, "How far apart the strings and players are heard; 0 is mono";
 }
 
-impl Violin {
-    pub(crate) fn params(&self) -> Vec<Param> {
+impl Description for Violin {
+    fn params(&self) -> Vec<Param> {
         PARAMS.to_vec()
     }
 }

@@ -3,7 +3,8 @@
 use super::description::{BowHair, BowedString, Fingertip};
 use super::params::{P, Style};
 use super::{Violin, ViolinModel};
-use crate::{BuildContext, Expression, Glide, Instrument, Note, NoteId, SoundFiles, Validate};
+use crate::common::manager::VoiceManager;
+use crate::{BuildContext, Description, Expression, Glide, Instrument, Note, NoteId, SoundFiles, Validate};
 use pipa_dsp::SILENCE;
 use pipa_dsp::denormals::FlushDenormals;
 use pipa_dsp::lanes::SimdLevel;
@@ -16,19 +17,21 @@ fn factory() -> Violin {
     serde_json::from_value(file["model"]["violin"].clone()).unwrap()
 }
 
-fn build(violin: &Violin, rate_hz: u32, set: &[(P, f32)]) -> ViolinModel {
+fn build(violin: &Violin, rate_hz: u32, set: &[(P, f32)]) -> VoiceManager<ViolinModel> {
     let mut values: Vec<f32> = violin.params().iter().map(|param| param.default).collect();
     set.iter().for_each(|&(param, value)| values[param as usize] = value);
-    ViolinModel::new(
+    let model = ViolinModel::new(
         violin,
         &BuildContext {
             only_key: None,
+            body: None,
             rate_hz,
             simd_level: SimdLevel::detect(),
             values: &values,
             sounds: &SoundFiles::new(),
         },
-    )
+    );
+    VoiceManager::new(model, None)
 }
 
 fn note(id: usize, key: u8, velocity: u8) -> Note {
@@ -60,17 +63,18 @@ impl Slips {
 }
 
 /// Of the first `voices` slots, with time from now. Also returns the time that it took.
-fn listen(model: &mut ViolinModel, voices: usize, seconds: f32) -> (Vec<Slips>, f64) {
+fn listen(model: &mut VoiceManager<ViolinModel>, voices: usize, seconds: f32) -> (Vec<Slips>, f64) {
     let (_flush, mut heard) = (FlushDenormals::begin(), vec![Slips::default(); voices]);
-    let (blocks, block_s) = ((seconds / model.context.block_s) as usize, f64::from(model.context.block_s));
-    let mut counts: Vec<u32> = (0..voices).map(|lane| model.lanes.slips(lane).count).collect();
+    let (blocks, block_s) =
+        ((seconds / model.model.context.block_s) as usize, f64::from(model.model.context.block_s));
+    let mut counts: Vec<u32> = (0..voices).map(|lane| model.model.lanes.slips(lane).count).collect();
     for block in 1..=blocks {
         model.render(&mut [SILENCE; 2]);
         for (lane, heard) in heard.iter_mut().enumerate() {
-            let slips = model.lanes.slips(lane);
+            let slips = model.model.lanes.slips(lane);
             let count = slips.count - std::mem::replace(&mut counts[lane], slips.count);
             if count > 0 {
-                let at_s = block as f64 * block_s - f64::from(slips.steps_since * model.context.step_s);
+                let at_s = block as f64 * block_s - f64::from(slips.steps_since * model.model.context.step_s);
                 heard.0.push((at_s, count.into()));
             }
         }
@@ -190,10 +194,13 @@ fn a_legato_keeps_the_motion_or_soon_finds_it() {
             model.note_on(&Note { glide: Some(glide), ..note(100 + id, key, velocity) });
         }
         let (heard, end_s) = listen(&mut model, 96, 0.3);
-        assert_eq!(model.voices.active().filter(|&slot| model.voices[slot].is_held()).count(), keys.len());
+        assert_eq!(
+            model.model.voices.active().filter(|&slot| model.model.voices[slot].is_held()).count(),
+            keys.len()
+        );
         for (id, key) in keys.into_iter().enumerate() {
-            let start_s =
-                heard[model.voices.slot(NoteId(100 + id as u16)).unwrap()].regular_from_s(key, end_s);
+            let start_s = heard[model.model.voices.holders.slot(NoteId(100 + id as u16)).unwrap()]
+                .regular_from_s(key, end_s);
             latest_s = latest_s.max(start_s);
             if start_s > 0.08 {
                 errors.push(format!("{} to {key} at {velocity}: {start_s:.3} s", before(key)));

@@ -5,7 +5,7 @@ use super::mapping::{CurveEntry, Mappings};
 use super::values::{Channel, List, Version, Whole};
 use crate::value::Set;
 use pipa_engine::MAX_PARTS;
-use pipa_instruments::Model;
+use pipa_instruments::{Body, Model};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -97,4 +97,7 @@ pub struct InstrumentFile {
     #[serde(default, skip_serializing_if = "is_default")]
     pub set: Set,
     pub model: Model,
+    /// A body for any model. The sound passes through it after the model's own, if that has one.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub body: Option<Body>,
 }

@@ -7,7 +7,7 @@ use crate::preset::Instrument;
 use crate::settings::{self, Origin};
 use crate::source::{Kind, SourceFile};
 use crate::wav::Audio;
-use pipa_instruments::{SoundFile, SoundFiles};
+use pipa_instruments::{SoundFile, SoundFiles, Validate};
 use std::sync::Arc;
 
 /// Of all the sound files of one instrument.
@@ -20,10 +20,12 @@ impl Loader {
             return Ok(known.clone());
         }
         let document = file.document()?;
-        let InstrumentFile { model, set, .. } = document.decode()?;
+        let InstrumentFile { model, body, set, .. } = document.decode()?;
         model
             .check()
             .map_err(|error| document.error_at(&format!("/model{}", error.pointer), error.message))?;
+        let checked = body.as_ref().map_or(Ok(()), Validate::check);
+        checked.map_err(|error| document.error_at(&format!("/body{}", error.pointer), error.message))?;
         let mut settings = [settings::globals(), settings::of_part(None, &model)].concat();
         settings::assign_all(&mut settings, &document, &set, Origin::Instrument)?;
 
@@ -44,7 +46,7 @@ impl Loader {
             sounds.insert(name.into(), decode_sound(&found)?);
             sound_files.push((name.into(), found));
         }
-        let instrument = Arc::new(Instrument::new(model, sounds, set, file, sound_files));
+        let instrument = Arc::new(Instrument::new(model, body, sounds, set, file, sound_files));
         self.instruments.insert(instrument.file.path.clone(), instrument.clone());
         Ok(instrument)
     }

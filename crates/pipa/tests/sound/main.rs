@@ -1,5 +1,6 @@
 //! The physics of the factory instruments, measured on what the whole engine plays.
 
+mod bodies;
 mod every_model;
 mod excitations;
 #[path = "../common/factory.rs"]

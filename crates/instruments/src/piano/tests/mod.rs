@@ -8,7 +8,8 @@ use super::Piano;
 use super::model::PianoModel;
 use super::params::{P, Values};
 use super::scale::{PITCHES, Scale};
-use crate::{Instrument, Note, NoteId};
+use crate::common::manager::VoiceManager;
+use crate::{Description, Instrument, Note, NoteId};
 use assert_no_alloc::assert_no_alloc;
 use pipa_dsp::denormals::FlushDenormals;
 use pipa_dsp::lanes::SimdLevel;
@@ -38,7 +39,7 @@ fn values(set: &[(P, f32)]) -> Values {
 }
 
 struct Harness {
-    model: PianoModel,
+    model: VoiceManager<PianoModel>,
     rate_hz: f32,
 }
 
@@ -48,7 +49,7 @@ impl Harness {
     }
 
     fn with(scale: Scale) -> Self {
-        Self { rate_hz: scale.rate_hz, model: PianoModel::tuned(scale) }
+        Self { rate_hz: scale.rate_hz, model: VoiceManager::new(PianoModel::tuned(scale), None) }
     }
 
     /// The note's id is its key.
