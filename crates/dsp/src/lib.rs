@@ -7,6 +7,7 @@ pub mod bitset;
 pub mod cascade;
 pub mod delay_line;
 pub mod denormals;
+pub mod fade;
 pub mod fast_math;
 pub mod fdn;
 pub mod fir;

@@ -59,7 +59,8 @@ pub struct Note {
     pub frame: usize,
     /// Who plays it: one for each device and channel, and one for a whole MPE zone. Slides and strums join
     /// the notes of one player. The same `player` and `key` strike the same string again and end the earlier
-    /// note, unless its key is still down on another `channel`.
+    /// note, unless its key is still down on another `channel`. A piano's or an organ's key is one for all
+    /// players, and lasts until the last of them lifts.
     pub player: u16,
     /// From 0 to 15.
     pub channel: u8,

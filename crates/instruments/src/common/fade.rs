@@ -1,39 +1,29 @@
 //! The fade-out of a voice that is stolen or silenced.
 
+use pipa_dsp::fade::{FADE, FADE_BLOCKS};
 use pipa_dsp::units::ease;
-use pipa_dsp::{RAMP, StereoBlock};
+use pipa_dsp::{Block, RAMP, SILENCE, StereoBlock};
 
-pub const FADE_BLOCKS: u8 = 6;
-
-/// The default has ended.
+/// The blocks that are left of [`FADE`]. The default has ended.
 #[derive(Clone, Copy, Default)]
-pub struct Fade {
-    blocks: u8,
-    blocks_left: u8,
-}
+pub struct Fade(usize);
 
 impl Fade {
-    pub const START: Self = Self { blocks: FADE_BLOCKS, blocks_left: FADE_BLOCKS };
-
-    pub fn new(seconds: f32, block_s: f32) -> Self {
-        let blocks = (seconds / block_s).ceil().max(2.0) as u8;
-        Self { blocks, blocks_left: blocks }
-    }
+    pub const START: Self = Self(FADE_BLOCKS);
 
     pub fn is_running(self) -> bool {
-        self.blocks_left > 0
+        self.0 > 0
     }
 
-    /// The gain at this share of the way through the next block.
-    #[inline(always)]
-    pub fn gain(self, progress: f32) -> f32 {
-        ease((f32::from(self.blocks_left) - progress) / f32::from(self.blocks))
+    /// For the next block.
+    pub fn gains(self) -> &'static Block {
+        FADE.get(FADE_BLOCKS - self.0).unwrap_or(&SILENCE)
     }
 
     /// Moves on by a block, and returns whether that was its last.
     pub fn advance(&mut self) -> bool {
-        let before = self.blocks_left;
-        self.blocks_left = before.saturating_sub(1);
+        let before = self.0;
+        self.0 = before.saturating_sub(1);
         before == 1
     }
 }
@@ -55,7 +45,7 @@ impl Mute {
     pub fn apply(&mut self, sound: &mut StereoBlock) {
         if self.is_on || self.presence < 1.0 {
             // A block slower than the voices, so that they have stopped when it ends.
-            let step = if self.is_on { -1.0 } else { 1.0 } / (f32::from(FADE_BLOCKS) + 0.5);
+            let step = if self.is_on { -1.0 } else { 1.0 } / (FADE_BLOCKS as f32 + 0.5);
             for samples in sound {
                 for (sample, ramp) in samples.iter_mut().zip(RAMP) {
                     *sample *= ease(self.presence + ramp * step);

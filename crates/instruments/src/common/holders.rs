@@ -1,7 +1,7 @@
 //! Which notes hold each voice. Most voices have one note, but a piano's or an organ's key is shared.
 
 use super::held_notes::HeldNotes;
-use crate::{MAX_NOTES, Note, NoteId};
+use crate::{Expression, MAX_NOTES, Note, NoteId};
 
 /// One for each MIDI channel. Past that, the oldest lets go.
 const MAX_HOLDERS: usize = 16;
@@ -12,6 +12,7 @@ pub struct Holder {
     source: (u16, u8),
     pub key_down: bool,
     pub damper: f32,
+    pub expression: Expression,
 }
 
 pub struct Holders {
@@ -34,7 +35,13 @@ impl Holders {
         let Some(known) = self.slot_of_note.get_mut(usize::from(id.0)) else { return };
         self.of_slot[usize::from(std::mem::replace(known, slot as u8))].remove(|holder| holder.id == id);
         self.of_slot[slot].remove(|holder| holder.source == source);
-        self.of_slot[slot].push(Holder { id, source, key_down: true, damper: 0.0 });
+        self.of_slot[slot].push(Holder {
+            id,
+            source,
+            key_down: true,
+            damper: 0.0,
+            expression: note.expression,
+        });
     }
 
     pub fn remove(&mut self, slot: usize, is_gone: impl Fn(&Holder) -> bool) {
@@ -56,6 +63,11 @@ impl Holders {
         let slot = usize::from(*self.slot_of_note.get(usize::from(id.0))?);
         change(self.of_slot[slot].iter_mut().find(|holder| holder.id == id)?);
         Some(slot)
+    }
+
+    /// The one whose expression the voice follows: the latest that is down, or else the latest.
+    pub fn leader(&self, slot: usize) -> Option<&Holder> {
+        self.of(slot).iter().rfind(|holder| holder.key_down).or(self.of(slot).last())
     }
 
     pub fn is_down(&self, slot: usize) -> bool {

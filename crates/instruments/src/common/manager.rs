@@ -93,6 +93,12 @@ impl<M: VoiceModel> VoiceManager<M> {
         Self { model, body }
     }
 
+    fn update_expression(&mut self, slot: usize) {
+        if let Some(expression) = self.model.voices().holders.leader(slot).map(|leader| leader.expression) {
+            self.model.set_expression(slot, &expression);
+        }
+    }
+
     /// Gives the voice the least damping that its notes ask for. Returns whether it has any notes.
     fn update_damper(&mut self, slot: usize) -> bool {
         let damper = self.model.voices().holders.damper(slot);
@@ -112,6 +118,9 @@ impl<M: VoiceModel> Instrument for VoiceManager<M> {
         voices.covered.remove(|covered| covered.note.id == id);
         if let Some(slot) = voices.holders.change(id, |holder| holder.key_down = false) {
             voices[slot].note_mut().key_down = voices.holders.is_down(slot);
+            if voices.holders.of(slot).len() > 1 {
+                self.update_expression(slot);
+            }
             self.model.key_lifted(slot, velocity);
         }
     }
@@ -129,10 +138,8 @@ impl<M: VoiceModel> Instrument for VoiceManager<M> {
 
     fn set_expression(&mut self, id: NoteId, expression: &Expression) {
         let voices = self.model.voices_mut();
-        if let Some(slot) = voices.holders.slot(id) {
-            if voices.holders.of(slot).last().is_some_and(|latest| latest.id == id) {
-                self.model.set_expression(slot, expression);
-            }
+        if let Some(slot) = voices.holders.change(id, |holder| holder.expression = *expression) {
+            self.update_expression(slot);
         } else if let Some(covered) = voices.covered.iter_mut().find(|covered| covered.note.id == id) {
             covered.note.expression = *expression;
         }
@@ -143,6 +150,7 @@ impl<M: VoiceModel> Instrument for VoiceManager<M> {
         voices.covered.remove(|covered| covered.note.id == id);
         let Some(slot) = voices.holders.slot(id) else { return };
         voices.holders.remove(slot, |holder| holder.id == id);
+        self.update_expression(slot);
         if !self.update_damper(slot) {
             self.model.silence_note(slot);
         }

@@ -7,34 +7,43 @@ pub fn pole_share(step_s: f32, time_constant_s: f32) -> f32 {
     1.0 - (-step_s / time_constant_s).exp()
 }
 
-/// A control behind one-pole low-passes in series.
-#[derive(Clone, Copy, Debug)]
-pub struct Smoothed<const POLES: usize = 1>([f32; POLES]);
+/// The time constant of each of the two poles.
+pub const SMOOTHING_S: f32 = 0.003;
 
-impl<const POLES: usize> Default for Smoothed<POLES> {
-    fn default() -> Self {
-        Self::new(0.0)
+/// A pole snaps to its input from this near. Rounding would stop a high pitch only a little nearer.
+const SNAP: f32 = 2e-4;
+
+/// A control behind two one-pole low-passes, so that neither its value nor its slope jumps.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Smoothed([f32; 2]);
+
+impl Smoothed {
+    /// What [`follow`](Self::follow) needs, if it is called every `step_s`.
+    pub fn share(step_s: f32) -> f32 {
+        pole_share(step_s, SMOOTHING_S)
     }
-}
 
-impl<const POLES: usize> Smoothed<POLES> {
     pub fn new(value: f32) -> Self {
-        Self([value; POLES])
+        Self([value; 2])
     }
 
     #[inline(always)]
     pub fn value(&self) -> f32 {
-        self.0[POLES - 1]
+        self.0[1]
     }
 
     #[inline(always)]
     pub fn is_at(&self, target: f32) -> bool {
-        self.0 == [target; POLES]
+        self.0.map(f32::to_bits) == [target.to_bits(); 2]
     }
 
-    /// Moves each pole by `share`, and onto its input from within `snap`. Returns the new value.
+    /// Moves on by a step, and returns the new value.
     #[inline(always)]
-    pub fn follow(&mut self, target: f32, share: f32, snap: f32) -> f32 {
-        self.0.iter_mut().fold(target, |input, pole| approach(pole, input, share, snap))
+    pub fn follow(&mut self, target: f32, share: f32) -> f32 {
+        if self.is_at(target) {
+            return target;
+        }
+        let first = approach(&mut self.0[0], target, share, SNAP);
+        approach(&mut self.0[1], first, share, SNAP)
     }
 }

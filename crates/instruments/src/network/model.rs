@@ -8,12 +8,9 @@ use crate::common::body::SILENT;
 use crate::common::fade::Fade;
 use crate::common::manager::VoiceModel;
 use crate::common::voices::{Status, VoicePool};
-use crate::{BuildContext, Note};
+use crate::{BuildContext, Note, RUNAWAY_PEAK};
 use pipa_dsp::random::Random;
-use pipa_dsp::{BLOCK_FRAMES, RAMP, SILENCE, StereoBlock};
-
-/// A voice that is cut short fades over this time.
-const FADE_S: f32 = 0.003;
+use pipa_dsp::{BLOCK_FRAMES, SILENCE, StereoBlock};
 
 /// As many voices may fade as may sound, and never fewer than this.
 const MIN_FADING: usize = 32;
@@ -72,7 +69,7 @@ impl NetworkModel {
             voice.render(&self.context, stream, &mut sound);
             for (sums, samples) in out.iter_mut().zip(sound) {
                 for frame in 0..BLOCK_FRAMES {
-                    sums[frame] += samples[frame] * fade.gain(RAMP[frame]);
+                    sums[frame] += samples[frame] * fade.gains()[frame];
                 }
             }
             fade.advance();
@@ -86,6 +83,10 @@ impl NetworkModel {
                 channel[frame] -= *offset;
                 *offset += step * channel[frame];
             }
+        }
+        // What a voice that ran away leaves here would drown every later note.
+        if !self.dc_offsets.iter().all(|offset| offset.abs() < RUNAWAY_PEAK) {
+            self.dc_offsets = [0.0; 2];
         }
     }
 }
@@ -130,7 +131,7 @@ impl VoiceModel for NetworkModel {
         if self.voices[slot].has_sounded() {
             let fading = &mut self.fading[self.next_fading];
             std::mem::swap(&mut fading.stream, &mut self.streams[slot]);
-            self.latest_fade = Fade::new(FADE_S, self.context.block_s);
+            self.latest_fade = Fade::START;
             (fading.voice, fading.fade) = (self.voices[slot].clone(), self.latest_fade);
             self.next_fading = (self.next_fading + 1) % self.fading.len();
         }

@@ -112,3 +112,20 @@ fn a_fault_is_named_by_its_place() {
         assert_eq!(model(note).check().unwrap_err().pointer, format!("/network/notes/0/{place}"));
     }
 }
+
+#[test]
+fn the_next_note_plays_after_one_that_ran_away() {
+    let (sounds, simd_level) = (&SoundFiles::new(), SimdLevel::detect());
+    let build = BuildContext { only_key: None, body: None, rate_hz: 48_000, simd_level, values: &[], sounds };
+    for gain in [f32::NAN, 1e30] {
+        let (mut network, mut out) =
+            (model(wild(&mut Random::new(7, 0), 0.01, 0.0)).build(&build), [SILENCE; 2]);
+        let note = Note { key: 40, pitch: 40.0, velocity: 1.0, ..Note::default() };
+        network.note_on(&Note { expression: Expression { gain, ..Expression::default() }, ..note });
+        (0..10).for_each(|_| network.render(&mut out));
+        network.silence_all();
+        network.note_on(&note);
+        (0..20).for_each(|_| network.render(&mut out));
+        assert!(out[0].iter().all(|sample| sample.abs() < 8.0) && out[0] != SILENCE, "{gain}");
+    }
+}

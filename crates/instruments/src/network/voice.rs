@@ -4,8 +4,8 @@ use super::circuit::Circuit;
 use super::description::{Network, TrainedNote};
 use super::params::{P, Values};
 use super::stream::Stream;
-use crate::common::smoothing::{Smoothed, pole_share};
-use crate::common::vibrato::Lfo;
+use crate::common::smoothing::Smoothed;
+use crate::common::vibrato::Vibrato;
 use crate::common::voices::{self, ActiveNote};
 use crate::{BuildContext, Note};
 use pipa_dsp::lanes::SimdLevel;
@@ -14,9 +14,6 @@ use pipa_dsp::sinc::SincFilters;
 use pipa_dsp::units::{NEPERS_IN_60_DB, db_to_gain, ease, hz_to_pitch, pitch_to_hz, semitones_to_ratio};
 use pipa_dsp::{BLOCK_FRAMES, Block, RAMP, SILENCE, StereoBlock};
 use std::f32::consts::TAU;
-
-/// The time constant of bends and other controls.
-const SMOOTHING_S: f32 = 0.004;
 
 /// In samples of the network for each frame. Only a note far above the keyboard could need more.
 const MAX_SPEED: f32 = 512.0;
@@ -74,7 +71,7 @@ impl Context {
             trained: network.notes.iter().map(trained).collect(),
             filters: SincFilters::default(),
             level_db: network.level_db,
-            smoothing: pole_share(block_s, SMOOTHING_S),
+            smoothing: Smoothed::share(block_s),
         }
     }
 
@@ -107,8 +104,7 @@ pub struct Voice {
     glide_s: f32,
     glided_s: f32,
     bend_semitones: Smoothed,
-    vibrato_semitones: Smoothed,
-    vibrato: Lfo,
+    vibrato: Vibrato,
     gain: Smoothed,
     timbre: Smoothed,
     /// The stroke's force, less what the damper has taken.
@@ -185,7 +181,8 @@ impl Voice {
     }
 
     pub fn peak(&self) -> f32 {
-        self.level * self.peaks[0].max(self.peaks[1])
+        // Unlike `f32::max`, this keeps a NaN.
+        self.level * if self.peaks[0] > self.peaks[1] { self.peaks[0] } else { self.peaks[1] }
     }
 
     /// Adds the next block to `out`.
@@ -226,18 +223,11 @@ impl Voice {
         let (values, expression) = (&context.values, &self.note.expression);
         let amount =
             values[P::Vibrato] + expression.vibrato + values[P::VibratoPressure] * expression.pressure;
-        let depth = self.vibrato_semitones.follow(
-            amount.min(1.0) * values[P::VibratoDepth] / 200.0,
-            context.smoothing,
-            0.0,
-        );
-        let bend_semitones = self.bend_semitones.follow(expression.bend_semitones, context.smoothing, 0.0);
+        let width_cents = amount.min(1.0) * values[P::VibratoDepth];
+        let swing = self.vibrato.advance(width_cents, values[P::VibratoRate], context.block_s);
+        let bend_semitones = self.bend_semitones.follow(expression.bend_semitones, context.smoothing);
         self.glided_s += context.block_s;
-        let mut pitch = self.pitch() + bend_semitones;
-        if depth > 1e-5 {
-            pitch += depth * self.vibrato.advance(values[P::VibratoRate] * context.block_s).sine();
-        }
-        440.0 * semitones_to_ratio(pitch - 69.0)
+        440.0 * semitones_to_ratio(self.pitch() + bend_semitones + swing - 69.0)
     }
 
     fn next_mix(&mut self, context: &Context) -> Mix {
@@ -248,8 +238,8 @@ impl Voice {
                 / values[P::Release])
                 .exp();
         }
-        let gain = self.level * self.gain.follow(expression.gain, context.smoothing, 0.0);
-        let timbre = self.timbre.follow(expression.timbre, context.smoothing, 0.0);
+        let gain = self.level * self.gain.follow(expression.gain, context.smoothing);
+        let timbre = self.timbre.follow(expression.timbre, context.smoothing);
         let side = self.pan * values[P::Width];
         let treble = self.hardness * values[P::Brightness] * semitones_to_ratio(18.0 * timbre) - 1.0;
         Mix { gains: [gain * (1.0 - side), gain * (1.0 + side)], treble }

@@ -9,16 +9,15 @@ use super::stops::{Humanizer, Stops};
 use super::temperament;
 use super::voice::{KeyContext, Voice};
 use crate::common::manager::VoiceModel;
-use crate::common::smoothing::pole_share;
+use crate::common::smoothing::Smoothed;
 use crate::common::vibrato::Lfo;
-use crate::common::voices::VoicePool;
+use crate::common::voices::{ActiveNote, VoicePool};
 use crate::{BuildContext, HALF_PEDAL, Note};
 use pipa_dsp::lanes::{Simd, SimdLevel};
 use pipa_dsp::{BLOCK_FRAMES, SILENCE, StereoBlock, with_simd};
 
 /// However briefly a key is touched, its pallet takes this long to open and close.
 const SHORTEST_S: f32 = 0.025;
-const EXPRESSION_SMOOTHING_S: f32 = 0.006;
 
 /// How long the case rings after the last pipe.
 const TAIL_S: f32 = 0.004;
@@ -45,7 +44,7 @@ impl OrganModel {
         let (rate_hz, values) = (build.rate_hz as f32, Values::new(build.values));
         let block_s = BLOCK_FRAMES as f32 / rate_hz;
         let (voices, stops) = (VoicePool::new(values.whole(P::Voices)), Stops::new(organ, build));
-        let smoothing = pole_share(block_s, EXPRESSION_SMOOTHING_S);
+        let smoothing = Smoothed::share(block_s);
         Self {
             simd_level: build.simd_level,
             block_s,
@@ -55,7 +54,7 @@ impl OrganModel {
             key_context: KeyContext { a4_cycles: 440.0 / rate_hz, smoothing, ..KeyContext::default() },
             pipe_context: PipeContext::new(block_s),
             temperament: temperament::offsets(values.choice(P::Temperament)),
-            tremulant: Lfo::default(),
+            tremulant: Lfo::RISING,
             tail_s: 0.0,
             values,
             voices,
@@ -87,12 +86,6 @@ impl OrganModel {
         }
     }
 
-    /// Lifts the key, and takes the voice from its note.
-    fn lift(&mut self, slot: usize) {
-        self.voices[slot].is_lifted = true;
-        self.voices.detach(slot);
-    }
-
     fn move_stop(&mut self, stop: usize, earlier: f32) {
         for row in 0..self.stops.rows.len() {
             if self.stops.rows[row].stop != stop {
@@ -115,7 +108,7 @@ impl OrganModel {
     #[inline(always)]
     fn advance_keys(&mut self) {
         let (values, context) = (&self.values, &mut self.key_context);
-        let swing = 0.5 * self.tremulant.advance(values[P::TremulantRate] * self.block_s).sine();
+        let swing = 0.5 * self.tremulant.advance(values[P::TremulantRate] * self.block_s);
         context.tremulant = values[P::Tremulant];
         context.pitch_swing = swing * values[P::TremulantPitch] / 100.0;
         // Six decibels double a level, as twelve semitones do a frequency.
@@ -162,24 +155,35 @@ impl VoiceModel for OrganModel {
         &mut self.voices
     }
 
-    fn start_note(&mut self, note: &Note, legato_from: Option<usize>) {
+    /// Each key has its own pipes, so a legato is one key's release under the next one's attack.
+    fn start_note(&mut self, note: &Note, _legato_from: Option<usize>) {
         if self.is_idle() {
             self.case.clear();
-            self.tremulant = Lfo::default();
+            self.tremulant = Lfo::RISING;
         }
-        // Each key has its own pipes, so a legato is one key's release under the next one's attack.
-        legato_from.into_iter().for_each(|slot| self.lift(slot));
-        let voice = Voice::new(note, self.block_s);
-        // A key has one pipe in each row, so a repeated note takes over those that still sound, if they can
-        // stay at their pitch.
-        let mut same_key =
-            self.voices.of_key(note.key).subset(|slot| self.voices[slot].note.player == note.player);
-        same_key.for_each(|slot| self.lift(slot));
-        let own =
-            same_key.find(|&slot| self.voices[slot].note.pitch == note.pitch && voice.glide_semitones == 0.0);
+        let (voice, same_key) = (Voice::new(note, self.block_s), self.voices.of_key(note.key));
+        // A key has one set of pipes. If another channel holds it down, they already speak.
+        let is_down = |&slot: &usize| !self.voices[slot].is_lifted && self.voices.holders.is_down(slot);
+        if let Some(slot) = { same_key }.find(is_down) {
+            self.voices[slot].note = ActiveNote::new(&Note { pitch: self.voices[slot].note.pitch, ..*note });
+            self.humanizer.skip(
+                &self.values,
+                (0..self.stops.rows.len()).filter(|&row| self.stops.drawn(row) > 0.0).count(),
+            );
+            return self.voices.share(slot);
+        }
+        // A repeated note takes over the pipes that still sound, if they can stay at their pitch.
+        let own = { same_key }
+            .find(|&slot| self.voices[slot].note.pitch == note.pitch && voice.glide_semitones == 0.0);
+        for slot in same_key {
+            if Some(slot) != own || self.voices[slot].is_lifted {
+                self.voices[slot].is_lifted = true;
+                self.voices.detach(slot);
+            }
+        }
         let slot = own.unwrap_or_else(|| self.allocate());
         self.voices[slot] = voice;
-        self.voices.assign(slot);
+        self.voices.share(slot);
         for row in 0..self.stops.rows.len() {
             if self.stops.drawn(row) > 0.0 {
                 self.open(slot, row, note.frame);

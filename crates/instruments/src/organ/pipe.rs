@@ -3,6 +3,7 @@
 use super::design::Design;
 use super::harmonics::{TILES, tiles};
 use super::partials::Partials;
+use crate::common::fade::Fade;
 use crate::common::smoothing::pole_share;
 use fearless_simd::{f32x8, prelude::*};
 use pipa_dsp::lanes::LANES;
@@ -20,8 +21,8 @@ const WAVER_CENTS: f32 = 0.25;
 const WAVER_LEVEL: f32 = 0.008;
 const WAVER_HZ: f32 = 4.0;
 
-const LEVEL_SMOOTHING_S: f32 = 0.01;
-const FADE_S: f32 = 0.004;
+/// The time constant with which a stop's slider moves.
+const SLIDER_S: f32 = 0.01;
 
 /// -80 dB.
 const NOISE_DIED_AWAY: f32 = 1e-4;
@@ -37,7 +38,6 @@ pub struct Supply {
 /// What is the same for every pipe in one block.
 pub struct PipeContext {
     smoothing: f32,
-    fade_step: f32,
     waver_smoothing: f32,
     waver_gain: f32,
     pub humanize: f32,
@@ -47,8 +47,7 @@ impl PipeContext {
     pub fn new(block_s: f32) -> Self {
         let waver_smoothing = TAU * WAVER_HZ * block_s;
         Self {
-            smoothing: pole_share(block_s, LEVEL_SMOOTHING_S),
-            fade_step: block_s / FADE_S,
+            smoothing: pole_share(block_s, SLIDER_S),
             waver_smoothing,
             // Two such poles leave a quarter of their coefficient of the power, and uniform noise has a third.
             waver_gain: (12.0 / waver_smoothing).sqrt() * 2.0 / CYCLE,
@@ -85,7 +84,8 @@ pub struct SoundingPipe {
     pub is_released: bool,
     pub has_sounded: bool,
     drawn: f32,
-    fade: f32,
+    /// It runs once the pipe has lost its voice.
+    fade: Fade,
     /// At the end of the last block.
     gain: f32,
     noise: f32,
@@ -98,7 +98,7 @@ impl SoundingPipe {
     #[inline(always)]
     pub fn clear(&mut self, setup: PipeSetup) {
         (self.setup, self.is_released, self.has_sounded) = (setup, true, false);
-        (self.drawn, self.fade, self.noise, self.waver) = (setup.drawn, 1.0, 0.0, [0.0; 2]);
+        (self.drawn, self.fade, self.noise, self.waver) = (setup.drawn, Fade::START, 0.0, [0.0; 2]);
         self.partials.clear();
     }
 
@@ -141,10 +141,7 @@ impl SoundingPipe {
 
         self.drawn += context.smoothing * (setup.drawn - self.drawn);
         self.noise *= self.noise_kept;
-        if setup.voice.is_none() {
-            self.fade = (self.fade - context.fade_step).max(0.0);
-        }
-        let gain = self.supply.gain * setup.level * self.drawn * self.fade * (1.0 + WAVER_LEVEL * waver);
+        let gain = self.supply.gain * setup.level * self.drawn * (1.0 + WAVER_LEVEL * waver);
         let ramp = tiles(simd, &RAMP);
         let mut gains = ramp;
         if std::mem::replace(&mut self.has_sounded, true) {
@@ -158,6 +155,12 @@ impl SoundingPipe {
             }
         }
         self.gain = gain;
+        if setup.voice.is_none() {
+            for (tile, fade) in gains.iter_mut().zip(tiles(simd, self.fade.gains())) {
+                *tile *= fade;
+            }
+            self.fade.advance();
+        }
 
         let noise = tiles(simd, noise);
         let (mid, side) = (mid.as_chunks_mut::<LANES>().0, side.as_chunks_mut::<LANES>().0);
@@ -166,6 +169,6 @@ impl SoundingPipe {
             (sound + f32x8::load_array_ref(simd, &mid[tile])).store_array(&mut mid[tile]);
             sound.mul_add(setup.pan, f32x8::load_array_ref(simd, &side[tile])).store_array(&mut side[tile]);
         }
-        self.fade > 0.0 && !(self.noise < NOISE_DIED_AWAY && self.partials.have_died())
+        self.fade.is_running() && !(self.noise < NOISE_DIED_AWAY && self.partials.have_died())
     }
 }

@@ -70,6 +70,11 @@ impl Humanizer {
         }
     }
 
+    /// Passes over attacks that are not made, so that later notes sound the same whether a key is shared or not.
+    pub fn skip(&mut self, values: &Values, attacks: usize) {
+        self.attacks += if values[P::Humanize] > 0.0 { attacks as u64 } else { 0 };
+    }
+
     /// A pipe's mistuning is its own; all else is drawn anew each time.
     #[inline(always)]
     pub fn attack(&mut self, values: &Values, row: usize, key: u8) -> Attack<'_> {

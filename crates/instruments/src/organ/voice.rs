@@ -61,9 +61,8 @@ impl Voice {
     pub fn advance(&mut self, context: &KeyContext, temperament_semitones: f32) -> Supply {
         let Expression { bend_semitones, gain, vibrato, .. } = self.note.expression;
         let smoothing = if self.age_blocks == 0 { 1.0 } else { context.smoothing };
-        let bend_semitones =
-            self.bend_semitones.follow(bend_semitones + temperament_semitones, smoothing, 0.0);
-        let tremulant = self.tremulant.follow((vibrato + context.tremulant).min(1.0), smoothing, 0.0);
+        let bend_semitones = self.bend_semitones.follow(bend_semitones + temperament_semitones, smoothing);
+        let tremulant = self.tremulant.follow((vibrato + context.tremulant).min(1.0), smoothing);
         self.glide_semitones -= self.glide_semitones.min(self.glide_step).max(-self.glide_step);
         self.age_blocks = self.age_blocks.saturating_add(1);
 
@@ -71,7 +70,7 @@ impl Voice {
         let tremolo = if tremulant > 0.0 { semitones_to_ratio(tremulant * context.level_swing) } else { 1.0 };
         Supply {
             cycles: context.a4_cycles * semitones_to_ratio(self.note.pitch - 69.0 + semitones),
-            gain: self.gain.follow(gain, smoothing, 0.0) * tremolo,
+            gain: self.gain.follow(gain, smoothing) * tremolo,
         }
     }
 }

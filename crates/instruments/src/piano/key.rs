@@ -6,6 +6,7 @@ use super::strike::HammerStrike;
 use super::unison::{Tuning, Unison};
 use crate::RUNAWAY_PEAK;
 use crate::common::fade::Fade;
+use crate::common::smoothing::{SMOOTHING_S, Smoothed};
 use crate::common::voices::Status;
 use pipa_dsp::units::{approach, pitch_to_hz};
 use pipa_dsp::waveguide::struck::{Bank, MIN_DELAY, MIN_GLIDING_DELAY};
@@ -22,8 +23,6 @@ const BEND_RATIOS: [f32; 2] = [0.25, 2.2];
 const MIN_NEPERS: f32 = 2e-5;
 
 /// Time constants.
-const GLIDE_S: f32 = 0.006;
-const GAIN_S: f32 = 0.005;
 const DAMPER_LIFT_S: f32 = 0.002;
 const DAMPER_FALL_S: f32 = 0.012;
 
@@ -51,7 +50,7 @@ pub struct Key {
     pub release_speed: f32,
     /// The damper's gain on the aftersound, in each frame.
     pub pole_gain: f32,
-    pub gain: f32,
+    pub gain: Smoothed,
     pub target_gain: f32,
     pub fade: Fade,
     /// The speed of the hammer that would make the string as loud as it now is.
@@ -115,11 +114,11 @@ impl Key {
         let design = self.design(scale);
         bank.start(self.lane, &design.dispersion, self.tuning.delay);
         self.unison.stop();
-        (self.damping, self.gain) = (self.target_damping, self.target_gain);
+        (self.damping, self.gain) = (self.target_damping, Smoothed::new(self.target_gain));
         (self.fade, self.strength, self.power) = (Fade::default(), 0.0, None);
         bank.filters.allpass.jump(self.lane, self.tuning.allpass);
         bank.filters.loop_gain.jump(self.lane, self.apply_damper(scale));
-        bank.filters.output_gain.jump(self.lane, self.gain * design.gain);
+        bank.filters.output_gain.jump(self.lane, self.target_gain * design.gain);
         bank.filters.side[self.lane] = design.side;
     }
 
@@ -130,7 +129,8 @@ impl Key {
         let (design, delay) = (&self.design(scale).unison, self.tuning.delay);
         with_simd!(scale.simd_level, simd => self.unison.strike(simd, design, delay, echo_frames, strike.aftersound));
         // The key has lifted the damper before the hammer arrives.
-        (self.damping, self.gain, self.release_speed) = (self.target_damping, self.target_gain, 1.0);
+        (self.damping, self.gain, self.release_speed) =
+            (self.target_damping, Smoothed::new(self.target_gain), 1.0);
         (self.fade, self.strength, self.power) =
             (Fade::default(), self.strength.max(strike.speed_m_per_s), None);
     }
@@ -159,7 +159,7 @@ impl Key {
         let (line, filters, lane) = (&mut bank.delays[self.lane], &mut bank.filters, self.lane);
 
         // A glide that is quicker than one round trip would squeeze only a part of the wave.
-        let glide = share(GLIDE_S.max(self.period_frames(scale) / scale.rate_hz));
+        let glide = share((2.0 * SMOOTHING_S).max(self.period_frames(scale) / scale.rate_hz));
         let (before, mut delay, Tuning { delay: target, allpass, .. }) =
             (line.delay(), line.delay(), self.tuning);
         let is_gliding = before != target || filters.allpass.now[lane] != allpass;
@@ -179,12 +179,13 @@ impl Key {
         approach(&mut self.damping, self.target_damping, share(damper_s), 0.002);
         filters.loop_gain.next[lane] = self.apply_damper(scale);
 
-        approach(&mut self.gain, self.target_gain, share(GAIN_S), 1e-5);
-        let fade = if self.fade.is_running() { self.fade.gain(1.0) } else { 1.0 };
-        filters.output_gain.next[lane] = self.gain * fade * self.design(scale).gain;
+        let gain = self.gain.follow(self.target_gain, scale.smoothing);
+        // The kernel draws straight lines between the ends of blocks.
+        let fade = if self.fade.is_running() { self.fade.gains()[BLOCK_FRAMES - 1] } else { 1.0 };
+        filters.output_gain.next[lane] = gain * fade * self.design(scale).gain;
         is_gliding
             || self.damping != self.target_damping
-            || self.gain != self.target_gain
+            || !self.gain.is_at(self.target_gain)
             || self.fade.is_running()
     }
 

@@ -4,6 +4,8 @@ use super::description::Piano;
 use super::params::{P, Values};
 use super::unison::UnisonDesign;
 use crate::common::pitch::whole_octaves;
+use crate::common::smoothing::Smoothed;
+use pipa_dsp::BLOCK_FRAMES;
 use pipa_dsp::lanes::SimdLevel;
 use pipa_dsp::units::{NEPERS_IN_60_DB, db_to_gain, pitch_to_hz};
 use pipa_dsp::waveguide::struck::{Dispersion, Hammer, Loss, PartialLoss, StiffSeries};
@@ -95,6 +97,7 @@ pub struct Scale {
     pub piano: Piano,
     pub values: Values,
     pub rate_hz: f32,
+    pub smoothing: f32,
     pub simd_level: SimdLevel,
     /// One for each semitone, in rising order.
     pub designs: Vec<StringDesign>,
@@ -109,7 +112,8 @@ impl Scale {
         pitches: RangeInclusive<u8>,
     ) -> Self {
         let designs = pitches.map(|semitone| StringDesign::new(piano, &values, rate_hz, semitone)).collect();
-        Self { piano: piano.clone(), values, rate_hz, simd_level, designs }
+        let smoothing = Smoothed::share(BLOCK_FRAMES as f32 / rate_hz);
+        Self { piano: piano.clone(), values, rate_hz, smoothing, simd_level, designs }
     }
 
     /// The index in `designs` of the string that is nearest to `pitch`, and the semitones that raise

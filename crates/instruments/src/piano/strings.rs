@@ -140,7 +140,8 @@ impl Strings {
             }
             for lane in in_flight.map(|lane| lane % LANES) {
                 let (key, force) = (&mut keys[lane], &mut self.scratch.forces[lane]);
-                let knock = key.design(&self.scale).knock_gain * self.scale.values[P::Knock] * key.gain;
+                let knock =
+                    key.design(&self.scale).knock_gain * self.scale.values[P::Knock] * key.gain.value();
                 add_scaled(simd, knocks, force, knock);
                 let pole_gain = key.pole_gain_in_contact(&self.scale);
                 key.unison.drive(simd, force, pole_gain, gains(lane), &mut self.bridge.mixer);

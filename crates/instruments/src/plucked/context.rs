@@ -7,7 +7,7 @@ use super::params::{P, StringChoice, Values};
 use super::string::Plane;
 use crate::BuildContext;
 use crate::common::pitch::PitchRange;
-use crate::common::smoothing::pole_share;
+use crate::common::smoothing::Smoothed;
 use pipa_dsp::BLOCK_FRAMES;
 use pipa_dsp::lanes::SimdLevel;
 use pipa_dsp::random::Random;
@@ -17,9 +17,6 @@ use std::cell::Cell;
 
 /// C0, at 16 Hz. It sets the length of every delay line.
 pub const LOWEST_PITCH: f32 = 12.0;
-
-/// The time constant of each of the two poles that smooth a step in pitch, and of the one for levels.
-const SMOOTHING_S: f32 = 0.003;
 
 pub struct Context {
     pub simd_level: SimdLevel,
@@ -51,7 +48,7 @@ impl Context {
             simd_level: build.simd_level,
             rate_hz,
             block_s,
-            smoothing: pole_share(block_s, SMOOTHING_S),
+            smoothing: Smoothed::share(block_s),
             block: 0,
             stiffness: values[P::Stiffness],
             values,

@@ -94,6 +94,6 @@ fn make_room_in_chord(context: &Context, voices: &mut Voices, string: usize, not
     let is_free =
         |&other: &usize| voice_on(voices, other).is_none() && neck.has_fret(other, voice.note.pitch);
     if let Some(other) = { neck.all_strings }.find(is_free).filter(|_| is_in_chord) {
-        voices[slot].move_to_string(other);
+        voices[slot].string = other;
     }
 }

@@ -3,10 +3,10 @@
 use super::context::Context;
 use super::params::{BendShape, P, Values};
 use crate::common::smoothing::Smoothed;
-use crate::common::vibrato::Lfo;
+use crate::common::vibrato::Vibrato;
 use pipa_dsp::units::{approach, ease};
 
-/// Smoothing snaps to its target from this near.
+/// A slap's extra tension has gone when this little is left.
 const SNAP_SEMITONES: f32 = 2e-4;
 
 /// The time constant with which a slapped string's extra tension goes.
@@ -65,9 +65,8 @@ pub struct LeftHand {
     bent_semitones: f32,
     slap_semitones: f32,
     /// The sum of all of the above and the pitch wheel.
-    smoothed: Smoothed<2>,
-    vibrato_amount: Smoothed,
-    vibrato: Lfo,
+    smoothed: Smoothed,
+    vibrato: Vibrato,
     /// The pitch that the string's length gives it.
     pub stop_pitch: f32,
     pub pitch: f32,
@@ -112,16 +111,12 @@ impl LeftHand {
         }
         let target = self.stop_pitch + self.bent_semitones + self.slap_semitones + wheel_semitones;
         let gliding = !self.smoothed.is_at(target);
-        self.pitch =
-            if gliding { self.smoothed.follow(target, context.smoothing, SNAP_SEMITONES) } else { target };
-        let amount = self.vibrato_amount.follow(vibrato_amount, 0.2 * context.smoothing, 1e-3);
-        if amount > 0.0 {
-            let lfo = self.vibrato.advance(context.values[P::VibratoRate] * context.block_s);
-            // A finger behind a fret can only tighten the string.
-            let swing = lfo.rising() - if context.neck.frets == 0 { 0.5 } else { 0.0 };
-            self.pitch += swing * amount * context.values[P::VibratoDepth] * 0.01;
-        }
-        gesturing || gliding || amount > 0.0
+        let width_cents = vibrato_amount * context.values[P::VibratoDepth];
+        let swing = self.vibrato.advance(width_cents, context.values[P::VibratoRate], context.block_s);
+        // A finger behind a fret can only tighten the string.
+        let middle = if context.neck.frets == 0 { 0.0 } else { self.vibrato.depth_semitones };
+        self.pitch = self.smoothed.follow(target, context.smoothing) + (middle + swing);
+        gesturing || gliding || vibrato_amount > 0.0 || self.vibrato.depth_semitones > 0.0
     }
 
     fn gesture(&mut self, block_s: f32) {

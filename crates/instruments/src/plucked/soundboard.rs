@@ -3,23 +3,14 @@
 use super::description::Plucked;
 use crate::BuildContext;
 use crate::common::body::{BiquadBody, BodyFilter, to_left_right};
+use pipa_dsp::fade::FADE;
 use pipa_dsp::lanes::{Simd, add_scaled};
-use pipa_dsp::units::ease;
 use pipa_dsp::waveguide::plucked::{TAIL_FRAMES, Tail};
 use pipa_dsp::{BLOCK_FRAMES, Block, SILENCE, StereoBlock};
 
 /// Each string has a bus for each plane of its notes, and one for what it answers in sympathy.
 pub const BUSES_PER_STRING: usize = 3;
 pub const SYMPATHY_BUS: usize = 2;
-
-const FADE: Tail = {
-    let (mut fade, mut frame) = ([0.0; TAIL_FRAMES], 0);
-    while frame < TAIL_FRAMES {
-        fade[frame] = ease(1.0 - frame as f32 / TAIL_FRAMES as f32);
-        frame += 1;
-    }
-    fade
-};
 
 pub struct Soundboard {
     pub buses: Vec<Block>,
@@ -54,7 +45,7 @@ impl Soundboard {
     pub fn fade(&mut self, bus: Option<usize>, tail: &Tail) {
         let side = bus.map_or(0.0, |bus| self.sides[bus]);
         for (frame, sample) in tail.iter().enumerate() {
-            let faded = sample * FADE[frame];
+            let faded = sample * FADE.as_flattened()[frame];
             self.tails[0][frame] += faded;
             self.tails[1][frame] += faded * side;
         }

@@ -47,7 +47,7 @@ pub type Voices = VoicePool<Voice>;
 #[derive(Clone, Copy, Default)]
 pub struct Voice {
     pub note: ActiveNote,
-    /// The string that it occupies.
+    /// The string that it occupies. If a chord moves it to another, it keeps the sound that it began with.
     pub string: usize,
     pub left: LeftHand,
     pub right: RightHand,
@@ -147,10 +147,6 @@ impl Voice {
             self.left.start_bend(Bend::new(&context.values, params, 0.0));
         }
         self.set_note(context, note);
-    }
-
-    pub fn move_to_string(&mut self, string: usize) {
-        (self.string, self.planes.string) = (string, string);
     }
 
     /// A parameter or the tuning has changed what its filters should be.
@@ -308,7 +304,7 @@ impl Voice {
         let fading = self.damping != self.note.damper || !self.gain.is_at(expression.gain);
         if fading {
             approach(&mut self.damping, self.note.damper, context.smoothing, 1e-3);
-            let gain = self.gain.follow(expression.gain, 0.5 * context.smoothing, 1e-5);
+            let gain = self.gain.follow(expression.gain, context.smoothing);
             self.planes.loops().into_iter().for_each(|index| loops.set_level(index, gain));
         }
         let mut db_per_s = if self.left.is_sliding() { SLIDING_DB_PER_S } else { 0.0 };

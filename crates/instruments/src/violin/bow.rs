@@ -130,7 +130,7 @@ impl Bow {
         let targets: [f32; 3] = std::array::from_fn(|at| free[at] + guard * (guarded[at] - free[at]));
         let smoothed = self.smoothed.get_or_insert(targets);
         let [speed, force, position] =
-            std::array::from_fn(|at| approach(&mut smoothed[at], targets[at], tick.smoothing, 0.0));
+            std::array::from_fn(|at| approach(&mut smoothed[at], targets[at], tick.arm_share, 0.0));
         let (speed_m_s, force) = (speed * motion.speed, force * (motion.speed.abs() + motion.bite));
         approach(&mut self.kept_force, force, 0.25 * string.tick_periods, 0.0);
         let force = force.max(guard * self.kept_force) * motion.contact;

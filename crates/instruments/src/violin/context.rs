@@ -6,7 +6,7 @@ use super::description::Violin;
 use super::params::{P, StringChoice, Style, Values};
 use crate::BuildContext;
 use crate::common::pitch::PitchRange;
-use crate::common::smoothing::pole_share;
+use crate::common::smoothing::{Smoothed, pole_share};
 use pipa_dsp::BLOCK_FRAMES;
 use pipa_dsp::units::{NEPERS_IN_60_DB, db_to_gain, hz_to_pitch, semitones_to_ratio};
 use pipa_dsp::waveguide::bowed::{BowedStrings, MIN_NECK_DELAY};
@@ -14,8 +14,8 @@ use pipa_dsp::waveguide::bowed::{BowedStrings, MIN_NECK_DELAY};
 /// The lowest string is lengthened by up to this much, so that a part for a larger instrument still sounds.
 const SEMITONES_UNDER_LOWEST: f32 = 12.0;
 
-/// The time constant that smooths a step in anything but pitch.
-const SMOOTHING_S: f32 = 0.01;
+/// The time constant with which the bow arm moves, and the tone passes from one string to another.
+const ARM_S: f32 = 0.01;
 
 /// A settled voice's controls are set about this often, and a still one's half as often.
 const LONG_TICK_S: f32 = 0.003;
@@ -50,8 +50,9 @@ pub struct Tick {
     pub blocks: u8,
     pub seconds: f32,
     pub steps: f32,
-    /// The share of the way to its target that a smoothed value goes in it.
+    /// The share of the way to its target that expression goes in it, and that the arm does.
     pub smoothing: f32,
+    pub arm_share: f32,
 }
 
 pub struct Context {
@@ -99,7 +100,13 @@ impl Context {
         let block_steps = (steps_per_frame * BLOCK_FRAMES) as f32;
         let tick = |blocks: u8| {
             let (seconds, steps) = (f32::from(blocks) * block_s, f32::from(blocks) * block_steps);
-            Tick { blocks, seconds, steps, smoothing: pole_share(seconds, SMOOTHING_S) }
+            Tick {
+                blocks,
+                seconds,
+                steps,
+                smoothing: Smoothed::share(seconds),
+                arm_share: pole_share(seconds, ARM_S),
+            }
         };
         Self {
             strings: strings.collect(),

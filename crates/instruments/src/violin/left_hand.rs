@@ -4,15 +4,12 @@ use super::context::{Context, Tick};
 use super::params::P;
 use crate::Expression;
 use crate::common::smoothing::Smoothed;
-use crate::common::vibrato::Lfo;
+use crate::common::vibrato::Vibrato;
 use pipa_dsp::units::ease;
 
 /// One finger takes over from another in this many periods or this time, whichever is longer.
 const CHANGE_PERIODS: f32 = 2.0;
 const CHANGE_S: f32 = 0.004;
-
-/// The time constant of each of the two poles that smooth a step in bend.
-const BEND_S: f32 = 0.003;
 
 #[derive(Clone, Copy, Default)]
 pub struct LeftHand {
@@ -27,10 +24,8 @@ pub struct LeftHand {
     /// The period that the other finger stops, and how much of the change from it is left.
     pub other_period: f32,
     change_left: f32,
-    bend: Smoothed<2>,
-    /// From the middle to the crest, in semitones.
-    vibrato_depth: Smoothed,
-    vibrato: Lfo,
+    bend: Smoothed,
+    vibrato: Vibrato,
     note_age_s: f32,
 }
 
@@ -72,7 +67,7 @@ impl LeftHand {
 
     /// Whether it has vibrato or a bend, which an open string cannot.
     pub fn is_bent(&self) -> bool {
-        self.vibrato_depth.value() > 0.01 || self.bend.value().abs() > 0.1
+        self.vibrato.depth_semitones > 0.01 || self.bend.value().abs() > 0.1
     }
 
     /// `pace` multiplies the speed of the vibrato.
@@ -93,15 +88,13 @@ impl LeftHand {
         if self.change_left > 0.0 {
             self.change_left -= (tick.steps / (CHANGE_PERIODS * self.period)).min(tick.seconds / CHANGE_S);
         }
-        let mut bend = self.bend.follow(expression.bend_semitones, tick.seconds * (1.0 / BEND_S), 0.0);
-        let amount = (expression.vibrato + values[P::Vibrato]).min(1.0);
-        if amount > 0.0 || self.vibrato_depth.value() > 1e-4 {
-            let grown = ease(self.note_age_s / values[P::VibratoOnset]);
-            let depth = amount * grown * values[P::VibratoDepth] * (1.0 / 200.0);
-            let swing =
-                2.0 * self.vibrato.advance(tick.seconds * values[P::VibratoRate] * pace).falling() - 1.0;
-            bend += swing * self.vibrato_depth.follow(depth, 0.3 * tick.smoothing, 0.0);
+        let mut bend = self.bend.follow(expression.bend_semitones, tick.smoothing);
+        let mut width_cents = (expression.vibrato + values[P::Vibrato]).min(1.0) * values[P::VibratoDepth];
+        if self.note_age_s < values[P::VibratoOnset] {
+            width_cents *= ease(self.note_age_s / values[P::VibratoOnset]);
         }
+        // The finger first rolls towards the bridge.
+        bend -= self.vibrato.advance(width_cents, values[P::VibratoRate] * pace, tick.seconds);
         self.period = context.period(self.finger_pitch() + bend + drift_semitones);
     }
 }

@@ -199,11 +199,8 @@ impl VoiceModel for ViolinModel {
 
     fn start_note(&mut self, note: &Note, legato_from: Option<usize>) {
         let style = self.keyswitches.note_on();
-        let is_same = |other: &Note| (other.player, other.key) == (note.player, note.key);
-        self.voices.covered.remove(|covered| is_same(&covered.note));
-        for slot in self.voices.of_key(note.key).subset(|slot| is_same(&self.voices[slot].note)) {
-            self.voices[slot].choked = true;
-        }
+        self.voices.covered.remove(|covered| covered.note.is_same_string(note));
+        self.voices.on_same_string(note).for_each(|slot| self.voices[slot].choked = true);
         let glide_s = note.glide.map(|glide| glide.seconds).filter(|&seconds| seconds > 0.0);
         let shift_s = glide_s.or(self.context.shift_s(style));
         if let Some(slot) = legato_from {

@@ -7,6 +7,7 @@ use super::left_hand::LeftHand;
 use super::params::{DEFAULT_POSITION, P, Style};
 use super::pitch_corrector::PitchCorrector;
 use crate::Note;
+use crate::common::smoothing::Smoothed;
 use crate::common::voices::{self, ActiveNote, Status};
 use pipa_dsp::random::Random;
 use pipa_dsp::units::{NEPERS_IN_60_DB, approach};
@@ -100,6 +101,7 @@ pub struct Voice {
     bow: Bow,
     corrector: PitchCorrector,
     drift: Drift,
+    gain: Smoothed,
     tone: Option<Tone>,
     /// Its player's seat in a section, from -1 (left) to 1.
     seat: f32,
@@ -135,6 +137,7 @@ impl Voice {
             harmonic: style == Style::Flautato
                 && 2.0 * context.period(pitch.min(from_pitch)) < 1.01 * context.max_period,
             drift: Drift::new(context.values[P::Humanize], random),
+            gain: Smoothed::new(note.expression.gain),
             peak: f32::MAX,
             ..Self::default()
         };
@@ -295,7 +298,7 @@ impl Voice {
         let release_s = values[P::Release] * if self.left_behind { 1.0 / LEFT_BEHIND_HASTE } else { 1.0 };
         let hand_t60_s = if self.choked { CHOKE_T60_S } else { release_s };
         let hand = if self.choked || style == Style::Spiccato { 1.0 } else { self.note.damper.powi(3) };
-        let level = string.level * expression.gain;
+        let level = string.level;
         let target = Tone {
             level,
             side: level * 0.5 * values[P::Width] * (string.pan + SECTION_PAN * self.seat),
@@ -306,13 +309,14 @@ impl Voice {
             nepers_per_s: string.nepers_per_s + finger_nepers / period_s,
         };
         let tone = self.tone.get_or_insert(target);
+        let gain = self.gain.follow(expression.gain, tick.smoothing);
         let levels = [
-            approach(&mut tone.level, target.level, tick.smoothing, 0.0),
-            approach(&mut tone.side, target.side, tick.smoothing, 0.0),
+            gain * approach(&mut tone.level, target.level, tick.arm_share, 0.0),
+            gain * approach(&mut tone.side, target.side, tick.arm_share, 0.0),
         ];
         let rounding =
-            approach(&mut tone.rounding, target.rounding, tick.smoothing, 0.0).min(0.004 * period * period);
-        let nepers = period_s * approach(&mut tone.nepers_per_s, target.nepers_per_s, tick.smoothing, 0.0);
+            approach(&mut tone.rounding, target.rounding, tick.arm_share, 0.0).min(0.004 * period * period);
+        let nepers = period_s * approach(&mut tone.nepers_per_s, target.nepers_per_s, tick.arm_share, 0.0);
         let damping_per_s =
             motion.nepers_per_s + (1.0 - motion.contact) * hand * NEPERS_IN_60_DB / hand_t60_s;
         let lost = nepers + period_s * damping_per_s;

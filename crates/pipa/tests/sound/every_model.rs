@@ -115,3 +115,59 @@ fn past_the_voice_limit_old_notes_fade_with_no_step_and_all_ends_idle() {
         );
     }
 }
+
+/// Makes channel 1 the manager of a zone with fifteen members.
+const MPE_ZONE: [u8; 9] = [0xb0, 101, 0, 0xb0, 100, 6, 0xb0, 6, 15];
+
+/// Key 60 is held on one channel from the start. The second score also strikes it on another at 0.2 s.
+fn unison(preset: &str, configuration: &[u8]) -> [Score; 2] {
+    let held = Score::new(preset).set("humanize", 0).midi(0.0, configuration).midi(0.0, &[0x91, 60, 100]);
+    [held.clone(), held.midi(0.2, &[0x92, 60, 100])]
+}
+
+fn lift(score: Score, seconds: f64, channel: u8) -> Score {
+    score.midi(seconds, &[0x80 | channel, 60, 64])
+}
+
+fn late_db(score: Score) -> f64 {
+    score.mono(1.5).between(1.3, 1.5).rms_db()
+}
+
+#[test]
+fn a_key_held_on_one_mpe_channel_outlives_the_same_key_on_another() {
+    for preset in &presets() {
+        let [alone, both] = unison(preset, &MPE_ZONE);
+        let outliving = lift(both, 0.3, 2);
+        let [alone_db, held_db, lifted_db] = [alone, outliving.clone(), lift(outliving, 0.4, 1)].map(late_db);
+        assert!(held_db > alone_db - 3.0, "{preset}: {held_db} dB, and {alone_db} dB alone");
+        assert!(held_db > lifted_db + 15.0, "{preset}: {held_db} dB, and {lifted_db} dB when lifted");
+    }
+}
+
+#[test]
+fn a_piano_or_an_organ_key_sounds_once_and_until_its_last_holder_lifts() {
+    // A second hammer does reach a piano's strings, but a pallet that is open cannot open again.
+    for (preset, within_db) in [("piano", 6.0), ("organ-flute", 0.01)] {
+        for configuration in [&MPE_ZONE[..], &[]] {
+            let [alone, both] = unison(preset, configuration);
+            assert_eq!(both.clone().stereo(0.5).meters.voices_peak, 1, "{preset}");
+            let both_db = late_db(both.clone());
+            assert!((both_db - late_db(alone)).abs() < within_db, "{preset}: {both_db} dB");
+            for [first, last] in [[1, 2], [2, 1]] {
+                let one_left = lift(both.clone(), 0.3, first);
+                assert!((late_db(one_left.clone()) - both_db).abs() < 0.01, "{preset}, channel {last}");
+                assert!(late_db(lift(one_left, 0.4, last)) < both_db - 20.0, "{preset}, channel {last}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_shared_key_returns_to_the_pitch_of_the_holder_that_is_left() {
+    for preset in ["piano", "organ-flute"] {
+        let [_, both] = unison(preset, &MPE_ZONE);
+        let sound = lift(both.midi(0.25, &[0xe2, 0, 66]), 0.5, 2).mono(1.0);
+        let off = sound.between(0.6, 1.0).spectrum().cents_from(60);
+        assert!(off.abs() < 5.0, "{preset}: {off} cents");
+    }
+}

@@ -5,14 +5,12 @@ use super::controls::Controls;
 use super::friction::{BowFriction, FrictionCurve, Slips};
 use super::lines::TILE;
 use super::plan::Plan;
+use crate::fade::{FADE, FADE_BLOCKS};
 use crate::fir::{Fir, low_pass};
 use crate::lanes::*;
 use crate::{BLOCK_FRAMES, StereoBlock};
 
 const MIN_STEP_RATE_HZ: u32 = 80_000;
-
-/// The time constant with which the last output of a stopped string decays.
-const CUT_S: f32 = 0.0015;
 
 /// Controls ramp linearly to each new target.
 pub struct BowedStrings {
@@ -23,9 +21,8 @@ pub struct BowedStrings {
     sums: Vec<AlignedRow>,
     plans: Vec<Plan>,
     decimator: Fir,
-    /// The last mid and side of the strings that were stopped. It decays, so that they leave no step.
-    residue: [f32; 2],
-    residue_decay: f32,
+    /// The last mid and side of the strings that were stopped, by the block of the fade that they have reached.
+    residues: [[f32; 2]; FADE_BLOCKS],
 }
 
 impl BowedStrings {
@@ -48,8 +45,7 @@ impl BowedStrings {
             sums: vec![AlignedRow::default(); steps],
             plans: vec![Plan::default(); steps / TILE],
             decimator: Fir::new(&taps, steps, steps_per_frame),
-            residue: [0.0; 2],
-            residue_decay: (-1.0 / (CUT_S * step_rate_hz)).exp(),
+            residues: Default::default(),
         }
     }
 
@@ -61,7 +57,7 @@ impl BowedStrings {
     /// Stops a string that may be loud, without a step.
     pub fn stop(&mut self, index: usize) {
         let last = self.banks[index / LANES].stop(index % LANES);
-        self.residue = [self.residue[0] + last[0], self.residue[1] + last[1]];
+        self.residues[0] = [self.residues[0][0] + last[0], self.residues[0][1] + last[1]];
     }
 
     /// The string reaches `controls` after this many blocks, and stays there.
@@ -104,13 +100,15 @@ impl BowedStrings {
             ((a + b) + (c + d)).store_array(mids);
             ((e + f) + (g + h)).store_array(sides);
         }
-        for (residue, steps) in self.residue.iter_mut().zip([mids, sides]) {
-            if residue.abs() > 1e-9 {
-                for step in steps {
-                    *residue *= self.residue_decay;
-                    *step += *residue;
+        if self.residues != [[0.0; 2]; FADE_BLOCKS] {
+            for (step, (mid, side)) in mids.iter_mut().zip(sides).enumerate() {
+                for (residue, gains) in self.residues.iter().zip(&FADE) {
+                    let gain = gains[step / self.steps_per_frame];
+                    (*mid, *side) = (*mid + gain * residue[0], *side + gain * residue[1]);
                 }
             }
+            self.residues.rotate_right(1);
+            self.residues[0] = [0.0; 2];
         }
         let [mids, sides] = out;
         self.decimator.filter(simd, [mids, sides]);

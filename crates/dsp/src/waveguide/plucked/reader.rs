@@ -4,11 +4,12 @@ use super::filters::LaneFilters;
 use super::heads::{HeadState, ReadHeads};
 use super::interpolator::{Interpolator, MIN_DELAY, REACH, TAPS};
 use super::lines::{DelayLines, Window};
+use crate::fade::FADE_BLOCKS;
 use crate::lanes::*;
 use crate::{BLOCK_FRAMES, RAMP};
 
 /// The frames over which a loop that is cut short fades.
-pub const TAIL_FRAMES: usize = 2 * BLOCK_FRAMES;
+pub const TAIL_FRAMES: usize = FADE_BLOCKS * BLOCK_FRAMES;
 
 pub type Tail = [f32; TAIL_FRAMES];
 
