@@ -2,15 +2,18 @@
 //! and builds and sends the difference.
 
 use crate::desired::DesiredState;
-use crate::link::{Command, ControllerEnd, Reply, Report, Step, link};
+use crate::engine_state::{EngineState, SentProgram};
+use crate::link::{Command, Reply, Report, Step};
 use crate::processor::Processor;
 use crate::protocol::{Parameter, Parameters};
 use crate::set_list::{BuiltSetList, SetList, SetListJob};
-use pipa_engine::{Controls, ControlsSpec, Engine, Options, ParamKey, ProgramBank};
+use pipa_engine::{ControlsSpec, Options, ParamKey};
 use pipa_patch::{Preset, Result, Setting, Value};
-use ringbuf::traits::{Consumer, Producer};
-use std::collections::VecDeque;
+use ringbuf::traits::Consumer;
 use std::sync::Arc;
+
+/// As many presets as can ring at once.
+const STOCK_WITHOUT_POLLING: usize = 4;
 
 /// Every change takes effect in the processor's next render.
 pub struct Controller {
@@ -18,92 +21,11 @@ pub struct Controller {
     engine: EngineState,
 }
 
-/// One processor, and what it has been sent.
-struct EngineState {
-    options: Options,
-    link: ControllerEnd,
-    /// Commands for which the ring has had no room.
-    backlog: VecDeque<Command>,
-    commands_sent: u64,
-    /// Counts what was built for the audio thread.
-    builds: u64,
-    /// `None` if it is not known what plays.
-    program: Option<SentProgram>,
-    set_list: Arc<SetList>,
-    /// Whether it has that list's programs.
-    has_bank: bool,
-    cursor: Option<usize>,
-    steps: u64,
-    controls: ControlsSpec,
-}
-
-struct SentProgram {
-    base: Arc<Preset>,
-    fingerprints: Vec<u64>,
-    /// A program of the set list keeps its instruments, so the next cannot take them over.
-    is_of_set_list: bool,
-}
-
-impl SentProgram {
-    fn of(desired: &DesiredState) -> Self {
-        Self {
-            base: desired.base.clone(),
-            fingerprints: desired.preset.fingerprints(),
-            is_of_set_list: false,
-        }
-    }
-}
-
-impl EngineState {
-    fn start(options: Options, desired: &DesiredState) -> (Self, Processor) {
-        let program = desired.preset.program(options.rate_hz, options.simd_level, &[]);
-        let engine = Engine::new(options, program, Controls::new(desired.controls.clone()));
-        let (link, processor_end) = link();
-        let mut state = Self {
-            options,
-            link,
-            backlog: VecDeque::new(),
-            commands_sent: 0,
-            builds: 1,
-            program: Some(SentProgram::of(desired)),
-            set_list: desired.set_list.clone(),
-            has_bank: desired.set_list.0.is_empty(),
-            cursor: None,
-            steps: 0,
-            controls: desired.controls.clone(),
-        };
-        desired.persistent_settings().for_each(|setting| state.send_value(setting));
-        // Until the list is built, the player can still step through it, and waits for each preset.
-        state.send(Command::SetList(desired.set_list.clone(), ProgramBank::new([])));
-        (state, Processor::new(engine, processor_end))
-    }
-
-    fn send(&mut self, command: Command) {
-        self.backlog.push_back(command);
-        self.commands_sent += 1;
-        self.flush();
-    }
-
-    fn send_value(&mut self, setting: &Setting) {
-        self.send(Command::Set(setting.key, setting.value));
-    }
-
-    fn flush(&mut self) {
-        while let Some(command) = self.backlog.pop_front() {
-            if let Err(command) = self.link.commands.try_push(command) {
-                return self.backlog.push_front(command);
-            }
-        }
-    }
-}
-
 impl Controller {
     /// Builds the preset, but not the set list: see [`set_list_job`](Self::set_list_job).
     pub fn new(options: Options, desired: DesiredState) -> (Self, Processor) {
         let (engine, processor) = EngineState::start(options, &desired);
-        let mut controller = Self { desired, engine };
-        controller.reconcile();
-        (controller, processor)
+        (Self { desired, engine }, processor)
     }
 
     /// A fresh processor with the same desired state, in place of the old one, whose notes are lost.
@@ -111,8 +33,8 @@ impl Controller {
         self.receive();
         let options = Options { rate_hz, ..self.engine.options };
         let (engine, processor) = EngineState::start(options, &self.desired);
-        self.engine = EngineState { builds: self.engine.builds + 1, ..engine };
-        self.reconcile();
+        let old = std::mem::replace(&mut self.engine, engine);
+        self.engine.builds += old.builds;
         processor
     }
 
@@ -134,6 +56,7 @@ impl Controller {
     pub fn poll(&mut self) {
         self.receive();
         self.reconcile();
+        self.engine.restock();
     }
 
     /// Changes the preset. Sounding notes ring on, and persistent values stay.
@@ -175,7 +98,7 @@ impl Controller {
         changed
             .iter()
             .filter(|setting| !setting.is_structural())
-            .for_each(|live| self.engine.send_value(live));
+            .for_each(|live| self.engine.send(Command::Set(live.key, live.value)));
         self.reconcile();
         Ok(())
     }
@@ -194,12 +117,12 @@ impl Controller {
         Parameter::new(&self.desired.preset, setting, reading.map_or(setting.value, |reading| reading.value))
     }
 
-    /// As [`Engine::panic`].
+    /// As [`Engine::panic`](pipa_engine::Engine::panic).
     pub fn panic(&mut self) {
         self.engine.send(Command::Panic);
     }
 
-    /// As [`Engine::fade_out`].
+    /// As [`Engine::fade_out`](pipa_engine::Engine::fade_out).
     pub fn fade_out(&mut self, seconds: f32) {
         self.engine.send(Command::FadeOut { seconds });
     }
@@ -211,39 +134,60 @@ impl Controller {
 
     /// After this, [`is_up_to_date`](Self::is_up_to_date) waits for a report of the next render.
     pub fn request_report(&mut self) {
-        if self.engine.backlog.is_empty() {
+        if !self.engine.is_backed_up() {
             self.engine.send(Command::Report);
         }
     }
 
     /// Whether the report shows every change so far.
     pub fn is_up_to_date(&self) -> bool {
-        self.report().commands_done == self.engine.commands_sent
+        self.engine.is_up_to_date()
     }
 
-    /// Builds the set list here and now, for a host that has no deadline.
+    /// Builds the set list here and now, for a host that has no deadline and need never poll.
     pub fn build_set_list(&mut self) {
         if let Some(job) = self.set_list_job() {
-            self.install(job.run());
+            self.install(job.run_with_stock(STOCK_WITHOUT_POLLING));
         }
     }
 
     /// What must be run and [installed](Self::install) before program changes need no wait, if anything.
     pub fn set_list_job(&self) -> Option<SetListJob> {
         let (list, options) = (self.desired.set_list.clone(), self.engine.options);
-        (!self.engine.has_bank || !Arc::ptr_eq(&list, &self.engine.set_list))
+        (!self.engine.is_list_settled || !Arc::ptr_eq(&list, &self.engine.set_list))
             .then_some(SetListJob { list, options })
     }
 
-    /// A list that the files or the sample rate have overtaken is dropped.
+    pub fn has_built_set_list(&self) -> bool {
+        self.engine.has_bank
+    }
+
+    /// A list that the files or the sample rate have overtaken is dropped. In place of one that was refused, the
+    /// old one stays; if there is none, each step builds its own preset.
     pub fn install(&mut self, BuiltSetList { job, programs }: BuiltSetList) {
-        if Arc::ptr_eq(&job.list, &self.desired.set_list) && job.options.rate_hz == self.rate_hz() {
-            self.receive();
-            self.engine.send(Command::SetList(job.list.clone(), programs));
-            (self.engine.set_list, self.engine.has_bank, self.engine.cursor) = (job.list, true, None);
-            self.engine.builds += 1;
-            self.reconcile();
+        if !Arc::ptr_eq(&job.list, &self.desired.set_list) || job.options.rate_hz != self.rate_hz() {
+            return;
         }
+        self.receive();
+        match programs {
+            Some(programs) => {
+                self.engine.send_built(Command::SetList(job.list.clone(), programs));
+                (self.engine.set_list, self.engine.has_bank, self.engine.cursor) = (job.list, true, None);
+            }
+            None => self.desired.set_list = self.engine.set_list.clone(),
+        }
+        self.engine.is_list_settled = true;
+        self.reconcile();
+    }
+
+    /// Makes room for a played file, whose inputs have [`Role::Guest`](pipa_engine::Role::Guest) with this number.
+    pub fn add_guest(&mut self, id: u8) {
+        self.change(|desired| desired.guests.push(id));
+    }
+
+    /// Its notes are lifted, and ring out.
+    pub fn remove_guest(&mut self, id: u8) {
+        self.change(|desired| desired.guests.retain(|&other| other != id));
     }
 
     fn change(&mut self, change: impl FnOnce(&mut DesiredState)) {
@@ -266,9 +210,15 @@ impl Controller {
         while let Some(reply) = self.engine.link.replies.try_pop() {
             match reply {
                 Reply::Step(step) => self.follow_step(step),
-                Reply::Refused(_) => self.engine.program = None,
+                Reply::Refused(None, _) => self.engine.program = None,
+                Reply::Refused(Some(id), _) => {
+                    self.engine.guests.get_mut(&id).into_iter().for_each(|sent| *sent = None)
+                }
                 _ => {}
             }
+        }
+        if has_report {
+            self.desired.positions.copy_from(&self.engine.link.reports.output_buffer().controls);
         }
         if has_report && self.is_up_to_date() && self.engine.program.is_some() {
             self.adopt_values();
@@ -284,7 +234,7 @@ impl Controller {
 
         let fingerprints = preset.fingerprints();
         self.engine.program =
-            is_playing.then_some(SentProgram { base: preset, fingerprints, is_of_set_list: true });
+            is_playing.then_some(SentProgram { base: preset, fingerprints, loads: self.desired.loads });
         (self.engine.steps, self.engine.cursor) = (count, Some(index));
         // A report from before the step must not be taken for the new preset's.
         self.engine.send(Command::Report);
@@ -301,37 +251,7 @@ impl Controller {
         }
     }
 
-    /// Sends whatever differs. While the ring is full nothing is built, so only the last of many changes is.
     fn reconcile(&mut self) {
-        let Self { desired, engine } = self;
-        engine.flush();
-        if !engine.backlog.is_empty() {
-            return;
-        }
-        if engine.controls != desired.controls {
-            engine.controls = desired.controls.clone();
-            engine.send(Command::Controls(Controls::new(desired.controls.clone())));
-            engine.builds += 1;
-        }
-
-        let wanted = SentProgram::of(desired);
-        let is_same = |sent: &SentProgram| {
-            Arc::ptr_eq(&sent.base, &wanted.base) && sent.fingerprints == wanted.fingerprints
-        };
-        if !engine.program.as_ref().is_some_and(is_same) {
-            let old = engine.program.replace(wanted).filter(|old| !old.is_of_set_list);
-            let reusable = old.map(|old| old.fingerprints).unwrap_or_default();
-            let program =
-                desired.preset.program(engine.options.rate_hz, engine.options.simd_level, &reusable);
-            engine.send(Command::Swap { program, steps: engine.steps });
-            engine.builds += 1;
-        }
-
-        // A preset from outside the list leaves the cursor where it was.
-        let index = engine.set_list.index_of(&desired.base.reference, desired.last_step);
-        if let Some(index) = index.filter(|_| index != engine.cursor) {
-            engine.cursor = Some(index);
-            engine.send(Command::Cursor { index, steps: engine.steps });
-        }
+        self.engine.reconcile(&self.desired);
     }
 }

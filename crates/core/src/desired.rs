@@ -1,7 +1,7 @@
 //! What should be playing, and how long a value that was set live lasts.
 
 use crate::set_list::SetList;
-use pipa_engine::ControlsSpec;
+use pipa_engine::{ControlMemory, ControlsSpec};
 use pipa_patch::{Origin, Preset, Set, Setting, Value};
 use std::sync::Arc;
 
@@ -15,6 +15,12 @@ pub struct DesiredState {
     /// The entry that was last stepped to.
     pub(crate) last_step: Option<usize>,
     pub(crate) controls: ControlsSpec,
+    /// Where the player has left them.
+    pub(crate) positions: ControlMemory,
+    /// Rises with each change of preset, but not with an edit.
+    pub(crate) loads: u64,
+    /// The numbers of the files that are being played. Each has a program of its own, of the same preset.
+    pub(crate) guests: Vec<u8>,
 }
 
 impl DesiredState {
@@ -26,6 +32,9 @@ impl DesiredState {
             set_list: Arc::default(),
             last_step: None,
             controls: ControlsSpec::default(),
+            positions: ControlMemory::default(),
+            loads: 0,
+            guests: Vec::new(),
         }
     }
 
@@ -42,6 +51,18 @@ impl DesiredState {
     pub fn with_live_values(mut self, set: &Set) -> Self {
         set.iter().for_each(|(name, value)| _ = self.preset.set(name, value));
         self
+    }
+
+    pub fn with_positions(self, positions: ControlMemory) -> Self {
+        Self { positions, ..self }
+    }
+
+    pub fn positions(&self) -> &ControlMemory {
+        &self.positions
+    }
+
+    pub fn set_list(&self) -> &SetList {
+        &self.set_list
     }
 
     /// With the live values.
@@ -61,6 +82,7 @@ impl DesiredState {
 
     /// Of the live values, only those of persistent parameters outlast a change of preset.
     pub(crate) fn load(&mut self, base: Arc<Preset>) {
+        self.loads += 1;
         self.rebase(base, |live| live.param.is_persistent);
     }
 

@@ -6,6 +6,7 @@
 
 mod controller;
 mod desired;
+mod engine_state;
 mod link;
 mod processor;
 pub mod protocol;

@@ -1,7 +1,10 @@
 //! What passes between the controller and the processor. Neither ever waits for the other.
 
 use crate::set_list::SetList;
-use pipa_engine::{Controls, Meters, ParamKey, ParamReading, Program, ProgramBank};
+use pipa_engine::{
+    ControlMemory, Controls, Guest, MAX_POSITIONS, Meters, MoveLog, ParamKey, ParamReading, Program,
+    ProgramBank, Retired,
+};
 use pipa_patch::Preset;
 use ringbuf::traits::Split;
 use ringbuf::{HeapCons, HeapProd, HeapRb};
@@ -19,6 +22,11 @@ pub(crate) enum Command {
         program: Box<Program>,
         steps: u64,
     },
+    AddGuest(Box<Guest>),
+    SwapGuest(u8, Box<Program>),
+    RemoveGuest(u8),
+    /// Instruments for the bank.
+    Restock(Box<Program>),
     Cursor {
         index: usize,
         steps: u64,
@@ -38,11 +46,10 @@ pub(crate) enum Command {
 #[expect(dead_code, reason = "most are held only to be dropped off the audio thread")]
 pub(crate) enum Reply {
     Step(Step),
-    /// The engine would not take this program.
-    Refused(Box<Program>),
-    Program(Box<Program>),
+    /// The engine would not take this program, of this guest or else of the player.
+    Refused(Option<u8>, Box<Program>),
+    Retired(Retired),
     SetList(Arc<SetList>, Box<ProgramBank>),
-    Controls(Box<Controls>),
 }
 
 /// The player's latest step through the set list.
@@ -62,6 +69,9 @@ pub struct Report {
     /// The output's level, left and right, falling slowly.
     pub peak: [f32; 2],
     pub is_silent: bool,
+    pub moves: MoveLog,
+    pub(crate) controls: ControlMemory,
+    pub(crate) bank_shortage: Option<u64>,
     pub(crate) readings: Vec<ParamReading>,
     pub(crate) commands_done: u64,
 }
@@ -81,9 +91,15 @@ pub(crate) struct ProcessorEnd {
 pub(crate) fn link() -> (ControllerEnd, ProcessorEnd) {
     let (commands_in, commands_out) = HeapRb::new(RING_MESSAGES).split();
     let (replies_in, replies_out) = HeapRb::new(RING_MESSAGES).split();
-    // Full, because a clone keeps no spare capacity.
-    let blank = Report { readings: vec![ParamReading::default(); MAX_READINGS], ..Report::default() };
-    let (reports_in, reports_out) = triple_buffer::triple_buffer(&blank);
+    let (mut reports_in, mut reports_out) = triple_buffer::triple_buffer(&Report::default());
+    // Each of the three buffers gets its room in turn.
+    for _ in 0..3 {
+        let mut report = reports_in.input_buffer_publisher();
+        report.readings.reserve(MAX_READINGS);
+        report.controls.positions.reserve(MAX_POSITIONS);
+        drop(report);
+        reports_out.update();
+    }
     (
         ControllerEnd { commands: commands_in, replies: replies_out, reports: reports_out },
         ProcessorEnd { commands: commands_out, replies: replies_in, reports: reports_in },

@@ -67,6 +67,12 @@ impl Processor {
         result
     }
 
+    /// As [`Engine::take_over`], from the processor that this one replaces.
+    pub fn take_over(&mut self, old: &mut Self) {
+        self.obey_commands();
+        self.engine.take_over(&mut old.engine);
+    }
+
     /// As [`Engine::shed`].
     pub fn shed(&mut self, voices: usize) {
         self.engine.shed(voices);
@@ -91,9 +97,20 @@ impl Processor {
         let Self { engine, cursor, .. } = self;
         match command {
             Command::Swap { program, steps } if steps != cursor.steps => {
-                return Some(Reply::Program(program));
+                return Some(Reply::Retired(program));
             }
-            Command::Swap { program, .. } => return engine.swap(program).err().map(Reply::Refused),
+            Command::Swap { program, .. } => {
+                return engine.swap(None, program).err().map(|program| Reply::Refused(None, program));
+            }
+            Command::AddGuest(guest) => return engine.add_guest(guest).map(Reply::Retired),
+            Command::SwapGuest(id, program) => {
+                return engine.swap(Some(id), program).err().map(|program| Reply::Refused(Some(id), program));
+            }
+            Command::RemoveGuest(id) => engine.remove_guest(id),
+            Command::Restock(mut program) => {
+                engine.restock_bank(&mut program);
+                return Some(Reply::Retired(program));
+            }
             Command::Cursor { steps, .. } if steps != cursor.steps => {}
             Command::Cursor { index, .. } => cursor.index = Some(index),
             Command::SetList(list, programs) => {
@@ -101,7 +118,7 @@ impl Processor {
                 let old = std::mem::replace(&mut cursor.list, list);
                 return Some(Reply::SetList(old, engine.replace_bank(programs)));
             }
-            Command::Controls(controls) => return Some(Reply::Controls(engine.replace_controls(controls))),
+            Command::Controls(controls) => return Some(Reply::Retired(engine.replace_controls(controls))),
             Command::Set(key, value) => _ = engine.set(key, value),
             Command::Unset(key) => engine.unset(key),
             Command::Panic => engine.panic(),
@@ -124,9 +141,9 @@ impl Processor {
     fn report(&mut self) {
         self.report_step();
         while !self.link.replies.is_full()
-            && let Some(program) = self.engine.take_retired()
+            && let Some(retired) = self.engine.take_retired()
         {
-            let _ = self.link.replies.try_push(Reply::Program(program));
+            let _ = self.link.replies.try_push(Reply::Retired(retired));
         }
         if std::mem::take(&mut self.has_news) || self.link.reports.consumed() {
             let mut report = self.link.reports.input_buffer_publisher();
@@ -134,6 +151,8 @@ impl Processor {
             report.readings.clear();
             report.readings.extend(self.engine.readings().take(room));
             (report.meters, report.is_silent) = (self.engine.meters(), self.engine.is_silent());
+            report.controls.copy_from(self.engine.control_memory());
+            (report.moves, report.bank_shortage) = (*self.engine.moves(), self.engine.bank_shortage());
             (report.peak, report.commands_done) = (self.peak, self.commands_done);
         }
     }
@@ -153,6 +172,10 @@ impl Input<'_> {
 
     pub fn connect(&mut self, source: Source, name: DeviceName) {
         self.engine.connect(source, name);
+    }
+
+    pub fn as_meant(&self, event: Event) -> Event {
+        self.engine.as_meant(event)
     }
 
     /// Also steps through the set list, if the event asks for that.

@@ -1,7 +1,9 @@
 //! The requests and answers. A released key keeps its meaning for ever, so keys may only be added.
 
+use pipa_engine::ControlKind;
 use pipa_gestures::{Kind, Reading};
 use pipa_instruments::param::Range;
+use pipa_patch::formats::mapping::KindEntry;
 use pipa_patch::{Bundle, Error, Preset, Result, Setting, Value};
 use serde::{Deserialize, Serialize};
 
@@ -32,6 +34,9 @@ pub enum Request {
     },
     Learn {
         name: String,
+        /// For an action: the switch stays on until it is pressed again.
+        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        latching: bool,
     },
     Forget {
         name: String,
@@ -73,6 +78,8 @@ pub struct Status {
     pub config: ConfigStatus,
     /// Faults that do not stop the sound, each with its cure.
     pub warnings: Vec<String>,
+    #[serde(default)]
+    pub lowered: Vec<Lowered>,
     pub inputs: Vec<String>,
     pub sensors: Vec<SensorStatus>,
     pub events: Events,
@@ -181,6 +188,23 @@ pub struct Learned {
     pub to: String,
     pub channel: Option<u8>,
     pub device: Option<String>,
+    #[serde(default, with = "KindEntry")]
+    pub kind: ControlKind,
+}
+
+/// Something that makes the sound quieter than the preset has it.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Lowered {
+    /// In words, with what has lowered it.
+    pub what: String,
+    /// -120 is silence. Null where it depends on the instrument.
+    pub db: Option<f64>,
+}
+
+impl Lowered {
+    pub fn is_silence(&self) -> bool {
+        self.db.is_some_and(|db| db <= -60.0)
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

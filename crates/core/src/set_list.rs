@@ -1,7 +1,8 @@
 //! The presets that program changes and footswitches choose from.
 
-use pipa_engine::{Options, ProgramBank, ProgramChange};
+use pipa_engine::{Options, Program, ProgramBank, ProgramChange};
 use pipa_patch::{Preset, SetListEntry};
+use std::collections::HashMap;
 use std::sync::Arc;
 
 #[derive(Debug, Default, PartialEq)]
@@ -14,6 +15,10 @@ impl FromIterator<(SetListEntry, Arc<Preset>)> for SetList {
 }
 
 impl SetList {
+    pub fn references(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().map(|(entry, _)| entry.preset.as_str())
+    }
+
     pub(crate) fn preset(&self, index: usize) -> Option<&Arc<Preset>> {
         self.0.get(index).map(|(_, preset)| preset)
     }
@@ -38,6 +43,7 @@ impl SetList {
 }
 
 /// Building a long set list takes seconds, so the host runs this on any thread that it likes.
+#[derive(Clone)]
 pub struct SetListJob {
     pub(crate) list: Arc<SetList>,
     pub(crate) options: Options,
@@ -46,13 +52,80 @@ pub struct SetListJob {
 /// For [`Controller::install`](crate::Controller::install).
 pub struct BuiltSetList {
     pub(crate) job: SetListJob,
-    pub(crate) programs: Box<ProgramBank>,
+    /// `None` if the host has refused it.
+    pub(crate) programs: Option<Box<ProgramBank>>,
 }
 
 impl SetListJob {
+    pub fn new(list: SetList, options: Options) -> Self {
+        Self { list: Arc::new(list), options }
+    }
+
+    /// Entries share their instruments. The stock has enough for any one entry, and the controller fills it up after
+    /// each step.
     pub fn run(self) -> BuiltSetList {
-        let Options { rate_hz, simd_level, .. } = self.options;
-        let programs = self.list.0.iter().map(|(_, preset)| preset.program(rate_hz, simd_level, &[]));
-        BuiltSetList { programs: ProgramBank::new(programs), job: self }
+        self.run_with_stock(1)
+    }
+
+    /// With enough for `steps` steps in a row.
+    pub(crate) fn run_with_stock(self, steps: usize) -> BuiltSetList {
+        let programs = self.plan(steps).map(|(preset, is_built)| self.build(preset, |part| is_built[part]));
+        BuiltSetList { programs: Some(ProgramBank::new(programs)), job: self }
+    }
+
+    /// Leaves the list that plays as it is.
+    pub fn refuse(self) -> BuiltSetList {
+        BuiltSetList { job: self, programs: None }
+    }
+
+    /// The memory that the built list takes while it plays. It builds one instrument of each size to find that,
+    /// between readings of `allocated_bytes`.
+    pub fn bytes_needed(&self, allocated_bytes: impl Fn() -> u64) -> u64 {
+        let (mut sizes, mut stock, mut largest) = (HashMap::new(), 0, 0);
+        for (preset, is_built) in self.plan(1) {
+            let mut whole = 0;
+            for (part, class) in preset.size_classes().into_iter().enumerate() {
+                let bytes = *sizes.entry(class).or_insert_with(|| {
+                    let before = allocated_bytes();
+                    let _program = self.build(preset, |index| index == part);
+                    allocated_bytes().saturating_sub(before)
+                });
+                (whole, stock) = (whole + bytes, stock + bytes * u64::from(is_built[part]));
+            }
+            largest = largest.max(whole);
+        }
+        // One preset plays, and the one before it rings out.
+        stock + 2 * largest
+    }
+
+    /// A program with one instrument that has this fingerprint.
+    pub(crate) fn spare(&self, fingerprint: u64) -> Option<Box<Program>> {
+        self.list.0.iter().find_map(|(_, preset)| {
+            let part = preset.fingerprints().iter().position(|&other| other == fingerprint)?;
+            Some(self.build(preset, |index| index == part))
+        })
+    }
+
+    /// Each entry, and for each of its parts whether that adds an instrument to the stock.
+    fn plan(&self, steps: usize) -> impl Iterator<Item = (&Preset, Vec<bool>)> {
+        let mut stock = HashMap::<u64, usize>::new();
+        self.list.0.iter().map(move |(_, preset)| {
+            let fingerprints = preset.fingerprints();
+            let adds = |fingerprint: &u64| {
+                let wanted = steps * fingerprints.iter().filter(|&other| other == fingerprint).count();
+                let count = stock.entry(*fingerprint).or_default();
+                let is_short = *count < wanted;
+                *count += usize::from(is_short);
+                is_short
+            };
+            (&**preset, fingerprints.iter().map(adds).collect())
+        })
+    }
+
+    fn build(&self, preset: &Preset, is_built: impl Fn(usize) -> bool) -> Box<Program> {
+        let parts = preset.fingerprints().into_iter().enumerate();
+        let left_out: Vec<u64> =
+            parts.filter(|&(part, _)| !is_built(part)).map(|(_, fingerprint)| fingerprint).collect();
+        preset.program(self.options.rate_hz, self.options.simd_level, &left_out)
     }
 }

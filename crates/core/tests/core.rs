@@ -11,7 +11,7 @@ static ALLOCATOR: AllocDisabler = AllocDisabler;
 
 fn preset(name: &str, set: &str) -> Preset {
     let json = format!(
-        r#"{{"mappings": [{{"from": "cc 20", "to": "next"}}, {{"from": "cc 21", "to": "previous"}}], "set": {{{set}}}}}"#
+        r#"{{"mappings": [{{"from": "cc 20", "to": "next", "debounce_ms": 0}}, {{"from": "cc 21", "to": "previous", "debounce_ms": 0}}], "set": {{{set}}}}}"#
     );
     Loader::in_memory([(format!("presets/{name}.json"), json)].into_iter().collect()).preset(name).unwrap()
 }
@@ -167,6 +167,31 @@ fn a_value_that_is_set_on_the_audio_thread_outlasts_a_rebuild() {
     assert_no_alloc(|| host.processor.with_input(|input| input.set(ParamKey::named("brightness"), 2.0)));
     host.set("voices", 9.0);
     host.assert_plays("start", "brightness", 2.0);
+}
+
+#[test]
+fn a_list_that_is_refused_leaves_the_old_one_playing() {
+    let mut host = Host::new();
+    host.controller.set_set_list(set_list([0.2, 0.4, 0.6]));
+    let job = host.controller.set_list_job().unwrap();
+    host.controller.install(job.refuse());
+    host.play(&[0xc0, 1]);
+    assert!(host.in_engine("reverb.mix") == 0.3 && host.controller.set_list_job().is_none());
+    host.assert_plays("b", "reverb.mix", 0.3);
+}
+
+#[test]
+fn the_stock_is_filled_up_so_that_no_step_cuts_the_last_songs_note() {
+    let mut host = Host::with_unbuilt_list();
+    let job = host.controller.set_list_job().unwrap();
+    host.controller.install(job.run());
+    for program in 0..2 {
+        host.settle();
+        host.settle();
+        host.play(&[0x90, 50 + program, 100, 0xc0, program]);
+    }
+    host.play(&[0x90, 60, 100]);
+    assert_eq!(host.processor.engine().meters().voices_active, 3);
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use crate::clock::now_ns;
 use crate::sync::lock;
-use pipa_engine::{DeviceName, Event, MAX_SOURCES, Message, Parser, Source};
+use pipa_engine::{DeviceName, Event, MAX_SOURCES, Message, Parser, Role, Source};
 use ringbuf::traits::{Consumer, Observer, Producer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
 use std::sync::{Arc, Mutex};
@@ -46,16 +46,21 @@ pub struct Inputs(Arc<Mutex<Vec<Slot>>>);
 impl Inputs {
     /// Connects an input. Routes and mappings know it by `name`.
     pub fn open(&self, name: &str) -> Result<EventSender, TooManyInputs> {
+        self.open_as(name, Role::Controller)
+    }
+
+    pub fn open_as(&self, name: &str, role: Role) -> Result<EventSender, TooManyInputs> {
         let mut slots = lock(&self.0);
         for (number, slot) in slots.iter_mut().enumerate() {
             // A ring is reused only once it is empty, so that old events are not played under the new name.
             if !slot.events.write_is_held() && slot.events.is_empty() {
-                let _ = slot.name_in.try_push(DeviceName::new(name));
+                let _ = slot.name_in.try_push(DeviceName::new(name).with_role(role));
                 name.clone_into(&mut slot.name);
                 let (events, parser) = (HeapProd::new(slot.events.clone()), Parser::default());
                 return Ok(EventSender {
                     inputs: self.clone(),
                     number,
+                    role,
                     events,
                     parser,
                     has_overflowed: false,
@@ -78,6 +83,7 @@ impl Inputs {
 pub struct EventSender {
     inputs: Inputs,
     number: usize,
+    role: Role,
     events: HeapProd<(u64, Message)>,
     parser: Parser,
     has_overflowed: bool,
@@ -129,7 +135,7 @@ impl EventSender {
 
     fn announce_name(&self) {
         let slot = &mut lock(&self.inputs.0)[self.number];
-        let _ = slot.name_in.try_push(DeviceName::new(&slot.name));
+        let _ = slot.name_in.try_push(DeviceName::new(&slot.name).with_role(self.role));
     }
 }
 
@@ -197,7 +203,7 @@ impl EventReceiver {
     }
 
     /// Makes each input's next event carry its name again.
-    pub fn announce_names_again(&mut self) {
+    pub(crate) fn announce_names_again(&mut self) {
         self.0.iter_mut().for_each(|ring| ring.is_announced = false);
     }
 }

@@ -6,6 +6,7 @@
 pub mod audio;
 mod clock;
 mod inputs;
+pub mod memory;
 pub mod midi;
 mod quiet;
 pub mod realtime;

@@ -1,48 +1,78 @@
-//! Which programs sound: the one that takes new notes, and those that ring out.
-// Programs stay in their boxes, which must not be freed on the audio thread.
+//! Which programs sound: the one that takes new notes, and those that ring out as they were left.
+// Rooms stay in their boxes, which must not be freed on the audio thread.
 #![allow(clippy::vec_box)]
 
+use crate::bank::ProgramBank;
 use crate::context::{MidiState, RenderContext};
 use crate::key::ChannelSet;
+use crate::meters::Meters;
 use crate::params::Global;
 use crate::part::{InstrumentSlot, Part};
-use crate::program::{Program, ProgramBank};
+use crate::program::Program;
+use crate::room::{Options, Room};
 use crate::values::ParamValues;
+use pipa_dsp::{SILENCE, StereoBlock};
 
 /// The most programs that sound at once, besides those that are fading.
 const MAX_RINGING: usize = 4;
 
-/// Room for old programs, ringing or fading.
-const MAX_OLD: usize = 16;
+/// The most that are active, ringing or fading.
+const MAX_ACTIVE: usize = 8;
 
-/// Room for programs that the host has yet to take.
+/// How much the host may leave untaken.
 const MAX_RETIRED: usize = 64;
 
+/// Something that the host must drop, off the audio thread.
+pub type Retired = Box<dyn Send>;
+
+struct Active {
+    program: Box<Program>,
+    room: Box<Room>,
+    /// Whether it was cut short.
+    is_fading: bool,
+}
+
+impl Active {
+    fn fade(&mut self) {
+        self.program.slots_mut().for_each(|slot| slot.notes.silence(ChannelSet::ALL));
+        self.room.fade_reverb();
+    }
+}
+
 pub(crate) struct ActivePrograms {
-    pub current: Box<Program>,
-    /// Earlier programs whose notes still ring.
-    old: Vec<Box<Program>>,
-    /// Silent programs, for the host to drop.
-    retired: Vec<Box<Program>>,
-    bank: Box<ProgramBank>,
+    /// Never empty. The first takes new notes.
+    active: Vec<Active>,
+    spare_rooms: Vec<Box<Room>>,
+    retired: Vec<Retired>,
+    pub bank: Box<ProgramBank>,
+    block_ms: f32,
 }
 
 impl ActivePrograms {
-    pub fn new(current: Box<Program>) -> Self {
-        Self {
-            current,
-            old: Vec::with_capacity(MAX_OLD),
-            retired: Vec::with_capacity(MAX_RETIRED),
-            bank: ProgramBank::new([]),
-        }
+    pub fn new(options: Options, program: Box<Program>) -> Self {
+        let mut active = Vec::with_capacity(MAX_ACTIVE);
+        active.push(Active { program, room: Room::new(options), is_fading: false });
+        let mut spare_rooms = Vec::with_capacity(MAX_ACTIVE);
+        spare_rooms.resize_with(MAX_ACTIVE - 1, || Room::new(options));
+        let (retired, block_ms) = (Vec::with_capacity(MAX_RETIRED), options.block_ms());
+        Self { active, spare_rooms, retired, bank: Box::default(), block_ms }
     }
 
+    pub fn current(&self) -> &Program {
+        &self.active[0].program
+    }
+
+    pub fn current_mut(&mut self) -> &mut Program {
+        &mut self.active[0].program
+    }
+
+    /// The current one comes first.
     pub fn iter(&self) -> impl Iterator<Item = &Program> {
-        std::iter::once(&self.current).chain(&self.old).map(Box::as_ref)
+        self.active.iter().map(|active| &*active.program)
     }
 
     pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Program> {
-        std::iter::once(&mut self.current).chain(&mut self.old).map(Box::as_mut)
+        self.active.iter_mut().map(|active| &mut *active.program)
     }
 
     /// Visits every part that may sound, and says whether it takes new notes.
@@ -51,93 +81,195 @@ impl ActivePrograms {
         midi: &MidiState,
         mut visit: impl FnMut(&mut Part, bool, &RenderContext),
     ) {
-        let portamento_s = self.current.globals.current(Global::Portamento);
         for (index, program) in self.iter_mut().enumerate() {
+            let portamento_s = program.globals.current(Global::Portamento);
             let context = RenderContext { midi, tuning: &program.tuning, portamento_s };
             program.parts.iter_mut().for_each(|part| visit(part, index == 0, &context));
         }
     }
 
+    pub fn is_silent(&self) -> bool {
+        self.active.iter().all(|active| active.room.is_idle && active.program.is_silent())
+    }
+
+    /// Fades every note and every reverb.
+    pub fn silence(&mut self) {
+        self.active.iter_mut().for_each(Active::fade);
+    }
+
+    pub fn advance_globals(&mut self) {
+        for active in &mut self.active {
+            active.program.globals.advance(active.room.smoothing_ms(), |_, _| {});
+        }
+    }
+
+    /// Adds the next block to `mix`, and its voices to `counts`. False if it added nothing.
+    pub fn render(
+        &mut self,
+        midi: &MidiState,
+        volume: f32,
+        mix: &mut StereoBlock,
+        counts: &mut Meters,
+    ) -> bool {
+        let mut has_added = false;
+        for Active { program, room, .. } in &mut self.active {
+            let Program { parts, globals, tuning, .. } = &mut **program;
+            let context = RenderContext { midi, tuning, portamento_s: globals.current(Global::Portamento) };
+            let (mut block, mut sounding) = ([SILENCE; 2], false);
+            for part in parts {
+                if part.render(&mut block, self.block_ms, &context)
+                    && let Some(slot) = &mut part.slot
+                {
+                    sounding = true;
+                    counts.voices_active += slot.notes.instrument.active_voices();
+                    counts.voices_stolen += slot.take_stolen();
+                    counts.voices_failed += slot.take_failed();
+                }
+            }
+            room.process(&mut block, sounding, globals, volume);
+            has_added |= !room.is_idle;
+            mix.as_flattened_mut()
+                .iter_mut()
+                .zip(block.as_flattened())
+                .for_each(|(sum, sample)| *sum += sample);
+        }
+        self.retire_silent();
+        has_added
+    }
+
     pub fn swap(&mut self, program: Box<Program>) -> Result<(), Box<Program>> {
-        let reusable = program.reusable_parts(&self.current);
-        let is_complete = program
-            .parts
-            .iter()
-            .zip(reusable)
-            .all(|(part, old_part)| part.slot.is_some() || old_part.is_some());
+        let reusable = program.reusable_parts(self.current());
+        let mut parts = program.parts.iter().zip(reusable);
+        let is_complete = parts.all(|(part, old_part)| part.slot.is_some() || old_part.is_some());
         // Replacing the bank can retire every active program, so that much room is kept.
-        if !is_complete || self.retired.len() + MAX_OLD + 2 > MAX_RETIRED {
+        if !is_complete || self.retired.len() + 2 * MAX_ACTIVE > MAX_RETIRED {
             return Err(program);
         }
-        self.make_current(program);
+        self.make_current(program, true);
+        self.retire_silent();
+        self.fade_surplus();
         Ok(())
     }
 
-    pub fn select(&mut self, index: usize) -> bool {
-        if self.current.bank_index == Some(index) {
-            self.current.for_each_values(ParamValues::reset);
-            return true;
-        }
-        if self.retired.len() == MAX_RETIRED {
-            return false;
-        }
-        let ringing = self.old.iter().position(|program| program.bank_index == Some(index));
-        let program = match ringing {
-            Some(ringing) => Some(self.old.remove(ringing)),
-            None => self.bank.0.get_mut(index).and_then(Option::take),
-        };
-        program.map(|program| self.make_current(program)).is_some()
+    /// The gain with which this program of the bank still rings.
+    pub fn ringing_gain_db(&self, index: usize) -> Option<f32> {
+        Some(self.iter().find(|program| program.bank_index == Some(index))?.globals.target(Global::GainDb))
     }
 
-    fn make_current(&mut self, mut program: Box<Program>) {
-        let reusable = program.reusable_parts(&self.current);
-        for (part, old_part) in program.parts.iter_mut().zip(reusable) {
-            if let Some(old_part) = old_part {
-                part.swap_slots(&mut self.current.parts[old_part]);
-            }
-        }
-        program.globals.inherit(&self.current.globals);
-        program.globals.swap_current(&mut self.current.globals);
-        program.mappings.inherit(&self.current.mappings);
-        program.for_each_values(ParamValues::reset);
-        program.fading = false;
+    pub fn fade_current(&mut self) {
+        self.active[0].fade();
+    }
 
-        if self.old.len() == MAX_OLD {
-            let oldest = self.old.iter().position(|program| program.fading).unwrap_or(0);
-            self.retire(oldest);
+    /// With `takes_over`, the notes of the current program follow the new one wherever they share an instrument.
+    pub fn select(&mut self, index: usize, takes_over: bool) -> bool {
+        match self.active.iter().position(|active| active.program.bank_index == Some(index)) {
+            Some(position) => self.resume(position),
+            None if self.retired.len() + MAX_ACTIVE > MAX_RETIRED => return false,
+            None => match self.bank.programs.get_mut(index).and_then(Option::take) {
+                Some(program) => self.make_current(program, takes_over),
+                None => return false,
+            },
         }
-        self.old.push(std::mem::replace(&mut self.current, program));
+        self.equip_current();
         self.retire_silent();
+        self.fade_surplus();
+        true
+    }
 
-        if self.old.iter().filter(|program| !program.fading).count() >= MAX_RINGING {
-            let ringing = self.old.iter_mut().filter(|program| !program.fading);
-            if let Some(quietest) = ringing.min_by(|a, b| a.loudness().total_cmp(&b.loudness())) {
-                quietest.fading = true;
-                quietest.slots_mut().for_each(|slot| slot.notes.silence(ChannelSet::ALL));
+    fn make_current(&mut self, mut program: Box<Program>, takes_over: bool) {
+        if self.spare_rooms.is_empty() {
+            self.retire(self.active.iter().rposition(|active| active.is_fading).unwrap_or(MAX_ACTIVE - 1));
+        }
+        let Some(mut room) = self.spare_rooms.pop() else { return self.retired.push(program) };
+        let old = &mut self.active[0];
+        program.globals.inherit(&old.program.globals);
+        program.mappings.inherit(&old.program.mappings);
+        program.for_each_values(ParamValues::reset);
+
+        let reusable = program.reusable_parts(&old.program).map(|index| index.filter(|_| takes_over));
+        for (part, index) in program.parts.iter_mut().zip(reusable) {
+            index.into_iter().for_each(|index| part.take_over(&mut old.program.parts[index]));
+        }
+        // The reverb's tail goes with the notes.
+        if reusable.iter().any(Option::is_some) {
+            program.globals.glide_from(&old.program.globals);
+            std::mem::swap(&mut room, &mut old.room);
+        }
+        self.active.insert(0, Active { program, room, is_fading: false });
+    }
+
+    /// Returns to a program that is still active. While it has notes, it keeps its live values too.
+    fn resume(&mut self, position: usize) {
+        self.active[..=position].rotate_right(1);
+        let [resumed, rest @ ..] = &mut self.active[..] else { return };
+        if let Some(old) = rest.first().filter(|_| position > 0) {
+            resumed.program.globals.inherit(&old.program.globals);
+            resumed.program.mappings.inherit(&old.program.mappings);
+        }
+        if resumed.program.is_silent() {
+            resumed.program.for_each_values(ParamValues::reset);
+        }
+        resumed.is_fading = false;
+    }
+
+    /// Gives each part of the current program that has no instrument one from the bank's stock. If that has run
+    /// out, the oldest program with such an instrument loses its notes.
+    fn equip_current(&mut self) {
+        let [current, old @ ..] = &mut self.active[..] else { return };
+        for part in current.program.parts.iter_mut().filter(|part| part.slot.is_none()) {
+            let mut take_from_old = |wanted: fn(&InstrumentSlot) -> bool| {
+                let parts = old.iter_mut().rev().flat_map(|active| &mut active.program.parts);
+                parts
+                    .filter(|old| old.fingerprint == part.fingerprint)
+                    .find_map(|old| old.slot.take_if(|slot| wanted(slot)))
+            };
+            let slot = take_from_old(InstrumentSlot::is_silent).or_else(|| self.bank.take(part));
+            slot.or_else(|| take_from_old(|_| true)).into_iter().for_each(|slot| part.adopt(slot));
+        }
+    }
+
+    fn fade_surplus(&mut self) {
+        if self.active.iter().filter(|active| !active.is_fading).count() > MAX_RINGING {
+            let ringing = self.active[1..].iter_mut().rev().filter(|active| !active.is_fading);
+            if let Some(quietest) =
+                ringing.min_by(|a, b| a.program.loudness().total_cmp(&b.program.loudness()))
+            {
+                quietest.is_fading = true;
+                quietest.fade();
             }
         }
     }
 
-    pub fn retire_silent(&mut self) {
-        for index in (0..self.old.len()).rev() {
-            let has_room = self.old[index].bank_index.is_some() || self.retired.len() < MAX_RETIRED;
-            if has_room && self.old[index].is_silent() {
+    fn retire_silent(&mut self) {
+        for index in (1..self.active.len()).rev() {
+            let Active { program, room, .. } = &self.active[index];
+            if room.is_idle && program.is_silent() && self.retired.len() < MAX_RETIRED {
                 self.retire(index);
             }
         }
     }
 
     fn retire(&mut self, index: usize) {
-        let mut program = self.old.remove(index);
+        let Active { mut program, mut room, .. } = self.active.remove(index);
+        room.clear();
+        self.spare_rooms.push(room);
         // It gets no note-offs from here on, so it must hold no key.
         program.slots_mut().for_each(InstrumentSlot::deactivate);
-        match program.bank_index.and_then(|index| self.bank.0.get_mut(index)) {
-            Some(entry) => *entry = Some(program),
-            None => self.retired.push(program),
-        }
+        self.bank.restock(&mut program);
+        let Some(entry) = program.bank_index.and_then(|index| self.bank.programs.get_mut(index)) else {
+            return self.retired.push(program);
+        };
+        let surplus = program
+            .parts
+            .iter_mut()
+            .filter(|part| part.fingerprint.is_some())
+            .filter_map(|part| part.slot.take());
+        let room = (MAX_RETIRED - 2 * MAX_ACTIVE).saturating_sub(self.retired.len());
+        self.retired.extend(surplus.take(room).map(|slot| slot as Retired));
+        *entry = Some(program);
     }
 
-    pub fn take_retired(&mut self) -> Option<Box<Program>> {
+    pub fn take_retired(&mut self) -> Option<Retired> {
         self.retired.pop()
     }
 

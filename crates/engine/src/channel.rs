@@ -73,6 +73,13 @@ impl Controllers {
         }
     }
 
+    /// The reverse of [`position`](Self::position), for a controller that has an LSB.
+    pub fn set_position(&mut self, controller: u8, position: f32) {
+        let value = (position * 127.0 * 128.0).round() as u16;
+        self.set(controller, (value >> 7) as u8 & 0x7F);
+        self.set(controller + cc::LSB_OFFSET, value as u8 & 0x7F);
+    }
+
     pub fn is_on(&self, controller: u8) -> bool {
         self.get(controller) >= 64
     }
@@ -161,6 +168,12 @@ impl Channel {
         (self.bend, self.pressure, self.portamento_from) = (0.0, 0.0, None);
     }
 
+    /// What CC 121 leaves that changes the level, the pitch or the number of notes.
+    pub fn reset_settings(&mut self) {
+        self.reset(cc::VOLUME);
+        (self.fine_tuning, self.coarse_tuning, self.mono) = (CENTRE, 64, false);
+    }
+
     /// The controller whose LSB `controller` is. Many keyboards use 32 to 63 as knobs of their own, so one
     /// counts as an LSB only once it has followed its MSB within `window_frames`.
     pub fn paired_msb(&mut self, controller: u8, frame: u64, window_frames: u64) -> Option<u8> {
@@ -168,7 +181,8 @@ impl Channel {
             self.last_msb = Some((controller, frame));
         }
         let msb = controller.checked_sub(cc::LSB_OFFSET).filter(|&msb| msb < cc::LSB_OFFSET)?;
-        if self.last_msb.is_some_and(|(last, then)| last == msb && frame - then <= window_frames) {
+        if self.last_msb.is_some_and(|(last, then)| last == msb && frame.wrapping_sub(then) <= window_frames)
+        {
             self.paired |= 1 << msb;
         }
         (self.paired >> msb & 1 == 1).then_some(msb)

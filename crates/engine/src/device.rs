@@ -25,6 +25,7 @@ pub(crate) struct DeviceSettings {
     upper_members: u8,
     bend_semitones: f32,
     member_bend_semitones: f32,
+    reversed: u128,
 }
 
 impl From<&DeviceSpec> for DeviceSettings {
@@ -35,6 +36,7 @@ impl From<&DeviceSpec> for DeviceSettings {
             upper_members: spec.mpe_upper,
             bend_semitones: range(spec.bend_semitones),
             member_bend_semitones: range(spec.mpe_bend_semitones),
+            reversed: spec.reversed,
         }
     }
 }
@@ -96,12 +98,20 @@ impl Device {
         }
     }
 
+    pub fn is_reversed(&self, controller: u8) -> bool {
+        self.settings.reversed >> (controller & 0x7F) & 1 == 1
+    }
+
     pub fn channel(&self, channel: u8) -> &Channel {
         &self.channels[usize::from(channel & 15)]
     }
 
     pub fn channel_mut(&mut self, channel: u8) -> &mut Channel {
         &mut self.channels[usize::from(channel & 15)]
+    }
+
+    pub fn channels_mut(&mut self) -> &mut [Channel; 16] {
+        &mut self.channels
     }
 
     /// The manager of the zone that `channel` is a member of.

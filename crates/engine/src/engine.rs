@@ -1,32 +1,32 @@
 //! The engine as a host sees it.
 
-use crate::event::{DeviceName, Event, MAX_SOURCES, ProgramChange, Source};
+use crate::active_programs::Retired;
+use crate::bank::ProgramBank;
+use crate::control_memory::ControlMemory;
+use crate::controls::Controls;
+use crate::event::{DeviceName, Event, MAX_SOURCES, Message, ProgramChange, Role, Source};
 use crate::gain::peak;
-use crate::mapping::Controls;
+use crate::guest::{Guest, MAX_GUESTS};
 use crate::master::MasterBus;
-use crate::meters::Meters;
+use crate::meters::{Meters, MoveLog};
 use crate::midi_dispatch::MidiDispatcher;
-use crate::params::{ParamKey, ParamReading};
-use crate::program::{Program, ProgramBank};
+use crate::params::{Global, ParamKey, ParamReading};
+use crate::program::Program;
+use crate::room::Options;
 use pipa_dsp::denormals::FlushDenormals;
-use pipa_dsp::lanes::SimdLevel;
 use pipa_dsp::{BLOCK_FRAMES, SILENCE, StereoBlock};
 
 /// How far past the end of a host's buffer its events must be known: the rest of the control block, and one
 /// more for the limiter. If every buffer is a multiple of [`BLOCK_FRAMES`], that many are enough.
 pub const LOOKAHEAD_FRAMES: usize = 2 * BLOCK_FRAMES - 1;
 
-#[derive(Clone, Copy, Debug)]
-pub struct Options {
-    pub rate_hz: u32,
-    pub simd_level: SimdLevel,
-    /// Leaves out the reverb, as if `reverb.mix` stayed 0.
-    pub dry: bool,
-}
-
 /// Events in, samples out. Only [`new`](Self::new) and dropping allocate or free.
 pub struct Engine {
     dispatcher: MidiDispatcher,
+    #[expect(clippy::vec_box, reason = "a box must not be freed on the audio thread")]
+    guests: Vec<Box<Guest>>,
+    /// By source.
+    roles: [Role; MAX_SOURCES],
     master: MasterBus,
     /// The block that is being copied out to the host.
     output: StereoBlock,
@@ -40,8 +40,10 @@ pub struct Engine {
 impl Engine {
     pub fn new(options: Options, program: Box<Program>, controls: Box<Controls>) -> Self {
         Self {
-            dispatcher: MidiDispatcher::new(options.rate_hz, program, controls),
-            master: MasterBus::new(options.rate_hz as f32, options.simd_level, options.dry),
+            dispatcher: MidiDispatcher::new(options, program, controls),
+            guests: Vec::with_capacity(MAX_GUESTS),
+            roles: [Role::default(); _],
+            master: MasterBus::new(options),
             output: [SILENCE; 2],
             frame: 0,
             peak: [0.0; 2],
@@ -91,39 +93,115 @@ impl Engine {
     /// Acts on an event in the block that is computed next, from `feed` or between renders. A note starts on
     /// `frame`, or as near as that block allows, so 0 means at once. All else acts from the block's start.
     pub fn play(&mut self, frame: u64, event: Event) -> Option<ProgramChange> {
-        if usize::from(event.source.0) >= MAX_SOURCES {
+        let offset =
+            frame.saturating_sub(self.dispatcher.state.block_start).min(BLOCK_FRAMES as u64 - 1) as usize;
+        let (event, role) = (self.as_meant(event), *self.roles.get(usize::from(event.source.0))?);
+        if let Role::Guest(id) = role {
+            self.guest(id)?.handle_message(event, offset);
             return None;
         }
-        let offset = frame.saturating_sub(self.dispatcher.state.block_start).min(BLOCK_FRAMES as u64 - 1);
-        let effects = self.dispatcher.handle_message(event, offset as usize);
-        if effects.clear_reverb {
-            self.master.clear_reverb();
+        let effects = self.dispatcher.handle_message(event, offset);
+        if let Message::Control { .. } = event.message {
+            while let Some((key, value)) = self.dispatcher.controls.take_turn(&mut self.dispatcher.programs) {
+                self.set(key, value);
+            }
+        }
+        if effects.panic {
+            // The pedal that triggered this is still down, and must not trigger it again.
+            let device = self.dispatcher.state.devices[usize::from(event.source.0)].channels_mut();
+            let received = device.each_ref().map(|channel| channel.received);
+            self.panic();
+            let device = self.dispatcher.state.devices[usize::from(event.source.0)].channels_mut();
+            device.iter_mut().zip(received).for_each(|(channel, received)| channel.received = received);
         }
         effects.program_change
     }
 
+    /// The event with a reversed pedal put right.
+    pub fn as_meant(&self, mut event: Event) -> Event {
+        if let Message::Control { controller, value, .. } = &mut event.message
+            && self
+                .dispatcher
+                .state
+                .devices
+                .get(usize::from(event.source.0))
+                .is_some_and(|device| device.is_reversed(*controller))
+            && !matches!(self.roles[usize::from(event.source.0)], Role::Guest(_))
+        {
+            *value = 127 - (*value & 0x7F);
+        }
+        event
+    }
+
     /// Names a source for the routes, mappings and device settings that ask for one. Comes before its events.
     pub fn connect(&mut self, source: Source, name: DeviceName) {
-        if usize::from(source.0) < MAX_SOURCES {
-            self.dispatcher.reset_device(source, name);
+        let Some(role) = self.roles.get_mut(usize::from(source.0)) else { return };
+        *role = name.role;
+        match name.role {
+            Role::Guest(id) => self.guest(id).into_iter().for_each(|guest| guest.reset_device(source, name)),
+            _ => self.dispatcher.reset_device(source, name),
         }
     }
 
-    /// Gives new notes to `program`, with its values, and lets the old one ring out. A persistent parameter
-    /// that was [`set`](Self::set) keeps its value.
+    fn guest(&mut self, id: u8) -> Option<&mut MidiDispatcher> {
+        Some(&mut self.guests.iter_mut().find(|guest| guest.id == Some(id))?.dispatcher)
+    }
+
+    fn dispatchers(&self) -> impl Iterator<Item = &MidiDispatcher> {
+        std::iter::once(&self.dispatcher).chain(self.guests.iter().map(|guest| &guest.dispatcher))
+    }
+
+    fn dispatchers_mut(&mut self) -> impl Iterator<Item = &mut MidiDispatcher> {
+        std::iter::once(&mut self.dispatcher).chain(self.guests.iter_mut().map(|guest| &mut guest.dispatcher))
+    }
+
+    /// If there is no room, one that has left is cut short, or else this one is refused. Returns that one.
+    #[must_use]
+    pub fn add_guest(&mut self, mut guest: Box<Guest>) -> Option<Retired> {
+        let mut evicted = None;
+        if self.guests.len() == MAX_GUESTS {
+            let Some(index) = self.guests.iter().position(|guest| guest.id.is_none()) else {
+                return Some(guest);
+            };
+            evicted = Some(self.guests.remove(index) as Retired);
+        }
+        guest.dispatcher.state.block_start = self.dispatcher.state.block_start;
+        self.guests.push(guest);
+        evicted
+    }
+
+    /// Lifts its keys and pedals, and lets it ring out.
+    pub fn remove_guest(&mut self, id: u8) {
+        for guest in self.guests.iter_mut().filter(|guest| guest.id == Some(id)) {
+            guest.id = None;
+            guest.dispatcher.release(u64::MAX);
+        }
+    }
+
+    /// Gives new notes to `program`, the player's or a guest's, and lets the old one ring out as it was. A
+    /// persistent parameter that was [`set`](Self::set) keeps its value.
     ///
     /// # Errors
-    /// Hands the program back if a part with no instrument finds none to take over (a program of the bank
-    /// gives none up), or if dozens of retired programs have not been taken.
-    pub fn swap(&mut self, program: Box<Program>) -> Result<(), Box<Program>> {
-        self.dispatcher.programs.swap(program)?;
-        self.after_swap();
+    /// Hands the program back if a part with no instrument finds none to take over, or if dozens of retired
+    /// programs have not been taken.
+    pub fn swap(&mut self, guest: Option<u8>, program: Box<Program>) -> Result<(), Box<Program>> {
+        let dispatcher = match guest {
+            Some(id) => self.guest(id),
+            None => Some(&mut self.dispatcher),
+        };
+        let Some(dispatcher) = dispatcher else { return Err(program) };
+        dispatcher.programs.swap(program)?;
+        after_swap(dispatcher);
         Ok(())
     }
 
-    /// A program that has rung out, to be dropped off the audio thread. Ask after each render.
-    pub fn take_retired(&mut self) -> Option<Box<Program>> {
-        self.dispatcher.programs.take_retired()
+    /// Something that has rung out, to be dropped off the audio thread. Ask after each render.
+    pub fn take_retired(&mut self) -> Option<Retired> {
+        match self.guests.iter().position(|guest| guest.id.is_none() && guest.dispatcher.programs.is_silent())
+        {
+            Some(index) => Some(self.guests.remove(index)),
+            None => self.dispatchers_mut().find_map(|dispatcher| dispatcher.programs.take_retired()),
+        }
     }
 
     /// Returns the old bank, to be dropped off the audio thread. What plays goes on.
@@ -132,13 +210,29 @@ impl Engine {
         self.dispatcher.programs.replace_bank(bank)
     }
 
-    /// Swaps to a program of the bank, even one that is still ringing out, with the values that it was
-    /// built with. False if there is no such entry.
+    /// The fingerprint of an instrument that the bank needs before its next step.
+    pub fn bank_shortage(&self) -> Option<u64> {
+        self.dispatcher.programs.bank.shortage()
+    }
+
+    /// Takes the program's instruments for the bank, where that is short of them.
+    pub fn restock_bank(&mut self, program: &mut Program) {
+        self.dispatcher.programs.bank.restock(program);
+    }
+
+    /// Swaps to a program of the bank, with the values that it was built with, or as it was left if it still has
+    /// notes. False if there is no such entry.
     pub fn select(&mut self, index: usize) -> bool {
-        if !self.dispatcher.programs.select(index) {
+        let dispatcher = &mut self.dispatcher;
+        let ringing_db = dispatcher.programs.ringing_gain_db(index);
+        if !dispatcher.programs.select(index, dispatcher.controls.spec.notes_follow_preset) {
             return false;
         }
-        self.after_swap();
+        after_swap(dispatcher);
+        // A gain that the player has set since it was left must not lift what still rings.
+        if ringing_db.is_some_and(|db| dispatcher.programs.current().globals.target(Global::GainDb) > db) {
+            dispatcher.programs.fade_current();
+        }
         true
     }
 
@@ -148,27 +242,45 @@ impl Engine {
         self.dispatcher.replace_controls(controls)
     }
 
-    /// Sets a live parameter to the nearest value in its range. False if the program has no such one.
+    /// Where the player has left the controls.
+    pub fn control_memory(&self) -> &ControlMemory {
+        &self.dispatcher.controls.memory
+    }
+
+    /// For a fresh engine. Each position waits for its device to [`connect`](Self::connect).
+    pub fn restore_controls(&mut self, memory: &ControlMemory) {
+        self.dispatcher.controls.memory.copy_from(memory);
+        self.dispatcher.controls.memory.positions.iter_mut().for_each(|known| known.source = None);
+        self.dispatcher.recall_controls();
+    }
+
+    /// For a fresh engine at another sample rate: all that devices have sent to the old one holds for this.
+    pub fn take_over(&mut self, old: &mut Self) {
+        self.roles = old.roles;
+        self.dispatcher.take_over(&mut old.dispatcher);
+        for guest in &mut self.guests {
+            guest.id.and_then(|id| old.guest(id)).into_iter().for_each(|old| guest.dispatcher.take_over(old));
+        }
+    }
+
+    pub fn moves(&self) -> &MoveLog {
+        &self.dispatcher.controls.moves
+    }
+
+    /// Sets a live parameter to the nearest value in its range, for guests too. False if there is no such one.
     pub fn set(&mut self, key: ParamKey, value: f32) -> bool {
-        let mut found = false;
-        if !value.is_nan() {
-            self.dispatcher.programs.current.for_each_values(|values| found |= values.set(key, value));
-        }
-        if found {
-            self.dispatcher.programs.current.mappings.suspend(key);
-            self.dispatcher.controls.mappings.suspend(key);
-        }
-        found
+        let set = |found, one: &mut MidiDispatcher| one.controls.set(key, value, &mut one.programs) || found;
+        !value.is_nan() && self.dispatchers_mut().fold(false, set)
     }
 
     /// Lets the next program have its own value of a persistent parameter.
     pub fn unset(&mut self, key: ParamKey) {
-        self.dispatcher.programs.current.globals.unset(key);
+        self.dispatchers_mut().for_each(|dispatcher| dispatcher.programs.current_mut().globals.unset(key));
     }
 
     /// Every parameter: the global ones, then for each part its model's and then its own.
     pub fn readings(&self) -> impl Iterator<Item = ParamReading> {
-        let program = &self.dispatcher.programs.current;
+        let program = self.dispatcher.programs.current();
         let parts =
             program.parts.iter().flat_map(|part| part.model_values.readings().chain(part.values.readings()));
         program.globals.readings().chain(parts)
@@ -184,10 +296,9 @@ impl Engine {
         self.dispatcher.release(u64::MAX);
     }
 
-    /// Releases every key and pedal, resets the controllers, and fades all sound within milliseconds.
+    /// Releases every key and pedal, clears what messages have set, and fades all sound within milliseconds.
     pub fn panic(&mut self) {
-        self.dispatcher.panic();
-        self.master.clear_reverb();
+        self.dispatchers_mut().for_each(MidiDispatcher::panic);
     }
 
     /// Fades `count` voices to save processor time, each from the part whose voices are the quietest. For a host
@@ -195,15 +306,17 @@ impl Engine {
     pub fn shed(&mut self, count: usize) {
         let _flush = FlushDenormals::begin();
         for _ in 0..count {
-            let slots = self.dispatcher.programs.iter_mut().flat_map(Program::slots_mut);
+            let slots =
+                self.dispatchers_mut().flat_map(|one| one.programs.iter_mut()).flat_map(Program::slots_mut);
             let sounding = slots.filter_map(|slot| match slot.notes.instrument.active_voices() {
                 0 => None,
                 voices => Some((slot.loudness() / voices as f32, slot)),
             });
             let Some((_, quietest)) = sounding.min_by(|a, b| a.0.total_cmp(&b.0)) else { return };
-            self.counts.voices_stolen += quietest.take_stolen();
+            let stolen = quietest.take_stolen();
             quietest.notes.instrument.shed();
             self.counts.voices_shed += quietest.take_stolen();
+            self.counts.voices_stolen += stolen;
         }
     }
 
@@ -215,16 +328,15 @@ impl Engine {
     /// Whether the output is all zeros from here until the next note.
     pub fn is_silent(&self) -> bool {
         self.master.has_faded()
-            || self.master.is_idle() && self.dispatcher.programs.iter().all(Program::is_silent)
+            || self.master.is_idle() && self.dispatchers().all(|dispatcher| dispatcher.programs.is_silent())
     }
 
     pub fn meters(&self) -> Meters {
-        let slots = self.dispatcher.programs.iter().flat_map(Program::slots);
+        let slots =
+            self.dispatchers().flat_map(|dispatcher| dispatcher.programs.iter()).flat_map(Program::slots);
         Meters {
             voices_active: slots.map(|slot| slot.notes.instrument.active_voices()).sum(),
             limiter_gain: self.master.limiter_gain(),
-            last_move: self.dispatcher.last_move,
-            move_count: self.dispatcher.move_count,
             ..self.counts
         }
     }
@@ -234,37 +346,39 @@ impl Engine {
         std::mem::take(&mut self.peak)
     }
 
-    fn after_swap(&mut self) {
-        // The program may have another tuning.
-        self.dispatcher.state.tuning.invalidate();
-        self.dispatcher.apply_mappings(true);
-    }
-
     fn compute_block(&mut self) {
-        self.dispatcher.begin_block(self.master.smoothing_ms());
-        let (mut mix, block_ms) = ([SILENCE; 2], self.master.block_ms());
-        let (mut sounding, mut voices) = (false, 0);
-        self.dispatcher.programs.for_each_part(&self.dispatcher.state, |part, _, context| {
-            if part.render(&mut mix, block_ms, context)
-                && let Some(slot) = &mut part.slot
-            {
-                sounding = true;
-                voices += slot.notes.instrument.active_voices();
-                self.counts.voices_stolen += slot.take_stolen();
-                self.counts.voices_failed += slot.take_failed();
+        let (mut mix, player) = ([SILENCE; 2], &mut self.dispatcher);
+        self.counts.voices_active = 0;
+        let mut sounding = render_block(player, 1.0, &mut mix, &mut self.counts);
+        for Guest { dispatcher: guest, .. } in self.guests.iter_mut().map(Box::as_mut) {
+            // The player's knobs and volume rule a guest too.
+            for program in guest.programs.iter_mut() {
+                program.for_each_values(|values| player.controls.mappings.apply_to_guest(values));
             }
-        });
-        self.counts.voices_peak = self.counts.voices_peak.max(voices);
-        self.dispatcher.programs.retire_silent();
-
-        self.master.process(
-            &mut mix,
-            sounding,
-            &self.dispatcher.programs.current.globals,
-            self.dispatcher.master_volume,
-        );
+            sounding |= render_block(guest, player.controls.memory.master_volume, &mut mix, &mut self.counts);
+        }
+        self.counts.voices_peak = self.counts.voices_peak.max(self.counts.voices_active);
+        self.master.process(&mut mix, sounding);
         self.peak = [0, 1].map(|side| self.peak[side].max(peak(&mix[side])));
         self.output = mix;
-        self.dispatcher.state.block_start += BLOCK_FRAMES as u64;
     }
+}
+
+fn render_block(
+    dispatcher: &mut MidiDispatcher,
+    volume: f32,
+    mix: &mut StereoBlock,
+    counts: &mut Meters,
+) -> bool {
+    dispatcher.begin_block();
+    let volume = volume * dispatcher.controls.memory.master_volume;
+    let sounding = dispatcher.programs.render(&dispatcher.state, volume, mix, counts);
+    dispatcher.state.block_start += BLOCK_FRAMES as u64;
+    sounding
+}
+
+fn after_swap(dispatcher: &mut MidiDispatcher) {
+    // The program may have another tuning.
+    dispatcher.state.tuning.invalidate();
+    dispatcher.recall_controls();
 }

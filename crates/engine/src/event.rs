@@ -28,21 +28,42 @@ pub struct DeviceName {
     #[default([0; 96])]
     bytes: [u8; 96],
     len: u8,
+    pub role: Role,
+}
+
+/// What an input is to the player.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Role {
+    /// The player's own. Where its controls stand is remembered when it has gone.
+    #[default]
+    Controller,
+    /// Another program, whose controls end with it.
+    Application,
+    /// It plays the guest with this number, and reaches nothing of the player's.
+    Guest(u8),
 }
 
 impl DeviceName {
     pub fn new(name: &str) -> Self {
         let mut bytes = [0; 96];
-        let len = name.len().min(bytes.len());
+        let len = name.floor_char_boundary(bytes.len());
         bytes[..len].copy_from_slice(&name.as_bytes()[..len]);
-        Self { bytes, len: len as u8 }
+        Self { bytes, len: len as u8, role: Role::default() }
+    }
+
+    pub fn with_role(self, role: Role) -> Self {
+        Self { role, ..self }
+    }
+
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.bytes[..usize::from(self.len)]
     }
 
     /// Whether `pattern` is a part of the name, in either case of ASCII letters. `None` matches every name.
     pub fn matches(&self, pattern: Option<&str>) -> bool {
         let pattern = pattern.unwrap_or_default().as_bytes();
         let pattern = &pattern[..pattern.len().min(self.bytes.len())];
-        let name = &self.bytes[..usize::from(self.len)];
+        let name = self.as_bytes();
         pattern.is_empty() || name.windows(pattern.len()).any(|part| part.eq_ignore_ascii_case(pattern))
     }
 }

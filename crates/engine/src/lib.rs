@@ -6,14 +6,18 @@
 
 mod active_programs;
 mod active_sensing;
+mod bank;
 mod channel;
 mod context;
+mod control_memory;
+mod controls;
 mod curve;
 mod dc_blocker;
 mod device;
 mod engine;
 mod event;
 mod gain;
+mod guest;
 mod key;
 mod limiter;
 mod mapping;
@@ -29,16 +33,25 @@ mod parser;
 mod part;
 mod program;
 mod reverb;
+mod room;
 mod spec;
 mod sysex;
 mod values;
 
+pub use active_programs::Retired;
+pub use bank::ProgramBank;
+pub use control_memory::{ControlMemory, ControlPosition, MAX_POSITIONS};
+pub use controls::Controls;
 pub use curve::Curve;
-pub use engine::{Engine, LOOKAHEAD_FRAMES, Options};
-pub use event::{DeviceName, Event, MAX_SOURCES, Message, ProgramChange, SensorId, Source};
-pub use mapping::Controls;
-pub use meters::{ControlMove, Meters};
+pub use engine::{Engine, LOOKAHEAD_FRAMES};
+pub use event::{DeviceName, Event, MAX_SOURCES, Message, ProgramChange, Role, SensorId, Source};
+pub use guest::Guest;
+pub use mapping::JITTER;
+pub use meters::{ControlMove, Meters, MoveLog};
 pub use params::{GLOBAL_PARAMS, PART_PARAMS, ParamKey, ParamReading, split_name};
 pub use parser::Parser;
-pub use program::{MAX_PARTS, Program, ProgramBank};
-pub use spec::{Control, ControlsSpec, DeviceSpec, Mapping, PartSpec, ProgramSpec, Route, Target, Tuning};
+pub use program::{MAX_PARTS, Program};
+pub use room::Options;
+pub use spec::{
+    Control, ControlKind, ControlsSpec, DeviceSpec, Mapping, PartSpec, ProgramSpec, Route, Target, Tuning,
+};

@@ -1,50 +1,90 @@
 //! Controls mapped to parameters and actions, on the audio thread.
 
 use crate::channel::cc;
+use crate::control_memory::ControlPosition;
 use crate::device::Device;
 use crate::event::{DeviceName, Source};
 use crate::meters::ControlMove;
 use crate::params::ParamKey;
-use crate::spec::{Control, ControlsSpec, DeviceSpec, Mapping, Target};
+use crate::spec::{Control, ControlKind, Mapping, Target};
 use crate::values::ParamValues;
 
-/// The player's mappings and device settings, ready for the audio thread.
-pub struct Controls {
-    pub(crate) mappings: Mappings,
-    devices: Vec<DeviceSpec>,
-    unlisted_device: DeviceSpec,
-}
-
-impl Controls {
-    pub fn new(spec: ControlsSpec) -> Box<Self> {
-        let mappings = Mappings::new(spec.mappings);
-        Box::new(Self { mappings, devices: spec.devices, unlisted_device: DeviceSpec::default() })
-    }
-
-    pub(crate) fn device(&self, name: &DeviceName) -> &DeviceSpec {
-        self.devices.iter().find(|spec| name.matches(spec.device.as_deref())).unwrap_or(&self.unlisted_device)
-    }
-}
+/// A worn control wavers by a step of its 127, so a move must be greater than this to be meant.
+pub const JITTER: f32 = 1.5 / 127.0;
 
 /// What the mappings made of a move.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Outcome {
     /// The control loses its usual meaning, such as sustain for CC 64.
     pub consumed: bool,
+    /// A parameter follows it.
+    pub is_followed: bool,
     pub next: bool,
     pub previous: bool,
     pub panic: bool,
 }
 
+/// A control that triggers an action.
+#[derive(Clone, Copy, Default)]
+struct Switch {
+    is_on: Option<bool>,
+    flipped_ms: Option<f64>,
+}
+
+impl Switch {
+    /// Whether this move is a press.
+    fn receive(&mut self, mapping: &Mapping, position: f32, before: Option<f32>, now_ms: f64) -> bool {
+        let was_on = match mapping.kind {
+            ControlKind::Latching => self.is_on,
+            // A key that is struck again has been up, whether or not that was heard.
+            _ if before == Some(0.0) => Some(false),
+            _ => self.is_on.or(Some(before.is_some_and(|before| before >= 0.5))),
+        };
+        let is_on = position >= 0.5 - if was_on == Some(true) { JITTER } else { 0.0 };
+        // Some footswitches send 127 for each press, and nothing between.
+        let is_repeat = before == Some(1.0) && position == 1.0 && matches!(mapping.control, Control::Cc(_));
+        self.is_on = Some(is_on);
+        if was_on == Some(is_on) && !is_repeat {
+            return false;
+        }
+        let is_bounce = self
+            .flipped_ms
+            .replace(now_ms)
+            .is_some_and(|then_ms| now_ms - then_ms < mapping.debounce_ms.into());
+        !is_bounce && (is_on || mapping.kind == ControlKind::Latching)
+    }
+}
+
 struct Binding {
     mapping: Mapping,
     key: ParamKey,
-    /// The source that last moved the control, and its position.
-    last: Option<(Source, f32)>,
+    /// The source that last moved the control, if it is connected, and its position.
+    last: Option<(Option<Source>, f32)>,
     /// Whether the parameter follows `last`, until the host next sets it.
     active: bool,
     /// Whether `last` has yet to be applied.
     pending: bool,
+    /// How far an encoder has turned and not been followed.
+    steps: i32,
+    switch: Switch,
+}
+
+impl Binding {
+    /// `device` is `None` for one that is not connected, whose MPE zones are not known.
+    fn hears(&self, control: Control, channel: u8, name: &DeviceName, device: Option<&Device>) -> bool {
+        let is_in = |own: u8| device.map_or(channel == own, |device| device.is_in(channel, 1 << (own & 15)));
+        self.mapping.control == control
+            && self.mapping.channel.is_none_or(is_in)
+            && name.matches(self.mapping.device.as_deref())
+    }
+
+    fn follows_position(&self) -> bool {
+        matches!(self.mapping.target, Target::Param(_)) && self.mapping.kind.steps(0).is_none()
+    }
+
+    fn drives(&self, key: ParamKey) -> bool {
+        key.matches(self.key) || self.key.matches(key)
+    }
 }
 
 pub(crate) struct Mappings(Vec<Binding>);
@@ -56,21 +96,51 @@ impl Mappings {
                 Target::Param(name) => ParamKey::named(name),
                 _ => ParamKey::default(),
             };
-            Binding { mapping, key, last: None, active: false, pending: false }
+            Binding {
+                mapping,
+                key,
+                last: None,
+                active: false,
+                pending: false,
+                steps: 0,
+                switch: Switch::default(),
+            }
         };
         Self(mappings.into_iter().map(binding).collect())
     }
 
-    /// Keeps the control's position for each mapping that has the same control and target as an old one.
+    pub fn remove(&mut self, key: ParamKey) {
+        self.0.retain(|binding| !binding.drives(key));
+    }
+
+    /// Keeps the control's state for each mapping that has the same control and target as an old one.
     pub fn inherit(&mut self, old: &Self) {
         for binding in &mut self.0 {
             let same = old.0.iter().find(|old| {
                 let (ours, theirs) = (&binding.mapping, &old.mapping);
-                (ours.control, ours.channel, binding.key) == (theirs.control, theirs.channel, old.key)
+                (ours.control, ours.channel, ours.kind, binding.key)
+                    == (theirs.control, theirs.channel, theirs.kind, old.key)
                     && ours.device == theirs.device
             });
-            (binding.last, binding.active) = same.map_or((None, false), |old| (old.last, old.active));
+            (binding.last, binding.active, binding.switch) =
+                same.map(|old| (old.last, old.active, old.switch)).unwrap_or_default();
         }
+    }
+
+    /// Gives a remembered position to the mappings that have none. True if one consumes that control.
+    pub fn recall(&mut self, known: &ControlPosition, device: Option<&Device>) -> bool {
+        let mut consumed = false;
+        for binding in self
+            .0
+            .iter_mut()
+            .filter(|binding| binding.hears(known.control, known.channel, &known.device, device))
+        {
+            consumed |= !binding.mapping.pass_through;
+            if binding.follows_position() && binding.last.is_none() {
+                (binding.last, binding.active) = (Some((known.source, known.position)), !known.is_overridden);
+            }
+        }
+        consumed
     }
 
     /// Records a move for [`apply`](Self::apply). `before` is the control's previous position, if known.
@@ -79,28 +149,49 @@ impl Mappings {
         moved: ControlMove,
         before: Option<f32>,
         device: &Device,
+        now_ms: f64,
         outcome: &mut Outcome,
     ) {
-        for binding in self.0.iter_mut().filter(|binding| binding.mapping.control == moved.control) {
-            let mapping = &binding.mapping;
-            if mapping.channel.is_some_and(|channel| !device.is_in(moved.channel, 1 << (channel & 15)))
-                || !device.name.matches(mapping.device.as_deref())
-            {
-                continue;
-            }
-            let before = before.or(binding.last.map(|(_, position)| position)).unwrap_or(0.0);
-            // Some footswitches send 127 for each press, and nothing between.
-            let repeated = before == 1.0 && moved.position == 1.0 && matches!(moved.control, Control::Cc(_));
-            let pressed = repeated || before < 0.5 && moved.position >= 0.5;
-            binding.last = Some((moved.source, moved.position));
+        let ControlMove { source, channel, control, position } = moved;
+        for binding in
+            self.0.iter_mut().filter(|binding| binding.hears(control, channel, &device.name, Some(device)))
+        {
+            let Binding { mapping, last, active, pending, steps, switch, .. } = binding;
             outcome.consumed |= !mapping.pass_through;
-            match mapping.target {
-                Target::Param(_) => (binding.active, binding.pending) = (true, true),
-                Target::NextProgram => outcome.next |= pressed,
-                Target::PreviousProgram => outcome.previous |= pressed,
-                Target::Panic => outcome.panic |= pressed,
-            }
+            let turned = mapping.kind.steps((127.0 * position).round() as u8);
+            let action = match (&mapping.target, turned) {
+                (Target::Param(_), Some(turned)) => {
+                    *steps += turned;
+                    continue;
+                }
+                (Target::Param(_), None) => {
+                    // A value that has been set stands until the control really moves.
+                    let is_jitter = matches!(control, Control::Cc(_) | Control::Sensor(_))
+                        && last.is_some_and(|(_, last)| {
+                            (position - last).abs() < JITTER && (position != last || 0.0 < last && last < 1.0)
+                        });
+                    if *active || !is_jitter {
+                        (*last, *active, *pending, outcome.is_followed) =
+                            (Some((Some(source), position)), true, true, true);
+                    }
+                    continue;
+                }
+                (Target::NextProgram, _) => &mut outcome.next,
+                (Target::PreviousProgram, _) => &mut outcome.previous,
+                (Target::Panic, _) => &mut outcome.panic,
+            };
+            *last = Some((Some(source), position));
+            *action |= match turned {
+                Some(turned) => turned != 0 && (turned < 0) == (mapping.target == Target::PreviousProgram),
+                None => switch.receive(mapping, position, before, now_ms),
+            };
         }
+    }
+
+    /// An encoder that has turned: its parameter, its steps and its range.
+    pub fn take_turn(&mut self) -> Option<(ParamKey, i32, Option<[f32; 2]>)> {
+        let binding = self.0.iter_mut().find(|binding| binding.steps != 0)?;
+        Some((binding.key, std::mem::take(&mut binding.steps), binding.mapping.range))
     }
 
     /// Releases the keys and pedals that the sources with these bits hold down.
@@ -110,7 +201,7 @@ impl Mappings {
                 Control::Cc(controller) => cc::PEDALS.contains(&controller),
                 control => matches!(control, Control::Key(_) | Control::Pressure),
             };
-            if let Some((source, position)) = &mut binding.last
+            if let Some((Some(source), position)) = &mut binding.last
                 && springs_back
                 && *position > 0.0
                 && sources >> source.0 & 1 == 1
@@ -121,11 +212,12 @@ impl Mappings {
     }
 
     /// Lets a value that the host has set stand until its control moves again.
-    pub fn suspend(&mut self, key: ParamKey) {
-        for binding in
-            self.0.iter_mut().filter(|binding| key.matches(binding.key) || binding.key.matches(key))
-        {
+    pub fn suspend(&mut self, key: ParamKey, positions: &mut [ControlPosition]) {
+        for binding in self.0.iter_mut().filter(|binding| binding.drives(key) && binding.follows_position()) {
             binding.active = false;
+            for known in positions.iter_mut() {
+                known.is_overridden |= binding.hears(known.control, known.channel, &known.device, None);
+            }
         }
     }
 
@@ -136,6 +228,15 @@ impl Mappings {
             let moved = std::mem::take(&mut binding.pending);
             if let Some((_, position)) = binding.last.filter(|_| moved || all && binding.active) {
                 visit(&|values| values.apply_mapping(binding.key, &binding.mapping, position, moved));
+            }
+        }
+    }
+
+    /// Applies every control that stands somewhere to a guest's values. What belongs to single notes is left out.
+    pub fn apply_to_guest(&self, values: &mut ParamValues) {
+        for Binding { mapping, key, last, .. } in self.0.iter().filter(|binding| binding.active) {
+            if let Some((_, position)) = last.filter(|_| !mapping.control.is_of_note()) {
+                values.apply_mapping(*key, mapping, position, false);
             }
         }
     }

@@ -13,6 +13,34 @@ pub struct ControlMove {
     pub position: f32,
 }
 
+/// The latest controllers, bends, pressures and sensors that moved, for MIDI learn.
+#[derive(Clone, Copy, Debug)]
+pub struct MoveLog {
+    /// Each with the position that it had before, if that is known.
+    moves: [Option<(ControlMove, Option<f32>)>; 64],
+    /// Of all that there have been.
+    pub count: u64,
+}
+
+impl Default for MoveLog {
+    fn default() -> Self {
+        Self { moves: [None; _], count: 0 }
+    }
+}
+
+impl MoveLog {
+    pub(crate) fn push(&mut self, moved: ControlMove, before: Option<f32>) {
+        self.moves[self.count as usize % self.moves.len()] = Some((moved, before));
+        self.count += 1;
+    }
+
+    /// Those that are still known of the moves after the first `count`.
+    pub fn since(&self, count: u64) -> impl Iterator<Item = (ControlMove, Option<f32>)> {
+        let first = count.max(self.count.saturating_sub(self.moves.len() as u64));
+        (first..self.count).filter_map(|number| self.moves[number as usize % self.moves.len()])
+    }
+}
+
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Meters {
     pub voices_active: usize,
@@ -24,8 +52,4 @@ pub struct Meters {
     pub voices_failed: u64,
     /// The limiter's gain: 1 while it does nothing.
     pub limiter_gain: f32,
-    /// The last controller, bend, pressure or sensor that moved, for MIDI learn.
-    pub last_move: Option<ControlMove>,
-    /// Rises whenever `last_move` is written.
-    pub move_count: u64,
 }

@@ -4,17 +4,18 @@ use crate::active_programs::ActivePrograms;
 use crate::active_sensing::ActiveSensing;
 use crate::channel::{bipolar, cc};
 use crate::context::{MidiState, RenderContext};
+use crate::controls::Controls;
 use crate::curve::clamp_unit;
 use crate::device::{Device, MAX_FINGERS, channels_in};
 use crate::event::{DeviceName, Event, MAX_SOURCES, Message, ProgramChange, Source};
 use crate::key::{ChannelSet, Key};
-use crate::mapping::{Controls, Outcome};
 use crate::master_tuning::MasterTuning;
 use crate::meters::ControlMove;
 use crate::note::{DEFAULT_RELEASE_VELOCITY, NoteOn};
 use crate::note_tracker::NoteTracker;
 use crate::params::Global;
 use crate::program::Program;
+use crate::room::Options;
 use crate::spec::Control;
 use crate::values::ParamValues;
 
@@ -26,19 +27,13 @@ fn normalize_7_bit(value: u8) -> f32 {
 #[derive(Default)]
 pub(crate) struct Effects {
     pub program_change: Option<ProgramChange>,
-    /// A mapping has triggered a MIDI panic, so the reverb must be cleared too.
-    pub clear_reverb: bool,
+    pub panic: bool,
 }
 
 pub(crate) struct MidiDispatcher {
     pub state: MidiState,
     pub programs: ActivePrograms,
     pub controls: Box<Controls>,
-    /// MIDI's master volume, as an amplitude.
-    pub master_volume: f32,
-    /// For MIDI learn.
-    pub last_move: Option<ControlMove>,
-    pub move_count: u64,
     sensing: ActiveSensing,
     /// The channels whose notes need their expression updated before the next block.
     dirty: ChannelSet,
@@ -46,16 +41,18 @@ pub(crate) struct MidiDispatcher {
 }
 
 impl MidiDispatcher {
-    pub fn new(rate_hz: u32, program: Box<Program>, controls: Box<Controls>) -> Self {
+    pub fn new(options: Options, program: Box<Program>, controls: Box<Controls>) -> Self {
         let name = DeviceName::default();
         let devices = vec![Device::new(name, controls.device(&name).into()); MAX_SOURCES];
         Self {
-            state: MidiState { devices, tuning: MasterTuning::default(), block_start: 0, rate_hz },
-            programs: ActivePrograms::new(program),
+            state: MidiState {
+                devices,
+                tuning: MasterTuning::default(),
+                block_start: 0,
+                rate_hz: options.rate_hz,
+            },
+            programs: ActivePrograms::new(options, program),
             controls,
-            master_volume: 1.0,
-            last_move: None,
-            move_count: 0,
             sensing: ActiveSensing::default(),
             dirty: ChannelSet::default(),
             effects: Effects::default(),
@@ -122,14 +119,15 @@ impl MidiDispatcher {
             }
             Message::Reset => {
                 let name = self.device(source).name;
+                self.controls.memory.forget_levels(|known| known.source == Some(source));
                 self.reset_device(source, name);
                 self.state.tuning.handle_message(message);
-                self.master_volume = 1.0;
+                self.controls.memory.master_volume = 1.0;
             }
             Message::Gone => self.reset_device(source, DeviceName::default()),
             Message::ActiveSensing => {}
             Message::MasterVolume(value) => {
-                self.master_volume = (f32::from(value & 0x3FFF) / 16383.0).powi(2)
+                self.controls.memory.master_volume = (f32::from(value & 0x3FFF) / 16383.0).powi(2)
             }
             Message::MasterFineTuning(_)
             | Message::MasterCoarseTuning(_)
@@ -141,18 +139,8 @@ impl MidiDispatcher {
 
     /// Passes a move through the mappings. True if one consumes it, so that it loses its usual meaning.
     fn map(&mut self, moved: ControlMove, before: Option<f32>) -> bool {
-        let device = &self.state.devices[usize::from(moved.source.0)];
-        let mut outcome = Outcome::default();
-        self.programs.current.mappings.receive(moved, before, device, &mut outcome);
-        self.controls.mappings.receive(moved, before, device, &mut outcome);
-        self.apply_mappings(false);
-        if outcome.panic {
-            // The pedal that triggered this is still down, and must not trigger it again.
-            let received = self.device(moved.source).channel(moved.channel).received;
-            self.panic();
-            self.device(moved.source).channel_mut(moved.channel).received = received;
-            self.effects.clear_reverb = true;
-        }
+        let outcome = self.controls.receive(moved, before, &mut self.programs, &self.state);
+        self.effects.panic |= outcome.panic;
         if outcome.next != outcome.previous {
             let step = if outcome.next { ProgramChange::Next } else { ProgramChange::Previous };
             self.effects.program_change = Some(step);
@@ -160,26 +148,14 @@ impl MidiDispatcher {
         outcome.consumed
     }
 
-    /// Applies the controls that have just moved, or with `all` every one that has ever moved. The player's
-    /// own mappings also reach the programs that ring out.
-    pub fn apply_mappings(&mut self, all: bool) {
-        self.programs.current.apply_mappings(all);
-        self.controls.mappings.apply(all, |apply| {
-            self.programs.iter_mut().for_each(|program| program.for_each_values(apply));
-        });
-    }
-
-    fn record_for_learn(&mut self, moved: ControlMove) {
-        // An MPE member channel sends controls with every note, which would hide the one to be learned.
-        if self.device(moved.source).manager(moved.channel).is_none() {
-            self.last_move = Some(moved);
-            self.move_count += 1;
-        }
+    /// Puts every control where it was left, as after a change of program.
+    pub fn recall_controls(&mut self) {
+        self.controls.recall(&mut self.programs, &mut self.state);
+        self.dirty = ChannelSet::ALL;
     }
 
     /// [`map`](Self::map) for a bend, a pressure or a sensor's value.
     fn map_continuous(&mut self, moved: ControlMove) -> bool {
-        self.record_for_learn(moved);
         self.mark_dirty(moved.source, moved.channel);
         self.map(moved, None)
     }
@@ -206,7 +182,7 @@ impl MidiDispatcher {
         state.held_keys |= 1 << number;
         self.note_on(key, f32::from(number), (f32::from(velocity) + fraction) / 127.0, frame);
 
-        let is_keyswitch = self.programs.current.parts.iter().any(|part| part.keyswitch(number).is_some());
+        let is_keyswitch = self.programs.current().parts.iter().any(|part| part.keyswitch(number).is_some());
         let device = self.device(source);
         device.channel_mut(channel).portamento_from = None;
         if !is_keyswitch {
@@ -222,7 +198,8 @@ impl MidiDispatcher {
         for (control, position) in [(Control::Velocity, velocity), (Control::Pitch, position / 127.0)] {
             self.map(ControlMove { source, channel, control, position }, Some(0.0));
         }
-        self.advance_globals(0.0);
+        self.programs.current_mut().globals.advance(0.0, |_, _| {});
+        self.update_a4();
         let note_on = NoteOn::new(key, position, velocity, frame);
         self.programs.for_each_part(&self.state, |part, is_current, context| match &mut part.slot {
             _ if is_current => part.note_on(note_on, context),
@@ -276,9 +253,6 @@ impl MidiDispatcher {
         state.received.set(controller, value);
         let position = state.received.position(whole);
         let moved = ControlMove { source, channel, control: Control::Cc(whole), position };
-        if !cc::is_protocol(whole) {
-            self.record_for_learn(moved);
-        }
         // An LSB must not count as another press of a footswitch.
         let before = if msb.is_some() { before.min(0.99) } else { before };
         let consumed = self.map(moved, Some(before));
@@ -320,6 +294,12 @@ impl MidiDispatcher {
         let affected = self.affected_channels(source, channel);
         match controller {
             cc::RESET => {
+                let key = |channel| Key { source, channel, number: 0 };
+                self.controls.memory.forget_levels(|known| {
+                    known.source == Some(source)
+                        && known.control == Control::Cc(cc::EXPRESSION)
+                        && affected.contains(key(known.channel))
+                });
                 return self.for_each_tracker(|notes, _| notes.clear_aftertouch(affected));
             }
             cc::ALL_SOUND_OFF => self.for_each_tracker(|notes, _| notes.silence(affected)),
@@ -342,57 +322,78 @@ impl MidiDispatcher {
             notes.release_all(channels, context);
             notes.update_pedals(channels, context);
         });
-        self.programs.current.mappings.release(sources);
+        self.programs.current_mut().mappings.release(sources);
         self.controls.mappings.release(sources);
-        self.apply_mappings(false);
+        self.controls.apply(&mut self.programs, false);
     }
 
-    /// MIDI panic: fades every note, and resets every key, pedal and controller.
+    /// MIDI panic: fades every note, resets every key, pedal and controller, and clears what messages have set.
     pub fn panic(&mut self) {
-        self.for_each_tracker(|notes, _| notes.silence(ChannelSet::ALL));
+        self.programs.silence();
         self.release(u64::MAX);
-        for device in &mut self.state.devices {
-            (0..16).for_each(|channel| device.channel_mut(channel).reset_controllers());
+        let clears_settings = !self.controls.spec.panic_keeps_settings;
+        for channel in self.state.devices.iter_mut().flat_map(Device::channels_mut) {
+            channel.reset_controllers();
+            if clears_settings {
+                channel.reset_settings();
+            }
+        }
+        self.controls
+            .memory
+            .forget_levels(|known| clears_settings || known.control == Control::Cc(cc::EXPRESSION));
+        if clears_settings {
+            self.state.tuning.handle_message(Message::Reset);
+            self.controls.memory.master_volume = 1.0;
         }
     }
 
-    /// Ends a source's notes, and forgets all that it has sent.
+    /// Ends a source's notes, and makes it the device `name`, with its levels where they were left.
     pub fn reset_device(&mut self, source: Source, name: DeviceName) {
         self.release(1 << source.0);
         let channels = ChannelSet::of(source, u16::MAX);
         self.for_each_tracker(|notes, context| notes.detach(channels, context));
         self.sensing.forget(source);
         *self.device(source) = Device::new(name, self.controls.device(&name).into());
+        self.controls.memory.connect(source, name);
+        self.recall_controls();
+    }
+
+    /// Goes on with the devices and controls of a dispatcher for another sample rate.
+    pub fn take_over(&mut self, old: &mut Self) {
+        std::mem::swap(&mut self.state.devices, &mut old.state.devices);
+        std::mem::swap(&mut self.state.tuning, &mut old.state.tuning);
+        self.state.tuning.invalidate();
+        self.controls.inherit(&old.controls);
+        self.programs.current_mut().mappings.inherit(&old.programs.current().mappings);
+        self.recall_controls();
     }
 
     /// Returns the old controls.
     pub fn replace_controls(&mut self, mut new: Box<Controls>) -> Box<Controls> {
-        new.mappings.inherit(&self.controls.mappings);
+        new.inherit(&self.controls);
         for device in &mut self.state.devices {
             device.configure(new.device(&device.name).into());
         }
-        self.dirty = ChannelSet::ALL;
         let old = std::mem::replace(&mut self.controls, new);
-        self.programs.current.for_each_values(ParamValues::clear_mapped);
-        self.apply_mappings(true);
+        self.programs.current_mut().for_each_values(ParamValues::clear_mapped);
+        self.recall_controls();
         old
     }
 
     /// Brings the global parameters and the notes' expression up to date, before a block is computed.
-    pub fn begin_block(&mut self, elapsed_ms: f32) {
+    pub fn begin_block(&mut self) {
         while let Some(source) = self.sensing.take_silent(self.state.block_start, self.state.rate_hz) {
             self.release(1 << source.0);
         }
-        self.advance_globals(elapsed_ms);
+        self.programs.advance_globals();
+        self.update_a4();
         let dirty = std::mem::take(&mut self.dirty);
         if dirty != ChannelSet::default() {
             self.for_each_tracker(|notes, context| notes.update_expression(dirty, context));
         }
     }
 
-    fn advance_globals(&mut self, elapsed_ms: f32) {
-        let globals = &mut self.programs.current.globals;
-        globals.advance(elapsed_ms, |_, _| {});
-        self.state.tuning.set_a4(globals.current(Global::A4Hz));
+    fn update_a4(&mut self) {
+        self.state.tuning.set_a4(self.programs.current().globals.target(Global::A4Hz));
     }
 }

@@ -106,16 +106,21 @@ impl Part {
         }
     }
 
-    pub fn swap_slots(&mut self, other: &mut Self) {
-        std::mem::swap(&mut self.slot, &mut other.slot);
-        self.model_values.swap_current(&mut other.model_values);
-        self.values.swap_current(&mut other.values);
-        for part in [self, other] {
-            let pans = part.only_channel().is_some();
-            if let Some(slot) = &mut part.slot {
-                slot.midi_pan = slot.midi_pan.filter(|_| pans);
-            }
-        }
+    /// Takes the instrument with its notes, which glide to this part's values.
+    pub fn take_over(&mut self, old: &mut Self) {
+        self.slot = old.slot.take();
+        self.model_values.glide_from(&old.model_values);
+        self.values.glide_from(&old.values);
+        let pans = self.only_channel().is_some();
+        self.slot.iter_mut().for_each(|slot| slot.midi_pan = slot.midi_pan.filter(|_| pans));
+    }
+
+    /// Takes an instrument that has been used with other values, and ends any notes that it has.
+    pub fn adopt(&mut self, mut slot: Box<InstrumentSlot>) {
+        slot.deactivate();
+        slot.midi_pan = None;
+        self.slot = Some(slot);
+        self.model_values.notify_all();
     }
 
     fn only_channel(&self) -> Option<u8> {

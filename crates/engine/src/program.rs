@@ -1,7 +1,7 @@
 //! A preset as it runs.
 
 use crate::mapping::Mappings;
-use crate::params::GLOBAL_PARAMS;
+use crate::params::{GLOBAL_PARAMS, ParamKey};
 use crate::part::{InstrumentSlot, Part};
 use crate::spec::{ProgramSpec, Tuning};
 use crate::values::ParamValues;
@@ -17,8 +17,6 @@ pub struct Program {
     pub(crate) tuning: Tuning,
     /// `None` if it is not of the bank.
     pub(crate) bank_index: Option<usize>,
-    /// Whether it was cut short to make room.
-    pub(crate) fading: bool,
 }
 
 impl Program {
@@ -30,7 +28,6 @@ impl Program {
             mappings: Mappings::new(spec.mappings),
             tuning: Tuning(spec.tuning.0.map(|pitch| pitch.filter(|pitch| pitch.is_finite()))),
             bank_index: None,
-            fading: false,
         })
     }
 
@@ -69,17 +66,13 @@ impl Program {
         });
     }
 
-    /// For each part, the part of `old` whose instrument it reuses: one of the same name if there is one.
+    /// For each part with no instrument, the part of `old` whose instrument it can take over: one of the same name
+    /// if there is one.
     pub(crate) fn reusable_parts(&self, old: &Self) -> [Option<usize>; MAX_PARTS] {
         let mut reusable = [None; MAX_PARTS];
         for by_name in [true, false] {
             for (index, part) in self.parts.iter().enumerate() {
-                let can_reuse = match &part.slot {
-                    Some(slot) => slot.is_silent(),
-                    // A program of the bank must keep its instruments.
-                    None => old.bank_index.is_none(),
-                };
-                if can_reuse && part.fingerprint.is_some() && reusable[index].is_none() {
+                if part.slot.is_none() && part.fingerprint.is_some() && reusable[index].is_none() {
                     reusable[index] = old.parts.iter().enumerate().position(|(old_index, old_part)| {
                         old_part.fingerprint == part.fingerprint
                             && old_part.slot.is_some()
@@ -91,18 +84,12 @@ impl Program {
         }
         reusable
     }
-}
 
-/// Programs that stay in the engine, so that [`Engine::select`](crate::Engine::select) needs no wait.
-pub struct ProgramBank(pub(crate) Vec<Option<Box<Program>>>);
-
-impl ProgramBank {
-    /// Every part needs an instrument of its own.
-    pub fn new(programs: impl IntoIterator<Item = Box<Program>>) -> Box<Self> {
-        let numbered = programs.into_iter().enumerate().map(|(index, mut program)| {
-            program.bank_index = Some(index);
-            Some(program)
-        });
-        Box::new(Self(numbered.collect()))
+    /// Drops the mappings that move the player's own parameters, for a guest.
+    pub fn without_persistent_mappings(mut self: Box<Self>) -> Box<Self> {
+        for param in GLOBAL_PARAMS.iter().filter(|param| param.is_persistent) {
+            self.mappings.remove(ParamKey::named(&param.name));
+        }
+        self
     }
 }

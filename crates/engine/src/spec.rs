@@ -77,6 +77,13 @@ pub enum Control {
     Sensor(SensorId),
 }
 
+impl Control {
+    /// Whether each note brings its own position.
+    pub fn is_of_note(self) -> bool {
+        matches!(self, Self::Velocity | Self::Pitch)
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Target {
     /// A live parameter, as `NAME` or `PART/NAME`. One that the playing program lacks is skipped.
@@ -102,9 +109,43 @@ pub struct Mapping {
     pub smoothing_ms: Option<f32>,
     /// Whether a controller, bend, pressure or key also keeps its usual meaning.
     pub pass_through: bool,
+    pub kind: ControlKind,
+    /// For an action: a switch that moves again within this time is bouncing.
+    pub debounce_ms: f32,
+}
+
+/// What a control's values mean.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum ControlKind {
+    /// A position, or a switch that is on while it is pressed.
+    #[default]
+    Plain,
+    /// A switch that one press turns on, and the next off.
+    Latching,
+    /// An endless encoder that sends 1 for a step up and 127 for a step down.
+    Encoder,
+    /// One that sends 65 and 63.
+    OffsetEncoder,
+    /// One that sends 1 and 65.
+    SignedEncoder,
+}
+
+impl ControlKind {
+    /// The steps that an encoder means by this value. `None` for any other control.
+    pub fn steps(self, value: u8) -> Option<i32> {
+        let value = i32::from(value);
+        match self {
+            Self::Plain | Self::Latching => None,
+            Self::Encoder => Some(if value < 64 { value } else { value - 128 }),
+            Self::OffsetEncoder => Some(value - 64),
+            Self::SignedEncoder => Some(if value < 64 { value } else { 64 - value }),
+        }
+    }
 }
 
 impl Mapping {
+    pub const DEBOUNCE_MS: f32 = 30.0;
+
     /// From any device and channel, linear over the whole range.
     pub fn new(control: Control, target: Target) -> Self {
         Self {
@@ -116,6 +157,8 @@ impl Mapping {
             curve: Curve::Linear,
             smoothing_ms: None,
             pass_through: false,
+            kind: ControlKind::Plain,
+            debounce_ms: Self::DEBOUNCE_MS,
         }
     }
 }
@@ -127,6 +170,10 @@ pub struct ControlsSpec {
     pub mappings: Vec<Mapping>,
     /// A device takes the first that matches its name.
     pub devices: Vec<DeviceSpec>,
+    /// Whether ringing notes take a new preset's values where it has the same instrument.
+    pub notes_follow_preset: bool,
+    /// Whether a panic leaves the volumes and tunings that messages have set.
+    pub panic_keeps_settings: bool,
 }
 
 /// A device's settings, until its own messages change them.
@@ -143,5 +190,7 @@ pub struct DeviceSpec {
     /// The bend range of member channels.
     #[default(48.0)]
     pub mpe_bend_semitones: f32,
+    /// A bit for each controller that sends 127 where it should send 0.
+    pub reversed: u128,
     pub velocity_curve: Curve,
 }

@@ -4,6 +4,9 @@ use crate::params::{ParamKey, ParamReading};
 use crate::spec::Mapping;
 use pipa_instruments::param::{Change, Param, ParamId, Range};
 
+/// How many steps of an endless encoder cross a continuous range.
+const ENCODER_STEPS: f32 = 120.0;
+
 /// One parameter.
 pub(crate) struct SmoothedValue {
     key: ParamKey,
@@ -91,6 +94,11 @@ impl ParamValues {
         self.values[param.index()].current
     }
 
+    /// Where its smoothing is going.
+    pub fn target(&self, param: impl ParamId) -> f32 {
+        self.values[param.index()].target
+    }
+
     pub fn readings(&self) -> impl Iterator<Item = ParamReading> {
         self.values.iter().map(|value| ParamReading {
             key: value.key,
@@ -134,11 +142,35 @@ impl ParamValues {
         self.clear_mapped();
     }
 
-    /// Takes the persistent live values of the program that played before. Call [`reset`](Self::reset) next.
+    /// Takes the persistent values that the player has set in the program that played before.
     pub fn inherit(&mut self, old: &Self) {
-        for (ours, theirs) in self.values.iter_mut().zip(&old.values) {
-            (ours.set, ours.is_live) = (theirs.set, theirs.is_live);
+        for (ours, theirs) in self.values.iter_mut().zip(&old.values).filter(|(ours, _)| ours.is_persistent) {
+            (ours.set, ours.is_live) = (if theirs.is_live { theirs.set } else { ours.built }, theirs.is_live);
+            // A control that is mapped to it will put it back where it has it.
+            ours.set_target(ours.set, None);
         }
+        self.moving = true;
+    }
+
+    /// For a program that rings out: the player can turn it down, but not up.
+    pub fn lower_persistent(&mut self, key: ParamKey, to: f32) {
+        if let Some(value) = self.find_live(key).filter(|value| value.is_persistent && to < value.target) {
+            value.set_target(to, None);
+        }
+    }
+
+    /// The value that lies `steps` of an endless encoder from the present one. The encoder stops at `ends`, but
+    /// makes no leap into them.
+    pub fn turned(&self, key: ParamKey, steps: i32, ends: Option<[f32; 2]>) -> Option<f32> {
+        let value = self.values.iter().find(|value| key.matches(value.key))?;
+        let [from, to] = ends.unwrap_or(value.range.ends().into()).map(|end| value.range.nearest(end));
+        let (now, share) = (value.target, steps as f32 / ENCODER_STEPS);
+        let turned = match value.range {
+            Range::Ratio { .. } => now * (to / from).powf(share),
+            Range::Linear { .. } => now + (to - from) * share,
+            _ => now + steps as f32 * (to - from).signum(),
+        };
+        Some(turned.max(from.min(to).min(now)).min(from.max(to).max(now)))
     }
 
     /// Glides back to the values that were set, undoing what mapped controls did.
@@ -149,14 +181,21 @@ impl ParamValues {
         self.moving = true;
     }
 
-    /// For when two parts swap instruments: the current values go with them, and glide to their new targets.
-    pub fn swap_current(&mut self, other: &mut Self) {
-        for (ours, theirs) in self.values.iter_mut().zip(&mut other.values) {
+    /// For notes that are taken over: they glide from the values that they have to the new targets.
+    pub fn glide_from(&mut self, old: &Self) {
+        for (ours, theirs) in self.values.iter_mut().zip(&old.values) {
             if ours.change != Change::Structural {
-                std::mem::swap(&mut ours.current, &mut theirs.current);
+                ours.current = theirs.current;
+                ours.force_notify |= theirs.force_notify;
             }
         }
-        (self.moving, other.moving) = (true, true);
+        self.moving = true;
+    }
+
+    /// Makes the next [`advance`](Self::advance) report every live value.
+    pub fn notify_all(&mut self) {
+        self.values.iter_mut().for_each(|value| value.force_notify = value.change != Change::Structural);
+        self.moving = true;
     }
 
     /// Smooths, and calls `changed` with the index and value of each parameter that moved. An `elapsed_ms` of

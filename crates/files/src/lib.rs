@@ -5,6 +5,7 @@
 
 pub mod disk;
 mod folders;
+mod positions;
 mod read;
 mod recording;
 mod simd_level;

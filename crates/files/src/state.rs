@@ -3,7 +3,7 @@
 use crate::disk;
 use crate::folders::Folders;
 use crate::read::{read_file, read_json};
-use pipa_engine::Mapping;
+use pipa_engine::{ControlMemory, Mapping};
 use pipa_patch::formats::mapping::MappingEntry;
 use pipa_patch::formats::values::Version;
 use pipa_patch::{Bundle, Document, Error, Result, Set, Value, json};
@@ -31,6 +31,9 @@ pub struct State {
     pub config_set: Set,
     #[serde(rename = "mappings", deserialize_with = "read_mappings", serialize_with = "write_mappings")]
     pub learned: Vec<Mapping>,
+    /// Where the player left the knobs and volumes.
+    #[serde(with = "crate::positions")]
+    pub controls: ControlMemory,
 }
 
 /// Release 1 kept only the master gain, as a number or null.

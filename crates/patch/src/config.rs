@@ -16,6 +16,7 @@ pub struct Config {
     pub audio: AudioConfig,
     pub midi: MidiConfig,
     pub ready_sound: bool,
+    pub remember_controls: bool,
     pub set_list: Vec<SetListEntry>,
     pub sensors: Vec<Sensor>,
     pub led_pin: Option<u8>,

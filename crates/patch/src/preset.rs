@@ -12,6 +12,7 @@ use pipa_dsp::lanes::SimdLevel;
 use pipa_engine::{
     Curve, GLOBAL_PARAMS, Mapping, ParamKey, PartSpec, Program, ProgramSpec, Route, Tuning, split_name,
 };
+use pipa_instruments::param::Common;
 use pipa_instruments::{Body, BuildContext, Model, SoundFiles};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
@@ -214,6 +215,25 @@ impl Preset {
             hasher.finish()
         };
         self.parts.iter().map(fingerprint).collect()
+    }
+
+    /// For each part, a hash of what decides how much memory its instrument takes.
+    pub fn size_classes(&self) -> Vec<u64> {
+        let class = |part: &Part| {
+            let voices =
+                self.settings_of(part).nth(Common::Voices as usize).map(|voices| voices.value as u64);
+            part.instrument.hash.wrapping_add(voices.unwrap_or_default())
+        };
+        self.parts.iter().map(class).collect()
+    }
+
+    /// Drops its own copy of each instrument that `other` has too.
+    pub fn share_instruments(&mut self, other: &Self) {
+        for part in &mut self.parts {
+            if let Some(same) = other.parts.iter().find(|same| same.instrument == part.instrument) {
+                part.instrument = same.instrument.clone();
+            }
+        }
     }
 
     /// Builds the instruments, which is the slow step. `playing` is the [`fingerprints`](Self::fingerprints)

@@ -7,6 +7,7 @@ mod commands;
 mod daemon;
 mod demo_piece;
 mod logging;
+mod memory;
 mod offline;
 mod output;
 mod socket;

@@ -231,7 +231,11 @@ impl VirtualPort {
         };
         check_queue()?;
         let others = clients_with_our_name();
-        let midir = MidiInput::new(OWN_CLIENT)?.create_virtual("in", forward, inputs.open(OWN_CLIENT)?);
+        let midir = MidiInput::new(OWN_CLIENT)?.create_virtual(
+            "in",
+            forward,
+            inputs.open_as(OWN_CLIENT, pipa_engine::Role::Application)?,
+        );
         let midir = midir.map_err(|error| error.to_string())?;
         let client = clients_with_our_name().into_iter().find(|client| !others.contains(client));
         let address = client.map(|client| Addr { client, port: 0 });

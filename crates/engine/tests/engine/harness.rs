@@ -114,7 +114,7 @@ impl Harness {
 
     pub fn swap(&mut self, spec: ProgramSpec) {
         let program = Program::new(spec);
-        assert!(self.call(|engine| engine.swap(program)).is_ok());
+        assert!(self.call(|engine| engine.swap(None, program)).is_ok());
     }
 
     pub fn retired(&mut self) -> usize {

@@ -2,7 +2,9 @@
 
 mod controllers;
 mod devices;
+mod guests;
 mod harness;
+mod levels;
 mod mappings;
 mod mpe;
 mod output;
@@ -12,6 +14,7 @@ mod pedals;
 mod probe;
 mod random;
 mod swaps;
+mod switches;
 mod tuning;
 
 #[global_allocator]

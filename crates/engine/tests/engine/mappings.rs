@@ -116,7 +116,7 @@ fn a_mapped_pedal_springs_back_when_its_device_goes_and_a_knob_stays() {
 
 #[test]
 fn a_pedal_or_a_key_steps_once_for_each_press() {
-    let next = Mapping::new(Control::Cc(4), Target::NextProgram);
+    let next = Mapping { debounce_ms: 0.0, ..Mapping::new(Control::Cc(4), Target::NextProgram) };
     let (mut synth, probe) = mapped(vec![next, Mapping::new(Control::Key(21), Target::PreviousProgram)]);
     synth.send("B0 04 10 04 50 04 70 04 7F 04 50 04 00");
     assert_eq!(synth.program_changes, [ProgramChange::Next]);
@@ -161,7 +161,7 @@ fn a_reload_leaves_a_keyswitchs_choice_and_a_control_or_a_set_overrules_it() {
     synth.send("90 3C 64 B0 46 7F");
     let latch_another = || probe.state().values[TECHNIQUE] = 1.0;
     latch_another();
-    synth.swap(program_of(vec![PartSpec { fingerprint: Some(1), ..part().0 }]));
+    synth.swap(program_of(vec![PartSpec { fingerprint: Some(1), instrument: None, ..part().0 }]));
     synth.run(0.01);
     assert_eq!(probe.state().values[TECHNIQUE], 1.0);
     synth.send("B0 46 7F");
@@ -176,7 +176,7 @@ fn a_reload_leaves_a_keyswitchs_choice_and_a_control_or_a_set_overrules_it() {
 fn midi_learn_sees_knobs_and_not_their_lsbs_or_the_protocol() {
     let (mut synth, _) = setup();
     let moved = |synth: &Harness| {
-        synth.engine.meters().last_move.map(|moved| (moved.source.0, moved.channel, moved.control))
+        synth.engine.moves().since(0).last().map(|(moved, _)| (moved.source.0, moved.channel, moved.control))
     };
     synth.send_from(1, "B2 10 20 30 05 00 01 20 00 65 00 64 00 06 02 7B 00 92 3C 64");
     assert_eq!(moved(&synth), Some((1, 2, Control::Cc(16))));

@@ -61,27 +61,25 @@ fn a_swap_changes_no_sample_of_what_rings_reverb_included() {
 
 #[test]
 fn an_unchanged_part_plays_on_and_glides_to_its_new_values() {
-    for rebuilt in [true, false] {
-        let (mut synth, probe) = start();
-        synth.send("90 39 64");
-        let before = synth.run(0.2);
-        let (mut spec, spare) = program(0);
-        spec.parts[0].model_values[BRIGHTNESS] = 1.0;
-        spec.parts[0].instrument.take_if(|_| !rebuilt);
-        set_value(PART_PARAMS, &mut spec.parts[0].part_values, "part.level_db", -20.0);
-        set_value(GLOBAL_PARAMS, &mut spec.values, "master.gain_db", 6.0);
-        spec.tuning.0[57] = Some(57.1);
-        synth.swap(spec);
-        assert_eq!(synth.retired(), 1);
+    let (mut synth, probe) = start();
+    synth.send("90 39 64");
+    let before = synth.run(0.2);
+    let (mut spec, _) = program(0);
+    spec.parts[0].model_values[BRIGHTNESS] = 1.0;
+    spec.parts[0].instrument = None;
+    set_value(PART_PARAMS, &mut spec.parts[0].part_values, "part.level_db", -20.0);
+    set_value(GLOBAL_PARAMS, &mut spec.values, "master.gain_db", 6.0);
+    spec.tuning.0[57] = Some(57.1);
+    synth.swap(spec);
+    assert_eq!(synth.retired(), 1);
 
-        let after = synth.run(0.5);
-        assert!(roughness(&[&before[RATE / 10..], &after].concat()) < 1e-4);
-        assert_near(level_db(&after[RATE * 2 / 5..]) - level_db(&before[RATE / 10..]), -14.0, 0.1);
-        assert_eq!(probe.state().values[BRIGHTNESS], 1.0);
-        assert_pitch(&probe, 57, 57.1);
-        synth.send("90 3C 64");
-        assert_eq!((probe.ringing(), spare.ringing()), (vec![57, 60], vec![]));
-    }
+    let after = synth.run(0.5);
+    assert!(roughness(&[&before[RATE / 10..], &after].concat()) < 1e-4);
+    assert_near(level_db(&after[RATE * 2 / 5..]) - level_db(&before[RATE / 10..]), -14.0, 0.1);
+    assert_eq!(probe.state().values[BRIGHTNESS], 1.0);
+    assert_pitch(&probe, 57, 57.1);
+    synth.send("90 3C 64");
+    assert_eq!(probe.ringing(), [57, 60]);
 }
 
 #[test]
@@ -93,7 +91,9 @@ fn layers_of_one_instrument_each_keep_their_own_notes() {
     };
     let ((low, bass), (high, lead)) = (layer("bass", 0..=59), layer("lead", 60..=127));
     let mut synth = Harness::new(program_of(vec![low, high]), ControlsSpec::default(), true);
-    synth.swap(program_of(vec![layer("lead", 60..=127).0, layer("left", 0..=59).0]));
+    let edited = [layer("lead", 60..=127), layer("left", 0..=59)]
+        .map(|(part, _)| PartSpec { instrument: None, ..part });
+    synth.swap(program_of(edited.into()));
     synth.send("90 30 64 48 64");
     assert_eq!((bass.ringing(), lead.ringing()), (vec![48], vec![72]));
 }
@@ -101,15 +101,9 @@ fn layers_of_one_instrument_each_keep_their_own_notes() {
 #[test]
 fn a_part_with_nothing_to_take_over_is_refused() {
     let (mut synth, _) = start();
-    install_list(&mut synth, &[5]);
-    for (selects, fingerprint) in [(false, 9), (true, 5)] {
-        if selects {
-            select(&mut synth, 0);
-        }
-        let (mut spec, _) = program(fingerprint);
-        spec.parts[0].instrument = None;
-        assert!(synth.engine.swap(Program::new(spec)).is_err());
-    }
+    let (mut spec, _) = program(9);
+    spec.parts[0].instrument = None;
+    assert!(synth.engine.swap(None, Program::new(spec)).is_err());
 }
 
 #[test]
@@ -136,7 +130,7 @@ fn a_host_that_takes_nothing_back_is_refused_and_loses_nothing() {
     for id in 1..200 {
         synth.message(0, Message::NoteOn { channel: 0, key: 60, velocity: 100 });
         let program = Program::new(program(id).0);
-        accepted += usize::from(synth.call(|engine| engine.swap(program)).is_ok());
+        accepted += usize::from(synth.call(|engine| engine.swap(None, program)).is_ok());
     }
     synth.send("90 3C 00");
     synth.run(0.5);

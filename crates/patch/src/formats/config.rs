@@ -33,6 +33,12 @@ pub struct ConfigFile {
     pub ready_sound: bool,
     /// The presets that program changes choose, and that "next" and "previous" step through.
     pub set_list: List<WordOr<SetListItem>, 128>,
+    /// Whether notes that still sound take the values of a new preset with the same instrument, as an organ's
+    /// take new stops. Otherwise they ring on as they were.
+    pub notes_follow_preset: bool,
+    /// Whether knobs, volumes and a master gain that was set come back after a restart as they were left.
+    #[default(true)]
+    pub remember_controls: bool,
     pub sensors: List<SensorEntry, MAX_SENSORS>,
     /// The GPIO number of an LED that shows ready, waiting and error.
     pub led_pin: Option<Pin>,
@@ -115,6 +121,8 @@ pub struct MidiEntry {
     pub serial: Vec<String>,
     /// A device takes the first entry that matches its name.
     pub devices: List<DeviceEntry, 128>,
+    /// Whether a panic leaves the volumes and tunings that messages have set.
+    pub panic_keeps_settings: bool,
 }
 
 /// How a device starts out, until its own messages say otherwise.
@@ -132,6 +140,8 @@ pub struct DeviceEntry {
     /// The range of pitch bend on member channels. The default is 48.
     pub mpe_bend_semitones: Option<UpTo<96>>,
     pub velocity_curve: CurveEntry,
+    /// The controllers that work backwards, such as [64] for a sustain pedal of the other polarity.
+    pub reversed_cc: List<Whole<0, 119>, 120>,
 }
 
 #[derive(Debug, Deserialize, JsonSchema)]

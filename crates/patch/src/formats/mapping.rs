@@ -5,7 +5,7 @@ use super::is_default;
 use super::values::{Channel, List, UpTo, Whole};
 use crate::settings::canonical_name;
 use crate::value::Value;
-use pipa_engine::{Curve, Mapping, Target};
+use pipa_engine::{ControlKind, Curve, Mapping, Target};
 use schemars::JsonSchema;
 use serde::de::{Deserializer, Error};
 use serde::{Deserialize, Serialize};
@@ -46,6 +46,28 @@ pub struct MappingEntry {
     /// Whether the control also keeps its usual meaning.
     #[serde(default, skip_serializing_if = "is_default")]
     pub pass: bool,
+    #[serde(default, skip_serializing_if = "is_default", with = "KindEntry")]
+    #[schemars(with = "KindEntry")]
+    pub kind: ControlKind,
+    /// For an action: a switch that moves again within this time is bouncing. The default is 30.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub debounce_ms: Option<UpTo<1000>>,
+}
+
+/// What the control's values mean.
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(remote = "ControlKind", rename_all = "snake_case")]
+pub enum KindEntry {
+    /// A knob, a fader, a pedal, or a switch that is on while it is pressed.
+    Plain,
+    /// A switch that one press turns on, and the next off.
+    Latching,
+    /// An endless encoder that sends 1 for a step up and 127 for a step down.
+    Encoder,
+    /// One that sends 65 for up and 63 for down.
+    OffsetEncoder,
+    /// One that sends 1 for up and 65 for down.
+    SignedEncoder,
 }
 
 impl MappingEntry {
@@ -65,6 +87,8 @@ impl MappingEntry {
             curve: self.curve.to_engine(),
             smoothing_ms: self.smoothing_ms.map(|time| time.0),
             pass_through: self.pass,
+            kind: self.kind,
+            debounce_ms: self.debounce_ms.map_or(Mapping::DEBOUNCE_MS, |time| time.0),
         }
     }
 
@@ -89,6 +113,8 @@ impl MappingEntry {
             },
             smoothing_ms: mapping.smoothing_ms.map(UpTo),
             pass: mapping.pass_through,
+            kind: mapping.kind,
+            debounce_ms: (mapping.debounce_ms != Mapping::DEBOUNCE_MS).then_some(UpTo(mapping.debounce_ms)),
         }
     }
 }

@@ -60,7 +60,12 @@ pub fn load(loader: &mut Loader, file: &SourceFile) -> Result<Config> {
     let devices = written.midi.devices.iter().enumerate().map(|(index, entry)| {
         device(entry).map_err(|error| document.locate(&format!("/midi/devices/{index}"), error))
     });
-    let controls = ControlsSpec { mappings, devices: devices.collect::<Result<_>>()? };
+    let controls = ControlsSpec {
+        mappings,
+        devices: devices.collect::<Result<_>>()?,
+        notes_follow_preset: written.notes_follow_preset,
+        panic_keeps_settings: written.midi.panic_keeps_settings,
+    };
 
     let led_pin = written.led_pin.map(|pin| pin.0 as u8);
     let sensors = sensors::resolve(&document, &written.sensors, led_pin)?;
@@ -75,6 +80,7 @@ pub fn load(loader: &mut Loader, file: &SourceFile) -> Result<Config> {
         audio: AudioConfig { device, rate_hz: rate_hz.0, period_frames: period_frames.0, channels },
         midi: midi(written.midi, file),
         ready_sound: written.ready_sound,
+        remember_controls: written.remember_controls,
         set_list,
         sensors,
         led_pin,
@@ -161,5 +167,6 @@ fn device(entry: &DeviceEntry) -> Result<DeviceSpec> {
         bend_semitones: entry.bend_semitones.map_or(default.bend_semitones, |range| range.0),
         mpe_bend_semitones: entry.mpe_bend_semitones.map_or(default.mpe_bend_semitones, |range| range.0),
         velocity_curve: entry.velocity_curve.to_engine(),
+        reversed: entry.reversed_cc.iter().fold(0, |bits, number| bits | 1 << number.0),
     })
 }

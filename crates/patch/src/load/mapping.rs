@@ -4,7 +4,7 @@ use crate::error::Result;
 use crate::formats::mapping::{ACTIONS, MappingEntry};
 use crate::json::Document;
 use crate::settings::{Setting, unknown_parameter};
-use pipa_engine::Mapping;
+use pipa_engine::{Control, Mapping};
 
 /// `entries` are the document's `mappings`. `checked_name` gives the piece of a target's name to look up.
 pub fn resolve(
@@ -15,6 +15,9 @@ pub fn resolve(
 ) -> Result<Vec<Mapping>> {
     let resolve_one = |(index, entry): (usize, &MappingEntry)| {
         let error = |key, message| document.error_at(&format!("/mappings/{index}/{key}"), message);
+        if entry.kind.steps(0).is_some() && !matches!(entry.from.0, Control::Cc(_)) {
+            return Err(error("kind", "only a cc can be an encoder; remove this".into()));
+        }
         if entry.action().is_some() {
             return match entry.range {
                 Some(_) => Err(error("range", format!("{} has no range; remove it", entry.to))),

@@ -1,5 +1,6 @@
 //! `pipa check`.
 
+use crate::memory::MemoryNeed;
 use crate::output::{ignore_closed, say};
 use anyhow::ensure;
 use pipa_analysis::input::{AudioFile, NON_WAV_EXTENSIONS};
@@ -32,9 +33,13 @@ pub fn run(args: Args) -> anyhow::Result<()> {
             None if is_recording_only(subject) => AudioFile::read(subject).map(|_| "recording"),
             None => loader.check(subject),
         };
+        let checked = checked.and_then(|kind| {
+            Ok((kind, if kind == "config" { memory_line(&folders, subject)? } else { None }))
+        });
         match checked {
-            Ok(kind) => {
-                say!("{}: ok ({kind})", printable(&subject.to_string_lossy())).or_else(ignore_closed)?
+            Ok((kind, memory)) => {
+                say!("{}: ok ({kind})", printable(&subject.to_string_lossy())).or_else(ignore_closed)?;
+                memory.iter().try_for_each(|need| say!("  {need}")).or_else(ignore_closed)?;
             }
             Err(error) if subjects.len() == 1 => return Err(error.into()),
             Err(error) => {
@@ -45,6 +50,20 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     }
     ensure!(failed == 0, "{failed} of {} did not pass", subjects.len());
     Ok(())
+}
+
+/// What the config's set list needs, if it has one. One that is too large for this machine is an error.
+fn memory_line(folders: &Folders, config: &Path) -> pipa_patch::Result<Option<MemoryNeed>> {
+    let mut loader = folders.clone().with_config(Some(config)).loader().unattended();
+    // A pipe cannot be read a second time.
+    let Some(loaded) = loader.config().ok().filter(|loaded| !loaded.set_list.is_empty()) else {
+        return Ok(None);
+    };
+    let need = MemoryNeed::of_config(&loaded, &mut loader);
+    if !need.fits() {
+        return Err(pipa_patch::Error::in_file(config, need.to_string()));
+    }
+    Ok(Some(need))
 }
 
 fn is_recording_only(file: &Path) -> bool {

@@ -4,6 +4,7 @@ use crate::output::{plural, say};
 use crate::socket::{Client, SocketArg};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use pipa_core::protocol::{Kept, Learned, Loaded, Parameters, Request, Saved};
+use pipa_engine::ControlKind;
 use pipa_files::{Folders, disk};
 use pipa_patch::{Value, printable};
 use std::path::{Path, PathBuf};
@@ -49,6 +50,9 @@ pub enum Args {
         /// Remove the control that was learned for it instead
         #[arg(long)]
         forget: bool,
+        /// The footswitch stays on until it is pressed again, so each change is a press
+        #[arg(long, conflicts_with = "forget")]
+        latching: bool,
         #[command(flatten)]
         socket: SocketArg,
     },
@@ -76,12 +80,12 @@ pub fn run(args: Args) -> anyhow::Result<()> {
             warning.iter().for_each(|warning| tracing::warn!("{warning}"));
             say!("{}", printable(&file))
         }
-        Args::Learn { name, forget: true, socket } => socket.connect()?.tell(&Request::Forget { name }),
-        Args::Learn { name, socket, .. } => {
+        Args::Learn { name, forget: true, socket, .. } => socket.connect()?.tell(&Request::Forget { name }),
+        Args::Learn { name, latching, socket, .. } => {
             let mut client = socket.connect()?;
             tracing::info!("move a control for {name}");
             client.disable_timeout()?;
-            say!("{}", printable(&in_words(&client.ask(&Request::Learn { name })?)))
+            say!("{}", printable(&in_words(&client.ask(&Request::Learn { name, latching })?)))
         }
         Args::Panic(socket) => socket.connect()?.tell(&Request::Panic {}),
         Args::Keep { output, socket } => keep(socket.connect()?, &output),
@@ -127,10 +131,15 @@ fn load(mut client: Client, preset: String) -> anyhow::Result<()> {
     Ok(())
 }
 
-pub fn in_words(Learned { from, to, channel, device }: &Learned) -> String {
+pub fn in_words(Learned { from, to, channel, device, kind }: &Learned) -> String {
     let channel = channel.map(|channel| format!(" on channel {channel}")).unwrap_or_default();
     let device = device.as_ref().map(|device| format!(" of {device}")).unwrap_or_default();
-    format!("{to} follows {from}{channel}{device}")
+    let kind = match kind {
+        ControlKind::Plain => "",
+        ControlKind::Latching => ", a latching switch",
+        _ => ", an endless encoder",
+    };
+    format!("{to} follows {from}{channel}{device}{kind}")
 }
 
 fn keep(mut client: Client, output: &Path) -> anyhow::Result<()> {

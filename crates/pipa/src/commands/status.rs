@@ -50,6 +50,11 @@ fn rows(status: &Status) -> Vec<(&'static str, String)> {
     if voices.failed > 0 {
         rows.push(("failed", format!("{} voices ran away and were silenced", voices.failed)));
     }
+    rows.extend(status.lowered.iter().map(|lowered| match lowered.db {
+        _ if lowered.is_silence() => ("silenced", format!("by {}", lowered.what)),
+        Some(db) => ("lowered", format!("{:.0} dB by {}", -db, lowered.what)),
+        None => ("lowered", format!("by {}", lowered.what)),
+    }));
     rows.extend(status.inputs.iter().map(|input| ("input", input.clone())));
     if status.inputs.is_empty() {
         rows.push(("input", "none".into()));

@@ -75,11 +75,11 @@ impl AudioProcessor {
     }
 
     /// Nothing is taken or given up until there is room to send it back.
-    fn exchange(&mut self, rate_hz: u32, events: &mut EventReceiver) {
+    fn exchange(&mut self, rate_hz: u32) {
         while !self.spent.is_full() {
             let spent = match self.incoming.try_pop() {
-                Some(Handover::Processor(fresh)) => {
-                    events.announce_names_again();
+                Some(Handover::Processor(mut fresh)) => {
+                    fresh.take_over(&mut self.processor);
                     Handover::Processor(std::mem::replace(&mut self.processor, fresh))
                 }
                 Some(Handover::Tap(tap)) if self.taps.len() < MAX_TAPS => {
@@ -114,7 +114,7 @@ impl AudioProcessor {
                 }
                 input.play(frame, event);
                 if is_key_or_pedal(event.message) || played.vacant_len() > played.occupied_len() {
-                    let _ = played.try_push((time_ns, event));
+                    let _ = played.try_push((time_ns, input.as_meant(event)));
                 }
             }
         });
@@ -128,7 +128,7 @@ pub fn lookahead_frames(frames: usize) -> usize {
 
 impl audio::Processor for AudioProcessor {
     fn render(&mut self, period: &Period, events: &mut EventReceiver, left: &mut [f32], right: &mut [f32]) {
-        self.exchange(period.rate_hz, events);
+        self.exchange(period.rate_hz);
         if self.processor.engine().rate_hz() == period.rate_hz {
             self.play(period, events, left, right);
         } else {

@@ -92,7 +92,7 @@ impl Daemon {
             }
             tick_at = now + TICK;
             self.poll();
-            self.devices.update_led(!self.session.store.errors().is_empty());
+            self.devices.update_led(!self.session.errors().is_empty());
             watchdog.poll(self.devices.output.counters.heartbeat());
             if now >= watch_at {
                 watch_at = now + watch::INTERVAL;
@@ -167,6 +167,7 @@ impl Daemon {
             std::thread::sleep(Duration::from_secs_f64(2e-3 * devices::latency_ms(&format)));
         }
         self.session.sync();
+        self.session.remember_controls();
         self.session.store.writer.flush();
     }
 }

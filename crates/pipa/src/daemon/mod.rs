@@ -6,6 +6,7 @@
 mod audio;
 mod chime;
 mod control;
+mod control_detector;
 mod devices;
 mod entry;
 mod history;

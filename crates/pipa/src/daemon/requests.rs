@@ -13,11 +13,11 @@ use crossbeam_channel::Sender;
 use pipa_core::protocol::{Done, Kept, Learned, Loaded, Readings, Recorded, Request, Saved, Status};
 use pipa_devices::Inputs;
 use pipa_devices::audio::State;
-use pipa_engine::Message;
+use pipa_engine::{Message, Role};
 use pipa_files::{Folders, disk};
 use pipa_patch::midi::{MidiFile, MidiWriter};
 use serde_json::{Value, to_value};
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU8, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -45,6 +45,7 @@ pub struct RequestHandler {
     inputs: Inputs,
     writer: StateWriter,
     panics: AtomicU64,
+    next_guest: AtomicU8,
     recordings: Quota,
     performances: Quota,
     learns: Quota,
@@ -60,6 +61,7 @@ impl RequestHandler {
             inputs: daemon.devices.inputs.clone(),
             writer: daemon.session.store.writer.clone(),
             panics: AtomicU64::new(0),
+            next_guest: AtomicU8::new(0),
             recordings: Quota::default(),
             performances: Quota::default(),
             learns: Quota::default(),
@@ -97,7 +99,7 @@ impl RequestHandler {
                 to_value(loaded)?
             }
             Request::Save { name } => to_value(self.save(name)?)?,
-            Request::Learn { name } => to_value(self.learn(name, client)?)?,
+            Request::Learn { name, latching } => to_value(self.learn(name, latching, client)?)?,
             Request::Forget { name } => {
                 let target = learn::target_named(&name);
                 self.call(move |daemon| daemon.session.forget(|mapping| mapping.target == target))??;
@@ -148,13 +150,14 @@ impl RequestHandler {
         Ok(Saved { warning, file: file.to_string_lossy().into() })
     }
 
-    fn learn(&self, name: String, client: &Connection) -> Result<Learned> {
+    fn learn(&self, name: String, latching: bool, client: &Connection) -> Result<Learned> {
         let _permit = self.learns.acquire("learn")?;
-        let learn = self.call(move |daemon| MidiLearn::begin(daemon, &name))??;
+        let mut learn = self.call(move |daemon| MidiLearn::begin(daemon, &name, latching))??;
         let deadline = Instant::now() + LEARN_TIMEOUT;
         while Instant::now() < deadline && !client.has_hung_up() {
-            let learn = learn.clone();
-            if let Some(learned) = self.call(|daemon| learn.try_finish(daemon))? {
+            let learned;
+            (learned, learn) = self.call(|daemon| (learn.try_finish(daemon), learn))?;
+            if let Some(learned) = learned {
                 self.writer.flush();
                 return Ok(learned);
             }
@@ -219,10 +222,18 @@ impl RequestHandler {
         }
         let panics = self.panics.load(Relaxed);
         let is_stopped = || self.panics.load(Relaxed) != panics || is_abandoned();
-        ensure!(
-            performance::perform(file, self.inputs.open(performance::INPUT)?, is_stopped),
-            "a panic has stopped the piece"
-        );
+        let id = self.next_guest.fetch_add(1, Relaxed);
+        let sender = self.inputs.open_as(performance::INPUT, Role::Guest(id))?;
+        self.call(move |daemon| {
+            daemon.session.controller.add_guest(id);
+            daemon.session.sync();
+        })?;
+        let has_ended = performance::perform(file, sender, is_stopped);
+        self.call(move |daemon| {
+            daemon.session.sync();
+            daemon.session.controller.remove_guest(id);
+        })?;
+        ensure!(has_ended, "a panic has stopped the piece");
         Ok(())
     }
 }

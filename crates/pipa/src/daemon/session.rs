@@ -2,11 +2,12 @@
 
 use super::audio::{AudioLink, AudioProcessor, Handover};
 use super::store::ConfigStore;
+use crate::memory::MemoryNeed;
 use anyhow::ensure;
 use pipa_core::{BuiltSetList, Controller, DesiredState, Options, Report};
 use pipa_devices::audio::Recovery;
-use pipa_engine::Mapping;
-use pipa_patch::{Bundle, Origin, Preset, Set};
+use pipa_engine::{ControlMemory, Mapping};
+use pipa_patch::{Bundle, Error, Origin, Preset, Set};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
@@ -19,6 +20,9 @@ const SET_LIST_TIMEOUT: Duration = Duration::from_secs(3);
 /// An engine that panics again and again is rebuilt no more often than this.
 const RESTART_INTERVAL: Duration = Duration::from_millis(250);
 
+/// A pedal that never rests wears the SD card no faster than this.
+const REMEMBER_INTERVAL: Duration = Duration::from_millis(500);
+
 pub struct Session {
     pub store: ConfigStore,
     pub controller: Controller,
@@ -26,7 +30,10 @@ pub struct Session {
     /// When the audio thread last panicked, and a warning that says why.
     pub last_panic: Option<(Instant, String)>,
     /// A long list takes seconds to build.
-    set_list_thread: Option<JoinHandle<BuiltSetList>>,
+    set_list_thread: Option<JoinHandle<(BuiltSetList, Option<String>)>>,
+    /// Why the config's set list was refused.
+    set_list_error: Option<String>,
+    remembered_at: Option<Instant>,
 }
 
 impl Session {
@@ -34,12 +41,28 @@ impl Session {
         let desired = DesiredState::new(store.preset())
             .with_live_values(&store.state().set)
             .with_controls(store.controls())
+            .with_positions(if store.config.remember_controls {
+                store.state().controls.clone()
+            } else {
+                ControlMemory::default()
+            })
             .with_set_list(store.set_list(), store.state().set_list_index);
         let options =
             Options { rate_hz: store.config.audio.rate_hz, simd_level: pipa_files::simd_level(), dry: false };
         let (controller, processor) = Controller::new(options, desired);
         let (processor, audio) = AudioProcessor::new(processor);
-        (Self { store, controller, audio, last_panic: None, set_list_thread: None }, processor)
+        (
+            Self {
+                store,
+                controller,
+                audio,
+                last_panic: None,
+                set_list_thread: None,
+                set_list_error: None,
+                remembered_at: None,
+            },
+            processor,
+        )
     }
 
     /// What plays, with the live values.
@@ -73,25 +96,61 @@ impl Session {
     /// Follows the audio thread, and keeps the set list built. Call it often.
     pub fn poll(&mut self) {
         self.audio.drop_spent();
-        if let Some(Ok(built)) =
+        if let Some(Ok((built, error))) =
             self.set_list_thread.take_if(|thread| thread.is_finished()).map(JoinHandle::join)
         {
             self.controller.install(built);
+            error
+                .iter()
+                .filter(|_| error != self.set_list_error)
+                .for_each(|error| tracing::error!("{error}"));
+            self.set_list_error = error;
         }
         self.controller.poll();
         if let Some(job) = self.controller.set_list_job().filter(|_| self.set_list_thread.is_none()) {
+            let config_file = self.store.folders.config_file.clone();
+            let build = move || match MemoryNeed::of_job(&job) {
+                need if need.fits() => (job.run(), None),
+                need => (
+                    job.refuse(),
+                    Some(
+                        Error::in_file(&config_file, format!("the set list is refused: {need}")).to_string(),
+                    ),
+                ),
+            };
             // Until a thread can be had, each step builds its own preset.
-            self.set_list_thread =
-                std::thread::Builder::new().name("set-list".into()).spawn(|| job.run()).ok();
+            self.set_list_thread = std::thread::Builder::new().name("set-list".into()).spawn(build).ok();
         }
 
         let desired = self.controller.desired();
         if self.store.follow(&desired.base().reference, desired.set_list_index()) {
             tracing::info!("preset {}", desired.base().name);
         }
-        let (live, mut remembered) = (desired.persistent_values(), self.store.state().set.clone());
-        remembered.retain(|name, _| live.contains_key(name));
-        self.store.remember_values(remembered);
+        if self.remembered_at.is_none_or(|time| time.elapsed() >= REMEMBER_INTERVAL) {
+            self.remember_controls();
+        }
+    }
+
+    /// So that a restart is never louder than the player has left it.
+    pub fn remember_controls(&mut self) {
+        let desired = self.controller.desired();
+        let (mut live, mut positions) = (desired.persistent_values(), desired.positions().lasting());
+        if !self.store.config.remember_controls {
+            // Only what a `save` has remembered stays, for as long as it is live.
+            let saved = self.store.state().set.iter().filter(|(name, _)| live.contains_key(*name));
+            (live, positions) = (
+                saved.map(|(name, value)| (name.clone(), value.clone())).collect(),
+                ControlMemory::default(),
+            );
+        }
+        if self.store.remember_controls(live, positions) {
+            self.remembered_at = Some(Instant::now());
+        }
+    }
+
+    /// What is wrong with the files.
+    pub fn errors(&self) -> Vec<String> {
+        self.store.errors().into_iter().chain(self.set_list_error.clone()).collect()
     }
 
     /// Waits until the report shows every change and event so far, unless the audio thread is stuck.
@@ -125,6 +184,10 @@ impl Session {
         }
         self.controller.set_controls(self.store.controls());
         self.controller.set_set_list(self.store.set_list());
+        // An edit may have gone back to the list that plays.
+        if self.controller.set_list_job().is_none() && self.controller.has_built_set_list() {
+            self.set_list_error = None;
+        }
         if is_edit { self.controller.edit(&before.reference, preset) } else { self.controller.load(preset) }
     }
 
@@ -141,7 +204,7 @@ impl Session {
     pub fn load_saved(&mut self, name: &str, live: Set) -> anyhow::Result<()> {
         self.store.select(name, None)?;
         self.controller.load_saved(self.store.preset());
-        self.store.remember_values(live);
+        self.store.remember_controls(live, self.store.state().controls.clone());
         tracing::info!("preset {}", self.preset().name);
         Ok(())
     }

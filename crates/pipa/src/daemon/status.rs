@@ -1,14 +1,20 @@
 //! The answer to `status`.
 
 use super::control::{Daemon, NOT_LOCKED};
+use super::session::Session;
 use super::{devices, history, learn};
 use pipa_core::protocol::{
-    Audio, AudioState, ConfigStatus, Events, RecentEvent, SensorStatus, SetListStatus, Status, Voices,
+    Audio, AudioState, ConfigStatus, Events, Lowered, Parameter, RecentEvent, SensorStatus, SetListStatus,
+    Status, Voices,
 };
 use pipa_devices::audio::{Channels, State};
+use pipa_engine::Control;
+use pipa_patch::Origin;
 
 /// JSON has no minus infinity.
 const SILENCE_DB: f64 = -120.0;
+
+const LEVEL_PARAMS: [&str; 3] = ["master.gain_db", "part.level_db", "swell"];
 
 fn rounded(value: impl Into<f64>) -> f64 {
     (value.into() * 1e4).round() / 1e4
@@ -40,6 +46,16 @@ pub fn status(daemon: &mut Daemon) -> Status {
     ];
     let sensors = sensors(daemon);
     let warnings = warnings.into_iter().chain(sensors.iter().map(|sensor| sensor.error.clone()));
+    let lowered = lowered(session);
+    let silenced = lowered.iter().filter(|lowered| lowered.is_silence());
+    let silenced: Vec<_> = silenced
+        .map(|lowered| {
+            format!(
+                "the sound is silenced by {}: raise that, or run `pipa panic` if a message did it",
+                lowered.what
+            )
+        })
+        .collect();
     Status {
         version: env!("CARGO_PKG_VERSION").into(),
         preset: session.preset().name.clone(),
@@ -53,14 +69,15 @@ pub fn status(daemon: &mut Daemon) -> Status {
         },
         config: ConfigStatus {
             file: store.folders.config_file.to_string_lossy().into(),
-            error: Some(store.errors().join("; also ")).filter(|errors| !errors.is_empty()),
+            error: Some(session.errors().join("; also ")).filter(|errors| !errors.is_empty()),
         },
-        warnings: warnings.flatten().collect(),
+        warnings: warnings.flatten().chain(silenced).collect(),
+        lowered,
         inputs: daemon.devices.inputs.connected(),
         sensors,
         events: Events { count: daemon.history.count(), recent: recent.collect() },
         set_list: SetListStatus {
-            presets: store.config.set_list.iter().map(|entry| entry.preset.clone()).collect(),
+            presets: session.controller.desired().set_list().references().map(Into::into).collect(),
             place: session.controller.desired().set_list_index().map(|index| index + 1),
         },
         learned: store.state().learned.iter().map(learn::describe).collect(),
@@ -72,6 +89,41 @@ pub fn status(daemon: &mut Daemon) -> Status {
             .collect(),
         presets: Vec::new(),
     }
+}
+
+/// The levels that messages have left, and the level parameters that are not where the preset has them.
+fn lowered(session: &Session) -> Vec<Lowered> {
+    let (desired, mut all) = (session.controller.desired(), Vec::new());
+    let mut add = |what, db| all.push(Lowered { what, db });
+    let memory = desired.positions();
+    if memory.master_volume < 1.0 {
+        add("a MIDI master volume message".into(), Some(decibels(memory.master_volume)));
+    }
+    for known in memory
+        .positions
+        .iter()
+        .filter(|known| known.is_channel_level() && known.position < 1.0 && !known.is_mapped)
+    {
+        let name = if known.control == Control::Cc(7) { "volume (CC 7)" } else { "expression (CC 11)" };
+        let device = String::from_utf8_lossy(known.device.as_bytes());
+        add(
+            format!("{name} on channel {} of {device}", known.channel + 1),
+            Some(decibels(known.position.powi(2))),
+        );
+    }
+    for setting in
+        desired.preset().settings().iter().filter(|setting| LEVEL_PARAMS.contains(&&*setting.param.name))
+    {
+        let Parameter { name, value, set, origin, .. } = session.controller.parameter(setting);
+        let (now, off) = (value.as_number().unwrap_or_default(), setting.param.range.ends().0);
+        let is_players = value != set || setting.origin >= Origin::Config;
+        if now < setting.param.default && is_players || now == off && setting.part.is_none() {
+            let db = if now == off { SILENCE_DB } else { rounded(now) };
+            let cause = if value == set { format!("origin: {origin}") } else { "moved by a control".into() };
+            add(format!("{name} ({cause})"), (setting.param.unit == "dB").then_some(db));
+        }
+    }
+    all
 }
 
 fn audio(daemon: &Daemon) -> Audio {

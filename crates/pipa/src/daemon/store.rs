@@ -6,7 +6,7 @@ use super::systemd;
 use super::watch::Watch;
 use anyhow::bail;
 use pipa_core::SetList;
-use pipa_engine::{ControlsSpec, Mapping};
+use pipa_engine::{ControlMemory, ControlsSpec, Mapping};
 use pipa_files::{Folders, LastGood, State};
 use pipa_patch::{Bundle, Config, Error, Loader, Origin, Preset, Result, Set, Value};
 use std::collections::BTreeSet;
@@ -146,13 +146,14 @@ impl ConfigStore {
             let earlier = self.set_list.iter().chain(&old).find(|entry| entry.reference == *reference);
             let entry = earlier.filter(|entry| !entry.is_stale).cloned().unwrap_or_else(|| {
                 let (loaded, attempt) = Loaded::read(self.folders.loader(), reference);
-                let loaded = loaded.unwrap_or_else(|error| {
+                let mut loaded = loaded.unwrap_or_else(|error| {
                     let mut known = earlier.into_iter().chain([&self.current]).map(|entry| &entry.loaded);
                     (known.find(|known| known.preset.reference == *reference).cloned())
                         .or_else(|| Loaded::from_set_list_copies(&self.folders, reference, &error))
                         .or_else(|| Loaded::from_factory(reference).ok())
                         .unwrap_or_else(|| self.current.loaded.clone())
                 });
+                self.entries().for_each(|entry| loaded.preset.share_instruments(&entry.loaded.preset));
                 Entry::new(reference, loaded, attempt)
             });
             self.set_list.push(entry);
@@ -206,12 +207,15 @@ impl ConfigStore {
         self.writer.write(WriteJob::State(self.state.clone()));
     }
 
-    /// For the next start.
-    pub fn remember_values(&mut self, set: Set) {
-        if set != self.state.set {
-            (self.state.set, self.state.config_set) = (set, self.config_values());
+    /// For the next start. False if nothing has changed.
+    pub fn remember_controls(&mut self, set: Set, controls: ControlMemory) -> bool {
+        let has_changed = (&set, &controls) != (&self.state.set, &self.state.controls);
+        if has_changed {
+            (self.state.set, self.state.controls, self.state.config_set) =
+                (set, controls, self.config_values());
             self.writer.write(WriteJob::State(self.state.clone()));
         }
+        has_changed
     }
 
     /// What the config gives the persistent parameters.

@@ -6,6 +6,7 @@ mod control;
 mod editing;
 #[path = "../common/factory.rs"]
 mod factory;
+mod levels;
 mod measure;
 mod playing;
 mod recovery;

@@ -34,6 +34,8 @@ fn a_pedal_and_a_key_step_through_the_list_and_the_gain_stays() {
     for (step, (bytes, position)) in
         [(next, 2), (next, 3), (next, 3), (beyond, 3), (previous, 2)].into_iter().enumerate()
     {
+        // Any sooner, and it would be the last press bouncing.
+        std::thread::sleep(std::time::Duration::from_millis(60));
         sandbox.send_midi(bytes);
         sandbox.await_status("it is heard", |status| status["events"]["count"] == 2 * (step + 1));
         assert_eq!(sandbox.status()["set_list"]["place"], position, "step {step}");

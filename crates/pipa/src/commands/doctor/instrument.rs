@@ -4,6 +4,7 @@
 
 use super::finding::{Finding, advice, fault, ok, quoted};
 use super::system::Machine;
+use crate::memory::MemoryNeed;
 use pipa_core::protocol::Status;
 use pipa_devices::audio::{self, AUTO, DeviceError};
 use pipa_devices::midi::{self, Filter};
@@ -46,6 +47,15 @@ pub fn config(folders: &Folders, status: Option<&Status>) -> anyhow::Result<(Con
     Ok((config, findings))
 }
 
+pub fn memory(folders: &Folders, config: &Config) -> Finding {
+    let need = MemoryNeed::of_config(config, &mut folders.loader());
+    if need.fits() {
+        ok(need.to_string())
+    } else {
+        fault(need.to_string(), format!("editor {}", quoted(&folders.config_file)))
+    }
+}
+
 pub fn cards(machine: &Machine, config: &Config, status: Option<&Status>) -> Vec<Finding> {
     let find_one = || {
         let dac =
@@ -73,6 +83,9 @@ pub fn cards(machine: &Machine, config: &Config, status: Option<&Status>) -> Vec
         return vec![fault(reason, if is_busy { "sudo fuser -v /dev/snd/pcm*".into() } else { find_one() })];
     };
     let mut findings = vec![ok(format!("playing on {device}, with a latency of {ms:.1} ms"))];
+    for lowered in status.iter().flat_map(|status| &status.lowered).filter(|lowered| lowered.is_silence()) {
+        findings.push(advice(format!("silenced by {}", lowered.what), "pipa panic  # or raise that control"));
+    }
     if audio.xruns > 0 {
         let cure = format!("{}  # set audio.period_frames to {}", edit(status), 2 * period);
         findings.push(advice(format!("dropouts since the daemon started: {}", audio.xruns), cure));

@@ -44,6 +44,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         ("board", machine.board()),
         ("disk", vec![system::disk(&folders.data)]),
         ("config", config_findings),
+        ("memory", vec![instrument::memory(&folders, &config)]),
         ("cards", instrument::cards(&machine, &config, status)),
         ("controllers", instrument::controllers(&machine, &config, status)),
         ("I2C", instrument::i2c(&machine, &config, status)),

@@ -1,5 +1,7 @@
 //! The real callback, driven by hand with the allocator watching.
 
+mod levels;
+
 use super::audio::{AudioProcessor, Handover, MAX_TAPS};
 use super::session::Session;
 use super::store::ConfigStore;
