@@ -188,8 +188,12 @@ pub struct Learned {
     pub to: String,
     pub channel: Option<u8>,
     pub device: Option<String>,
-    #[serde(default, with = "KindEntry")]
+    #[serde(default, with = "KindEntry", skip_serializing_if = "is_plain")]
     pub kind: ControlKind,
+}
+
+fn is_plain(kind: &ControlKind) -> bool {
+    *kind == ControlKind::Plain
 }
 
 /// Something that makes the sound quieter than the preset has it.

@@ -24,7 +24,7 @@ fn a_learned_volume_knob_stops_at_0_db_and_outlasts_a_power_cut() {
     let wavering_pedal_and_knob = [0xb0, 4, 70, 30, 50, 4, 71, 30, 53, 4, 70, 30, 56, 4, 71];
     let learned =
         learn(&sandbox, json!({"command": "learn", "name": "master.gain_db"}), &wavering_pedal_and_knob);
-    assert_eq!([&learned["from"], &learned["kind"]], ["cc 30", "plain"]);
+    assert!(learned["from"] == "cc 30" && learned["kind"].is_null(), "{learned}");
     sandbox.send_midi(&[0xb0, 30, 127]);
     sandbox.await_value("master.gain_db", 0.0);
     sandbox.send_midi(&[0xb0, 30, 0]);
@@ -82,7 +82,7 @@ fn a_set_list_that_cannot_fit_is_refused_and_the_old_one_plays_on() {
     let sandbox = Sandbox::new();
     sandbox.configure(r#""set_list": ["pipa", "guqin"]"#);
     let daemon = sandbox.start("--device plain");
-    assert!(sandbox.run("check pipa.json").contains("MB of memory"));
+    assert!(String::from_utf8(sandbox.pipa("check pipa.json").output().unwrap().stdout).unwrap().contains("MB of memory"));
     let limit = Some(500 << 20);
     let limit = rustix::process::Rlimit { current: limit, maximum: limit };
     rustix::process::prlimit(Some(daemon.pid()), rustix::process::Resource::Data, limit).unwrap();
