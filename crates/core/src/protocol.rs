@@ -49,6 +49,9 @@ pub enum Request {
     Play {
         /// A MIDI file, in base64.
         midi: String,
+        /// Whether to play General MIDI drums as pitches.
+        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        drums: bool,
     },
 }
 
@@ -68,6 +71,14 @@ impl Request {
 /// An answer with nothing more to say.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Done {}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Played {
+    /// What was left out or mended.
+    pub warning: Option<String>,
+    /// Which notes were taken for keyswitches.
+    pub keyswitches: Option<String>,
+}
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Status {

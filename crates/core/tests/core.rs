@@ -205,3 +205,33 @@ fn changes_that_outrun_the_audio_thread_end_in_the_last_one() {
     host.assert_plays("start", "voices", 5.0);
     host.assert_plays("start", "reverb.decay_s", 3.0);
 }
+
+#[test]
+fn the_technique_in_force_is_read_back_and_outlasts_a_rebuild_but_not_a_panic() {
+    let mut host = Host::new();
+    let after = |host: &mut Host, bytes: &[u8]| {
+        host.play(bytes);
+        host.controller.request_report();
+        host.settle();
+        ["technique", "technique.with"].map(|name| {
+            let saved = host.controller.desired().preset().get(name).unwrap()[0];
+            let value = host.controller.get(name).unwrap().value;
+            assert_eq!(Value::of(&saved.param, saved.value), value);
+            value
+        })
+    };
+    let [pluck, wheel, push] = ["pluck", "wheel", "push"].map(Value::from);
+    let (plain, both) = ([pluck.clone(), pluck.clone()], [wheel.clone(), push]);
+    assert_eq!(after(&mut host, &[0x90, 60, 90, 60, 0, 27, 64, 27, 0, 31, 64, 31, 0]), both);
+    assert_eq!(after(&mut host, &[0x91, 60, 90, 60, 0]), plain, "another channel has its own");
+    assert_eq!(after(&mut host, &[0x90, 60, 90, 60, 0]), both);
+    host.controller.panic();
+    assert_eq!(after(&mut host, &[]), plain);
+
+    let latched = after(&mut host, &[0x90, 27, 64, 27, 0]);
+    assert_eq!(latched, [wheel, pluck]);
+    host.set("voices", 9.0);
+    assert_eq!(after(&mut host, &[]), latched);
+    host.processor = host.controller.restart(16_000);
+    assert_eq!(after(&mut host, &[]), latched);
+}

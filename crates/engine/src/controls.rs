@@ -4,7 +4,8 @@ use crate::active_programs::ActivePrograms;
 use crate::channel::cc;
 use crate::context::MidiState;
 use crate::control_memory::{ControlMemory, ControlPosition, MAX_POSITIONS};
-use crate::event::DeviceName;
+use crate::device::Device;
+use crate::event::{DeviceName, Message};
 use crate::mapping::{Mappings, Outcome};
 use crate::meters::{ControlMove, MoveLog};
 use crate::params::ParamKey;
@@ -131,6 +132,22 @@ impl Controls {
             }
         }
         self.apply(programs, true);
+    }
+
+    /// For a panic: resets every controller, and every volume and tuning unless the player wants those kept.
+    pub(crate) fn clear_messages(&mut self, midi: &mut MidiState) {
+        let clears_settings = !self.spec.panic_keeps_settings;
+        for channel in midi.devices.iter_mut().flat_map(Device::channels_mut) {
+            channel.reset_controllers();
+            if clears_settings {
+                channel.reset_settings();
+            }
+        }
+        self.memory.forget_levels(|known| clears_settings || known.control == Control::Cc(cc::EXPRESSION));
+        if clears_settings {
+            midi.tuning.handle_message(Message::Reset);
+            self.memory.master_volume = 1.0;
+        }
     }
 
     /// A parameter that an encoder has turned, and its new value.

@@ -46,6 +46,10 @@ pub(crate) struct Device {
     pub name: DeviceName,
     /// Where each finger on a sensor last was, in keys.
     pub finger_positions: [f32; MAX_FINGERS],
+    /// A bit for each channel that plays notes, and not only keyswitches.
+    pub playing_channels: u16,
+    /// For each channel, a bit for each key that a file has announced.
+    pub keys_ahead: [u128; 16],
     settings: DeviceSettings,
     /// How many member channels each zone has now.
     lower_members: u8,

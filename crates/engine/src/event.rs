@@ -157,6 +157,13 @@ pub enum Message {
         id: SensorId,
         value: f32,
     },
+    /// A file tells which keys it will play, so that it is known from the start whether a channel sends only
+    /// keyswitches. Bit 0 of `keys` is key `first`. A reset forgets them.
+    KeysAhead {
+        channel: u8,
+        first: u8,
+        keys: u32,
+    },
     /// The device is unplugged: its notes and pedals are released, and its name and state forgotten.
     Gone,
 }

@@ -30,6 +30,13 @@ impl ChannelSet {
         self.channels |= other.channels;
     }
 
+    /// Key 0 of each channel.
+    pub fn first_keys(self) -> impl Iterator<Item = Key> {
+        let sources = (0..u64::BITS as u8).filter(move |source| self.sources >> source & 1 == 1).map(Source);
+        let keys = sources.flat_map(|source| (0..16).map(move |channel| Key { source, channel, number: 0 }));
+        keys.filter(move |key| self.contains(*key))
+    }
+
     pub fn contains(self, key: Key) -> bool {
         self.sources >> key.source.0 & 1 == 1 && self.channels >> key.channel & 1 == 1
     }

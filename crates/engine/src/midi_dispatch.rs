@@ -9,11 +9,13 @@ use crate::curve::clamp_unit;
 use crate::device::{Device, MAX_FINGERS, channels_in};
 use crate::event::{DeviceName, Event, MAX_SOURCES, Message, ProgramChange, Source};
 use crate::key::{ChannelSet, Key};
+use crate::keyswitches::KeyRole;
 use crate::master_tuning::MasterTuning;
 use crate::meters::ControlMove;
 use crate::note::{DEFAULT_RELEASE_VELOCITY, NoteOn};
 use crate::note_tracker::NoteTracker;
 use crate::params::Global;
+use crate::part::Part;
 use crate::program::Program;
 use crate::room::Options;
 use crate::spec::Control;
@@ -126,6 +128,10 @@ impl MidiDispatcher {
             }
             Message::Gone => self.reset_device(source, DeviceName::default()),
             Message::ActiveSensing => {}
+            Message::KeysAhead { channel, first, keys } => {
+                self.device(source).keys_ahead[usize::from(channel & 15)] |=
+                    u128::from(keys) << (first & 0x7F);
+            }
             Message::MasterVolume(value) => {
                 self.controls.memory.master_volume = (f32::from(value & 0x3FFF) / 16383.0).powi(2)
             }
@@ -180,18 +186,17 @@ impl MidiDispatcher {
         let fraction = f32::from(state.controllers.get(cc::VELOCITY_LSB)) / 128.0;
         state.reset(cc::VELOCITY_LSB);
         state.held_keys |= 1 << number;
-        self.note_on(key, f32::from(number), (f32::from(velocity) + fraction) / 127.0, frame);
+        let role = self.note_on(key, f32::from(number), (f32::from(velocity) + fraction) / 127.0, frame);
 
-        let is_keyswitch = self.programs.current().parts.iter().any(|part| part.keyswitch(number).is_some());
         let device = self.device(source);
         device.channel_mut(channel).portamento_from = None;
-        if !is_keyswitch {
+        if !role.is_keyswitch {
             device.channel_mut(device.manager(channel).unwrap_or(channel)).last_key = Some(number);
         }
     }
 
     /// `position` is a key's number, with a fraction for a finger that lands between two.
-    fn note_on(&mut self, key: Key, position: f32, velocity: f32, frame: usize) {
+    fn note_on(&mut self, key: Key, position: f32, velocity: f32, frame: usize) -> KeyRole {
         let Key { source, channel, .. } = key;
         let name = &self.state.devices[usize::from(source.0)].name;
         let velocity = self.controls.device(name).velocity_curve.at(velocity);
@@ -201,11 +206,16 @@ impl MidiDispatcher {
         self.programs.current_mut().globals.advance(0.0, |_, _| {});
         self.update_a4();
         let note_on = NoteOn::new(key, position, velocity, frame);
+        let (parts, device) =
+            (&mut self.programs.current_mut().parts, &mut self.state.devices[usize::from(source.0)]);
+        parts.iter_mut().for_each(Part::settle_layout);
+        let role = KeyRole::on_press(key, parts.iter().map(Part::key_layout), device);
         self.programs.for_each_part(&self.state, |part, is_current, context| match &mut part.slot {
-            _ if is_current => part.note_on(note_on, context),
+            _ if is_current => part.note_on(note_on, role, context),
             Some(slot) => slot.notes.note_off(key, DEFAULT_RELEASE_VELOCITY, frame, context),
             None => {}
         });
+        role
     }
 
     fn note_off(&mut self, key: Key, velocity: f32, frame: usize) {
@@ -327,24 +337,13 @@ impl MidiDispatcher {
         self.controls.apply(&mut self.programs, false);
     }
 
-    /// MIDI panic: fades every note, resets every key, pedal and controller, and clears what messages have set.
+    /// MIDI panic: fades every note, resets every key, keyswitch, pedal and controller, and clears what messages
+    /// have set.
     pub fn panic(&mut self) {
         self.programs.silence();
+        self.for_each_tracker(|notes, _| notes.drop_keyswitches());
         self.release(u64::MAX);
-        let clears_settings = !self.controls.spec.panic_keeps_settings;
-        for channel in self.state.devices.iter_mut().flat_map(Device::channels_mut) {
-            channel.reset_controllers();
-            if clears_settings {
-                channel.reset_settings();
-            }
-        }
-        self.controls
-            .memory
-            .forget_levels(|known| clears_settings || known.control == Control::Cc(cc::EXPRESSION));
-        if clears_settings {
-            self.state.tuning.handle_message(Message::Reset);
-            self.controls.memory.master_volume = 1.0;
-        }
+        self.controls.clear_messages(&mut self.state);
     }
 
     /// Ends a source's notes, and makes it the device `name`, with its levels where they were left.

@@ -4,12 +4,10 @@ use crate::channel::cc;
 use crate::context::RenderContext;
 use crate::event::MAX_SOURCES;
 use crate::key::{ChannelSet, Key};
+use crate::keyswitches::HeldKeyswitches;
 use crate::note::{DEFAULT_RELEASE_VELOCITY, NoteOn, State, TrackedNote, glide_from_last_key};
-use pipa_instruments::{Expression, Glide, HeldNotes, Instrument, KEYSWITCHES, MAX_NOTES, Note, NoteId};
-
-/// Sequencers lift a pedal and press it again in the same instant, and mean the old notes to end. So a
-/// pedal that returns sooner than this does not catch them.
-const SHORTEST_REPEDAL_S: f32 = 0.02;
+use crate::repedal::{self, IdleDampers};
+use pipa_instruments::{Expression, Glide, HeldNotes, Instrument, MAX_NOTES, Note, NoteId, Players};
 
 pub(crate) struct NoteTracker {
     pub instrument: Box<dyn Instrument>,
@@ -22,8 +20,8 @@ pub(crate) struct NoteTracker {
     note_on_count: u64,
     /// The index of the next note to check for having died away.
     sweep_index: usize,
-    /// The key that holds each keyswitch down.
-    keyswitches: [Option<Key>; KEYSWITCHES as usize],
+    keyswitches: HeldKeyswitches,
+    idle_dampers: IdleDampers,
     /// The part's own bend and sustain pedal, which reach the notes of every device.
     bend_semitones: f32,
     sustains: bool,
@@ -43,7 +41,8 @@ impl NoteTracker {
             free_ids: (0..MAX_NOTES as u16).rev().map(NoteId).collect(),
             note_on_count: 0,
             sweep_index: 0,
-            keyswitches: [None; _],
+            keyswitches: HeldKeyswitches::new(),
+            idle_dampers: IdleDampers::default(),
             bend_semitones: 0.0,
             sustains: false,
             played: [0; _],
@@ -51,17 +50,23 @@ impl NoteTracker {
         }
     }
 
-    pub fn press_keyswitch(&mut self, index: u8, key: Key) {
-        self.keyswitches[usize::from(index)] = Some(key);
-        self.instrument.keyswitch(index, true);
+    pub fn press_keyswitch(&mut self, index: u8, key: Key, players: Players) {
+        self.keyswitches.press(&mut *self.instrument, key, index, players);
     }
 
     fn release_keyswitches(&mut self, releases: impl Fn(Key) -> bool) {
-        for (index, holder) in (0..).zip(&mut self.keyswitches) {
-            if holder.take_if(|key| releases(*key)).is_some() {
-                self.instrument.keyswitch(index, false);
-            }
-        }
+        self.keyswitches.release(&mut *self.instrument, releases);
+    }
+
+    /// Lifts every keyswitch, and returns to the technique that the parameters choose.
+    pub fn drop_keyswitches(&mut self) {
+        self.release_keyswitches(|_| true);
+        self.instrument.unlatch_keyswitches(Players::All);
+    }
+
+    /// Whether the technique in force may differ from the parameters'.
+    pub fn has_had_keyswitches(&self) -> bool {
+        self.keyswitches.were_used
     }
 
     pub fn note_on(&mut self, note_on: NoteOn, context: &RenderContext) {
@@ -181,7 +186,7 @@ impl NoteTracker {
                 channels &= channels - 1;
             }
         }
-        self.instrument.sustain(damping);
+        self.instrument.sustain(self.idle_dampers.follow(damping, context.midi));
     }
 
     pub fn update_pedals(&mut self, channels: ChannelSet, context: &RenderContext) {
@@ -194,8 +199,7 @@ impl NoteTracker {
             if damping == before {
                 continue;
             }
-            let elapsed_frames = (context.midi.block_start - since_frame) as f32;
-            if before == 1.0 && elapsed_frames < SHORTEST_REPEDAL_S * context.midi.rate_hz as f32 {
+            if before == 1.0 && repedal::is_too_soon(since_frame, context.midi) {
                 note.state = State::Ended;
             } else {
                 note.state = State::Released { damping, since_frame: context.midi.block_start };
@@ -210,6 +214,9 @@ impl NoteTracker {
         }
         if std::mem::replace(&mut self.sustains, sustains) != sustains {
             self.update_pedals(ChannelSet::ALL, context);
+        }
+        if self.idle_dampers.have_cleared(context.midi) {
+            self.update_sustain(context);
         }
     }
 
@@ -253,6 +260,12 @@ impl NoteTracker {
                 self.instrument.set_damper(note.id, 1.0);
             }
             (note.state, note.detached) = (State::Ended, true);
+        }
+        // The next device to get the source's number must not find their techniques.
+        if self.has_had_keyswitches() {
+            for key in channels.first_keys() {
+                self.instrument.unlatch_keyswitches(Players::One(context.player_id(key)));
+            }
         }
     }
 

@@ -25,10 +25,13 @@ params! {
         KeyswitchBase: "keyswitch.base", "note", Range::NoteOrOff { max: 128 - KEYSWITCHES }, 24.0, "The first of the twelve silent keys that choose a technique";
         Bend: "part.bend_semitones", "semitones", linear(-24.0, 24.0), 0.0, "Bends every note, whichever device plays it";
         Sustain: "part.sustain", "", Range::Choice(&["off", "on"]), 0.0, "A sustain pedal for every note, whichever device plays it";
+        KeyswitchScope: "keyswitch.scope", "", Scope::RANGE, 0.0, "Whose notes obey the keyswitches of a channel that plays notes: its own, or all";
+        KeyswitchLayered: "keyswitch.layered", "", Range::Choice(&["off", "on"]), 0.0, "Whether a key that sounds in another part can be a keyswitch in this one";
     }
 }
 
 choice! { pub enum Mode { Poly = "poly", Mono = "mono", Glide = "glide" } }
+choice! { pub enum Scope { Channel = "channel", All = "all" } }
 
 /// A level in decibels that is no sound at all.
 pub(crate) const OFF_DB: f32 = -60.0;
@@ -68,7 +71,7 @@ impl ParamKey {
 pub struct ParamReading {
     /// That of `PART/NAME` for a part's parameter, and of `NAME` for a global one.
     pub key: ParamKey,
-    /// From the preset or the last `set`: the value to save.
+    /// From the preset, the last `set` or a keyswitch: the value to save.
     pub set: f32,
     /// The target of its smoothing, which mapped controls move.
     pub value: f32,

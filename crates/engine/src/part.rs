@@ -6,13 +6,14 @@ use crate::curve::Curve;
 use crate::event::Source;
 use crate::gain::{SmoothedGain, energy, level_to_gain};
 use crate::key::ChannelSet;
+use crate::keyswitches::{KeyLayout, KeyRole};
 use crate::note::NoteOn;
 use crate::note_tracker::NoteTracker;
-use crate::params::{Mode, PART_PARAMS, PartParam};
+use crate::params::{Mode, PART_PARAMS, PartParam, Scope};
 use crate::spec::{PartSpec, Route};
 use crate::values::ParamValues;
 use pipa_dsp::{SILENCE, StereoBlock};
-use pipa_instruments::KEYSWITCHES;
+use pipa_instruments::Players;
 use pipa_instruments::param::Choice;
 
 /// A block with more energy than this, about 60 dB over full scale, comes from a model that has blown up.
@@ -127,10 +128,22 @@ impl Part {
         self.route.channels.is_power_of_two().then(|| self.route.channels.trailing_zeros() as u8)
     }
 
-    /// Which of the part's keyswitches a key is.
-    pub fn keyswitch(&self, key: u8) -> Option<u8> {
-        let base = self.values.current(PartParam::KeyswitchBase);
-        key.checked_sub(base as u8).filter(|&index| base >= 0.0 && index < KEYSWITCHES)
+    pub fn key_layout(&self) -> KeyLayout<'_> {
+        KeyLayout::new(&self.route, |index| self.values.current_at(index))
+    }
+
+    /// Brings up to date the values that decide what a key does.
+    pub fn settle_layout(&mut self) {
+        self.values.advance(0.0, |_, _| {});
+    }
+
+    /// Lets the host read the technique in force.
+    fn follow_keyswitches(&mut self, context: &RenderContext) {
+        self.sync_instrument(0.0, context);
+        let Self { slot: Some(slot), model_values, .. } = self else { return };
+        slot.notes
+            .instrument
+            .switched_values(&mut |index, value| model_values.follow_keyswitches(index, value));
     }
 
     /// Brings the instrument's parameters and tuning up to date.
@@ -154,19 +167,22 @@ impl Part {
     }
 
     /// Plays the note if the part's route takes it.
-    pub fn note_on(&mut self, note_on: NoteOn, context: &RenderContext) {
+    pub fn note_on(&mut self, note_on: NoteOn, role: KeyRole, context: &RenderContext) {
         let NoteOn { key, transposed: untransposed, velocity, .. } = note_on;
         let device = context.device(key);
-        if !device.is_in(key.channel, self.route.channels)
-            || !device.name.matches(self.route.device.as_deref())
-        {
+        if !self.key_layout().listens_to(device, key.channel) {
             return;
         }
         self.sync_instrument(0.0, context);
-        let (only_channel, keyswitch) = (self.only_channel(), self.keyswitch(key.number));
+        let (only_channel, keyswitch) =
+            (self.only_channel(), self.key_layout().keyswitch(key.number, role.sounds));
         let Some(slot) = &mut self.slot else { return };
         if let Some(index) = keyswitch {
-            return slot.notes.press_keyswitch(index, key);
+            let players = match Scope::from_value(self.values.current(PartParam::KeyswitchScope)) {
+                Scope::Channel if role.is_from_player => Players::One(context.player_id(key)),
+                _ => Players::All,
+            };
+            return slot.notes.press_keyswitch(index, key, players);
         }
 
         let transposed = f32::from(untransposed) + self.values.current(PartParam::Transpose);
@@ -202,6 +218,9 @@ impl Part {
 
     /// Adds the next block to `mix`, unless the part is silent.
     pub fn render(&mut self, mix: &mut StereoBlock, block_ms: f32, context: &RenderContext) -> bool {
+        if self.slot.as_ref().is_some_and(|slot| slot.notes.has_had_keyswitches()) {
+            self.follow_keyswitches(context);
+        }
         if let Some(slot) = self.slot.as_mut().filter(|slot| slot.is_silent()) {
             (slot.was_sounding, slot.loudness) = (false, 0.0);
             return false;

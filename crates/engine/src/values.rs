@@ -26,6 +26,8 @@ pub(crate) struct SmoothedValue {
     smoothing_ms: f32,
     /// Sends the model the value even if it is unchanged, since a keyswitch may have overridden it there.
     force_notify: bool,
+    /// What a keyswitch has put in its place in the model.
+    switched: Option<f32>,
 }
 
 impl SmoothedValue {
@@ -85,6 +87,7 @@ impl ParamValues {
                 current: built,
                 smoothing_ms: 0.0,
                 force_notify: false,
+                switched: None,
             }
         };
         Self { values: params.iter().enumerate().map(value).collect(), moving: false }
@@ -99,11 +102,15 @@ impl ParamValues {
         self.values[param.index()].target
     }
 
+    pub fn current_at(&self, index: usize) -> f32 {
+        self.values[index].current
+    }
+
     pub fn readings(&self) -> impl Iterator<Item = ParamReading> {
         self.values.iter().map(|value| ParamReading {
             key: value.key,
-            set: value.set,
-            value: value.target,
+            set: value.switched.unwrap_or(value.set),
+            value: value.switched.unwrap_or(value.target),
             is_live: value.is_live,
         })
     }
@@ -118,7 +125,17 @@ impl ParamValues {
         let Some(value) = self.find_live(key) else { return false };
         value.set_target(to, None);
         (value.set, value.is_live, value.force_notify) = (value.target, true, true);
+        value.switched = None;
         true
+    }
+
+    /// Takes note of the value that is in force in the model. It stays live after the keyswitch is undone, so
+    /// that the host hears of that too.
+    pub fn follow_keyswitches(&mut self, index: usize, in_force: f32) {
+        if let Some(value) = self.values.get_mut(index) {
+            value.switched = (in_force != value.current).then_some(in_force);
+            value.is_live |= value.switched.is_some();
+        }
     }
 
     /// The value stays, but is no longer carried to the next program.
@@ -137,7 +154,7 @@ impl ParamValues {
     /// Glides back to the values that the program was built with. Persistent ones that are live stay.
     pub fn reset(&mut self) {
         for value in self.values.iter_mut().filter(|value| !(value.is_persistent && value.is_live)) {
-            (value.set, value.is_live) = (value.built, false);
+            (value.set, value.is_live, value.switched) = (value.built, false, None);
         }
         self.clear_mapped();
     }

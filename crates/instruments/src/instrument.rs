@@ -15,6 +15,9 @@ pub const RUNAWAY_PEAK: f32 = 256.0;
 /// How many keys, from `keyswitch.base` up, choose a technique.
 pub const KEYSWITCHES: u8 = 12;
 
+/// The most keyswitches that are down at once, over all players.
+pub const MAX_HELD_KEYSWITCHES: usize = 64;
+
 /// The damping at which a pedal that is only on or off switches: up to this, it holds a note.
 pub const HALF_PEDAL: f32 = 0.4;
 
@@ -76,6 +79,24 @@ pub struct Note {
     pub glide: Option<Glide>,
 }
 
+/// Whose notes a keyswitch rules.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Players {
+    All,
+    /// As in [`Note::player`].
+    One(u16),
+}
+
+impl Players {
+    pub fn contains(self, player: u16) -> bool {
+        self.overlaps(Self::One(player))
+    }
+
+    pub fn overlaps(self, other: Self) -> bool {
+        self == Self::All || other == Self::All || self == other
+    }
+}
+
 /// A playable instrument. Calls take effect in the next [`render`](Self::render), and one that names a note
 /// which no longer sounds does nothing.
 pub trait Instrument: Send {
@@ -104,7 +125,14 @@ pub trait Instrument: Send {
     fn shed(&mut self);
 
     /// Keyswitch `index`, below [`KEYSWITCHES`], goes down or up. The model does the latching.
-    fn keyswitch(&mut self, index: u8, down: bool);
+    fn keyswitch(&mut self, index: u8, down: bool, players: Players);
+
+    /// Undoes what keyswitches have latched for one player, or for all. So does setting the technique.
+    fn unlatch_keyswitches(&mut self, _players: Players) {}
+
+    /// Reports the index of each parameter that keyswitches override, and its value for the player who last
+    /// played a note or a keyswitch.
+    fn switched_values(&self, _report: &mut dyn FnMut(usize, f32)) {}
 
     /// Sets a live parameter, by its index in the model's list, to a value within its range. The engine
     /// does the smoothing.

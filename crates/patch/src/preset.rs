@@ -10,7 +10,8 @@ use crate::value::{Set, Value};
 use crate::wav::SampleFormat;
 use pipa_dsp::lanes::SimdLevel;
 use pipa_engine::{
-    Curve, GLOBAL_PARAMS, Mapping, ParamKey, PartSpec, Program, ProgramSpec, Route, Tuning, split_name,
+    Curve, DeviceName, GLOBAL_PARAMS, KeyLayout, Mapping, PART_PARAMS, ParamKey, PartSpec, Program,
+    ProgramSpec, Route, Tuning, split_name,
 };
 use pipa_instruments::param::Common;
 use pipa_instruments::{Body, BuildContext, Model, SoundFiles};
@@ -272,6 +273,18 @@ impl Preset {
             mappings: self.mappings.clone(),
             tuning: self.tuning.clone(),
         })
+    }
+
+    /// Whether a key is a keyswitch when it comes from `device`, on a channel that has one of these bits.
+    pub(crate) fn is_keyswitch(&self, device: &str, channels: u16, key: u8) -> bool {
+        let listens = |Part { route, .. }: &&Part| {
+            route.channels & channels != 0 && DeviceName::new(device).matches(route.device.as_deref())
+        };
+        let layouts = self.parts.iter().filter(listens).map(|part| {
+            let values: Vec<f32> = self.settings_of(part).map(|setting| setting.value).collect();
+            KeyLayout::new(&part.route, |index| values[values.len() - PART_PARAMS.len() + index])
+        });
+        KeyLayout::is_keyswitch(layouts.collect::<Vec<_>>().into_iter(), key)
     }
 
     /// Its mappings, velocity curve and tuning, for a preset of one instrument that has no parts.

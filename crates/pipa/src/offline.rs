@@ -4,9 +4,9 @@ use crate::touches::Touches;
 use anyhow::{Context, bail, ensure};
 use indicatif::{ProgressBar, ProgressStyle};
 use pipa_core::{Controller, DesiredState, Input, Options};
-use pipa_engine::{Event, Message, Meters, Parser, Source};
+use pipa_engine::{Event, MAX_SOURCES, Message, Meters, Source};
 use pipa_files::{SampleFormat, WavWriter};
-use pipa_patch::midi::{MidiFile, TimedMessage};
+use pipa_patch::midi::{MidiFile, PortEvent};
 use pipa_patch::{MAX_RATE_HZ, MIN_RATE_HZ};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use std::iter::Peekable;
@@ -91,10 +91,9 @@ pub fn render(
     controller.build_set_list();
     processor.with_input(|input| touches.sources().for_each(|(source, name)| input.connect(source, name)));
     let mut score = Score {
-        messages: midi.into_iter().flat_map(MidiFile::messages).peekable(),
+        events: midi.into_iter().flat_map(MidiFile::events).peekable(),
         touches,
         touches_played: 0,
-        parser: Parser::default(),
         rate_hz,
         release_frame: Some(end_frame),
         fade_frame: tail_seconds.is_none().then(|| frames(longest_seconds - LAST_FADE_SECONDS - 0.01)),
@@ -139,29 +138,26 @@ fn to_frames(seconds: f64, rate_hz: u32) -> u64 {
 
 /// The file's messages, and what happens after the last of them.
 struct Score<'a, I: Iterator> {
-    messages: Peekable<I>,
+    events: Peekable<I>,
     touches: &'a Touches,
     touches_played: usize,
-    parser: Parser,
     rate_hz: u32,
     /// Each is `None` once it is done.
     release_frame: Option<u64>,
     fade_frame: Option<u64>,
 }
 
-impl<I: Iterator<Item = TimedMessage>> Score<'_, I> {
+impl<I: Iterator<Item = PortEvent>> Score<'_, I> {
     fn play_due(&mut self, input: &mut Input) {
         let (rate_hz, due_before) = (self.rate_hz, input.due_before());
         // The rounding of `to_frames`, without its cost in every block.
         let is_due = |seconds: f64| seconds * f64::from(rate_hz) < due_before as f64 - 0.5;
-        while let Some(timed) = self.messages.next_if(|timed| is_due(timed.seconds)) {
-            let frame = to_frames(timed.seconds, rate_hz);
-            self.parser.feed(timed.bytes(), |message| {
-                // A file cannot be unplugged.
-                if message != Message::ActiveSensing {
-                    input.play(frame, Event { source: Source::default(), message });
-                }
-            });
+        while let Some(PortEvent { seconds, port, message }) =
+            self.events.next_if(|event| is_due(event.seconds))
+        {
+            // Sensors count up from source 1, so further ports count down from the last.
+            let source = Source(((MAX_SOURCES - port) % MAX_SOURCES) as u8);
+            input.play(to_frames(seconds, rate_hz), Event { source, message });
         }
         while let Some(&(seconds, event)) = self.touches.events.get(self.touches_played)
             && is_due(seconds)

@@ -4,6 +4,7 @@ mod controllers;
 mod devices;
 mod guests;
 mod harness;
+mod keyswitches;
 mod levels;
 mod mappings;
 mod mpe;

@@ -80,6 +80,7 @@ fn cc_10_pans_only_a_part_that_has_the_channel_to_itself() {
 fn keyswitches_are_silent_reach_past_a_split_and_can_be_moved_or_turned_off() {
     let (mut synth, bass, lead) = two_parts(|bass, lead| {
         set_value(PART_PARAMS, &mut bass.part_values, "keyswitch.base", -1.0);
+        set_value(PART_PARAMS, &mut lead.part_values, "keyswitch.layered", 1.0);
         lead.route.keys = 35..=127;
     });
     synth.send("90 00 64 18 64 23 64 24 64");

@@ -58,6 +58,19 @@ fn a_change_of_pedal_in_one_instant_ends_the_old_notes_but_a_slow_one_catches_wh
 }
 
 #[test]
+fn after_such_a_change_the_idle_strings_are_damped_for_a_moment_and_then_ring_again() {
+    let (mut synth, probe) = setup();
+    synth.send("B0 40 7F 90 3C 64");
+    assert_eq!(probe.state().idle_damping, 0.0);
+    synth.send("B0 40 00");
+    synth.send("B0 40 7F 90 3E 64");
+    synth.run(0.25);
+    assert_eq!(probe.state().idle_damping, 1.0);
+    synth.run(0.1);
+    assert_eq!(probe.state().idle_damping, 0.0);
+}
+
+#[test]
 fn pedals_belong_to_their_channel() {
     let (mut synth, probe) = setup();
     synth.send("B0 40 7F 43 7F 90 3C 64 3C 00 91 3E 64 3E 00");

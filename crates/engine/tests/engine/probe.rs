@@ -3,7 +3,7 @@
 use pipa_dsp::units::pitch_to_hz;
 use pipa_dsp::{SILENCE, StereoBlock};
 use pipa_instruments::param::{Param, Range};
-use pipa_instruments::{Expression, Instrument, MAX_NOTES, Note, NoteId};
+use pipa_instruments::{Expression, Instrument, MAX_NOTES, Note, NoteId, Players};
 use std::f32::consts::TAU;
 use std::sync::{Arc, Mutex, MutexGuard};
 
@@ -50,6 +50,10 @@ pub struct State {
     pub voices: Vec<Voice>,
     pub values: Vec<f32>,
     pub keyswitches: [bool; 12],
+    /// Whose notes the latest keyswitch ruled.
+    pub ruled: Option<Players>,
+    /// The damping of the strings that have no note.
+    pub idle_damping: f32,
     pub pitches: Option<[f32; 128]>,
     pub renders: usize,
     pub expressions: usize,
@@ -133,6 +137,10 @@ impl Instrument for Probe {
         });
     }
 
+    fn sustain(&mut self, damping: f32) {
+        self.state().idle_damping = damping;
+    }
+
     fn set_expression(&mut self, id: NoteId, expression: &Expression) {
         check(expression);
         self.state().expressions += 1;
@@ -149,7 +157,8 @@ impl Instrument for Probe {
 
     fn shed(&mut self) {}
 
-    fn keyswitch(&mut self, index: u8, down: bool) {
+    fn keyswitch(&mut self, index: u8, down: bool, players: Players) {
+        self.state().ruled = Some(players);
         self.state().keyswitches[usize::from(index)] = down;
     }
 

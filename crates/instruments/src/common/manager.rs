@@ -3,7 +3,7 @@
 
 use super::body::AddedBody;
 use super::voices::{Voice, VoicePool};
-use crate::{Expression, Instrument, Note, NoteId};
+use crate::{Expression, Instrument, Note, NoteId, Players};
 use pipa_dsp::{SILENCE, StereoBlock};
 
 /// A model's physics. A method that shares its name with one of [`Instrument`] has the same contract.
@@ -53,7 +53,11 @@ pub trait VoiceModel: Send {
     /// Fades what rings besides the voices, if anything does.
     fn silence_tail(&mut self) {}
 
-    fn keyswitch(&mut self, _index: u8, _down: bool) {}
+    fn keyswitch(&mut self, _index: u8, _down: bool, _players: Players) {}
+
+    fn unlatch_keyswitches(&mut self, _players: Players) {}
+
+    fn switched_values(&self, _report: &mut dyn FnMut(usize, f32)) {}
 
     fn tune(&mut self, _pitches: &[f32; 128]) {}
 
@@ -168,8 +172,16 @@ impl<M: VoiceModel> Instrument for VoiceManager<M> {
         self.model.steal();
     }
 
-    fn keyswitch(&mut self, index: u8, down: bool) {
-        self.model.keyswitch(index, down);
+    fn keyswitch(&mut self, index: u8, down: bool, players: Players) {
+        self.model.keyswitch(index, down, players);
+    }
+
+    fn unlatch_keyswitches(&mut self, players: Players) {
+        self.model.unlatch_keyswitches(players);
+    }
+
+    fn switched_values(&self, report: &mut dyn FnMut(usize, f32)) {
+        self.model.switched_values(report);
     }
 
     fn set_param(&mut self, index: usize, value: f32) {

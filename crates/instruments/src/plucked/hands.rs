@@ -52,6 +52,18 @@ impl Hands {
         }
     }
 
+    /// Values of `technique` and `technique.with` that choose them: the present ones, if those do.
+    pub fn to_params(self, values: &Values) -> [(P, Switch); 2] {
+        let [first, second] = match self.right {
+            _ if self == Self::from_params(values) => {
+                [values.choice(P::Technique), values.choice(P::TechniqueWith)]
+            }
+            Switch::Pluck => [self.left, Switch::Pluck],
+            right => [right, self.left],
+        };
+        [(P::Technique, first), (P::TechniqueWith, second)]
+    }
+
     pub fn repeat(self) -> Option<Repeat> {
         match self.right {
             Switch::Wheel => Some(Repeat::Wheel),

@@ -20,7 +20,7 @@ use crate::common::manager::VoiceModel;
 use crate::common::pitch::open_pitch;
 use crate::common::voices::{BLOCKS_BETWEEN_SCANS, Slots, Status};
 use crate::param::Indexed;
-use crate::{BuildContext, Expression, Note};
+use crate::{BuildContext, Expression, MAX_VOICES, Note, Players};
 use pipa_dsp::lanes::Simd;
 use pipa_dsp::spectrum::Fft;
 use pipa_dsp::units::pitch_to_hz;
@@ -145,10 +145,15 @@ impl PluckedModel {
         self.set_repeat(slot, hands.repeat());
     }
 
-    /// Applies the technique in force to the notes that ring. Returns whether it started anything on one.
-    fn change_hands(&mut self, may_bend: bool) -> bool {
-        let (hands, mut has_started) = (self.keyswitches.technique(), false);
-        for slot in self.voices.active() {
+    fn hands_on(&self, slot: usize) -> Hands {
+        self.keyswitches.technique(self.voices[slot].note.player)
+    }
+
+    /// Applies the technique in force to the ringing notes of `players`. Returns whether it started anything.
+    fn change_hands(&mut self, players: Players, may_bend: impl Fn(usize, Hands) -> bool) -> bool {
+        let mut has_started = false;
+        for slot in self.voices.subset(|voice| players.contains(voice.note.player)) {
+            let hands = self.hands_on(slot);
             // A wheel that spreads may have ended this voice since the loop began.
             let is_active = self.voices.active().contains(slot);
             let (context, voice) = (&self.context, &mut self.voices[slot]);
@@ -157,7 +162,7 @@ impl PluckedModel {
             if !is_active || voice.leader.is_some() || voice.waits_for_strum || !rings {
                 continue;
             }
-            if may_bend && hands.bend().is_some_and(|params| voice.start_bend(context, params)) {
+            if may_bend(slot, hands) && hands.bend().is_some_and(|params| voice.start_bend(context, params)) {
                 self.sympathy.linger(context, &mut self.path, voice.string, voice.left.pitch);
                 has_started = true;
             }
@@ -339,7 +344,7 @@ impl VoiceModel for PluckedModel {
         if self.is_idle() {
             self.context.stiffness = self.context.values[P::Stiffness];
         }
-        let (context, hands) = (&self.context, self.keyswitches.note_on());
+        let (context, hands) = (&self.context, self.keyswitches.note_on(note.player));
         let note =
             &Note { pitch: context.range.fold(note.pitch), frame: note.frame.min(BLOCK_FRAMES - 1), ..*note };
         if hands.right == Switch::Noise && self.is_tap(note) {
@@ -383,9 +388,10 @@ impl VoiceModel for PluckedModel {
         let has_changed = self.context.values.set(index, value);
         match P::from_index(index) {
             Some(P::Technique | P::TechniqueWith) => {
-                let before = self.keyswitches.technique();
+                let mut before = [Switch::Pluck; MAX_VOICES];
+                self.voices.active().for_each(|slot| before[slot] = self.hands_on(slot).left);
                 self.keyswitches.latch(Hands::from_params(&self.context.values));
-                self.change_hands(self.keyswitches.technique().left != before.left);
+                self.change_hands(Players::All, |slot, hands| hands.left != before[slot]);
             }
             _ if !has_changed => {}
             Some(P::BodySize) => self.path.board.body.resize(self.context.values[P::BodySize]),
@@ -428,11 +434,22 @@ impl VoiceModel for PluckedModel {
         }
     }
 
-    fn keyswitch(&mut self, index: u8, down: bool) {
-        self.keyswitches.set(index, down, self.context.block);
+    fn keyswitch(&mut self, index: u8, down: bool, players: Players) {
+        self.keyswitches.set(index, down, players, self.context.block);
         let bends = matches!(Switch::from_index(index.into()), Some(Switch::Push | Switch::Pull));
-        if self.change_hands(down && bends) && down {
+        if self.change_hands(players, |_, _| down && bends) && down {
             self.keyswitches.limit_tap(self.context.block + (LATCH_WITHIN_S / self.context.block_s) as u64);
+        }
+    }
+
+    fn unlatch_keyswitches(&mut self, players: Players) {
+        self.keyswitches.unlatch(players, Hands::from_params(&self.context.values));
+        self.change_hands(players, |_, _| false);
+    }
+
+    fn switched_values(&self, report: &mut dyn FnMut(usize, f32)) {
+        for (param, switch) in self.keyswitches.latest_technique().to_params(&self.context.values) {
+            report(param as usize, switch as usize as f32);
         }
     }
 

@@ -10,7 +10,7 @@ use crate::common::keyswitches::Keyswitches;
 use crate::common::manager::VoiceModel;
 use crate::common::pitch::open_pitch;
 use crate::common::voices::{CoveredNote, Status, VoicePool};
-use crate::{BuildContext, Expression, Note};
+use crate::{BuildContext, Expression, Note, Players};
 use pipa_dsp::lanes::{Simd, SimdLevel};
 use pipa_dsp::random::Random;
 use pipa_dsp::waveguide::bowed::{BowFriction, BowedStrings};
@@ -156,7 +156,7 @@ impl ViolinModel {
         let overlap_s = self.context.values[P::Overlap] / 1000.0;
         self.voices.covered.iter_mut().for_each(|covered| covered.waited_s += self.context.block_s);
         if let Some(covered) = self.voices.covered.take_oldest_if(|covered| covered.waited_s > overlap_s) {
-            let style = self.keyswitches.technique();
+            let style = self.keyswitches.technique(covered.note.player);
             if style.sustains() && self.voices.free_slot().is_some() {
                 self.start_stroke(&covered.note, style);
             }
@@ -198,7 +198,7 @@ impl VoiceModel for ViolinModel {
     }
 
     fn start_note(&mut self, note: &Note, legato_from: Option<usize>) {
-        let style = self.keyswitches.note_on();
+        let style = self.keyswitches.note_on(note.player);
         self.voices.covered.remove(|covered| covered.note.is_same_string(note));
         self.voices.on_same_string(note).for_each(|slot| self.voices[slot].choked = true);
         let glide_s = note.glide.map(|glide| glide.seconds).filter(|&seconds| seconds > 0.0);
@@ -248,7 +248,8 @@ impl VoiceModel for ViolinModel {
         if self.voices[slot].is_held()
             && let Some(earlier) = self.voices.covered.take_latest(|covered| covered.by == id)
         {
-            self.slur(slot, &earlier.note, self.context.shift_s(self.keyswitches.technique()));
+            let style = self.keyswitches.technique(earlier.note.player);
+            self.slur(slot, &earlier.note, self.context.shift_s(style));
         }
     }
 
@@ -270,8 +271,16 @@ impl VoiceModel for ViolinModel {
         self.sympathy.silence();
     }
 
-    fn keyswitch(&mut self, index: u8, down: bool) {
-        self.keyswitches.set(index, down, 0);
+    fn keyswitch(&mut self, index: u8, down: bool, players: Players) {
+        self.keyswitches.set(index, down, players, 0);
+    }
+
+    fn unlatch_keyswitches(&mut self, players: Players) {
+        self.keyswitches.unlatch(players, self.context.values.choice(P::Technique));
+    }
+
+    fn switched_values(&self, report: &mut dyn FnMut(usize, f32)) {
+        report(P::Technique as usize, self.keyswitches.latest_technique() as usize as f32);
     }
 
     fn tune(&mut self, pitches: &[f32; 128]) {

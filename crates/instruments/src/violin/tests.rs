@@ -260,7 +260,7 @@ fn nothing_that_passes_the_check_runs_away() {
                 (pick(0.0, params.len() as f32 - 1.0) as usize, NoteId(pick(0.0, 9.0) as u16));
             let (min, max) = params[index].range.ends();
             model.set_param(index, pick(min, max));
-            model.keyswitch(pick(0.0, 11.0) as u8, event % 2 == 0);
+            model.keyswitch(pick(0.0, 11.0) as u8, event % 2 == 0, crate::Players::All);
             let expression = Expression {
                 bend_semitones: pick(-96.0, 96.0),
                 gain: 1.0,

@@ -13,6 +13,7 @@ pub(super) struct Layout {
     /// Format 2: each track is a piece of its own.
     pub is_sequential: bool,
     pub division: Division,
+    header: [u8; 14],
     pub tracks: Vec<Range<usize>>,
 }
 
@@ -87,7 +88,18 @@ impl Layout {
                 format!("{problem}; copy or export the file again"),
             ));
         }
-        Ok(Self { is_sequential: format == 2, division, tracks })
+        Ok(Self { is_sequential: format == 2, division, header: *header, tracks })
+    }
+
+    /// The file with no wrapper, unknown chunks or junk, and with a true count and true lengths.
+    pub fn without_extras(&self, file: &[u8]) -> Vec<u8> {
+        let count = (self.tracks.len() as u16).to_be_bytes();
+        let mut bytes = [b"MThd\0\0\0\x06", &self.header[8..10], &count, &self.header[12..]].concat();
+        for track in &self.tracks {
+            bytes.extend(b"MTrk".iter().chain(&(track.len() as u32).to_be_bytes()));
+            bytes.extend(&file[track.clone()]);
+        }
+        bytes
     }
 }
 

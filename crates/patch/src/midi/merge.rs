@@ -1,7 +1,8 @@
 //! All the tracks of a file as one stream, with ticks turned into seconds.
 
 use super::chunks::{Division, Layout};
-use super::track::{Event, Track};
+use super::ports::Ports;
+use super::track::{Damage, Event, Track};
 use crate::error::Result;
 use smallvec::SmallVec;
 use std::cmp::Reverse;
@@ -14,6 +15,7 @@ const DEFAULT_MICROSECONDS_PER_BEAT: u32 = 500_000;
 pub struct TimedMessage {
     /// From the start of the file.
     pub seconds: f64,
+    pub(super) port: u8,
     message: SmallVec<[u8; 3]>,
 }
 
@@ -27,6 +29,7 @@ impl TimedMessage {
 pub(super) struct Merge<'a> {
     layout: &'a Layout,
     tracks: Vec<Track<'a>>,
+    pub ports: Ports<'a>,
     started: usize,
     /// The tick of each playing track's next event, and the track.
     due: BinaryHeap<Reverse<(u64, usize)>>,
@@ -45,7 +48,15 @@ struct Tempo {
 impl<'a> Merge<'a> {
     pub fn new(file: &'a [u8], layout: &'a Layout) -> Self {
         let tracks = layout.tracks.iter().map(|range| Track::new(file, range.clone())).collect();
-        Self { layout, tracks, started: 0, due: BinaryHeap::new(), tick: 0, tempo: Tempo::default() }
+        Self {
+            layout,
+            tracks,
+            ports: Ports::default(),
+            started: 0,
+            due: BinaryHeap::new(),
+            tick: 0,
+            tempo: Tempo::default(),
+        }
     }
 
     pub fn next_message(&mut self) -> Result<Option<TimedMessage>> {
@@ -61,12 +72,19 @@ impl<'a> Merge<'a> {
             self.schedule(track)?;
             match event {
                 Event::Message(message) => {
-                    return Ok(Some(TimedMessage { seconds: self.seconds(), message }));
+                    let port = self.tracks[track].port(&mut self.ports);
+                    return Ok(Some(TimedMessage { seconds: self.seconds(), port, message }));
                 }
                 Event::Tempo { microseconds_per_beat } => self.set_tempo(microseconds_per_beat),
                 Event::Other => {}
             }
         }
+    }
+
+    /// What has been mended so far.
+    pub fn damage(&self) -> Option<Damage> {
+        let found = self.tracks.iter().filter_map(|track| track.damage);
+        found.reduce(|first, next| Damage { count: first.count + next.count, ..first })
     }
 
     /// The time of the last event read.

@@ -10,12 +10,12 @@ fn chunk(name: &[u8], body: &[u8]) -> Vec<u8> {
     [name, &(body.len() as u32).to_be_bytes(), body].concat()
 }
 
-fn file(format: u8, division: [u8; 2], tracks: &[&[u8]]) -> Vec<u8> {
+pub(super) fn file(format: u8, division: [u8; 2], tracks: &[&[u8]]) -> Vec<u8> {
     let header = chunk(b"MThd", &[0, format, 0, tracks.len() as u8, division[0], division[1]]);
     header.into_iter().chain(tracks.iter().flat_map(|track| chunk(b"MTrk", track))).collect()
 }
 
-fn parse(bytes: &[u8]) -> Result<MidiFile> {
+pub(super) fn parse(bytes: &[u8]) -> Result<MidiFile> {
     MidiFile::parse(Path::new("a.mid"), bytes.to_vec())
 }
 
@@ -53,6 +53,7 @@ fn irregular_files_read_like_the_clean_one() {
         assert_eq!(messages(&bytes), expected, "{what}");
         let midi = parse(&bytes).unwrap();
         assert_eq!((midi.notes(), midi.seconds()), (1, 1.0), "{what}");
+        assert_eq!(messages(&midi.to_bytes()), expected, "{what}, as it is sent to the daemon");
     }
 }
 
@@ -81,7 +82,6 @@ fn each_fault_has_its_place() {
         (file(0, [0, 0], &[NOTE]), Location::Byte(12), "unit of time"),
         (file(0, [0x80, 1], &[NOTE]), Location::Byte(12), "unit of time"),
         (file(0, [0, 96], &[b"\x00\x3c\x64"]), Location::Byte(23), "no status"),
-        (file(0, [0, 96], &[b"\x00\x90\x3c\xc8"]), Location::Byte(25), "holds 200"),
         (file(0, [0, 96], &[b"\x00\xf0\xff\xff\xff\x7f"]), Location::Byte(28), "middle of an event"),
         (file(0, [0, 1], &[b"\xff\xff\xff\x7f\x90\x3c\x64"]), Location::Whole, "the limit is 24"),
         (file(0, [0, 96], &[&b"\0\xd0\x01".repeat(200_001)]), Location::Whole, "200000 messages a second"),

@@ -8,6 +8,7 @@ mod doctor;
 mod excitations;
 mod fit;
 mod internal;
+mod midi_input;
 mod params;
 mod play;
 mod presets;

@@ -1,19 +1,23 @@
 //! The commands that play on a sound card: `pipa run`, `pipa play` and `pipa demo`.
 
+use super::midi_input::MidiArgs;
 use crate::daemon::{self, Options};
 use crate::offline::{self, Settings};
 use crate::socket::{Client, SocketArg};
 use anyhow::ensure;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use pipa_core::DesiredState;
-use pipa_core::protocol::Request;
+use pipa_core::protocol::{MAX_REQUEST_BYTES, Played, Request};
 use pipa_devices::audio::DeviceError;
 use pipa_files::Folders;
 use pipa_patch::Loader;
-use pipa_patch::midi::{MidiFile, MidiWriter};
+use pipa_patch::midi::MidiFile;
 use std::path::PathBuf;
 
 const DEMO_FILE: &str = "pipa-demo.wav";
+
+/// What fits in a request as base64, beside the request's own few words.
+const MAX_SENT_BYTES: usize = (MAX_REQUEST_BYTES - 64) / 4 * 3;
 
 #[derive(clap::Args)]
 pub struct RunArgs {
@@ -68,31 +72,46 @@ pub struct PlayArgs {
     #[arg(value_name = "IN.mid")]
     input: PathBuf,
     #[command(flatten)]
+    midi: MidiArgs,
+    #[command(flatten)]
     sound: SoundArgs,
     #[command(flatten)]
     socket: SocketArg,
 }
 
 pub fn play(args: PlayArgs) -> anyhow::Result<()> {
-    perform(pipa_files::read_midi(&args.input)?, args.sound.into(), &args.socket)
+    let (piece, options) = (args.midi.read(&args.input)?, Options::from(args.sound));
+    let Some(client) = running_daemon(&options, &args.socket)? else {
+        return daemon::perform(options, piece, true);
+    };
+    let bytes = piece.to_bytes();
+    ensure!(
+        bytes.len() <= MAX_SENT_BYTES,
+        "{}: its tracks hold {:.1} MB, and the daemon takes less than {} MB; give --device, or use `pipa render`",
+        args.input.display(),
+        bytes.len() as f64 / f64::from(1 << 20),
+        MAX_SENT_BYTES.div_ceil(1 << 20),
+    );
+    let played = through_daemon(&bytes, args.midi.drums, client)?;
+    played.keyswitches.iter().for_each(|remark| tracing::info!("{remark}"));
+    Ok(())
 }
 
-fn perform(piece: MidiFile, options: Options, socket: &SocketArg) -> anyhow::Result<()> {
+/// The daemon to play through, if any.
+fn running_daemon(options: &Options, socket: &SocketArg) -> anyhow::Result<Option<Client>> {
     let running = if options.device.is_some() { None } else { Client::find(socket.socket.as_deref())? };
-    let Some(client) = running else { return daemon::perform(options, piece) };
     ensure!(
-        options.preset.is_none() && options.config.is_none() && options.period.is_none(),
+        running.is_none()
+            || (options.preset.is_none() && options.config.is_none() && options.period.is_none()),
         "a daemon is running, with its own settings; choose its preset with `pipa load`, or give --device"
     );
-    through_daemon(&piece, client)
+    Ok(running)
 }
 
-/// Sends the messages alone, because the daemon may not be able to read the file.
-fn through_daemon(piece: &MidiFile, mut client: Client) -> anyhow::Result<()> {
-    let mut writer = MidiWriter::default();
-    piece.messages().for_each(|timed| writer.push(timed.seconds, timed.bytes()));
+/// Sends the file's bytes, because the daemon may not be able to read it.
+fn through_daemon(bytes: &[u8], drums: bool, mut client: Client) -> anyhow::Result<Played> {
     client.disable_timeout()?;
-    client.tell(&Request::Play { midi: BASE64_STANDARD.encode(writer.finish(piece.seconds())) })
+    client.ask(&Request::Play { midi: BASE64_STANDARD.encode(bytes), drums })
 }
 
 #[derive(clap::Args)]
@@ -110,14 +129,21 @@ fn demo_piece() -> pipa_patch::Result<MidiFile> {
 
 pub fn demo(args: DemoArgs) -> anyhow::Result<()> {
     let options = Options::from(args.sound);
-    or_write_a_file(perform(demo_piece()?, options.clone(), &args.socket), &options)
+    match running_daemon(&options, &args.socket)? {
+        Some(client) => demo_through_daemon(client),
+        None => or_write_a_file(daemon::perform(options.clone(), demo_piece()?, false), &options),
+    }
+}
+
+fn demo_through_daemon(client: Client) -> anyhow::Result<()> {
+    through_daemon(&crate::demo_piece::midi_bytes(), false, client).map(drop)
 }
 
 /// Plays the demo, and leaves a daemon running.
 fn demo_then_stay(options: Options) -> anyhow::Result<()> {
     if let Some(client) = Client::find(options.socket.as_deref())? {
         tracing::info!("a daemon is running already, so that plays the demo and listens for MIDI");
-        return through_daemon(&demo_piece()?, client);
+        return demo_through_daemon(client);
     }
     or_write_a_file(daemon::run(options.clone(), Some(demo_piece()?)), &options)
 }

@@ -1,5 +1,6 @@
 //! `pipa render`.
 
+use super::midi_input::MidiArgs;
 use crate::offline::{self, Settings};
 use crate::output::{plural, say};
 use crate::touches::Touches;
@@ -29,6 +30,8 @@ pub struct Args {
     preset: Option<String>,
     #[command(flatten)]
     settings: Settings,
+    #[command(flatten)]
+    midi: MidiArgs,
     /// Set a parameter; `pipa params` lists them
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
     set: Vec<(String, Value)>,
@@ -55,7 +58,7 @@ fn assignment(text: &str) -> Result<(String, Value), &'static str> {
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
-    let midi = args.input.as_deref().map(pipa_files::read_midi).transpose()?;
+    let midi = args.input.as_deref().map(|path| args.midi.read(path)).transpose()?;
     let recording = args.sensors.as_deref().map(pipa_files::read_recording).transpose()?;
 
     // The machine's own config is for live playing, and would make renders differ from user to user.
@@ -90,6 +93,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     );
 
     let touches = recording.map(|recording| Touches::play(&recording, &config.sensors)).unwrap_or_default();
+    let keyswitches = midi.as_ref().and_then(|midi| midi.keyswitch_remark(&presets[0], ""));
     let desired = DesiredState::new(presets.remove(0)).with_controls(config.controls);
     let set_list = config.set_list.into_iter().zip(presets.into_iter().map(Into::into)).collect();
     let desired = desired.with_set_list(set_list, None);
@@ -104,9 +108,12 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     }
     if !args.json {
         let level = if peak > 0.0 { format!("peak {peak_dbfs:.1} dBFS") } else { "silent".into() };
-        tracing::info!("wrote {}: {}, {seconds:.1} s, {level}", args.output.display(), plural(notes, "note"));
+        let (notes, remark) = (plural(notes, "note"), keyswitches.map(|remark| format!("; {remark}")));
+        let file = args.output.display();
+        tracing::info!("wrote {file}: {notes}, {seconds:.1} s, {level}{}", remark.unwrap_or_default());
         return Ok(());
     }
+    keyswitches.iter().for_each(|remark| tracing::info!("{remark}"));
     let voices = serde_json::json!({ "peak": meters.voices_peak, "stolen": meters.voices_stolen, "failed": meters.voices_failed });
     say!(
         "{}",

@@ -24,7 +24,7 @@ pub struct History {
 
 impl History {
     pub fn add(&mut self, time_ns: u64, input: String, event: Event) {
-        if event.message == Message::ActiveSensing {
+        if matches!(event.message, Message::ActiveSensing | Message::KeysAhead { .. }) {
             return;
         }
         if event.message != Message::Gone {

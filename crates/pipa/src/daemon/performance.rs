@@ -1,8 +1,8 @@
-//! Playing a MIDI file into the engine, as one more input.
+//! Playing a MIDI file into the engine, with an input for each of its ports.
 
 use pipa_devices::{EventSender, now_ns};
-use pipa_engine::{Message, Parser};
-use pipa_patch::midi::MidiFile;
+use pipa_engine::Message;
+use pipa_patch::midi::{MidiFile, PortEvent};
 use std::time::Duration;
 
 /// The name of the input through which files are played.
@@ -12,7 +12,12 @@ pub const INPUT: &str = "file player";
 const LEAD_NS: u64 = 100_000_000;
 
 /// Returns when the file has ended, or false as soon as `is_stopped`. Its notes are released either way.
-pub fn perform(file: &MidiFile, mut sender: EventSender, is_stopped: impl Fn() -> bool) -> bool {
+pub fn perform<E>(
+    file: &MidiFile,
+    mut open_input: impl FnMut() -> Result<EventSender, E>,
+    is_stopped: impl Fn() -> bool,
+) -> Result<bool, E> {
+    let mut senders = (0..file.ports()).map(|_| open_input()).collect::<Result<Vec<_>, E>>()?;
     let start_ns = now_ns() + LEAD_NS;
     let at = |seconds: f64| start_ns + (seconds * 1e9) as u64;
     let sleep_until = |time_ns: u64| {
@@ -21,17 +26,17 @@ pub fn perform(file: &MidiFile, mut sender: EventSender, is_stopped: impl Fn() -
         }
         !is_stopped()
     };
-    let mut parser = Parser::default();
-    for timed in file.messages() {
-        if !sleep_until(at(timed.seconds) - LEAD_NS) {
-            return false;
+    let mut time_ns = 0;
+    for PortEvent { seconds, port, message } in file.events() {
+        if !sleep_until(at(seconds) - LEAD_NS) {
+            return Ok(false);
         }
-        parser.feed(timed.bytes(), |message| {
-            // A file's program changes name General MIDI sounds, not entries of the set list.
-            if !matches!(message, Message::Program { .. }) {
-                sender.send(at(timed.seconds), message);
-            }
-        });
+        // Inputs are merged by time, so events of one tick keep their order only if their times differ.
+        time_ns = at(seconds).max(time_ns + 1);
+        // A file's program changes name General MIDI sounds, not entries of the set list.
+        if !matches!(message, Message::Program { .. }) {
+            senders[port].send(time_ns, message);
+        }
     }
-    sleep_until(at(file.seconds()))
+    Ok(sleep_until(at(file.seconds())))
 }

@@ -10,7 +10,7 @@ use crate::socket::Connection;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use crossbeam_channel::Sender;
-use pipa_core::protocol::{Done, Kept, Learned, Loaded, Readings, Recorded, Request, Saved, Status};
+use pipa_core::protocol::{Done, Kept, Learned, Loaded, Played, Readings, Recorded, Request, Saved, Status};
 use pipa_devices::Inputs;
 use pipa_devices::audio::State;
 use pipa_engine::{Message, Role};
@@ -115,10 +115,13 @@ impl RequestHandler {
             Request::Keep {} => to_value(self.keep()?)?,
             Request::Sensors {} => to_value(self.send_readings(client)?)?,
             Request::Baseline {} => to_value(self.take_baselines()?)?,
-            Request::Play { midi } => {
+            Request::Play { midi, drums } => {
                 let bytes = BASE64_STANDARD.decode(midi).context("\"midi\" is not base64")?;
-                self.perform(&MidiFile::parse("the MIDI file".as_ref(), bytes)?, || client.has_hung_up())?;
-                to_value(Done {})?
+                let file = MidiFile::parse("the MIDI file".as_ref(), bytes)?.with_drums(drums);
+                let preset = self.call(|daemon| daemon.session.preset().clone())?;
+                self.perform(&file, || client.has_hung_up())?;
+                let keyswitches = file.keyswitch_remark(&preset, performance::INPUT);
+                to_value(Played { warning: file.warning(), keyswitches })?
             }
         })
     }
@@ -223,17 +226,20 @@ impl RequestHandler {
         let panics = self.panics.load(Relaxed);
         let is_stopped = || self.panics.load(Relaxed) != panics || is_abandoned();
         let id = self.next_guest.fetch_add(1, Relaxed);
-        let sender = self.inputs.open_as(performance::INPUT, Role::Guest(id))?;
         self.call(move |daemon| {
             daemon.session.controller.add_guest(id);
             daemon.session.sync();
         })?;
-        let has_ended = performance::perform(file, sender, is_stopped);
+        let has_ended = performance::perform(
+            file,
+            || self.inputs.open_as(performance::INPUT, Role::Guest(id)),
+            is_stopped,
+        );
         self.call(move |daemon| {
             daemon.session.sync();
             daemon.session.controller.remove_guest(id);
         })?;
-        ensure!(has_ended, "a panic has stopped the piece");
+        ensure!(has_ended?, "a panic has stopped the piece");
         Ok(())
     }
 }

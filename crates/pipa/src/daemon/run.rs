@@ -61,13 +61,21 @@ pub fn run(options: Options, opening: Option<MidiFile>) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// Plays one piece through the card, with no socket, inputs or state. A missing card is an error.
-pub fn perform(options: Options, piece: MidiFile) -> anyhow::Result<()> {
+/// Plays one piece through the card, with no socket, inputs or state. A missing card is an error. With
+/// `remarks`, it says which notes are keyswitches.
+pub fn perform(options: Options, piece: MidiFile, remarks: bool) -> anyhow::Result<()> {
     let stop = stop_on_signals()?;
     let mut daemon = Daemon::start(options, false)?;
     daemon.await_first_search(true)?;
-    let sender = daemon.devices.inputs.open(performance::INPUT)?;
-    let performer = std::thread::spawn(move || performance::perform(&piece, sender, || false));
+    if let Some(remark) =
+        piece.keyswitch_remark(daemon.session.preset(), performance::INPUT).filter(|_| remarks)
+    {
+        tracing::info!("{remark}");
+    }
+    let inputs = daemon.devices.inputs.clone();
+    let performer = std::thread::spawn(move || {
+        performance::perform(&piece, || inputs.open(performance::INPUT), || false)
+    });
     let mut ended = None;
     while !stop.load(Relaxed) {
         match daemon.devices.output.states.recv_timeout(TICK) {

@@ -82,7 +82,11 @@ fn a_set_list_that_cannot_fit_is_refused_and_the_old_one_plays_on() {
     let sandbox = Sandbox::new();
     sandbox.configure(r#""set_list": ["pipa", "guqin"]"#);
     let daemon = sandbox.start("--device plain");
-    assert!(String::from_utf8(sandbox.pipa("check pipa.json").output().unwrap().stdout).unwrap().contains("MB of memory"));
+    assert!(
+        String::from_utf8(sandbox.pipa("check pipa.json").output().unwrap().stdout)
+            .unwrap()
+            .contains("MB of memory")
+    );
     let limit = Some(500 << 20);
     let limit = rustix::process::Rlimit { current: limit, maximum: limit };
     rustix::process::prlimit(Some(daemon.pid()), rustix::process::Resource::Data, limit).unwrap();

@@ -8,6 +8,7 @@ mod editing;
 mod factory;
 mod levels;
 mod measure;
+mod midi_files;
 mod playing;
 mod recovery;
 mod sandbox;

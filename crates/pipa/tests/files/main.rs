@@ -7,6 +7,7 @@ mod generated;
 mod home;
 mod library;
 mod listing;
+mod midi_files;
 mod render;
 mod routing;
 
