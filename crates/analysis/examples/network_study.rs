@@ -21,12 +21,10 @@ fn main() -> Result<()> {
     println!("| Training | Mean SNR, dB | Least | Mean distance, dB | Most |\n|---|---|---|---|---|");
     for (name, training) in trainings {
         let scores = parallel::map(&notes, |note| {
-            let trained = training.run(&note.samples, &Measurement::new(&note.samples, note.hz), &mut |_| ());
+            let samples = note.samples.read();
+            let trained = training.run(&samples, &Measurement::new(&samples, note.hz), &mut |_| ());
             let played = Bands::new(&bands::as_recorded(sound(&trained, COMPARED_S + 0.1)), COMPARED_S);
-            (
-                snr_db(&note.samples, &trained),
-                Bands::new(&note.samples, COMPARED_S).distance(&played, note.hz),
-            )
+            (snr_db(&samples, &trained), Bands::new(&samples, COMPARED_S).distance(&played, note.hz))
         });
         let (snrs, distances) = (scores.iter().map(|score| score.0), scores.iter().map(|score| score.1));
         let (snr, least) = (numeric::mean(snrs.clone()), snrs.fold(f32::MAX, f32::min));

@@ -99,6 +99,8 @@ pub struct Status {
     pub params: Vec<Parameter>,
     /// The names that `load` takes.
     pub presets: Vec<String>,
+    /// The current preset's file, unless it is the factory's.
+    pub preset_file: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -306,6 +308,8 @@ pub struct Loaded {
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Saved {
     pub file: String,
+    /// The copy of what the file held before, if that differed.
+    pub backup: Option<String>,
     pub warning: Option<String>,
 }
 

@@ -1,34 +1,77 @@
-//! Writing a file so that it is replaced whole or not at all.
+//! Writing files. Each is replaced whole or not at all, and none of a user's without a copy.
 
+use crate::backup;
+use crate::draft::{self, Draft, follow_links, sync_folder_of};
+use crate::kind::FileKind;
+use crate::read::check_is_no_stream;
 use pipa_patch::{Error, Result, folder_of};
-use std::fs::{self, File, OpenOptions, Permissions};
-use std::io::{self, ErrorKind, Write};
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::fs;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
-use tempfile::TempPath;
 
-const DRAFT_PREFIX: &str = ".pipa-draft-";
-const MAX_LINKS: usize = 40;
-
-/// Replaces `file`, and waits until the disk has it. The file keeps its mode and its group, and a symbolic
-/// link stays a link to it.
-pub fn save(file: &Path, bytes: &[u8]) -> Result<()> {
-    let write = || {
-        let mut replacement = Replacement::begin(file)?;
-        replacement.file().write_all(bytes)?;
-        if !replacement.is_regular() {
-            return Ok(());
-        }
-        replacement.file().sync_all()?;
-        sync_folder_of(replacement.commit()?)
-    };
-    write().map_err(|error| Error::writing(file, &error))
+/// Replaces `file`, waits until the disk has it, and returns the copy of what it held, if that differed. The file
+/// keeps its mode and its group, and a symbolic link stays a link to it.
+pub fn save(file: &Path, bytes: &[u8]) -> Result<Option<PathBuf>> {
+    let Some(draft) = write_draft(file, bytes, FileKind::of_content(bytes))? else { return Ok(None) };
+    let backup = commit(draft)?;
+    sync_folder_of(file).map_err(|error| Error::writing(file, &error))?;
+    Ok(backup)
 }
 
-/// Renames a file that is not empty: `take.wav` becomes the first free of `take.1.wav`, `take.2.wav` and so on,
-/// which is returned.
-pub fn set_aside(name: &Path) -> Result<Option<PathBuf>> {
+/// Saves files that belong together, in order and by their names in `folder`, and removes the `stale` ones.
+/// Returns the one folder that holds the earlier set, which is among the copies named `label`.
+pub fn save_set(
+    folder: &Path,
+    label: &str,
+    files: &[(String, Vec<u8>)],
+    stale: &[String],
+) -> Result<Option<PathBuf>> {
+    let mut drafts = Vec::new();
+    for (name, bytes) in files {
+        let file = folder.join(name);
+        prepare_folder_for(&file)?;
+        let draft = write_draft(&file, bytes, FileKind::of_content(bytes))?;
+        drafts.extend(draft.map(|draft| (Path::new(name), draft)));
+    }
+    let stale: Vec<&Path> = stale.iter().map(Path::new).collect();
+    let backup = backup::replace(folder, label.as_ref(), drafts, &stale)?;
+    for file in files.iter().map(|(name, _)| folder.join(name)) {
+        sync_folder_of(&file).map_err(|error| Error::writing(&file, &error))?;
+    }
+    Ok(backup)
+}
+
+/// Replaces a file that is pipa's own, such as the daemon's state, with no copy.
+pub(crate) fn save_own(file: &Path, bytes: &[u8]) -> Result<()> {
+    prepare_folder_for(file)?;
+    let committed = write_draft(file, bytes, None)?.map_or(Ok(()), Draft::commit);
+    committed.and_then(|()| sync_folder_of(file)).map_err(|error| Error::writing(file, &error))
+}
+
+fn write_draft(file: &Path, bytes: &[u8], kind: Option<FileKind>) -> Result<Option<Draft>> {
+    let (mut opened, draft) = draft::begin(file, kind)?;
+    let written = opened.write_all(bytes).and_then(|()| draft.iter().try_for_each(|_| opened.sync_all()));
+    written.map(|()| draft).map_err(|error| Error::writing(file, &error))
+}
+
+/// Gives a draft its name, and returns the copy of what had that name.
+pub(crate) fn commit(draft: Draft) -> Result<Option<PathBuf>> {
+    let target = draft.target.clone();
+    let name = Path::new(target.file_name().unwrap_or_default());
+    let copies = backup::replace(target.parent().unwrap_or(&target), name, vec![(name, draft)], &[])?;
+    Ok(copies.map(|folder| folder.join(name)))
+}
+
+/// Whether this user could replace the file.
+pub(crate) fn is_replaceable(file: &Path) -> bool {
+    file.is_file() && draft::begin(file, None).is_ok()
+}
+
+/// Makes way for a performance, which cannot be made again and so is never dropped as a copy may be: `take.wav`
+/// becomes the first free of `take.1.wav`, `take.2.wav` and so on, which is returned.
+pub fn set_aside(name: &Path, kind: FileKind) -> Result<Option<PathBuf>> {
+    kind.check_may_replace(name)?;
     if !name.metadata().is_ok_and(|found| found.is_file() && found.len() > 0) {
         return Ok(None);
     }
@@ -41,19 +84,20 @@ pub fn set_aside(name: &Path) -> Result<Option<PathBuf>> {
     Ok(Some(free))
 }
 
-/// [`save`], in a folder of pipa's own: it is made if need be, and cleared of drafts that a crash left.
-pub(crate) fn save_in_own_folder(file: &Path, bytes: &[u8]) -> Result<()> {
+/// For a file whose name pipa chose: makes its folder, and clears that of drafts that a crash left.
+pub(crate) fn prepare_folder_for(file: &Path) -> Result<()> {
+    check_is_no_stream(file)?;
     make_folder(folder_of(file)).map_err(|error| Error::writing(file, &error))?;
     for entry in fs::read_dir(folder_of(file)).into_iter().flatten().flatten() {
         let age = || entry.metadata().ok()?.modified().ok()?.elapsed().ok();
-        if entry.file_name().as_encoded_bytes().starts_with(DRAFT_PREFIX.as_bytes())
+        if entry.file_name().as_encoded_bytes().starts_with(draft::PREFIX.as_bytes())
             && age() > Some(Duration::from_secs(3600))
         {
             // A draft that stays does no harm.
             let _ = fs::remove_file(entry.path());
         }
     }
-    save(file, bytes)
+    Ok(())
 }
 
 fn make_folder(folder: &Path) -> io::Result<()> {
@@ -65,75 +109,6 @@ fn make_folder(folder: &Path) -> io::Result<()> {
     }
     fs::create_dir_all(folder)?;
     sync_folder_of(folder)
-}
-
-/// A draft beside its target, removed if it is dropped. A device or a pipe is written directly.
-#[derive(Debug)]
-pub(crate) struct Replacement {
-    file: File,
-    draft: Option<TempPath>,
-    target: PathBuf,
-    is_regular: bool,
-}
-
-impl Replacement {
-    pub fn begin(target: &Path) -> io::Result<Self> {
-        // Opening the old file honours its write protection, which a rename would pass by.
-        let old = match OpenOptions::new().write(true).open(target) {
-            Ok(file) if file.metadata()?.is_file() => Some(file.metadata()?),
-            Ok(file) => return Ok(Self { file, draft: None, target: target.into(), is_regular: false }),
-            Err(error) if error.kind() == ErrorKind::NotFound => None,
-            Err(error) => return Err(error),
-        };
-        let target = follow_links(target);
-        let (file, draft) = tempfile::Builder::new()
-            .prefix(DRAFT_PREFIX)
-            .permissions(Permissions::from_mode(old.as_ref().map_or(0o666, |_| 0o600)))
-            .tempfile_in(folder_of(&target))?
-            .into_parts();
-        if let Some(old) = old {
-            // Only root can give a file away, and FAT has neither owners nor modes.
-            let _ = std::os::unix::fs::fchown(&file, None, Some(old.gid()));
-            let _ = std::os::unix::fs::fchown(&file, Some(old.uid()), None);
-            let _ = file.set_permissions(old.permissions());
-        }
-        Ok(Self { file, draft: Some(draft), target, is_regular: true })
-    }
-
-    pub fn file(&self) -> &File {
-        &self.file
-    }
-
-    pub fn is_regular(&self) -> bool {
-        self.is_regular
-    }
-
-    /// Gives the draft its name, and returns that. The file stays open.
-    pub fn commit(&mut self) -> io::Result<&Path> {
-        if let Some(draft) = self.draft.take() {
-            draft.persist(&self.target)?;
-        }
-        Ok(&self.target)
-    }
-}
-
-/// Unlike `canonicalize`, follows a link to a file that does not exist yet.
-fn follow_links(path: &Path) -> PathBuf {
-    let mut path = path.to_owned();
-    for _ in 0..MAX_LINKS {
-        let Ok(link) = fs::read_link(&path) else { break };
-        path = folder_of(&path).join(link);
-    }
-    path
-}
-
-/// A new name is on the disk only once its folder is.
-pub(crate) fn sync_folder_of(file: &Path) -> io::Result<()> {
-    match File::open(folder_of(file)).and_then(|folder| folder.sync_all()) {
-        // Some file systems cannot, and a write-only folder cannot be opened.
-        Err(error) if matches!(error.kind(), ErrorKind::InvalidInput | ErrorKind::PermissionDenied) => Ok(()),
-        synced => synced,
-    }
 }
 
 /// A warning, if what is saved at `path` lives in memory and will be gone after a reboot.
@@ -172,6 +147,8 @@ fn volatility(mounts: &str, path: &Path) -> Option<&'static str> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use std::fs::{File, Permissions};
+    use std::os::unix::fs::{MetadataExt, PermissionsExt};
 
     #[test]
     fn saving_keeps_the_mode_and_the_link_and_leaves_no_draft() {
@@ -187,7 +164,7 @@ mod tests {
         assert_eq!(fs::read(&real).unwrap(), b"two");
         assert_eq!(io::read_to_string(&mut earlier).unwrap(), "one", "the old file is never written to");
         assert_eq!(real.metadata().unwrap().mode() & 0o777, 0o660);
-        assert_eq!(folder.path().read_dir().unwrap().count(), 2);
+        assert_eq!(folder.path().read_dir().unwrap().count(), 3, "the link, the file and the copies");
     }
 
     #[test]
@@ -195,18 +172,22 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         for (name, asides) in [("a.b.wav", ["a.b.1.wav", "a.b.2.wav"]), ("take", ["take.1", "take.2"])] {
             let file = folder.path().join(name);
-            assert_eq!(set_aside(&file).unwrap(), None);
+            assert_eq!(set_aside(&file, FileKind::Sound).unwrap(), None);
             for aside in asides {
                 save(&file, aside.as_bytes()).unwrap();
-                assert_eq!(set_aside(&file).unwrap(), Some(folder.path().join(aside)));
+                assert_eq!(set_aside(&file, FileKind::Sound).unwrap(), Some(folder.path().join(aside)));
             }
             for aside in asides {
                 assert_eq!(fs::read_to_string(folder.path().join(aside)).unwrap(), aside);
             }
             save(&file, b"").unwrap();
-            assert_eq!(set_aside(&file).unwrap(), None, "an empty file holds nothing to lose");
+            assert_eq!(
+                set_aside(&file, FileKind::Sound).unwrap(),
+                None,
+                "an empty file holds nothing to lose"
+            );
         }
-        assert_eq!(set_aside(folder.path()).unwrap(), None);
+        assert_eq!(set_aside(folder.path(), FileKind::Sound).unwrap(), None);
     }
 
     #[test]
@@ -214,11 +195,12 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let file = folder.path().join("a/b/c.json");
         assert!(save(&file, b"").unwrap_err().message.contains("folder does not exist"));
-        save_in_own_folder(&file, b"").unwrap();
-        let [old, fresh] = ["old", "fresh"].map(|name| file.with_file_name(format!("{DRAFT_PREFIX}{name}")));
+        save_own(&file, b"").unwrap();
+        let [old, fresh] =
+            ["old", "fresh"].map(|name| file.with_file_name(format!("{}{name}", draft::PREFIX)));
         File::create(&old).unwrap().set_modified(std::time::UNIX_EPOCH).unwrap();
         File::create(&fresh).unwrap();
-        save_in_own_folder(&file, b"").unwrap();
+        save_own(&file, b"").unwrap();
         assert!(!old.exists() && fresh.exists());
     }
 

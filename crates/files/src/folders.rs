@@ -3,7 +3,10 @@
 use crate::disk;
 use crate::read::{Disk, read_file};
 use pipa_gestures::Sensor;
-use pipa_patch::{Document, FileSystem, Loader, Preset, Result, SearchPaths, config_with_calibrations};
+use pipa_patch::{
+    Document, FileSystem, Loader, Preset, Result, SearchPaths, config_with_calibrations, folder_of,
+};
+use std::collections::HashSet;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -21,6 +24,13 @@ pub struct Folders {
     /// What the daemon remembers.
     pub state: PathBuf,
     config_is_named: bool,
+}
+
+#[derive(Debug, Default)]
+pub struct SavedPreset {
+    pub file: PathBuf,
+    /// The copy of what the file held before.
+    pub backup: Option<PathBuf>,
 }
 
 impl Folders {
@@ -82,16 +92,37 @@ impl Folders {
         )
     }
 
-    /// Writes `presets/NAME.json` as [`Loader::files_to_save`] describes, and returns its path.
-    pub fn save_preset(&self, preset: &Preset, name: &str) -> Result<PathBuf> {
-        let mut files = self.loader().files_to_save(preset, name)?;
-        files.iter().try_for_each(|(file, bytes)| disk::save_in_own_folder(file, bytes))?;
-        Ok(files.pop().unwrap_or_default().0)
+    /// Writes a preset as [`Loader::files_to_save`] describes: over the file that has this name now, so that one
+    /// file stays the song, or if there is none or it cannot be written, in the data folder.
+    pub fn save_preset(&self, preset: &Preset, name: &str) -> Result<SavedPreset> {
+        let in_folder = |folder: &Path| self.loader().files_to_save(preset, name, folder);
+        let in_use = self.preset_files(name).into_iter().next().filter(|file| disk::is_replaceable(file));
+        let files = in_use.and_then(|file| in_folder(folder_of(folder_of(&file))).ok());
+        let (mut saved, files) = (SavedPreset::default(), files.map_or_else(|| in_folder(&self.data), Ok)?);
+        for (file, bytes) in files {
+            disk::prepare_folder_for(&file)?;
+            saved = SavedPreset { backup: disk::save(&file, &bytes)?, file };
+        }
+        Ok(saved)
     }
 
-    /// Writes the calibrations into the config. It is read afresh, since calibrating takes long enough for
-    /// an edit.
-    pub fn save_calibrations(&self, calibrated: &[Sensor]) -> Result<()> {
+    /// The user's files that a preset's name or path can mean. The first is the one that is loaded.
+    pub fn preset_files(&self, reference: &str) -> Vec<PathBuf> {
+        let (mut files, mut seen) = (self.loader().preset_files(reference), HashSet::new());
+        files.retain(|file| seen.insert(file.canonicalize().ok()));
+        files
+    }
+
+    /// A warning, if two of the user's files have this preset's name.
+    pub fn hidden_preset_warning(&self, reference: &str) -> Option<String> {
+        let [used, hidden, ..] = &self.preset_files(reference)[..] else { return None };
+        let (used, hidden) = (used.display(), hidden.display());
+        Some(format!("{used} hides {hidden}, so an edit of that is not heard; delete or rename one of them"))
+    }
+
+    /// Writes the calibrations into the config, and returns the copy of the earlier one. It is read afresh, since
+    /// calibrating takes long enough for an edit.
+    pub fn save_calibrations(&self, calibrated: &[Sensor]) -> Result<Option<PathBuf>> {
         let (file, configured) = (&self.config_file, self.loader().config()?.sensors);
         let old = read_file(file, Document::MAX_MEGABYTES)?;
         disk::save(file, &config_with_calibrations(file, &old, &configured, calibrated)?)

@@ -3,8 +3,11 @@
 //!
 //! `Folders::find().loader()` loads the user's presets and config.
 
+mod backup;
 pub mod disk;
+mod draft;
 mod folders;
+mod kind;
 mod positions;
 mod read;
 mod recording;
@@ -12,10 +15,11 @@ mod simd_level;
 mod state;
 mod wav;
 
-pub use folders::{Folders, factory_loader};
+pub use folders::{Folders, SavedPreset, factory_loader};
+pub use kind::FileKind;
 pub use pipa_patch::wav::SampleFormat;
 pub use read::{Disk, read_audio, read_file, read_json, read_midi, read_recording};
 pub use recording::RecordingWriter;
 pub use simd_level::simd_level;
 pub use state::{LastGood, State};
-pub use wav::WavWriter;
+pub use wav::{WavWriter, wav_bytes};

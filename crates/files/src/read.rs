@@ -52,6 +52,20 @@ pub fn read_file(file: &Path, max_megabytes: u64) -> Result<Vec<u8>> {
     if bytes.len() as u64 > limit { Err(Error::too_large(file, max_megabytes)) } else { Ok(bytes) }
 }
 
+/// For a file that nobody named, where opening a pipe would wait for ever.
+pub(crate) fn check_is_no_stream(file: &Path) -> Result<()> {
+    if Disk.file_type(file) == Some(FileType::Stream) {
+        return Err(Error::in_file(file, "this is a pipe or a device, not a file; remove it"));
+    }
+    Ok(())
+}
+
+/// The whole of a file that pipa keeps for itself.
+pub(crate) fn read_stored(file: &Path, max_megabytes: u64) -> Result<Vec<u8>> {
+    check_is_no_stream(file)?;
+    read_file(file, max_megabytes)
+}
+
 pub fn read_audio(file: &Path) -> Result<Audio> {
     Audio::parse(file, &read_file(file, Audio::MAX_MEGABYTES)?)
 }

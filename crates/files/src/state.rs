@@ -2,7 +2,7 @@
 
 use crate::disk;
 use crate::folders::Folders;
-use crate::read::{read_file, read_json};
+use crate::read::{check_is_no_stream, read_json, read_stored};
 use pipa_engine::{ControlMemory, Mapping};
 use pipa_patch::formats::mapping::MappingEntry;
 use pipa_patch::formats::values::Version;
@@ -72,12 +72,14 @@ impl State {
     /// With no file there is nothing to remember, which is no error.
     pub fn read(folders: &Folders) -> Result<Self> {
         let file = Self::file(folders);
+        check_is_no_stream(&file)?;
         if file.exists() { read_json(&file)?.decode() } else { Ok(Self::default()) }
     }
 
     /// A damaged file is kept as `state.damaged.json`. One of a newer version stays, and that is an error.
     pub fn save(&self, folders: &Folders) -> Result<()> {
         let file = Self::file(folders);
+        check_is_no_stream(&file)?;
         match Self::read(folders) {
             Ok(old) if old == *self => return Ok(()),
             Ok(_) => {}
@@ -87,7 +89,7 @@ impl State {
             Err(_) => std::fs::rename(&file, file.with_extension("damaged.json"))
                 .map_err(|error| Error::writing(&file, &error))?,
         }
-        disk::save_in_own_folder(&file, json::pretty(&file, self)?.as_bytes())
+        disk::save_own(&file, json::pretty(&file, self)?.as_bytes())
     }
 }
 
@@ -143,16 +145,16 @@ impl LastGood {
 }
 
 fn read_bundle(file: &Path) -> Result<Bundle> {
-    Document::parse(file, &read_file(file, Bundle::MAX_MEGABYTES)?)?.decode()
+    Document::parse(file, &read_stored(file, Bundle::MAX_MEGABYTES)?)?.decode()
 }
 
 /// Spares the SD card a write if the file says the same already. One of a newer version stays, and that is
 /// an error.
 fn save_bundle(file: &Path, bundle: &Bundle) -> Result<()> {
     let text = json::pretty(file, bundle)?;
-    match read_file(file, Bundle::MAX_MEGABYTES) {
+    match read_stored(file, Bundle::MAX_MEGABYTES) {
         Ok(old) if old == text.as_bytes() => Ok(()),
         Ok(old) if Document::is_newer(&old) => Document::parse(file, &old).map(drop),
-        _ => disk::save_in_own_folder(file, text.as_bytes()),
+        _ => disk::save_own(file, text.as_bytes()),
     }
 }

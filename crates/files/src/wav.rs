@@ -1,6 +1,8 @@
 //! Writing a WAV file as the sound is made.
 
-use crate::disk::{self, Replacement};
+use crate::disk;
+use crate::draft::{self, Draft};
+use crate::kind::FileKind;
 use pipa_patch::wav::SampleFormat;
 use pipa_patch::{Error, Result};
 use std::fs::File;
@@ -18,7 +20,10 @@ const OTHER_FORMATS: [&str; 11] =
 #[derive(Debug)]
 pub struct WavWriter {
     name: PathBuf,
-    out: Replacement,
+    file: File,
+    /// Until the file has its name. A pipe or a device has none.
+    draft: Option<Draft>,
+    is_regular: bool,
     rate_hz: u32,
     channels: u16,
     format: SampleFormat,
@@ -35,74 +40,76 @@ impl WavWriter {
         {
             return Err(Error::in_file(file, "sound is written only as WAV; end the name with .wav"));
         }
-        let out = Replacement::begin(file).map_err(|error| Error::writing(file, &error))?;
+        let (opened, draft) = draft::begin(file, Some(FileKind::Sound))?;
+        let (name, is_regular) = (file.into(), draft.is_some());
         let buffer = Vec::with_capacity(2 * BUFFER_BYTES);
-        let writer = Self { name: file.into(), out, rate_hz, channels, format, buffer, written_bytes: 0 };
+        let mut writer = Self {
+            name,
+            file: opened,
+            draft,
+            is_regular,
+            rate_hz,
+            channels,
+            format,
+            buffer,
+            written_bytes: 0,
+        };
         // A pipe keeps this header, whose length readers take to mean "until the end".
         let header = format.header(rate_hz, channels, SampleFormat::MAX_DATA_BYTES);
-        writer.file().write_all(&header).map_err(|error| Error::writing(file, &error))?;
+        writer.file.write_all(&header).map_err(|error| Error::writing(file, &error))?;
         Ok(writer)
     }
 
     /// Adds whole frames of interleaved samples.
     pub fn write(&mut self, samples: &[f32]) -> Result<()> {
-        let start = self.buffer.len();
-        let end = start + samples.len() * self.format.bytes();
+        let end = self.buffer.len() + samples.len() * self.format.bytes();
         if self.written_bytes + end as u64 > SampleFormat::MAX_DATA_BYTES {
             return Err(Error::in_file(&self.name, "a WAV file cannot hold more than 4 GB; start another"));
         }
-        self.buffer.resize(end, 0);
-        match self.format {
-            SampleFormat::Int24 => pack_24_bits(samples, &mut self.buffer[start..]),
-            SampleFormat::Float32 => {
-                for (bytes, sample) in self.buffer[start..].as_chunks_mut().0.iter_mut().zip(samples) {
-                    *bytes = sample.to_le_bytes();
-                }
-            }
-        }
+        append(self.format, samples, &mut self.buffer);
         if end >= BUFFER_BYTES { self.with_file_name(Self::flush) } else { Ok(()) }
     }
 
     /// Puts all that was written on the disk, so that a power cut leaves a file that plays up to here.
     /// On a full disk it keeps what fitted, and returns the error.
     pub fn sync(&mut self) -> Result<()> {
-        self.with_file_name(|writer| {
-            let flushed = writer.flush();
-            if writer.out.is_regular() {
+        let flushed = self.with_file_name(Self::flush);
+        if self.is_regular {
+            self.with_file_name(|writer| {
                 // The header never promises samples that are not yet safe.
-                writer.file().sync_data()?;
+                writer.file.sync_data()?;
                 writer.write_length()?;
-                writer.file().sync_data()?;
-                disk::sync_folder_of(writer.out.commit()?)?;
-            }
-            flushed
-        })
+                writer.file.sync_data()
+            })?;
+            self.commit()?;
+            self.with_file_name(|writer| draft::sync_folder_of(&writer.name))?;
+        }
+        flushed
     }
 
-    /// Completes the file without waiting for the disk. A recording calls [`sync`](Self::sync) instead.
-    pub fn finish(mut self) -> Result<()> {
+    /// Completes the file without waiting for the disk, and returns the copy of the one that it replaced.
+    /// A recording calls [`sync`](Self::sync) instead.
+    pub fn finish(mut self) -> Result<Option<PathBuf>> {
         self.with_file_name(|writer| {
             writer.buffer.extend((writer.written_bytes % 2 != writer.buffer.len() as u64 % 2).then_some(0));
             writer.flush()?;
-            if writer.out.is_regular() {
-                writer.write_length()?;
-            }
-            writer.out.commit().map(drop)
-        })
+            if writer.is_regular { writer.write_length() } else { Ok(()) }
+        })?;
+        self.commit()
+    }
+
+    fn commit(&mut self) -> Result<Option<PathBuf>> {
+        self.draft.take().map_or(Ok(None), disk::commit)
     }
 
     fn with_file_name(&mut self, work: impl FnOnce(&mut Self) -> io::Result<()>) -> Result<()> {
         work(self).map_err(|error| Error::writing(&self.name, &error))
     }
 
-    fn file(&self) -> &File {
-        self.out.file()
-    }
-
     /// Counts what a failing disk did take, so that the header stays true.
     fn flush(&mut self) -> io::Result<()> {
         while !self.buffer.is_empty() {
-            match self.file().write(&self.buffer) {
+            match self.file.write(&self.buffer) {
                 Ok(0) => return Err(io::ErrorKind::WriteZero.into()),
                 Ok(count) => {
                     self.written_bytes += count as u64;
@@ -116,7 +123,28 @@ impl WavWriter {
     }
 
     fn write_length(&self) -> io::Result<()> {
-        self.file().write_all_at(&self.format.header(self.rate_hz, self.channels, self.written_bytes), 0)
+        self.file.write_all_at(&self.format.header(self.rate_hz, self.channels, self.written_bytes), 0)
+    }
+}
+
+/// A whole mono file, for a short sound.
+pub fn wav_bytes(samples: &[f32], rate_hz: u32, format: SampleFormat) -> Vec<u8> {
+    let mut data = Vec::new();
+    append(format, samples, &mut data);
+    data.resize(data.len().next_multiple_of(2), 0);
+    [format.header(rate_hz, 1, data.len() as u64), data].concat()
+}
+
+fn append(format: SampleFormat, samples: &[f32], bytes: &mut Vec<u8>) {
+    let start = bytes.len();
+    bytes.resize(start + samples.len() * format.bytes(), 0);
+    match format {
+        SampleFormat::Int24 => pack_24_bits(samples, &mut bytes[start..]),
+        SampleFormat::Float32 => {
+            for (bytes, sample) in bytes[start..].as_chunks_mut().0.iter_mut().zip(samples) {
+                *bytes = sample.to_le_bytes();
+            }
+        }
     }
 }
 
@@ -164,6 +192,7 @@ mod tests {
             let mut writer = WavWriter::create(&file, 44_100, 1, format).unwrap();
             samples.chunks(237).for_each(|block| writer.write(block).unwrap());
             writer.finish().unwrap();
+            assert!(std::fs::read(&file).unwrap() == wav_bytes(&samples, 44_100, format));
             let mut reader = hound::WavReader::open(&file).unwrap();
             assert_eq!((reader.spec().sample_rate, reader.len() as usize), (44_100, samples.len()));
             if format == SampleFormat::Float32 {

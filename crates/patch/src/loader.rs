@@ -84,6 +84,16 @@ impl Loader {
         self.names(Kind::Preset, None)
     }
 
+    /// The user's files that a preset's name or path can mean. The first is the one that is loaded.
+    pub fn preset_files(&self, reference: &str) -> Vec<PathBuf> {
+        let in_root = |root: &PathBuf| root.join(Kind::Preset.folder()).join(format!("{reference}.json"));
+        let candidates = match is_path(reference) {
+            true => vec![self.expand(reference, None)],
+            false => self.roots(None).iter().map(in_root).collect(),
+        };
+        candidates.iter().filter_map(|candidate| find_ignoring_case(&*self.fs, candidate)).collect()
+    }
+
     /// An error that names no file is about `reference` itself.
     pub(crate) fn find(
         &mut self,
@@ -118,10 +128,21 @@ impl Loader {
             _ => Lookup::new(kind, reference, named_in),
         };
         let in_factory = || searches.then(|| from_factory(&format!("{}/{relative}", kind.folder())))?;
-        self.read_first(&candidates, lookup)?.or_else(in_factory).ok_or_else(|| {
+        let is_typed = !is_name && named_in.is_none();
+        self.read_first(&candidates, lookup, is_typed)?.or_else(in_factory).ok_or_else(|| {
             let noun = kind.noun();
             Error::new(if is_name {
-                let cure = suggestion(reference, self.names(kind, base).iter().map(String::as_str));
+                let has =
+                    |kind| self.names(kind, base).iter().any(|name| name.eq_ignore_ascii_case(reference));
+                let cure = match kind {
+                    Kind::Preset if has(Kind::Instrument) => {
+                        "it is an instrument, so give its file's path".into()
+                    }
+                    Kind::Instrument if has(Kind::Preset) => {
+                        "it is a preset, so name the instrument that it plays".into()
+                    }
+                    _ => suggestion(reference, self.names(kind, base).iter().map(String::as_str)),
+                };
                 format!("there is no {noun} named {}; {cure}", quoted(reference))
             } else {
                 let path = candidates.first().unwrap_or(&literal).display();
@@ -133,12 +154,29 @@ impl Loader {
     /// The user's config, or the factory's if there is none and none is required.
     pub(crate) fn find_config(&mut self) -> Result<SourceFile> {
         let path = self.paths.config_file.clone();
-        let own = self.read_first(path.as_slice(), Lookup::new(Kind::Config, "", None))?;
+        let own = self.read_first(
+            path.as_slice(),
+            Lookup::new(Kind::Config, "", None),
+            self.paths.config_is_required,
+        )?;
         own.or_else(|| from_factory("pipa.json").filter(|_| !self.paths.config_is_required))
             .ok_or_else(|| Error::reading(&path.unwrap_or_default(), &ErrorKind::NotFound.into()))
     }
 
-    fn read_first(&mut self, candidates: &[PathBuf], lookup: Lookup) -> Result<Option<SourceFile>> {
+    pub(crate) fn check_is_no_stream(&self, path: &Path) -> Result<()> {
+        if self.fs.file_type(path) == Some(FileType::Stream) {
+            return Err(Error::in_file(path, "this is a pipe or a device; name a file"));
+        }
+        Ok(())
+    }
+
+    /// `is_typed` says that a person gave this very path.
+    fn read_first(
+        &mut self,
+        candidates: &[PathBuf],
+        lookup: Lookup,
+        is_typed: bool,
+    ) -> Result<Option<SourceFile>> {
         if self.replays {
             return Ok(self.bundle.get(&lookup));
         }
@@ -147,9 +185,8 @@ impl Loader {
             let Some(path) = find_ignoring_case(&*self.fs, candidate) else { continue };
             self.looked_at.insert(path.clone());
             // Reading a pipe may block for ever, unless a person named it and is there to write to it.
-            let is_typed = lookup.named_in.is_empty() && !self.is_unattended;
-            if !is_typed && self.fs.file_type(&path) == Some(FileType::Stream) {
-                return Err(Error::in_file(&path, "this is a pipe or a device; name a file"));
+            if !is_typed || self.is_unattended {
+                self.check_is_no_stream(&path)?;
             }
             let limit = if lookup.kind == Kind::Sound { MAX_SOUND_MEGABYTES } else { text::MAX_MEGABYTES };
             let file = SourceFile::new(&path, self.fs.read(&path, limit)?);

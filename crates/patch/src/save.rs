@@ -4,6 +4,7 @@ use crate::error::{Error, Result};
 use crate::formats::preset::PresetFile;
 use crate::fs::{find_ignoring_case, folder_of};
 use crate::json::{self, Document};
+use crate::kinds::is_instrument;
 use crate::loader::Loader;
 use crate::preset::{Part, Preset};
 use crate::source::{Kind, SourceFile, check_name};
@@ -14,17 +15,21 @@ use std::path::{Component, Path, PathBuf};
 type Files = Vec<(PathBuf, Vec<u8>)>;
 
 impl Loader {
-    /// The paths and bytes to write, in order, to save a preset. The last is `presets/NAME.json` in the data
-    /// folder, with every value, so that no later default can change the sound. An earlier file keeps its
+    /// The paths and bytes to write, in order, to save a preset. The last is `presets/NAME.json` in
+    /// `root`, with every value, so that no later default can change the sound. An earlier file keeps its
     /// comments and layout; one that is damaged or of a newer version is an error.
-    pub fn files_to_save(&mut self, preset: &Preset, name: &str) -> Result<Files> {
+    pub fn files_to_save(&mut self, preset: &Preset, name: &str, root: &Path) -> Result<Files> {
         check_name(name)?;
-        let data = self.paths.data.clone().unwrap_or_default();
-        let path = data.join(Kind::Preset.folder()).join(format!("{name}.json"));
+        let path = root.join(Kind::Preset.folder()).join(format!("{name}.json"));
         let existing = find_ignoring_case(&*self.fs, &path);
         let read = |file: &Path| {
+            self.check_is_no_stream(file)?;
             let bytes = self.fs.read(file, text::MAX_MEGABYTES)?;
-            Ok((Document::parse(file, &bytes)?, bytes))
+            let document = Document::parse(file, &bytes)?;
+            if is_instrument(&document) {
+                return Err(Error::in_file(file, "this is an instrument, not a preset"));
+            }
+            Ok((document, bytes))
         };
         let old = existing.as_deref().map(read).transpose().map_err(|error: Error| {
             let cure = "Nothing was saved: mend this file, or save under another name";

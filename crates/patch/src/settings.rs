@@ -2,6 +2,7 @@
 
 use crate::error::{Error, quoted, suggestion};
 use crate::json::{Document, pointer_to};
+use crate::synonyms;
 use crate::value::{Set, Value};
 use pipa_engine::{GLOBAL_PARAMS, PART_PARAMS, ParamKey, split_name};
 use pipa_instruments::Model;
@@ -86,7 +87,15 @@ pub fn range_text(param: &Param) -> String {
 
 /// The message for a name that none of `settings` answers to.
 pub(crate) fn unknown_parameter(name: &str, settings: &[Setting]) -> String {
-    let has_part = split_name(name).0.is_some();
+    let (part, word) = split_name(name);
+    let mut meant = synonyms::parameters_for(word)
+        .into_iter()
+        .map(|meant| part.map_or(meant.into(), |part| format!("{part}/{meant}")));
+    if let Some(meant) = meant.find(|meant: &String| settings.iter().any(|setting| setting.answers_to(meant)))
+    {
+        return format!("unknown parameter {}; did you mean {}?", quoted(name), quoted(&meant));
+    }
+    let has_part = part.is_some();
     let mut names: Vec<String> = settings
         .iter()
         .map(|setting| if has_part { setting.full_name() } else { setting.param.name.to_string() })

@@ -128,7 +128,7 @@ pub fn render(
             break;
         }
     }
-    writer.finish()?;
+    crate::output::log_backup(file, writer.finish()?);
     Ok(Rendered { seconds: now as f64 / f64::from(rate_hz), peak, meters: processor.engine().meters() })
 }
 

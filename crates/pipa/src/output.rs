@@ -3,6 +3,7 @@
 use anyhow::Context;
 use std::fmt;
 use std::io::{self, Write};
+use std::path::Path;
 
 /// Like `println!`, but returns a `Result`. Users' text goes through [`pipa_patch::printable`] first.
 macro_rules! say {
@@ -25,6 +26,13 @@ pub fn write_line(line: fmt::Arguments<'_>) -> anyhow::Result<()> {
 /// For a command that goes on with no reader, because its exit status is its verdict.
 pub fn ignore_closed(error: anyhow::Error) -> anyhow::Result<()> {
     if error.is::<Closed>() { Ok(()) } else { Err(error) }
+}
+
+/// Says in the log where the earlier content of a file or a folder is, if it has been replaced.
+pub fn log_backup(replaced: &Path, backup: Option<impl AsRef<Path>>) {
+    if let Some(backup) = backup {
+        tracing::info!("the earlier {} is now {}", replaced.display(), backup.as_ref().display());
+    }
 }
 
 /// Such as "1 note" or "2 notes".

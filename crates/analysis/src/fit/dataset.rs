@@ -1,12 +1,13 @@
 //! A fit's inputs: its files, sorted into notes, room noise, a knock and errors.
 
 use super::Fitted;
-use crate::input::{self, AudioFile, Hints, NoiseProfile, Role};
+use super::own_files::is_fitted_sound;
+use crate::input::{self, AudioFile, Hints, NoiseProfile, Role, ScratchFile};
 use crate::parallel::{Progress, map_with_progress};
 use crate::{Error, Recording, Result};
 use std::path::PathBuf;
 
-/// Every note is held in memory, with its measurements.
+/// The measurements of every note are held in memory.
 const MAX_NOTES: usize = 512;
 
 /// The velocities given to a key's softest and loudest unmarked notes, if they are `RANGE_DB` or more apart.
@@ -34,6 +35,8 @@ pub struct Dataset {
     pub knock: Option<Vec<f32>>,
     /// Why each file or note was left out.
     pub errors: Vec<Error>,
+    /// The canonical path of every file that was given, which the result must not replace.
+    pub recordings: Vec<PathBuf>,
 }
 
 /// What a model is fitted to.
@@ -61,8 +64,13 @@ impl Dataset {
         let mut errors = Vec::new();
         let found = input::files(&inputs.paths).into_iter();
         let mut files: Vec<_> = found.filter_map(|file| keep(file, &mut errors)).collect();
+        files.retain(|file| !is_fitted_sound(file));
+        if files.is_empty() && errors.is_empty() {
+            return Err(Error::new("these are the excitations that a fit made; give recordings of notes"));
+        }
         let extras: Vec<_> =
             [&inputs.noise, &inputs.knock].into_iter().flatten().flat_map(|f| f.canonicalize()).collect();
+        let recordings = files.iter().flat_map(|file| file.canonicalize()).chain(extras.clone()).collect();
         files.retain(|file| !file.canonicalize().is_ok_and(|file| extras.contains(&file)));
         // A single file holds notes, whatever its name.
         let is_alone = files.len() == 1;
@@ -90,11 +98,11 @@ impl Dataset {
         if files.len() > MAX_NOTES {
             return Err(too_many());
         }
-        let mut notes = Vec::new();
+        let (mut notes, scratch) = (Vec::new(), ScratchFile::create());
         let read = |file: &PathBuf| {
             let audio = AudioFile::read(file)?;
             let noise = noise.clone().or_else(|| NoiseProfile::before(&audio));
-            input::split_notes(&audio, inputs.key, noise.as_ref())
+            input::split_notes(&audio, inputs.key, noise.as_ref(), Some(&scratch))
         };
         let read = map_with_progress(progress, "Reading", &files, read);
         for note in read.into_iter().flat_map(|notes| notes.unwrap_or_else(|error| vec![Err(error)])) {
@@ -106,7 +114,7 @@ impl Dataset {
         if notes.len() > MAX_NOTES {
             return Err(too_many());
         }
-        Ok(Self { knock, errors, ..Self::of_notes(notes) })
+        Ok(Self { knock, errors, recordings, ..Self::of_notes(notes) })
     }
 
     /// Sorts the notes, so that a fit does not depend on the order of its files.

@@ -1,23 +1,22 @@
 //! The folder that a fit writes: a preset, all that it needs, and the report.
 
+use super::own_files::{INSTRUMENT, SOUNDS, is_fitted_sound};
 use super::{Fitted, Report};
 use crate::{Error, Result};
 use pipa_files::disk;
-use pipa_files::{SampleFormat, WavWriter};
+use pipa_files::{SampleFormat, wav_bytes};
 use pipa_instruments::Model;
 use pipa_patch::InheritedSettings;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use serde_json::json;
 use std::fs;
 use std::path::{Path, PathBuf};
 
 const PRESET: &str = "preset.json";
-const INSTRUMENT: &str = "instrument.json";
 const REPORT: &str = "report.txt";
 const PICTURE: &str = "report.png";
-const SOUNDS: &str = "sounds";
 
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize)]
 struct InstrumentFile {
     version: u8,
     description: String,
@@ -49,52 +48,53 @@ impl OutputFolder {
         self.0.join(PICTURE)
     }
 
+    /// Returns the folder that holds the earlier fit, if this one differs. No file in `recordings` is replaced.
     /// The preset is written last, so that it never names a missing file.
-    pub fn write(&self, fitted: &Fitted, report: &Report, inherited: InheritedSettings) -> Result<()> {
-        let (earlier, needed) = (self.earlier_sounds(), fitted.model.sound_files());
-        let deepest = if needed.is_empty() { self.0.clone() } else { self.0.join(SOUNDS) };
-        fs::create_dir_all(&deepest)
-            .map_err(|error| Error::in_file(&deepest, format!("cannot make the folder: {error}")))?;
-        disk::save(&self.0.join(REPORT), format!("{}\n", report.text).as_bytes())?;
-        disk::save(&self.picture(), &crate::plot::pairs(&report.pictures)?)?;
-        for (name, sound) in fitted.sounds.iter().filter(|(name, _)| needed.contains(&name.as_str())) {
-            let mut writer = WavWriter::create(&self.0.join(name), sound.rate_hz, 1, SampleFormat::Float32)?;
-            writer.write(&sound.samples)?;
-            writer.finish()?;
-        }
+    pub fn write(
+        &self,
+        fitted: &Fitted,
+        report: &Report,
+        inherited: InheritedSettings,
+        recordings: &[PathBuf],
+    ) -> Result<Option<PathBuf>> {
         let count = report.note_count;
         let description = format!("Fitted to {count} recorded note{}", if count == 1 { "" } else { "s" });
         let mut preset =
             json!({ "version": 1, "description": description, "instrument": INSTRUMENT, "set": fitted.set });
         inherited.keys.into_iter().for_each(|(key, value)| preset[key] = value);
-        inherited.files.iter().try_for_each(|(name, bytes)| disk::save(&self.0.join(name), bytes))?;
-        let model = fitted.model.clone();
-        self.write_json(INSTRUMENT, &InstrumentFile { version: 1, description, model })?;
-        self.write_json(PRESET, &preset)?;
-        for stale in earlier.iter().filter(|name| !needed.contains(&name.as_str())) {
-            // A leftover file does no harm.
-            let _ = fs::remove_file(self.0.join(stale));
+        let mut instrument =
+            self.text(INSTRUMENT, &InstrumentFile { version: 1, description, model: fitted.model.clone() })?;
+
+        let mut files = vec![
+            (REPORT.to_owned(), format!("{}\n", report.text).into_bytes()),
+            (PICTURE.to_owned(), crate::plot::pairs(&report.pictures)?),
+        ];
+        let is_recording =
+            |name: &str| self.0.join(name).canonicalize().is_ok_and(|file| recordings.contains(&file));
+        let needed = fitted.model.sound_files();
+        for (wanted, sound) in fitted.sounds.iter().filter(|(name, _)| needed.contains(&name.as_str())) {
+            let mut name = wanted.clone();
+            while is_recording(&name) {
+                name = name.replacen('/', "/fitted-", 1);
+            }
+            instrument = instrument.replace(&json!(wanted).to_string(), &json!(name).to_string());
+            files.push((name, wav_bytes(&sound.samples, sound.rate_hz, SampleFormat::Float32)));
         }
-        Ok(())
+        files.extend(inherited.files);
+        files.push((INSTRUMENT.into(), instrument.into_bytes()));
+        files.push((PRESET.into(), self.text(PRESET, &preset)?.into_bytes()));
+
+        let sounds = fs::read_dir(self.0.join(SOUNDS)).into_iter().flatten().flatten();
+        let earlier = sounds.filter(|entry| is_fitted_sound(&entry.path()));
+        let stale: Vec<String> = earlier
+            .map(|entry| format!("{SOUNDS}/{}", entry.file_name().to_string_lossy()))
+            .filter(|name| !is_recording(name) && files.iter().all(|(new, _)| new != name))
+            .collect();
+        disk::save_set(&self.0, "fit", &files, &stale)
     }
 
-    fn write_json(&self, name: &str, value: &impl Serialize) -> Result<()> {
-        let file = self.0.join(name);
-        let text =
-            serde_json::to_string_pretty(value).map_err(|error| Error::in_file(&file, error.to_string()))?;
-        disk::save(&file, join_number_lists(&text).as_bytes())
-    }
-
-    /// The excitations that an earlier fit wrote here, which are recognised by their numbered names.
-    fn earlier_sounds(&self) -> Vec<String> {
-        let file =
-            fs::read(self.0.join(INSTRUMENT)).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok());
-        let Some(InstrumentFile { model, .. }) = file else { return Vec::new() };
-        let is_own = |name: &&str| {
-            let stem = name.strip_prefix("sounds/").and_then(|name| name.strip_suffix(".wav"));
-            stem.is_some_and(|stem| stem.chars().all(|c| c.is_ascii_digit() || "sv_".contains(c)))
-        };
-        model.sound_files().into_iter().filter(is_own).map(Into::into).collect()
+    fn text(&self, name: &str, value: &impl Serialize) -> Result<String> {
+        Ok(join_number_lists(&pipa_patch::json::pretty(&self.0.join(name), value)?))
     }
 }
 

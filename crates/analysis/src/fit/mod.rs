@@ -5,6 +5,7 @@ mod fitted;
 mod fitter;
 mod folder;
 mod network;
+mod own_files;
 mod piano;
 mod pipes;
 mod report;

@@ -34,7 +34,7 @@ pub fn fit(job: &Job) -> Result<Fitted> {
 
     let (mut remarks, total) = (Vec::new(), job.notes.len());
     for (Recording { label, samples, .. }, note) in chosen.into_iter().zip(&notes) {
-        let snr = format!("the waveform's signal-to-noise ratio is {:.1} dB", snr_db(samples, note));
+        let snr = format!("the waveform's signal-to-noise ratio is {:.1} dB", snr_db(&samples.read(), note));
         remarks.push(format!("{label}: {} stages; {snr} over the first 0.5 s.", note.stages.len()));
     }
     if count < total {
@@ -46,8 +46,9 @@ pub fn fit(job: &Job) -> Result<Fitted> {
 }
 
 fn train(recording: &Recording, progress: &mut dyn FnMut(f32)) -> TrainedNote {
-    let measured = Measurement::new(&recording.samples, recording.hz);
-    let mut note = Training::default().run(&recording.samples, &measured, progress);
+    let samples = recording.samples.read();
+    let measured = Measurement::new(&samples, recording.hz);
+    let mut note = Training::default().run(&samples, &measured, progress);
     round_weights(&mut note);
     // The network's own pitch is stored, because it may be a cent from the recording's and must play in tune.
     let own_hz = Measurement::new(&sound(&note, measured.ringing_s.clamp(0.3, 1.5)), measured.f1_hz).f1_hz;

@@ -32,13 +32,14 @@ impl Report {
         let compare = |&note: &&Recording| {
             let played = as_recorded(fitted.play(NoteOn::of(note), PICTURED_S.max(compared_s) + 0.2));
             let seconds = compared_s.min(note.seconds());
-            let db = Bands::new(&note.samples, seconds).distance(&Bands::new(&played, seconds), note.hz);
+            let samples = note.samples.read();
+            let db = Bands::new(&samples, seconds).distance(&Bands::new(&played, seconds), note.hz);
             let draw = |title, samples| {
                 Spectrogram::new(title, samples, PICTURED_S.min(note.seconds()), note.hz, PAIR_SIZE)
             };
             let pair = pictured.iter().any(|other| std::ptr::eq(*other, note)).then(|| {
                 let title = format!("{}, velocity {}: recording", note_name(note.key), note.velocity);
-                [draw(title, &note.samples), draw(format!("model: error {db:.1} dB"), &played)]
+                [draw(title, &samples), draw(format!("model: error {db:.1} dB"), &played)]
             });
             (db, pair)
         };

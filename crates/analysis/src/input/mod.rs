@@ -7,10 +7,12 @@ mod names;
 mod noise;
 mod onsets;
 mod recording;
+mod samples;
 mod scan;
 
 pub use file::AudioFile;
 pub use names::{Hints, Role, note_name, parse_note};
 pub use noise::NoiseProfile;
 pub use recording::{ATTACK_S, LEAD_IN_S, Recording, notes, split_notes};
+pub use samples::{Samples, ScratchFile};
 pub use scan::{NON_WAV_EXTENSIONS, files};

@@ -22,6 +22,10 @@ const DYNAMICS: [(&str, u8); 12] = [
 const TECHNIQUES: [&str; 10] =
     ["harmonic", "pressed", "wheel", "slide", "roll", "strum", "push", "pull", "slap", "twist"];
 
+/// What recorders and their users put before a serial number.
+const RECORDER_WORDS: &str = "voice memo voicememo rec record recording take track audio sound clip file untitled \
+    zoom tascam dr ls ste mono";
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Role {
     #[default]
@@ -49,11 +53,14 @@ impl Hints {
         let name = name.replace('♯', "#").replace('♭', "b");
         let words: Vec<&str> = name.split(|c: char| !c.is_ascii_alphanumeric() && c != '#').collect();
         let three_digits = |word: &str| word.parse::<u8>().ok().filter(|n| word.len() == 3 && *n <= 127);
-        let numbered = words.iter().find_map(|word| three_digits(word).filter(|&key| key >= 12));
         let spelled = words.iter().find_map(|word| spelled_note(word.split('v').next()?));
         let dynamic = |word: &&str| DYNAMICS.iter().find(|(name, _)| name == word).map(|dynamic| dynamic.1);
         let velocity = words.iter().find_map(|word| three_digits(word.strip_prefix('v')?).filter(|&v| v > 0));
         let string = |word: &&str| word.strip_prefix("string").or(word.strip_prefix('s'))?.parse().ok();
+        let numbered = words.iter().find_map(|word| {
+            let is_note = velocity.is_some() || !is_serial_number(word, &words, &name);
+            three_digits(word).filter(|&key| key >= 12 && is_note)
+        });
         let key = spelled.or(numbered);
         let says = |names: [&str; 2]| spelled.is_none() && words.iter().any(|word| names.contains(word));
         // `room_060` is a note in a room, and `noise_001` has no note.
@@ -70,6 +77,20 @@ impl Hints {
             role,
         }
     }
+}
+
+/// Whether a number counts recordings: it follows a recorder's word, a space or a bracket, or the name has a date.
+fn is_serial_number(number: &str, words: &[&str], name: &str) -> bool {
+    let is_date = |word: &&str| {
+        let is_year = word.len() == 4 && (word.starts_with("19") || word.starts_with("20"));
+        word.bytes().all(|byte| byte.is_ascii_digit()) && (is_year || word.len() >= 6)
+    };
+    let before = words.iter().take_while(|word| **word != number).filter(|word| !word.is_empty()).last();
+    let before = before.map_or("", |word| word.trim_end_matches(|c: char| c.is_ascii_digit()));
+    let stands_apart = name.match_indices(number).any(|(at, _)| {
+        name[..at].trim_end_matches(['_', '-']).ends_with(|c: char| !c.is_ascii_alphanumeric() && c != '.')
+    });
+    stands_apart || RECORDER_WORDS.split(' ').any(|word| word == before) || words.iter().any(is_date)
 }
 
 /// A MIDI number, or a name such as `C4`, which is 60, `F#3`, `Fs3` or `Bb2`.
@@ -107,6 +128,18 @@ mod tests {
             ("F#3-soft.wav", Some(54), Some(42)),
             ("D♯1v12.wav", Some(27), None),
             ("take 003.wav", None, None),
+            ("057.wav", Some(57), None),
+            ("harpsichord_057.wav", Some(57), None),
+            ("piano 057 v076.wav", Some(57), Some(76)),
+            ("Voice 044.m4a", None, None),
+            ("Voice 044 A2.m4a", Some(45), None),
+            ("REC_044.wav", None, None),
+            ("DR0000_044.wav", None, None),
+            ("Sprachmemo 044.m4a", None, None),
+            ("录音_044.m4a", None, None),
+            ("guitar (044).wav", None, None),
+            ("240512_044.mp3", None, None),
+            ("guitar_2024-05-12_10.15.30.044.wav", None, None),
             ("ZOOM0060.WAV", None, None),
         ] {
             assert_eq!((hints(name).key, hints(name).velocity), (key, velocity), "{name}");

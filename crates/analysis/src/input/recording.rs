@@ -3,6 +3,7 @@
 use super::file::{AudioFile, MIN_NOTE_S};
 use super::names::{Hints, note_name};
 use super::noise::NoiseProfile;
+use super::samples::{Samples, ScratchFile};
 use crate::bands::LEAD_S;
 use crate::measure::find_pitch;
 use crate::signal::{mean_square, peak, power_to_db};
@@ -32,11 +33,11 @@ pub struct Recording {
     /// The time in the file at which the note begins.
     pub onset_s: f32,
     /// Mono at [`RATE_HZ`](crate::RATE_HZ), with no rumble or hum, from 2 ms before the onset until the next note.
-    pub samples: Vec<f32>,
+    pub samples: Samples,
     /// `samples` before noise reduction, if that was applied.
-    pub noisy: Option<Vec<f32>>,
+    pub noisy: Option<Samples>,
     /// The note's start, with a lead-in: a weak partial may be half risen when the whole reaches the onset level.
-    pub attack: Vec<f32>,
+    pub attack: Samples,
     /// The MIDI note that was named, or else the nearest.
     pub key: u8,
     /// The first partial's frequency.
@@ -53,30 +54,33 @@ pub struct Recording {
 
 impl Recording {
     pub fn seconds(&self) -> f32 {
-        self.samples.len() as f32 / RATE
+        self.samples.count() as f32 / RATE
     }
 
     /// Noise reduction also removes the tail of each partial, so decays are measured without it.
     pub fn measure(&self) -> Measurement {
-        Measurement::new(self.noisy.as_ref().unwrap_or(&self.samples), self.hz)
+        Measurement::new(&self.noisy.as_ref().unwrap_or(&self.samples).read(), self.hz)
     }
 
     /// The RMS level of its first 0.3 s.
     pub fn level_db(&self) -> f32 {
-        power_to_db(mean_square(&self.samples[..frames(0.3).min(self.samples.len())]))
+        power_to_db(mean_square(&self.samples.read_first(frames(0.3))))
     }
 }
 
 /// The notes of a file, or an error for each that is unusable; never empty. `key` overrides the name and pitch.
 pub fn notes(file: &Path, key: Option<u8>) -> Vec<Result<Recording>> {
-    AudioFile::read(file).and_then(|audio| split_notes(&audio, key, None)).unwrap_or_else(|e| vec![Err(e)])
+    AudioFile::read(file)
+        .and_then(|audio| split_notes(&audio, key, None, None))
+        .unwrap_or_else(|e| vec![Err(e)])
 }
 
-/// As [`notes`], for a file that is already read, and with optional noise reduction.
+/// As [`notes`], for a file that is already read, with optional noise reduction, and a file to take the samples.
 pub fn split_notes(
     audio: &AudioFile,
     key: Option<u8>,
     noise: Option<&NoiseProfile>,
+    scratch: Option<&ScratchFile>,
 ) -> Result<Vec<Result<Recording>>> {
     let faint = 0.1 * peak(&audio.samples);
     let mut joined: Vec<Range<usize>> = Vec::new();
@@ -94,7 +98,17 @@ pub fn split_notes(
     if joined.is_empty() {
         joined.push(0..audio.samples.len());
     }
-    Ok(joined.iter().map(|span| note(audio, span.clone(), joined.len() > 1, key, noise)).collect())
+    let stored = |span: &Range<usize>| {
+        let mut note = note(audio, span.clone(), joined.len() > 1, key, noise)?;
+        if let Some(scratch) = scratch {
+            [&mut note.samples, &mut note.attack]
+                .into_iter()
+                .chain(&mut note.noisy)
+                .for_each(|one| scratch.take(one));
+        }
+        Ok(note)
+    };
+    Ok(joined.iter().map(stored).collect())
 }
 
 fn note(
@@ -142,11 +156,12 @@ fn note(
         error(&format!("is taken as {key}, though the name says {named}; --note overrules both"))
     });
     let (samples, noisy) = match noise {
-        Some(noise) => (noise.remove_from(&samples), Some(samples)),
+        Some(noise) => (noise.remove_from(&samples), Some(Samples::InMemory(samples))),
         None => (samples, None),
     };
     let attack_start = ((onset_s - LEAD_S - LEAD_IN_S) * audio.rate_hz as f32).round() as isize;
     let attack = audio.excerpt(attack_start, audio.frames(ATTACK_S + 0.2));
+    let [samples, attack] = [samples, attack].map(Samples::InMemory);
     let velocity = hints.velocity.unwrap_or(100);
     let label = format!("{}{time}", audio.file.file_name().unwrap_or_default().to_string_lossy());
     let file = audio.file.clone();

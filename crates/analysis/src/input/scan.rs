@@ -10,6 +10,9 @@ const WAV_EXTENSIONS: [&str; 4] = ["wav", "wave", "bwf", "rf64"];
 /// The formats that a recording may have, and an instrument's sound may not.
 pub const NON_WAV_EXTENSIONS: [&str; 9] = ["flac", "aif", "aiff", "aifc", "mp3", "m4a", "aac", "ogg", "oga"];
 
+/// What else recorders make. These are tried too, so that each is read or else named with the way to convert it.
+const OTHER_EXTENSIONS: [&str; 8] = ["opus", "mp4", "3gp", "3ga", "amr", "caf", "wma", "webm"];
+
 /// A file may lie in four nested subfolders.
 const MAX_DEPTH: usize = 5;
 
@@ -23,14 +26,14 @@ pub fn files(paths: &[PathBuf]) -> Vec<Result<PathBuf>> {
 }
 
 fn scan(folder: &Path) -> Vec<Result<PathBuf>> {
-    let is_wanted = |entry: &DirEntry| {
-        let is_fit_output =
-            entry.file_name() == "sounds" && entry.path().with_file_name("preset.json").exists();
-        !is_fit_output && !entry.file_name().as_encoded_bytes().starts_with(b".")
-    };
+    let is_wanted = |entry: &DirEntry| !entry.file_name().as_encoded_bytes().starts_with(b".");
     let is_audio = |path: &Path| {
         let own = path.extension().unwrap_or_default();
-        WAV_EXTENSIONS.iter().chain(&NON_WAV_EXTENSIONS).any(|known| own.eq_ignore_ascii_case(known))
+        WAV_EXTENSIONS
+            .iter()
+            .chain(&NON_WAV_EXTENSIONS)
+            .chain(&OTHER_EXTENSIONS)
+            .any(|known| own.eq_ignore_ascii_case(known))
     };
     let walk = WalkDir::new(folder).follow_links(true).min_depth(1).max_depth(MAX_DEPTH).sort_by_file_name();
     let found = walk.into_iter().filter_entry(is_wanted).filter_map(|entry| {

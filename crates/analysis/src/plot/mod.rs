@@ -64,12 +64,13 @@ pub fn notes(notes: &[(&Recording, &Measurement)]) -> Result<Vec<u8>> {
     let hz = max(notes.iter().map(|(note, _)| note.hz)).max(20.0);
     let levels = Axis(-RANGE_DB, 12.0, "dB");
     for (column, (note, measured)) in notes.iter().enumerate() {
-        let picture = Spectrogram::new(note.label.clone(), &note.samples, seconds, hz, NOTE_SIZE);
+        let samples = note.samples.read();
+        let picture = Spectrogram::new(note.label.clone(), &samples, seconds, hz, NOTE_SIZE);
         canvas.chart((column, 0), &picture.title, picture.axes).fill(&picture.columns);
 
-        let length = note.samples.len().min(frames((100.0 / note.hz).clamp(0.2, 1.0)));
+        let length = samples.len().min(frames((100.0 / note.hz).clamp(0.2, 1.0)));
         let size = (2 * length).next_power_of_two();
-        let bins = spectrum_at(&note.samples, 0, &blackman_harris(length), size);
+        let bins = spectrum_at(&samples, 0, &blackman_harris(length), size);
         let db: Vec<f32> = bins.iter().map(|bin| power_to_db(bin.norm_sqr())).collect();
         let top_db = max(&db);
         let mut chart = canvas.chart(

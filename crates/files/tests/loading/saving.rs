@@ -33,7 +33,7 @@ fn a_saved_preset_has_every_value_and_finds_its_files() {
             played.set(name, &value.into()).unwrap();
         }
         assert_eq!(
-            user.folders.save_preset(&played, "第一 song").unwrap(),
+            user.folders.save_preset(&played, "第一 song").unwrap().file,
             user.path("var/presets/第一 song.json")
         );
         assert_same_sound(&user.load("第一 song").unwrap(), &played);
@@ -47,7 +47,7 @@ fn saving_keeps_comments_and_layout() {
         \"decay\": 2.50, // long\r\n\t\t\"seed\": 7, /* lucky */\r\n\t},\r\n}\r\n";
     let mut played = user.preset(before).unwrap();
     played.set("seed", &"8".into()).unwrap();
-    let file = user.folders.save_preset(&played, "MINE").unwrap();
+    let file = user.folders.save_preset(&played, "MINE").unwrap().file;
     let after = fs::read_to_string(&file).unwrap();
     assert!(after.starts_with(&before[..before.find("\t},").unwrap()].replace('7', "8")), "{after}");
     assert_same_sound(&user.load("mine").unwrap(), &played);
@@ -64,7 +64,7 @@ fn saving_keeps_stated_defaults_the_user_s_spelling_and_comments_whose_keys_have
         \"set\": {{\n\"1/decay\": 2, // as in the hall\n}}}}"
     );
     let played = user.preset(&before).unwrap();
-    let after = fs::read_to_string(user.folders.save_preset(&played, "mine").unwrap()).unwrap();
+    let after = fs::read_to_string(user.folders.save_preset(&played, "mine").unwrap().file).unwrap();
     assert!(after.contains(mapping) && after.contains("\"channels\": 3"), "{after}");
     assert!(after.ends_with("}\n// as in the hall\n") && !after.contains("1/decay"), "{after}");
     assert_same_sound(&user.load("mine").unwrap(), &played);
@@ -77,7 +77,9 @@ fn saving_keeps_the_bytes_of_a_comment_in_a_code_page() {
     fs::write(user.path("var/presets/lute.json"), [PIPA_IN_GBK, br#"{"instrument": "lute"}"#].concat())
         .unwrap();
     let played = user.load("lute").unwrap();
-    assert!(fs::read(user.folders.save_preset(&played, "lute").unwrap()).unwrap().starts_with(PIPA_IN_GBK));
+    assert!(
+        fs::read(user.folders.save_preset(&played, "lute").unwrap().file).unwrap().starts_with(PIPA_IN_GBK)
+    );
     assert_same_sound(&user.load("lute").unwrap(), &played);
 }
 

@@ -24,7 +24,14 @@ impl de::Error for Error {
     }
 
     fn unknown_field(field: &str, known: Names) -> Self {
-        Self::custom(format!("unknown key {}; {}", quoted(field), suggestion(field, known.iter().copied())))
+        let is_typo = || known.iter().any(|key| strsim::normalized_damerau_levenshtein(key, field) > 0.6);
+        let cure = match crate::synonyms::parameters_for(field).first() {
+            Some(name) if known.contains(&"set") && !is_typo() => {
+                format!("did you mean \"{name}\", in \"set\"?")
+            }
+            _ => suggestion(field, known.iter().copied()),
+        };
+        Self::custom(format!("unknown key {}; {cure}", quoted(field)))
     }
 
     fn unknown_variant(name: &str, known: Names) -> Self {

@@ -152,5 +152,26 @@ fn syntax_error(text: &str, error: &ParseError) -> Error {
     if let Some(first) = problem.get_mut(..1) {
         first.make_ascii_lowercase();
     }
+    // The parser points at the bracket that was opened, which is often the file's first.
+    if let Some(bracket) = missing_bracket(text) {
+        let (line, last) =
+            text.trim_end().split('\n').zip(1..).last().map_or((1, ""), |(last, line)| (line, last));
+        let column = last.chars().count() + 1;
+        problem += &format!(", and the file ends at line {line}, column {column} with a {bracket} missing");
+    }
     Error::at_byte(offset, format!("{problem}; {cure}"))
+}
+
+fn missing_bracket(text: &str) -> Option<char> {
+    let (mut scanner, mut braces, mut brackets) = (Scanner::new(text, &SCANNING), 0, 0);
+    while let Some(token) = scanner.scan().ok()? {
+        match token {
+            Token::OpenBrace => braces += 1,
+            Token::CloseBrace => braces -= 1,
+            Token::OpenBracket => brackets += 1,
+            Token::CloseBracket => brackets -= 1,
+            _ => {}
+        }
+    }
+    (brackets > 0).then_some(']').or((braces > 0).then_some('}'))
 }

@@ -8,6 +8,7 @@ use crate::formats::preset::InstrumentFile;
 use crate::formats::values::{WordOr, check_count};
 use crate::fs::folder_of;
 use crate::json::{Document, pointer_to};
+use crate::kinds;
 use crate::loader::Loader;
 use crate::settings::{self, Origin, Setting};
 use crate::source::{Kind, SourceFile, is_path};
@@ -25,7 +26,7 @@ impl Loader {
 
 pub fn load(loader: &mut Loader, file: &SourceFile) -> Result<Config> {
     let document = file.document()?;
-    let written: ConfigFile = document.decode()?;
+    let written: ConfigFile = kinds::decode(&document, Kind::Config)?;
     check_count(written.set.len(), MAX_VALUES).map_err(|message| document.error_at("/set", message))?;
 
     let mut missing_presets = Vec::new();

@@ -2,6 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::formats::preset::InstrumentFile;
+use crate::kinds;
 use crate::loader::Loader;
 use crate::preset::Instrument;
 use crate::settings::{self, Origin};
@@ -20,7 +21,7 @@ impl Loader {
             return Ok(known.clone());
         }
         let document = file.document()?;
-        let InstrumentFile { model, body, set, .. } = document.decode()?;
+        let InstrumentFile { model, body, set, .. } = kinds::decode(&document, Kind::Instrument)?;
         model
             .check()
             .map_err(|error| document.error_at(&format!("/model{}", error.pointer), error.message))?;

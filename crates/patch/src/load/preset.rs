@@ -5,6 +5,7 @@ use crate::error::{Result, quoted};
 use crate::formats::preset::{PartEntry, PresetFile};
 use crate::formats::values::Whole;
 use crate::json::{Document, pointer_to};
+use crate::kinds;
 use crate::loader::Loader;
 use crate::preset::{Instrument, Part, Preset, initial_settings};
 use crate::settings::{Origin, assign, assign_all, canonical_name};
@@ -24,12 +25,12 @@ impl Loader {
     /// A preset's description, and whether it is the factory's, without loading its instruments.
     pub fn summary(&mut self, reference: &str) -> Result<(String, bool)> {
         let file = self.find(Kind::Preset, reference, None)?;
-        Ok((file.document()?.decode::<PresetFile>()?.description.unwrap_or_default(), file.is_factory))
+        Ok((decode(&file.document()?)?.description.unwrap_or_default(), file.is_factory))
     }
 
     pub(crate) fn load_preset(&mut self, file: &SourceFile) -> Result<Preset> {
         let document = file.document()?;
-        let written: PresetFile = document.decode()?;
+        let written = decode(&document)?;
         let parts = parts(&document, &written, |reference| {
             let found = self.find(Kind::Instrument, reference, Some(file))?;
             self.load_instrument(found)
@@ -67,6 +68,15 @@ impl Loader {
             tuning_files,
         })
     }
+}
+
+/// An instrument's file stands for a preset that plays it as it is.
+fn decode(document: &Document) -> Result<PresetFile> {
+    if !kinds::is_instrument(document) {
+        return kinds::decode(document, Kind::Preset);
+    }
+    let name = document.file().file_name().unwrap_or_default().to_string_lossy();
+    Ok(PresetFile { instrument: Some(format!("./{name}")), ..PresetFile::default() })
 }
 
 fn parts(

@@ -1,6 +1,6 @@
 //! `pipa analyze`.
 
-use crate::output::say;
+use crate::output::{log_backup, say};
 use pipa_analysis::input::{self, note_name};
 use pipa_analysis::{Bands, Measurement, Partial, Recording, parallel, plot};
 use pipa_dsp::units::hz_to_pitch;
@@ -43,15 +43,11 @@ struct Analysed {
 
 pub fn run(args: Args) -> anyhow::Result<()> {
     let files: Vec<&PathBuf> = [&args.file].into_iter().chain(&args.other).collect();
-    if let Some(plot) = args.plot.as_ref().and_then(|plot| plot.canonicalize().ok()) {
-        let is_input = files.iter().any(|file| file.canonicalize().is_ok_and(|file| file == plot));
-        anyhow::ensure!(!is_input, "{} is a recording; give --plot another name", plot.display());
-    }
     let notes = parallel::map(&files, |file| analyse(file, args.note));
     let notes = notes.into_iter().collect::<anyhow::Result<Vec<_>>>()?;
     if let Some(file) = &args.plot {
         let pairs: Vec<_> = notes.iter().map(|one| (&one.note, &one.measured)).collect();
-        disk::save(file, &plot::notes(&pairs)?)?;
+        log_backup(file, disk::save(file, &plot::notes(&pairs)?)?);
     }
     let (first, other) = (&notes[0], notes.get(1));
     match other {
@@ -94,7 +90,7 @@ impl Analysed {
 
     fn distance_db(&self, other: &Self) -> f32 {
         let seconds = COMPARED_S.min(self.note.seconds()).min(other.note.seconds());
-        let [this, that] = [self, other].map(|one| Bands::new(&one.note.samples, seconds));
+        let [this, that] = [self, other].map(|one| Bands::new(&one.note.samples.read(), seconds));
         this.distance(&that, self.note.hz.min(other.note.hz))
     }
 

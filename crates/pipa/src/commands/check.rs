@@ -30,6 +30,8 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     for subject in &subjects {
         let checked = match presets.iter().find(|name| subject.as_os_str().eq_ignore_ascii_case(name)) {
             Some(name) => loader.preset(name).map(|_| "preset"),
+            // The usual config is not waited for if it is a pipe.
+            None if args.files.is_empty() && !subject.is_file() => loader.config().map(|_| "config"),
             None if is_recording_only(subject) => AudioFile::read(subject).map(|_| "recording"),
             None => loader.check(subject),
         };

@@ -1,9 +1,10 @@
 //! `pipa excitations`.
 
+use crate::output::log_backup;
 use anyhow::Context;
-use pipa_files::{SampleFormat, WavWriter};
-use pipa_instruments::Validate;
+use pipa_files::{SampleFormat, disk, wav_bytes};
 use pipa_instruments::plucked::recipe::Recipe;
+use pipa_instruments::{SoundFile, Validate};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -24,11 +25,9 @@ pub fn run(Args { recipe, output }: Args) -> anyhow::Result<()> {
     std::fs::create_dir_all(&output).with_context(|| {
         format!("cannot make the folder {}; give -o one that you may write to", output.display())
     })?;
-    for (name, sound) in &sounds {
-        let mut writer = WavWriter::create(&output.join(name), sound.rate_hz, 1, SampleFormat::Int24)?;
-        writer.write(&sound.samples)?;
-        writer.finish()?;
-    }
+    let wav = |sound: &SoundFile| wav_bytes(&sound.samples, sound.rate_hz, SampleFormat::Int24);
+    let files: Vec<_> = sounds.iter().map(|(name, sound)| (name.clone(), wav(sound))).collect();
+    log_backup(&output, disk::save_set(&output, "excitations", &files, &[])?);
     tracing::info!("wrote {} files to {}", sounds.len(), output.display());
     Ok(())
 }

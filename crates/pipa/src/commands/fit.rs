@@ -68,7 +68,9 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let (fitted, report) = fitter.run(&dataset, base.as_ref(), &progress)?;
     bar.finish_and_clear();
 
-    folder.write(&fitted, &report, inherited)?;
+    if let Some(backup) = folder.write(&fitted, &report, inherited, &dataset.recordings)? {
+        tracing::info!("the earlier fit is now in {}", backup.display());
+    }
     say!("{}", report.text)?;
     tracing::info!("wrote {}, and the picture {}", folder.preset().display(), folder.picture().display());
     Ok(())

@@ -110,7 +110,7 @@ fn running_daemon(options: &Options, socket: &SocketArg) -> anyhow::Result<Optio
 
 /// Sends the file's bytes, because the daemon may not be able to read it.
 fn through_daemon(bytes: &[u8], drums: bool, mut client: Client) -> anyhow::Result<Played> {
-    client.disable_timeout()?;
+    client.disable_timeout();
     client.ask(&Request::Play { midi: BASE64_STANDARD.encode(bytes), drums })
 }
 

@@ -1,13 +1,14 @@
 //! `pipa record`. The file is written here, with the user's own rights, from samples that the daemon sends.
 
 use crate::daemon::stop_on_signals;
+use crate::output::log_backup;
 use crate::socket::{Client, SocketArg};
 use anyhow::{Context, ensure};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use pipa_core::protocol::{Recorded, Request};
 use pipa_files::disk;
-use pipa_files::{SampleFormat, WavWriter};
-use std::path::{Path, PathBuf};
+use pipa_files::{FileKind, SampleFormat, WavWriter};
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
@@ -30,14 +31,6 @@ pub(super) fn seconds(text: &str) -> Result<f64, &'static str> {
     text.parse().ok().filter(|value: &f64| *value > 0.0).ok_or("write a number of seconds, over 0")
 }
 
-/// A performance cannot be made again, so a name that is used twice loses neither.
-pub(super) fn spare_earlier_take(output: &Path) -> anyhow::Result<()> {
-    if let Some(earlier) = disk::set_aside(output)? {
-        tracing::info!("the earlier {} is now {}", output.display(), earlier.display());
-    }
-    Ok(())
-}
-
 pub fn run(Args { output, seconds, socket }: Args) -> anyhow::Result<()> {
     let stop = stop_on_signals()?;
     let mut client = socket.connect()?;
@@ -46,7 +39,7 @@ pub fn run(Args { output, seconds, socket }: Args) -> anyhow::Result<()> {
     let wav = WavWriter::create(&output, first.rate_hz, 2, SampleFormat::Int24)?;
     let most_frames = seconds.map_or(u64::MAX, |seconds| (seconds * rate_hz).round() as u64);
     let mut take = Take { wav, frames: 0, most_frames, lost_frames: 0 };
-    spare_earlier_take(&output)?;
+    log_backup(&output, disk::set_aside(&output, FileKind::Sound)?);
     take.wav.sync()?;
     disk::volatile_warning(&output).iter().for_each(|warning| tracing::warn!("{warning}"));
     tracing::info!("recording to {}; Ctrl-C stops", output.display());

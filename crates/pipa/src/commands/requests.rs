@@ -1,11 +1,11 @@
 //! The commands that send the daemon one request.
 
-use crate::output::{plural, say};
+use crate::output::{log_backup, plural, say};
 use crate::socket::{Client, SocketArg};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use pipa_core::protocol::{Kept, Learned, Loaded, Parameters, Request, Saved};
 use pipa_engine::ControlKind;
-use pipa_files::{Folders, disk};
+use pipa_files::{FileKind, Folders, disk};
 use pipa_patch::{Value, printable};
 use std::path::{Path, PathBuf};
 
@@ -76,7 +76,8 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         }
         Args::Load { preset, socket } => load(socket.connect()?, preset),
         Args::Save { name, socket } => {
-            let Saved { file, warning } = socket.connect()?.ask(&Request::Save { name })?;
+            let Saved { file, backup, warning } = socket.connect()?.ask(&Request::Save { name })?;
+            log_backup(file.as_ref(), backup);
             warning.iter().for_each(|warning| tracing::warn!("{warning}"));
             say!("{}", printable(&file))
         }
@@ -84,7 +85,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         Args::Learn { name, latching, socket, .. } => {
             let mut client = socket.connect()?;
             tracing::info!("move a control for {name}");
-            client.disable_timeout()?;
+            client.disable_timeout();
             say!("{}", printable(&in_words(&client.ask(&Request::Learn { name, latching })?)))
         }
         Args::Panic(socket) => socket.connect()?.tell(&Request::Panic {}),
@@ -145,7 +146,7 @@ pub fn in_words(Learned { from, to, channel, device, kind }: &Learned) -> String
 fn keep(mut client: Client, output: &Path) -> anyhow::Result<()> {
     let Kept { midi, notes, seconds } = client.ask(&Request::Keep {})?;
     let midi = BASE64_STANDARD.decode(midi)?;
-    super::record::spare_earlier_take(output)?;
+    log_backup(output, disk::set_aside(output, FileKind::Midi)?);
     disk::save(output, &midi)?;
     tracing::info!("wrote {}: {}, {seconds:.1} s", output.display(), plural(notes as u64, "note"));
     disk::volatile_warning(output).iter().for_each(|warning| tracing::warn!("{warning}"));

@@ -63,6 +63,7 @@ fn rows(status: &Status) -> Vec<(&'static str, String)> {
         rows.push(("heard", format!("{}, {:.0} s ago from {}", last.text, last.age_s, last.input)));
     }
     rows.extend(status.learned.iter().map(|learned| ("learned", super::requests::in_words(learned))));
+    rows.extend(status.preset_file.iter().map(|file| ("file", file.clone())));
     rows.push(("config", status.config.file.clone()));
     rows.extend(status.config.error.iter().map(|error| ("error", error.clone())));
     rows.extend(status.warnings.iter().map(|warning| ("warning", warning.clone())));

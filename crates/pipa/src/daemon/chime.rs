@@ -15,8 +15,9 @@ const KEY: u8 = 69;
 pub fn is_first_start_since_boot(folders: &[&Path]) -> bool {
     let Ok(boot) = std::fs::read("/proc/sys/kernel/random/boot_id") else { return false };
     let marks: Vec<_> = folders.iter().map(|folder| folder.join(".boot")).collect();
-    let is_first = !marks.iter().any(|mark| std::fs::read(mark).is_ok_and(|marked| marked == boot));
-    for (folder, mark) in folders.iter().zip(marks) {
+    let is_first =
+        !marks.iter().any(|mark| mark.is_file() && std::fs::read(mark).is_ok_and(|marked| marked == boot));
+    for (folder, mark) in folders.iter().zip(marks).filter(|(_, mark)| mark.is_file() || !mark.exists()) {
         let _ = std::fs::create_dir_all(folder).and_then(|()| std::fs::write(mark, &boot));
     }
     is_first

@@ -1,7 +1,7 @@
 //! One preset of the store, and what stands in for it while its files are broken.
 
-use pipa_files::{Folders, LastGood, State};
-use pipa_patch::{Bundle, Config, Error, Loader, Preset, Result};
+use pipa_files::{Disk, Folders, LastGood, State};
+use pipa_patch::{Bundle, Config, Error, FileSystem, FileType, Loader, Preset, Result};
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -85,8 +85,10 @@ impl Entry {
         let last_good =
             |reference: &str| Loaded::from_bundle(LastGood::Preset.read(folders).ok()?, reference).ok();
         let own_copy = last_good(reference);
-        let is_copy =
-            own_copy.is_some() && reference.starts_with('/') && std::fs::File::open(reference).is_err();
+        // Opening a pipe would wait for ever.
+        let is_stream = Disk.file_type(reference.as_ref()) == Some(FileType::Stream);
+        let is_unreadable = || !is_stream && std::fs::File::open(reference).is_err();
+        let is_copy = own_copy.is_some() && reference.starts_with('/') && is_unreadable();
         let stand_in = own_copy
             .or_else(|| Loaded::from_set_list_copies(folders, reference, &error))
             .or_else(|| last_good(state.preset.as_deref()?))

@@ -17,6 +17,7 @@ mod performance;
 mod requests;
 mod run;
 mod session;
+mod state_lock;
 mod state_writer;
 mod status;
 mod store;

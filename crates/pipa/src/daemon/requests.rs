@@ -14,7 +14,8 @@ use pipa_core::protocol::{Done, Kept, Learned, Loaded, Played, Readings, Recorde
 use pipa_devices::Inputs;
 use pipa_devices::audio::State;
 use pipa_engine::{Message, Role};
-use pipa_files::{Folders, disk};
+use pipa_files::{Folders, SavedPreset, disk};
+use pipa_patch::Loader;
 use pipa_patch::midi::{MidiFile, MidiWriter};
 use serde_json::{Value, to_value};
 use std::sync::atomic::{AtomicU8, AtomicU64, Ordering::Relaxed};
@@ -78,10 +79,7 @@ impl RequestHandler {
 
     pub fn answer(&self, request: Request, client: &Connection) -> Result<Value> {
         Ok(match request {
-            Request::Status {} => to_value(Status {
-                presets: self.folders.loader().preset_names(),
-                ..self.call(status::status)?
-            })?,
+            Request::Status {} => to_value(self.status()?)?,
             Request::Get { name } => to_value(self.call(move |daemon| {
                 daemon.sync();
                 daemon.session.controller.get(&name)
@@ -126,6 +124,16 @@ impl RequestHandler {
         })
     }
 
+    fn status(&self) -> Result<Status> {
+        let (mut status, reference) =
+            self.call(|daemon| (status::status(daemon), daemon.session.preset().reference.clone()))?;
+        status.presets = self.folders.loader().preset_names();
+        status.preset_file =
+            self.folders.preset_files(&reference).first().map(|file| file.to_string_lossy().into());
+        status.warnings.extend(self.folders.hidden_preset_warning(&reference));
+        Ok(status)
+    }
+
     /// The saved preset becomes the current one, so that it is this sound which returns after a restart.
     fn save(&self, name: String) -> Result<Saved> {
         let _lock = self.saving.lock();
@@ -137,7 +145,11 @@ impl RequestHandler {
                 session.overridden_by_config(),
             )
         })?;
-        let file = self.folders.save_preset(&preset, &name)?;
+        let SavedPreset { file, backup } = self.folders.save_preset(&preset, &name)?;
+        let hidden = self.folders.hidden_preset_warning(&name).or_else(|| {
+            let cure = format!("delete {} to have that back", file.display());
+            Loader::factory().summary(&name).ok().map(|_| format!("this hides the factory's {name}; {cure}"))
+        });
         self.call(move |Daemon { session, .. }| {
             session.sync();
             let still_plays = session.preset().reference == preset.reference;
@@ -148,9 +160,10 @@ impl RequestHandler {
             let (names, config) = (overridden.join(", "), self.folders.config_file.display());
             format!("after a restart, \"set\" in {config} overrides the saved {names}; take that out of the config")
         });
-        let warnings = disk::volatile_warning(&file).into_iter().chain(overridden);
+        let warnings = disk::volatile_warning(&file).into_iter().chain(overridden).chain(hidden);
         let warning = warnings.reduce(|first, second| format!("{first}. Also, {second}"));
-        Ok(Saved { warning, file: file.to_string_lossy().into() })
+        let backup = backup.map(|copy| copy.to_string_lossy().into());
+        Ok(Saved { warning, backup, file: file.to_string_lossy().into() })
     }
 
     fn learn(&self, name: String, latching: bool, client: &Connection) -> Result<Learned> {

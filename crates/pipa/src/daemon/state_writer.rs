@@ -1,5 +1,6 @@
 //! The thread that writes what the daemon remembers, so that a slow or full disk delays nothing else.
 
+use super::state_lock;
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 use pipa_files::{Folders, LastGood, State};
 use pipa_patch::Bundle;
@@ -41,11 +42,22 @@ pub struct StateWriter {
 }
 
 impl StateWriter {
+    /// If another daemon has the state folder, this one writes nothing, and warns of that.
     pub fn start(folders: Folders) -> std::io::Result<Self> {
+        let lock = match state_lock::acquire(&folders.state) {
+            Ok(lock) => lock,
+            Err(warning) => {
+                tracing::warn!("{warning}");
+                return Ok(Self { commands: None, warning: Arc::new(Mutex::new(Some(warning))) });
+            }
+        };
         let (commands, queue) = crossbeam_channel::unbounded();
         let warning = Arc::<Mutex<_>>::default();
         let shared = warning.clone();
-        std::thread::Builder::new().name("state".into()).spawn(move || run(&folders, &queue, &shared))?;
+        std::thread::Builder::new().name("state".into()).spawn(move || {
+            run(&folders, &queue, &shared);
+            drop(lock);
+        })?;
         Ok(Self { commands: Some(commands), warning })
     }
 

@@ -24,7 +24,7 @@ fn decibels(amplitude: f32) -> f64 {
     rounded(20.0 * amplitude.log10()).max(SILENCE_DB)
 }
 
-/// Leaves `presets` empty, since listing folders may be slow.
+/// Leaves `presets` and `preset_file` empty, since listing folders may be slow.
 pub fn status(daemon: &mut Daemon) -> Status {
     daemon.sync();
     let (session, store) = (&daemon.session, &daemon.session.store);
@@ -88,6 +88,7 @@ pub fn status(daemon: &mut Daemon) -> Status {
             .map(|setting| session.controller.parameter(setting))
             .collect(),
         presets: Vec::new(),
+        preset_file: None,
     }
 }
 

@@ -5,13 +5,19 @@ use anyhow::{Context, anyhow, bail, ensure};
 use pipa_core::protocol::{Done, MAX_REQUEST_BYTES, Request, Status};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
-use std::io::{BufRead, BufReader, ErrorKind, Write};
+use std::io::{self, BufRead, BufReader, ErrorKind, Write};
 use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// A daemon that is silent for this long is frozen.
 const TIMEOUT: Duration = Duration::from_secs(20);
+
+/// While the daemon is silent, its process is looked at this often.
+const CHECK_INTERVAL: Duration = Duration::from_millis(100);
+
+/// One that stays stopped by a signal for this long is not waited for.
+const STOPPED_TIMEOUT: Duration = Duration::from_secs(1);
 
 #[derive(clap::Args)]
 pub struct SocketArg {
@@ -28,6 +34,7 @@ impl SocketArg {
 
 pub struct Client {
     reader: BufReader<UnixStream>,
+    timeout: Duration,
 }
 
 impl Client {
@@ -44,9 +51,9 @@ impl Client {
         for path in socket.map_or_else(known_paths, |path| vec![path.to_owned()]) {
             match UnixStream::connect(&path) {
                 Ok(stream) => {
-                    stream.set_read_timeout(Some(TIMEOUT))?;
-                    stream.set_write_timeout(Some(TIMEOUT))?;
-                    return Ok(Some(Self { reader: BufReader::new(stream) }));
+                    stream.set_read_timeout(Some(CHECK_INTERVAL))?;
+                    stream.set_write_timeout(Some(CHECK_INTERVAL))?;
+                    return Ok(Some(Self { reader: BufReader::new(stream), timeout: TIMEOUT }));
                 }
                 Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::ConnectionRefused) => {}
                 Err(error) if error.kind() == ErrorKind::PermissionDenied => bail!(
@@ -72,8 +79,13 @@ impl Client {
             "this is too large to send to the daemon: the limit is {} MB of files",
             (MAX_REQUEST_BYTES * 3 / 4) >> 20
         );
+        let mut rest = &line[..];
         // If the daemon has hung up, its last line says why.
-        let _ = self.reader.get_ref().write_all(&line);
+        while !rest.is_empty()
+            && let Ok(count) = self.patiently(|reader| reader.get_ref().write(rest))?
+        {
+            rest = &rest[count..];
+        }
         self.next()
     }
 
@@ -85,13 +97,8 @@ impl Client {
     /// The next line of a long answer.
     pub fn next<T: DeserializeOwned>(&mut self) -> anyhow::Result<T> {
         let mut line = Vec::new();
-        match self.reader.read_until(b'\n', &mut line) {
-            Ok(_) if line.ends_with(b"\n") => {}
-            Err(error) if error.kind() == ErrorKind::WouldBlock => {
-                bail!("the daemon does not answer; restart it")
-            }
-            _ => bail!("the daemon has stopped"),
-        }
+        let read = self.patiently(|reader| reader.read_until(b'\n', &mut line))?;
+        ensure!(read.is_ok() && line.ends_with(b"\n"), "the daemon has stopped");
         let strange = "the daemon's answer is not understood; restart it if pipa has been upgraded";
         let mut answer: serde_json::Map<String, Value> = serde_json::from_slice(&line).context(strange)?;
         if answer.shift_remove("ok") != Some(true.into()) {
@@ -101,7 +108,37 @@ impl Client {
     }
 
     /// Waits for ever from now on, for a request that lasts as long as a piece or a player takes.
-    pub fn disable_timeout(&mut self) -> anyhow::Result<()> {
-        Ok(self.reader.get_ref().set_read_timeout(None)?)
+    pub fn disable_timeout(&mut self) {
+        self.timeout = Duration::MAX;
     }
+
+    /// Repeats a read or a write while it times out. The outer error is that the daemon will not answer.
+    fn patiently(
+        &mut self,
+        mut attempt: impl FnMut(&mut BufReader<UnixStream>) -> io::Result<usize>,
+    ) -> anyhow::Result<io::Result<usize>> {
+        let (began_at, mut ran_at) = (Instant::now(), Instant::now());
+        loop {
+            match attempt(&mut self.reader) {
+                Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}
+                done => return Ok(done),
+            }
+            match stopped_peer(self.reader.get_ref()) {
+                Some(pid) if ran_at.elapsed() >= STOPPED_TIMEOUT => bail!(
+                    "the daemon does not answer, because a signal such as Ctrl-Z has stopped it; \
+                     `kill -CONT {pid}` lets it go on"
+                ),
+                Some(_) => {}
+                None => ran_at = Instant::now(),
+            }
+            ensure!(began_at.elapsed() < self.timeout, "the daemon does not answer; restart it");
+        }
+    }
+}
+
+/// The process at the other end, if a signal or a debugger has stopped it.
+fn stopped_peer(stream: &UnixStream) -> Option<i32> {
+    let pid = rustix::net::sockopt::socket_peercred(stream).ok()?.pid.as_raw_nonzero().get();
+    let stat = std::fs::read_to_string(format!("/proc/{pid}/stat")).ok()?;
+    stat.rsplit_once(") ")?.1.starts_with(['T', 't']).then_some(pid)
 }

@@ -1,16 +1,15 @@
 //! The daemon's side of the socket. Each client has a thread, so none can hold up another or the sound.
 
+use super::listener::{Listener, SocketFile, StartError};
 use anyhow::{anyhow, ensure};
 use pipa_core::protocol::{MAX_REQUEST_BYTES, Request};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use rustix::fs::Mode;
 use serde::Serialize;
 use serde_json::{Value, json};
-use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
+use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::Shutdown;
-use std::os::unix::fs::FileTypeExt;
-use std::os::unix::net::{UnixListener, UnixStream};
-use std::path::{Path, PathBuf};
+use std::os::unix::net::UnixStream;
+use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, Weak};
 use std::time::{Duration, Instant};
@@ -24,43 +23,20 @@ static LONG_REQUEST: Mutex<()> = Mutex::new(());
 /// For a long request to arrive, and for a client to read on.
 const TIMEOUT: Duration = Duration::from_secs(10);
 
-#[derive(Debug, thiserror::Error)]
-pub enum StartError {
-    #[error("another daemon answers there")]
-    Taken,
-    #[error(transparent)]
-    Io(#[from] io::Error),
-}
-
 /// Removes the socket when dropped.
 pub struct Server {
-    path: PathBuf,
-    listener: Option<UnixListener>,
+    file: SocketFile,
+    listener: Option<Listener>,
 }
 
 impl Server {
     /// Call it before any thread makes files, because it changes the umask for a moment.
     pub fn bind(path: &Path) -> Result<Self, StartError> {
-        if path.symlink_metadata().is_ok_and(|found| found.file_type().is_socket()) {
-            match UnixStream::connect(path) {
-                Ok(_) => return Err(StartError::Taken),
-                Err(error) if error.kind() == ErrorKind::ConnectionRefused => {
-                    std::fs::remove_file(path)?;
-                }
-                Err(error) => return Err(error.into()),
-            }
-        }
-        if let Some(folder) = path.parent() {
-            std::fs::create_dir_all(folder)?;
-        }
-        let umask = rustix::process::umask(Mode::from_raw_mode(0o117));
-        let listener = UnixListener::bind(path);
-        rustix::process::umask(umask);
-        Ok(Self { path: path.to_owned(), listener: Some(listener?) })
+        Listener::bind(path).map(|(listener, file)| Self { file, listener: Some(listener) })
     }
 
     pub fn path(&self) -> &Path {
-        &self.path
+        &self.file.path
     }
 
     /// `answer` runs on the client's thread, and returns the keys of the last line of its answer.
@@ -70,14 +46,8 @@ impl Server {
     ) -> io::Result<()> {
         let Some(listener) = self.listener.take() else { return Ok(()) };
         let answer: Arc<Answer> = Arc::new(answer);
-        std::thread::Builder::new().name("socket".into()).spawn(move || accept(&listener, &answer))?;
+        std::thread::Builder::new().name("socket".into()).spawn(move || accept(listener, &answer))?;
         Ok(())
-    }
-}
-
-impl Drop for Server {
-    fn drop(&mut self) {
-        let _ = std::fs::remove_file(&self.path);
     }
 }
 
@@ -114,10 +84,10 @@ impl Connection {
     }
 }
 
-fn accept(listener: &UnixListener, answer: &Arc<Answer>) {
+fn accept(mut listener: Listener, answer: &Arc<Answer>) {
     let mut clients: Vec<Weak<Connection>> = Vec::new();
     loop {
-        let Ok((stream, _)) = listener.accept() else {
+        let Ok(stream) = listener.accept() else {
             // Out of descriptors, most likely.
             std::thread::sleep(Duration::from_millis(100));
             continue;

@@ -9,6 +9,8 @@ mod factory;
 mod levels;
 mod measure;
 mod midi_files;
+mod mishaps;
+mod overwriting;
 mod playing;
 mod recovery;
 mod sandbox;

@@ -10,18 +10,18 @@ use std::io::{BufRead, BufReader, Write};
 use std::process::{Command, Stdio};
 
 const FLEX: u8 = 0x48;
-const ONE_STRIP: &str = r#""sensors": [{"type": "trill-flex"}]"#;
+pub const ONE_STRIP: &str = r#""sensors": [{"type": "trill-flex"}]"#;
 const PLAIN_SOUND: &str = r#""set": {"reverb.mix": 0, "sympathy": 0, "humanize": 0, "decay": 8}"#;
 
-struct SensorSetup {
-    sandbox: Sandbox,
-    machine: Machine,
+pub struct SensorSetup {
+    pub sandbox: Sandbox,
+    pub machine: Machine,
     bus: Bus,
 }
 
 impl SensorSetup {
     /// With a Flex on bus 1, and these keys in the config.
-    fn new(firmware: u8, keys: &str) -> Self {
+    pub fn new(firmware: u8, keys: &str) -> Self {
         let (sandbox, machine) = (Sandbox::new(), Machine::new().unwrap());
         let bus = machine.add_bus(1).unwrap();
         bus.add_trill(FLEX, Trill::new(Model::Flex, firmware));
@@ -42,7 +42,7 @@ impl SensorSetup {
         command
     }
 
-    fn stderr(&self) -> String {
+    pub fn stderr(&self) -> String {
         fs::read_to_string(self.sandbox.path("stderr")).unwrap()
     }
 
@@ -60,7 +60,22 @@ impl SensorSetup {
         (Process(child), std::iter::from_fn(next))
     }
 
-    fn start(&self) -> Process {
+    /// Follows the prompts of `pipa sensors calibrate` to its end.
+    pub fn calibrate(&self) {
+        let (mut calibrate, mut lines) = self.follow("calibrate");
+        let mut step = |prompt: &str, act: &dyn Fn()| {
+            assert!(lines.any(|line| line.contains(prompt)), "{prompt}: {}", self.stderr());
+            act();
+            self.touch(&[], 20);
+            calibrate.0.stdin.as_ref().unwrap().write_all(b"\n").unwrap();
+        };
+        step("off every sensor", &|| {});
+        step("slide one finger", &|| self.slide(0.9, 0.1, 30));
+        step("as hard as", &|| self.touch(&[(0.5, 1.4)], 10));
+        assert!(calibrate.wait().success(), "{}", self.stderr());
+    }
+
+    pub fn start(&self) -> Process {
         let daemon =
             self.sandbox.launch(self.machine.attach(&mut self.sandbox.daemon("--device plain --period 512")));
         self.await_sensors();
@@ -301,17 +316,7 @@ fn a_recording_renders_with_a_config_or_without() {
 #[test]
 fn calibrate_guides_and_saves_into_the_config() {
     let setup = SensorSetup::new(2, ONE_STRIP);
-    let (mut calibrate, mut lines) = setup.follow("calibrate");
-    let mut step = |prompt: &str, act: &dyn Fn()| {
-        assert!(lines.any(|line| line.contains(prompt)), "{prompt}: {}", setup.stderr());
-        act();
-        setup.touch(&[], 20);
-        calibrate.0.stdin.as_ref().unwrap().write_all(b"\n").unwrap();
-    };
-    step("off every sensor", &|| {});
-    step("slide one finger", &|| setup.slide(0.9, 0.1, 30));
-    step("as hard as", &|| setup.touch(&[(0.5, 1.4)], 10));
-    assert!(calibrate.wait().success(), "{}", setup.stderr());
+    setup.calibrate();
 
     let file = setup.sandbox.path("pipa.json");
     assert!(fs::read_to_string(&file).unwrap().contains("// a comment"));

@@ -10,6 +10,7 @@ mod listing;
 mod midi_files;
 mod render;
 mod routing;
+mod words;
 
 use home::{Home, finished};
 use pipa_patch::midi::MidiWriter;

@@ -40,3 +40,27 @@ fn a_fit_replaces_an_earlier_fit_and_nothing_else() {
     assert!(home.run("fit a.wav --model string --base pipo -o out", 1).1.contains("did you mean"));
     home.run("fit a.wav --model drum -o out", 2);
 }
+
+#[test]
+fn a_fit_among_its_recordings_gives_the_same_again_and_an_edited_fit_is_kept_whole() {
+    let home = Home::new();
+    // The name that the fit would give its excitation.
+    let recording = "g/sounds/s1_050_v100.wav";
+    home.record(recording, &Tone::of_key(50).samples(0.6));
+    let read = |name: &str| fs::read(home.path(name)).unwrap();
+    let all = || [recording, "g/preset.json", "g/instrument.json", "g/report.txt"].map(read);
+    home.succeeds("fit g/sounds --model string -o g");
+    let first = all();
+    assert!(!home.run("fit g --model string -o g", 0).1.contains("earlier") && all() == first);
+
+    let edited = [b"// my edit\n", &first[1][..]].concat();
+    home.write("g/preset.json", &edited);
+    home.record(recording, &Tone::of_key(55).samples(0.6));
+    let log = home.run("fit g/sounds --model string -o g", 0).1;
+    let kept = "g/.pipa-backups/fit/original-1";
+    assert!(log.contains(kept), "{log}");
+    assert_eq!(read(&format!("{kept}/preset.json")), edited);
+    home.succeeds(&format!("check {kept}/preset.json"));
+    let stale = "sounds/fitted-s1_050_v100.wav";
+    assert!(home.path(&format!("{kept}/{stale}")).exists() && !home.path(&format!("g/{stale}")).exists());
+}

@@ -5,6 +5,7 @@ mod command;
 #[path = "../common/home.rs"]
 mod home;
 mod inputs;
+mod phones;
 mod string;
 mod tone;
 

@@ -30,7 +30,7 @@ pub fn fit(job: &Job) -> Result<Fitted> {
     let same_key = |a: &Recording, b: &Recording| a.key == b.key;
     let loudest: Vec<&Recording> = job.notes.chunk_by(same_key).filter_map(<[_]>::last).collect();
     let measured = job.map("Measuring partials", &loudest, |note| {
-        (f32::from(note.key), Measurement::new(&note.samples, note.hz))
+        (f32::from(note.key), Measurement::new(&note.samples.read(), note.hz))
     });
     let mut piano = start::grand();
     let sharp_cents = fit_measured_curves(&mut piano, &measured);

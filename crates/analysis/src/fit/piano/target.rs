@@ -64,10 +64,11 @@ fn seconds(hops: usize) -> f32 {
 impl Target {
     /// The note is compared beyond its early hops only `with_aftersound`.
     pub fn new(note: &Recording, with_aftersound: bool) -> Self {
+        let samples = note.samples.read();
         let recorded =
-            (frames(ringing_s(&note.samples).min(note.seconds())) / HOP_FRAMES).clamp(2, SPAN_EDGES[15]);
+            (frames(ringing_s(&samples).min(note.seconds())) / HOP_FRAMES).clamp(2, SPAN_EDGES[15]);
         let hops = if with_aftersound { recorded } else { recorded.min(EARLY_HOPS) };
-        let bands = Bands::new(&note.samples, seconds(recorded));
+        let bands = Bands::new(&samples, seconds(recorded));
         let scale = early_mean(&bands, hops).max(1e-30).recip();
         let noise = std::array::from_fn(|band| {
             db_to_power(SOFT_FLOOR_DB) + scale * steady_noise(&bands, band, note.hz, scale)

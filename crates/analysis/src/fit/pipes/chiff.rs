@@ -30,7 +30,8 @@ pub fn fit(pipe: &mut Pipe, attacks: &[Attack], takes: &[PipeRecording], hz: f32
         return;
     }
     let seconds = takes.iter().map(|take| take.steady.end as f32 / RATE).fold(SECONDS, f32::min);
-    let each: Vec<_> = takes.iter().map(|take| powers(&take.note.samples, seconds, take.power)).collect();
+    let each: Vec<_> =
+        takes.iter().map(|take| powers(&take.note.samples.read(), seconds, take.power)).collect();
     let tone = powers(&tone(pipe, attacks, hz, early_s, seconds + 0.05), seconds, 1.0);
     let hiss = mean(takes.iter().map(|take| take.hiss));
     let hiss = in_bands(|_| hiss);

@@ -50,7 +50,8 @@ impl EnvelopeFollower {
             terms.map(|(weight, sample)| weight * sample).sum::<Complex32>().norm()
         };
         let steady = take.steady.clone().step_by(self.window.len());
-        let steady = mean(steady.map(|centre| at(&take.note.samples, centre))).max(1e-12);
+        let whole = take.note.samples.read_first(take.steady.end + self.window.len());
+        let steady = mean(steady.map(|centre| at(&whole, centre))).max(1e-12);
         centres.map(|centre| at(samples, centre) / steady).collect()
     }
 
@@ -58,7 +59,7 @@ impl EnvelopeFollower {
     pub fn mean_attack(&self, takes: &[PipeRecording], number: usize) -> Vec<f32> {
         let measure = |take: &PipeRecording| {
             let end = (frames(LEAD_IN_S) + take.steady.end).min(frames(ATTACK_S));
-            self.measure(take, number, &take.note.attack, (0..end).step_by(self.hop))
+            self.measure(take, number, &take.note.attack.read(), (0..end).step_by(self.hop))
         };
         let each: Vec<Vec<f32>> = takes.iter().map(measure).collect();
         let longest = each.iter().map(Vec::len).max().unwrap_or(0);
@@ -67,9 +68,9 @@ impl EnvelopeFollower {
 
     /// `None` if the recording does not include the release.
     pub fn release_t60_s(&self, take: &PipeRecording, number: usize) -> Option<f32> {
-        let end = take.note.samples.len().saturating_sub(self.window.len() / 2);
+        let end = take.note.samples.count().saturating_sub(self.window.len() / 2);
         let centres = take.steady.end..end.min(take.steady.end + frames(RELEASE_S));
-        let envelope = self.measure(take, number, &take.note.samples, centres.step_by(self.hop));
+        let envelope = self.measure(take, number, &take.note.samples.read(), centres.step_by(self.hop));
         let low = envelope.iter().position(|&level| level < 0.178)?;
         let high = envelope[..low].iter().rposition(|&level| level > 0.708)?;
         Some(T60_PER_FALL * (low - high - 1).max(1) as f32 * self.hop_s())

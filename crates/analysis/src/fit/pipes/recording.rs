@@ -60,7 +60,8 @@ pub struct PipeRecording<'a> {
 
 impl<'a> PipeRecording<'a> {
     pub fn new(note: &'a Recording) -> Option<Self> {
-        let (steady, tail_t60_s) = segment(note)?;
+        let samples = note.samples.read();
+        let (steady, tail_t60_s) = segment(&samples, note.hz)?;
         let length = frames(WINDOW_S.max(WINDOW_PERIODS / note.hz)).min(steady.len());
         let (window, size) = (blackman_harris(length), (2 * length).next_power_of_two());
         let (bin_hz, resolution_hz) = (RATE / size as f32, RATE / length as f32);
@@ -68,7 +69,7 @@ impl<'a> PipeRecording<'a> {
         let scale = 0.5 / (NOISE_BINS * resolution_hz * starts.clone().count() as f32);
         let mut density = vec![0.0; size / 2 + 1];
         for start in starts {
-            let bins = spectrum_at(&note.samples, start as isize, &window, size);
+            let bins = spectrum_at(&samples, start as isize, &window, size);
             density.iter_mut().zip(bins).for_each(|(sum, bin)| *sum += scale * bin.norm_sqr());
         }
         let hz = exact_hz(&density, bin_hz, note.hz);
@@ -126,9 +127,9 @@ fn exact_hz(density: &[f32], bin_hz: f32, rough_hz: f32) -> f32 {
 }
 
 /// The steady part, found by level thresholds as in the paper, and the T60 of the tail.
-fn segment(note: &Recording) -> Option<(Range<usize>, Option<f32>)> {
-    let hop = frames((HOP_S * note.hz).ceil() / note.hz);
-    let db: Vec<f32> = note.samples.chunks_exact(hop).map(|piece| power_to_db(mean_square(piece))).collect();
+fn segment(samples: &[f32], hz: f32) -> Option<(Range<usize>, Option<f32>)> {
+    let hop = frames((HOP_S * hz).ceil() / hz);
+    let db: Vec<f32> = samples.chunks_exact(hop).map(|piece| power_to_db(mean_square(piece))).collect();
     let top_db = db[arg_max(db.iter().copied())?];
     let steady_db = median(db.iter().copied().filter(|&db| db > top_db - 12.0));
     let last = db.iter().rposition(|&db| db > steady_db - 3.0)?;

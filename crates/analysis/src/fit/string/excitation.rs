@@ -47,7 +47,7 @@ impl<'a> RawExcitation<'a> {
     /// with the recording. So each band's ringing is then matched to the recording's level.
     pub fn excitation(&self, draft: &Draft) -> Vec<f32> {
         let seconds = MATCHED_S.min(self.note.seconds());
-        let (recorded, hz) = (Bands::new(&self.note.samples, seconds), self.note.hz);
+        let (recorded, hz) = (Bands::new(&self.note.samples.read(), seconds), self.note.hz);
         let evaluate = |samples: Vec<f32>| {
             let played = draft.with_excitation(&samples).play(self.note_on, seconds + 0.1);
             let played = Bands::new(&as_recorded(played), seconds);
@@ -77,7 +77,7 @@ impl<'a> RawExcitation<'a> {
 fn in_tune(note: &Recording) -> Vec<f32> {
     const STEPS: f32 = 12_000.0;
     let steps = (STEPS * pitch_to_hz(note.key.into()) / note.hz).round();
-    let mut start = resample(&note.samples[..note.samples.len().min(2 * LENGTH)], steps as u32, STEPS as u32);
+    let mut start = resample(&note.samples.read_first(2 * LENGTH), steps as u32, STEPS as u32);
     start.resize(2 * LENGTH, 0.0);
     start
 }

@@ -77,7 +77,7 @@ pub fn plan<'a>(job: &Job<'a>) -> Result<(Draft, Vec<Zone<'a>>)> {
         // Of several takes at one velocity, the longest is used.
         let by_velocity = takes.chunk_by(|a, b| a.velocity == b.velocity);
         let longest: Vec<&Recording> =
-            by_velocity.filter_map(|takes| takes.iter().copied().max_by_key(|t| t.samples.len())).collect();
+            by_velocity.filter_map(|takes| takes.iter().copied().max_by_key(|t| t.samples.count())).collect();
         let layers = evenly_spaced(&longest, MAX_LAYERS);
         let registers = &mut draft.model.strings[string].registers;
         let zone = Zone { string, register: registers.len(), layers };

@@ -32,7 +32,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let daemon: anyhow::Result<Option<Status>> = Client::find(args.socket.socket.as_deref())
         .and_then(|client| client.map(|mut one| one.status()).transpose());
     let status = daemon.as_ref().ok().and_then(Option::as_ref);
-    let in_use = status.map(|status| PathBuf::from(&status.config.file)).filter(|file| file.exists());
+    let in_use = status.map(|status| PathBuf::from(&status.config.file)).filter(|file| file.is_file());
     let folders = Folders::find().with_config(args.config.or(in_use).as_deref());
     let (config, config_findings) = instrument::config(&folders, status)?;
 

@@ -1,7 +1,7 @@
 //! `pipa sensors calibrate`.
 
 use super::source::{Source, SourceArgs};
-use crate::output::say;
+use crate::output::{log_backup, say};
 use anyhow::{bail, ensure};
 use crossbeam_channel::{Receiver, TryRecvError};
 use pipa_files::disk;
@@ -54,7 +54,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         "no sensor was moved, so nothing was saved; see whether `pipa sensors watch` shows it"
     );
     let folders = &prompter.source.folders;
-    folders.save_calibrations(&calibrated)?;
+    log_backup(&folders.config_file, folders.save_calibrations(&calibrated)?);
     disk::volatile_warning(&folders.config_file).iter().for_each(|warning| tracing::warn!("{warning}"));
     say!("saved in {}", printable(&folders.config_file.to_string_lossy()))
 }

@@ -2,8 +2,9 @@
 
 use super::source::{Source, SourceArgs};
 use crate::daemon::stop_on_signals;
+use crate::output::log_backup;
 use anyhow::{Context, bail};
-use pipa_files::RecordingWriter;
+use pipa_files::{FileKind, RecordingWriter, disk};
 use pipa_gestures::Reading;
 use std::path::PathBuf;
 use std::sync::atomic::Ordering::Relaxed;
@@ -39,7 +40,7 @@ pub fn run(Args { output, seconds, source }: Args) -> anyhow::Result<()> {
         }
         reading = source.next()?;
     }
-    crate::commands::record::spare_earlier_take(&output)?;
+    log_backup(&output, disk::set_aside(&output, FileKind::SensorRecording)?);
     let mut writer = RecordingWriter::create(&output)?;
     tracing::info!("recording to {}; Ctrl-C stops", output.display());
     let (started_at, mut synced_at, mut count) = (Instant::now(), Instant::now(), 0_u64);
