@@ -7,8 +7,8 @@ use crate::link::{Command, Reply, Report, Step};
 use crate::processor::Processor;
 use crate::protocol::{Parameter, Parameters};
 use crate::set_list::{BuiltSetList, SetList, SetListJob};
-use pipa_engine::{ControlsSpec, Options, ParamKey};
-use pipa_patch::{Preset, Result, Setting, Value};
+use pipa_engine::{ControlsSpec, Options, ParamKey, ParamReading};
+use pipa_patch::{Origin, Preset, Result, Setting, Value};
 use ringbuf::traits::Consumer;
 use std::sync::Arc;
 
@@ -110,11 +110,30 @@ impl Controller {
         Ok(Parameters { value: params[0].value.clone(), origin: params[0].origin.clone(), params })
     }
 
-    /// Describes one of the preset's settings, with the value that mapped controls have given it.
+    /// Describes one of the preset's settings, with the value that mapped controls or a keyswitch have given it.
     pub fn parameter(&self, setting: &Setting) -> Parameter {
-        let readings = self.is_up_to_date().then(|| &self.report().readings);
-        let reading = readings.into_iter().flatten().find(|reading| reading.key == setting.key);
-        Parameter::new(&self.desired.preset, setting, reading.map_or(setting.value, |reading| reading.value))
+        let (preset, reading) =
+            (&self.desired.preset, self.readings().iter().find(|reading| reading.key == setting.key));
+        match reading.and_then(|reading| reading.switched) {
+            Some(value) => {
+                Parameter::new(preset, &Setting { value, origin: Origin::Live, ..setting.clone() }, value)
+            }
+            None => Parameter::new(preset, setting, reading.map_or(setting.value, |reading| reading.value)),
+        }
+    }
+
+    /// What a save should hold: the preset with its live values, and the technique that keyswitches have chosen.
+    pub fn preset_in_force(&self) -> Preset {
+        let mut preset = self.desired.preset.clone();
+        for reading in self.readings() {
+            reading.switched.into_iter().for_each(|value| set_number(&mut preset, reading.key, value));
+        }
+        preset
+    }
+
+    /// None while the report may be of an earlier program.
+    fn readings(&self) -> &[ParamReading] {
+        if self.is_up_to_date() { &self.report().readings } else { &[] }
     }
 
     /// As [`Engine::panic`](pipa_engine::Engine::panic).
@@ -244,14 +263,17 @@ impl Controller {
     fn adopt_values(&mut self) {
         let readings = &self.engine.link.reports.output_buffer().readings;
         for reading in readings.iter().filter(|reading| reading.is_live) {
-            if let Some(setting) = self.desired.preset.setting(reading.key) {
-                let value = Value::of(&setting.param, reading.set);
-                self.desired.preset.set_by_key(reading.key, &value);
-            }
+            set_number(&mut self.desired.preset, reading.key, reading.set);
         }
     }
 
     fn reconcile(&mut self) {
         self.engine.reconcile(&self.desired);
+    }
+}
+
+fn set_number(preset: &mut Preset, key: ParamKey, value: f32) {
+    if let Some(value) = preset.setting(key).map(|setting| Value::of(&setting.param, value)) {
+        preset.set_by_key(key, &value);
     }
 }

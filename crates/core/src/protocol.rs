@@ -75,8 +75,10 @@ pub struct Done {}
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Played {
     /// What was left out or mended.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub warning: Option<String>,
     /// Which notes were taken for keyswitches.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub keyswitches: Option<String>,
 }
 

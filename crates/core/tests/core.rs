@@ -207,14 +207,14 @@ fn changes_that_outrun_the_audio_thread_end_in_the_last_one() {
 }
 
 #[test]
-fn the_technique_in_force_is_read_back_and_outlasts_a_rebuild_but_not_a_panic() {
+fn the_technique_in_force_is_read_back_but_never_becomes_the_presets_own() {
     let mut host = Host::new();
     let after = |host: &mut Host, bytes: &[u8]| {
         host.play(bytes);
         host.controller.request_report();
         host.settle();
         ["technique", "technique.with"].map(|name| {
-            let saved = host.controller.desired().preset().get(name).unwrap()[0];
+            let saved = host.controller.preset_in_force().get(name).unwrap()[0].clone();
             let value = host.controller.get(name).unwrap().value;
             assert_eq!(Value::of(&saved.param, saved.value), value);
             value
@@ -230,8 +230,7 @@ fn the_technique_in_force_is_read_back_and_outlasts_a_rebuild_but_not_a_panic() 
 
     let latched = after(&mut host, &[0x90, 27, 64, 27, 0]);
     assert_eq!(latched, [wheel, pluck]);
-    host.set("voices", 9.0);
+    host.controller.edit("start", preset("start", r#""reverb.mix": 0.5"#));
     assert_eq!(after(&mut host, &[]), latched);
-    host.processor = host.controller.restart(16_000);
-    assert_eq!(after(&mut host, &[]), latched);
+    assert_eq!(after(&mut host, &[0x91, 60, 90, 60, 0]), plain, "an edit does not spread it");
 }

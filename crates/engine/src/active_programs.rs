@@ -82,9 +82,8 @@ impl ActivePrograms {
         mut visit: impl FnMut(&mut Part, bool, &RenderContext),
     ) {
         for (index, program) in self.iter_mut().enumerate() {
-            let portamento_s = program.globals.current(Global::Portamento);
-            let context = RenderContext { midi, tuning: &program.tuning, portamento_s };
-            program.parts.iter_mut().for_each(|part| visit(part, index == 0, &context));
+            let (parts, context) = program.parts_in_context(midi);
+            parts.iter_mut().for_each(|part| visit(part, index == 0, &context));
         }
     }
 
@@ -113,8 +112,7 @@ impl ActivePrograms {
     ) -> bool {
         let mut has_added = false;
         for Active { program, room, .. } in &mut self.active {
-            let Program { parts, globals, tuning, .. } = &mut **program;
-            let context = RenderContext { midi, tuning, portamento_s: globals.current(Global::Portamento) };
+            let (parts, context) = program.parts_in_context(midi);
             let (mut block, mut sounding) = ([SILENCE; 2], false);
             for part in parts {
                 if part.render(&mut block, self.block_ms, &context)
@@ -126,7 +124,7 @@ impl ActivePrograms {
                     counts.voices_failed += slot.take_failed();
                 }
             }
-            room.process(&mut block, sounding, globals, volume);
+            room.process(&mut block, sounding, &program.globals, volume);
             has_added |= !room.is_idle;
             mix.as_flattened_mut()
                 .iter_mut()
@@ -214,7 +212,7 @@ impl ActivePrograms {
 
     /// Gives each part of the current program that has no instrument one from the bank's stock. If that has run
     /// out, the oldest program with such an instrument loses its notes.
-    fn equip_current(&mut self) {
+    pub fn equip_current(&mut self) {
         let [current, old @ ..] = &mut self.active[..] else { return };
         for part in current.program.parts.iter_mut().filter(|part| part.slot.is_none()) {
             let mut take_from_old = |wanted: fn(&InstrumentSlot) -> bool| {

@@ -35,6 +35,11 @@ pub(crate) mod cc {
     pub const MONO: u8 = 126;
     pub const POLY: u8 = 127;
 
+    /// Whether it is the volume or the expression, or the LSB of one.
+    pub fn is_level(controller: u8) -> bool {
+        matches!(controller & !LSB_OFFSET, VOLUME | EXPRESSION)
+    }
+
     pub const PEDALS: std::ops::RangeInclusive<u8> = SUSTAIN..=LEGATO;
 
     /// Whether it carries a part of another message, and so is no control for MIDI learn.
@@ -168,9 +173,8 @@ impl Channel {
         (self.bend, self.pressure, self.portamento_from) = (0.0, 0.0, None);
     }
 
-    /// What CC 121 leaves that changes the level, the pitch or the number of notes.
+    /// What CC 121 leaves that changes the pitch or the number of notes.
     pub fn reset_settings(&mut self) {
-        self.reset(cc::VOLUME);
         (self.fine_tuning, self.coarse_tuning, self.mono) = (CENTRE, 64, false);
     }
 
@@ -203,11 +207,6 @@ impl Channel {
             pressure: self.pressure,
             timbre: self.controllers.centred(cc::TIMBRE),
         }
-    }
-
-    /// Volume times expression, each on General MIDI's curve of 40 log10(value / 127) dB.
-    pub fn gain(&self) -> f32 {
-        (self.controllers.position(cc::VOLUME) * self.controllers.position(cc::EXPRESSION)).powi(2)
     }
 
     pub fn tuning_semitones(&self) -> f32 {

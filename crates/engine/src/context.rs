@@ -1,8 +1,9 @@
 //! What a part reads from outside itself while it handles notes and renders.
 
-use crate::channel::Channel;
+use crate::channel::{Channel, cc};
 use crate::device::Device;
 use crate::key::Key;
+use crate::mapping::Mappings;
 use crate::master_tuning::MasterTuning;
 use crate::spec::Tuning;
 
@@ -25,6 +26,9 @@ pub(crate) struct RenderContext<'a> {
     pub midi: &'a MidiState,
     /// The tuning of the part's program.
     pub tuning: &'a Tuning,
+    /// The mappings of that program.
+    pub mappings: &'a Mappings,
+    pub a4_semitones: f32,
     /// For channels that have had no CC 5.
     pub portamento_s: f32,
 }
@@ -37,7 +41,24 @@ impl RenderContext<'_> {
     /// The pitch of key number `transposed` on the channel of `key`, unless the tuning leaves it silent.
     pub fn pitch(&self, key: Key, transposed: u8) -> Option<f32> {
         let detune: f32 = self.device(key).with_manager(key.channel).map(Channel::tuning_semitones).sum();
-        Some((self.midi.tuning.pitch(self.tuning, key.channel, transposed)? + detune).max(LOWEST_PITCH))
+        Some(
+            (self.midi.tuning.pitch(self.tuning, self.a4_semitones, key.channel, transposed)? + detune)
+                .max(LOWEST_PITCH),
+        )
+    }
+
+    /// Volume times expression, each on General MIDI's curve of 40 log10(value / 127) dB. One that the program
+    /// maps to a parameter does not count.
+    pub fn gain(&self, key: Key) -> f32 {
+        let device = self.device(key);
+        let level = |channel, number| match self.mappings.consumes_level(number, channel, device) {
+            true => 1.0,
+            false => device.channel(channel).controllers.position(number),
+        };
+        let channels = [Some(key.channel), device.manager(key.channel)].into_iter().flatten();
+        channels
+            .map(|channel| (level(channel, cc::VOLUME) * level(channel, cc::EXPRESSION)).powi(2))
+            .product()
     }
 
     /// Tells players apart: each has one channel, or one MPE zone, of one device.

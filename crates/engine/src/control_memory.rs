@@ -36,11 +36,13 @@ pub struct ControlMemory {
     pub positions: Vec<ControlPosition>,
     /// MIDI's master volume, as an amplitude.
     pub master_volume: f32,
+    /// The device that set it, since the start.
+    pub master_volume_from: Option<DeviceName>,
 }
 
 impl Default for ControlMemory {
     fn default() -> Self {
-        Self { positions: Vec::new(), master_volume: 1.0 }
+        Self { positions: Vec::new(), master_volume: 1.0, master_volume_from: None }
     }
 }
 
@@ -49,7 +51,7 @@ impl ControlMemory {
     pub fn copy_from(&mut self, other: &Self) {
         self.positions.clear();
         self.positions.extend(other.positions.iter().take(MAX_POSITIONS));
-        self.master_volume = other.master_volume;
+        (self.master_volume, self.master_volume_from) = (other.master_volume, other.master_volume_from);
     }
 
     /// What matters after a restart: the player's own levels, and the controls that a mapping follows.
@@ -59,7 +61,12 @@ impl ControlMemory {
         };
         let positions =
             self.positions.iter().filter(lasts).map(|&known| ControlPosition { source: None, ..known });
-        Self { positions: positions.collect(), ..*self }
+        let is_players = self.master_volume_from.is_none_or(|device| device.role == Role::Controller);
+        Self {
+            positions: positions.collect(),
+            master_volume: if is_players { self.master_volume } else { 1.0 },
+            master_volume_from: None,
+        }
     }
 
     /// Whether a control stays where it is left. Pedals, keys, bends and pressure spring back.
@@ -93,6 +100,14 @@ impl ControlMemory {
         });
         let own = self.positions.iter_mut().filter(|known| known.source.is_none() && known.device == name);
         own.for_each(|known| known.source = Some(source));
+    }
+
+    /// A device has sent a reset, which undoes its own levels and no other's.
+    pub(crate) fn reset(&mut self, source: Source, name: DeviceName) {
+        self.forget_levels(|known| known.source == Some(source));
+        if self.master_volume_from == Some(name) {
+            self.master_volume = 1.0;
+        }
     }
 
     /// For after a reset. A mapped control is no channel's level, and stays.

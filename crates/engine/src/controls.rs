@@ -4,14 +4,15 @@ use crate::active_programs::ActivePrograms;
 use crate::channel::cc;
 use crate::context::MidiState;
 use crate::control_memory::{ControlMemory, ControlPosition, MAX_POSITIONS};
-use crate::device::Device;
-use crate::event::{DeviceName, Message};
+use crate::event::{DeviceName, Message, Role};
 use crate::mapping::{Mappings, Outcome};
 use crate::meters::{ControlMove, MoveLog};
 use crate::params::ParamKey;
-use crate::program::Program;
 use crate::spec::{Control, ControlsSpec, DeviceSpec};
 use crate::values::ParamValues;
+
+/// The position of CC 7 at -40 dB.
+const SHUT_FADER: f32 = 0.1;
 
 /// A [`ControlsSpec`], ready for the audio thread.
 pub struct Controls {
@@ -62,7 +63,14 @@ impl Controls {
         let (now_ms, mut outcome) =
             (1000.0 * midi.block_start as f64 / f64::from(midi.rate_hz), Outcome::default());
         programs.current_mut().mappings.receive(moved, before, device, now_ms, &mut outcome);
+        // Each program decides for its own notes whether a channel's level counts.
+        let is_programs = matches!(control, Control::Cc(number) if cc::is_level(number))
+            && std::mem::take(&mut outcome.consumed);
         self.mappings.receive(moved, before, device, now_ms, &mut outcome);
+        programs.iter_mut().skip(1).for_each(|program| program.mappings.follow(moved, device));
+        if outcome.is_followed {
+            self.suspend_rivals(&mut programs.current_mut().mappings);
+        }
         self.apply(programs, false);
 
         // An MPE member channel's controls belong to its note, and an LSB has been counted with its MSB.
@@ -79,8 +87,8 @@ impl Controls {
             let known = self.memory.take(source, channel, control);
             before = known.map(|known| known.position);
             let is_overridden = !outcome.is_followed && known.is_some_and(|known| known.is_overridden);
-            let is_mapped =
-                outcome.is_followed || outcome.consumed && known.is_some_and(|known| known.is_mapped);
+            let is_mapped = outcome.is_followed
+                || (outcome.consumed || is_programs) && known.is_some_and(|known| known.is_mapped);
             let known = ControlPosition {
                 device: device.name,
                 source: Some(source),
@@ -101,49 +109,66 @@ impl Controls {
         outcome
     }
 
+    /// Of two controls on one parameter, the one that has moved last rules.
+    fn suspend_rivals(&mut self, of_program: &mut Mappings) {
+        let mut lists = [of_program, &mut self.mappings];
+        for list in 0..lists.len() {
+            let mut next = 0;
+            while let Some((index, key)) = lists[list].next_pending(next) {
+                lists.iter_mut().for_each(|mappings| mappings.suspend(key, &mut self.memory.positions));
+                next = index + 1;
+            }
+        }
+    }
+
     /// Applies the controls that have just moved, or with `all` every one that has a position. The player's
     /// own mappings also reach the programs that ring out.
     pub(crate) fn apply(&mut self, programs: &mut ActivePrograms, all: bool) {
-        programs.current_mut().apply_mappings(all);
+        programs.iter_mut().zip(0..).for_each(|(program, index)| program.apply_mappings(all && index == 0));
         self.mappings
             .apply(all, |apply| programs.iter_mut().for_each(|program| program.for_each_values(apply)));
     }
 
-    /// Puts each control where it was left, for a new program, device or mapping. A preset's mappings follow only
-    /// devices that are connected, so that one left at home cannot hold it silent.
+    /// Puts each control where it was left, for a new program, device or mapping. Of a preset's mappings, only
+    /// those of levels follow a device that is not connected, so that a breath controller left at home mutes nothing.
     pub(crate) fn recall(&mut self, programs: &mut ActivePrograms, midi: &mut MidiState) {
-        let has_notes = !programs.iter().all(Program::is_silent);
         for known in self.memory.positions.iter_mut().rev() {
             let device = known.source.map(|source| &mut midi.devices[usize::from(source.0)]);
-            let mut consumed = self.mappings.recall(known, device.as_deref());
-            if let Some(device) = device {
-                consumed |= programs.current_mut().mappings.recall(known, Some(device));
-                if let Control::Cc(number) = known.control
-                    && known.is_channel_level()
-                    && !(consumed && has_notes)
-                {
-                    // A mapping takes over the level, but that must not lift notes that sound.
-                    let position = if consumed { 1.0 } else { known.position };
-                    device.channel_mut(known.channel).controllers.set_position(number, position);
-                }
-                known.is_mapped = consumed || known.is_mapped && !known.is_channel_level();
-            } else {
-                known.is_mapped |= consumed;
+            let is_players = self.mappings.recall(known, device.as_deref(), false);
+            let is_programs =
+                programs.current_mut().mappings.recall(known, device.as_deref(), device.is_none());
+            known.is_mapped = is_players || is_programs || known.is_mapped && !known.is_channel_level();
+            if let (Some(device), Control::Cc(number)) = (device, known.control)
+                && known.is_channel_level()
+                && !is_players
+            {
+                device.channel_mut(known.channel).controllers.set_position(number, known.position);
             }
         }
         self.apply(programs, true);
     }
 
-    /// For a panic: resets every controller, and every volume and tuning unless the player wants those kept.
+    /// For a panic: resets every controller, and unless the player wants them kept, every volume and tuning. A
+    /// controller's own fader stays, unless it is all but shut.
     pub(crate) fn clear_messages(&mut self, midi: &mut MidiState) {
         let clears_settings = !self.spec.panic_keeps_settings;
-        for channel in midi.devices.iter_mut().flat_map(Device::channels_mut) {
-            channel.reset_controllers();
-            if clears_settings {
-                channel.reset_settings();
+        let clears_volume =
+            |role, position| clears_settings && (role != Role::Controller || position < SHUT_FADER);
+        for device in &mut midi.devices {
+            let role = device.name.role;
+            for channel in device.channels_mut() {
+                channel.reset_controllers();
+                if clears_volume(role, channel.controllers.position(cc::VOLUME)) {
+                    channel.reset(cc::VOLUME);
+                }
+                if clears_settings {
+                    channel.reset_settings();
+                }
             }
         }
-        self.memory.forget_levels(|known| clears_settings || known.control == Control::Cc(cc::EXPRESSION));
+        self.memory.forget_levels(|known| {
+            known.control == Control::Cc(cc::EXPRESSION) || clears_volume(known.device.role, known.position)
+        });
         if clears_settings {
             midi.tuning.handle_message(Message::Reset);
             self.memory.master_volume = 1.0;
@@ -170,7 +195,7 @@ impl Controls {
         let mut found = false;
         programs.current_mut().for_each_values(|values| found |= values.set(key, value));
         if found {
-            programs.iter_mut().skip(1).for_each(|program| program.globals.lower_persistent(key, value));
+            programs.iter_mut().skip(1).for_each(|program| program.lower(key, value));
             programs.current_mut().mappings.suspend(key, &mut self.memory.positions);
             self.mappings.suspend(key, &mut self.memory.positions);
         }

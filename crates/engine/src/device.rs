@@ -175,12 +175,12 @@ impl Device {
     }
 
     /// A note's expression: `own`, from its channel, combined with that of the channel's manager.
-    pub fn expression(&self, channel: u8, own: ChannelExpression) -> Expression {
+    pub fn expression(&self, channel: u8, own: ChannelExpression, gain: f32) -> Expression {
         let shared =
             self.manager(channel).map(|manager| self.channel(manager).expression()).unwrap_or_default();
         Expression {
             bend_semitones: own.bend_semitones + shared.bend_semitones,
-            gain: self.with_manager(channel).map(Channel::gain).product(),
+            gain,
             pressure: own.pressure.max(shared.pressure),
             vibrato: self.max_position(channel, cc::MODULATION),
             timbre: (own.timbre + shared.timbre).clamp(-1.0, 1.0),

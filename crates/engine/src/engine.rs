@@ -218,6 +218,7 @@ impl Engine {
     /// Takes the program's instruments for the bank, where that is short of them.
     pub fn restock_bank(&mut self, program: &mut Program) {
         self.dispatcher.programs.bank.restock(program);
+        self.dispatcher.programs.equip_current();
     }
 
     /// Swaps to a program of the bank, with the values that it was built with, or as it was left if it still has
@@ -353,6 +354,7 @@ impl Engine {
         for Guest { dispatcher: guest, .. } in self.guests.iter_mut().map(Box::as_mut) {
             // The player's knobs and volume rule a guest too.
             for program in guest.programs.iter_mut() {
+                player.programs.current().mappings.apply_to_guest(&mut program.globals);
                 program.for_each_values(|values| player.controls.mappings.apply_to_guest(values));
             }
             sounding |= render_block(guest, player.controls.memory.master_volume, &mut mix, &mut self.counts);

@@ -5,7 +5,7 @@ use crate::control_memory::ControlPosition;
 use crate::device::Device;
 use crate::event::{DeviceName, Source};
 use crate::meters::ControlMove;
-use crate::params::ParamKey;
+use crate::params::{GLOBAL_PARAMS, Global, PART_PARAMS, ParamKey, PartParam};
 use crate::spec::{Control, ControlKind, Mapping, Target};
 use crate::values::ParamValues;
 
@@ -58,6 +58,8 @@ impl Switch {
 struct Binding {
     mapping: Mapping,
     key: ParamKey,
+    /// Whether it moves a level.
+    is_level: bool,
     /// The source that last moved the control, if it is connected, and its position.
     last: Option<(Option<Source>, f32)>,
     /// Whether the parameter follows `last`, until the host next sets it.
@@ -87,7 +89,11 @@ impl Binding {
     }
 }
 
-pub(crate) struct Mappings(Vec<Binding>);
+pub(crate) struct Mappings {
+    bindings: Vec<Binding>,
+    /// Whether any is from CC 7 or CC 11.
+    has_channel_level: bool,
+}
 
 impl Mappings {
     pub fn new(mappings: Vec<Mapping>) -> Self {
@@ -96,9 +102,12 @@ impl Mappings {
                 Target::Param(name) => ParamKey::named(name),
                 _ => ParamKey::default(),
             };
+            let levels = [&GLOBAL_PARAMS[Global::GainDb as usize], &PART_PARAMS[PartParam::LevelDb as usize]];
+            let is_level = levels.iter().any(|level| ParamKey::named(&level.name).matches(key));
             Binding {
                 mapping,
                 key,
+                is_level,
                 last: None,
                 active: false,
                 pending: false,
@@ -106,17 +115,38 @@ impl Mappings {
                 switch: Switch::default(),
             }
         };
-        Self(mappings.into_iter().map(binding).collect())
+        let has_channel_level = mappings
+            .iter()
+            .any(|mapping| matches!(mapping.control, Control::Cc(number) if cc::is_level(number)));
+        Self { bindings: mappings.into_iter().map(binding).collect(), has_channel_level }
+    }
+
+    /// Whether CC 7 or CC 11 has lost its usual meaning on this channel.
+    pub fn consumes_level(&self, number: u8, channel: u8, device: &Device) -> bool {
+        let hears =
+            |binding: &Binding| binding.hears(Control::Cc(number), channel, &device.name, Some(device));
+        self.has_channel_level
+            && self.bindings.iter().any(|binding| hears(binding) && !binding.mapping.pass_through)
+    }
+
+    /// The levels that follow a control here, and none in `new`.
+    pub fn levels_dropped_in<'a>(&'a self, new: &'a Self) -> impl Iterator<Item = ParamKey> {
+        let keys = self
+            .bindings
+            .iter()
+            .filter(|binding| binding.is_level && binding.active)
+            .map(|binding| binding.key);
+        keys.filter(|&key| !new.bindings.iter().any(|binding| binding.active && binding.key == key))
     }
 
     pub fn remove(&mut self, key: ParamKey) {
-        self.0.retain(|binding| !binding.drives(key));
+        self.bindings.retain(|binding| !binding.drives(key));
     }
 
     /// Keeps the control's state for each mapping that has the same control and target as an old one.
     pub fn inherit(&mut self, old: &Self) {
-        for binding in &mut self.0 {
-            let same = old.0.iter().find(|old| {
+        for binding in &mut self.bindings {
+            let same = old.bindings.iter().find(|old| {
                 let (ours, theirs) = (&binding.mapping, &old.mapping);
                 (ours.control, ours.channel, ours.kind, binding.key)
                     == (theirs.control, theirs.channel, theirs.kind, old.key)
@@ -127,16 +157,17 @@ impl Mappings {
         }
     }
 
-    /// Gives a remembered position to the mappings that have none. True if one consumes that control.
-    pub fn recall(&mut self, known: &ControlPosition, device: Option<&Device>) -> bool {
+    /// Gives a remembered position to the mappings that have none. With `only_levels`, no others are
+    /// asked. True if one consumes that control.
+    pub fn recall(&mut self, known: &ControlPosition, device: Option<&Device>, only_levels: bool) -> bool {
         let mut consumed = false;
         for binding in self
-            .0
+            .bindings
             .iter_mut()
             .filter(|binding| binding.hears(known.control, known.channel, &known.device, device))
         {
             consumed |= !binding.mapping.pass_through;
-            if binding.follows_position() && binding.last.is_none() {
+            if binding.follows_position() && binding.last.is_none() && (binding.is_level || !only_levels) {
                 (binding.last, binding.active) = (Some((known.source, known.position)), !known.is_overridden);
             }
         }
@@ -153,8 +184,10 @@ impl Mappings {
         outcome: &mut Outcome,
     ) {
         let ControlMove { source, channel, control, position } = moved;
-        for binding in
-            self.0.iter_mut().filter(|binding| binding.hears(control, channel, &device.name, Some(device)))
+        for binding in self
+            .bindings
+            .iter_mut()
+            .filter(|binding| binding.hears(control, channel, &device.name, Some(device)))
         {
             let Binding { mapping, last, active, pending, steps, switch, .. } = binding;
             outcome.consumed |= !mapping.pass_through;
@@ -188,15 +221,31 @@ impl Mappings {
         }
     }
 
+    /// For a program that rings out, whose parameters go on following their controls.
+    pub fn follow(&mut self, moved: ControlMove, device: &Device) {
+        let is_following = |binding: &&mut Binding| binding.active && !moved.control.is_of_note();
+        for binding in self.bindings.iter_mut().filter(is_following) {
+            if binding.hears(moved.control, moved.channel, &device.name, Some(device)) {
+                (binding.last, binding.pending) = (Some((Some(moved.source), moved.position)), true);
+            }
+        }
+    }
+
+    /// The first move from this index on that has yet to be applied: its index and its parameter.
+    pub fn next_pending(&self, from: usize) -> Option<(usize, ParamKey)> {
+        let mut bindings = self.bindings.iter().enumerate().skip(from);
+        bindings.find(|(_, binding)| binding.pending).map(|(index, binding)| (index, binding.key))
+    }
+
     /// An encoder that has turned: its parameter, its steps and its range.
     pub fn take_turn(&mut self) -> Option<(ParamKey, i32, Option<[f32; 2]>)> {
-        let binding = self.0.iter_mut().find(|binding| binding.steps != 0)?;
+        let binding = self.bindings.iter_mut().find(|binding| binding.steps != 0)?;
         Some((binding.key, std::mem::take(&mut binding.steps), binding.mapping.range))
     }
 
     /// Releases the keys and pedals that the sources with these bits hold down.
     pub fn release(&mut self, sources: u64) {
-        for binding in &mut self.0 {
+        for binding in &mut self.bindings {
             let springs_back = match binding.mapping.control {
                 Control::Cc(controller) => cc::PEDALS.contains(&controller),
                 control => matches!(control, Control::Key(_) | Control::Pressure),
@@ -211,9 +260,10 @@ impl Mappings {
         }
     }
 
-    /// Lets a value that the host has set stand until its control moves again.
+    /// Lets a value that the host or another control has set stand until this control moves again.
     pub fn suspend(&mut self, key: ParamKey, positions: &mut [ControlPosition]) {
-        for binding in self.0.iter_mut().filter(|binding| binding.drives(key) && binding.follows_position()) {
+        let is_ruled = |binding: &Binding| binding.active && !binding.pending;
+        for binding in self.bindings.iter_mut().filter(|binding| binding.drives(key) && is_ruled(binding)) {
             binding.active = false;
             for known in positions.iter_mut() {
                 known.is_overridden |= binding.hears(known.control, known.channel, &known.device, None);
@@ -224,7 +274,7 @@ impl Mappings {
     /// For each pending move, gives `visit` a function that applies it to a list of values. With `all`, as for
     /// a new program, earlier moves are applied again too.
     pub fn apply(&mut self, all: bool, mut visit: impl FnMut(&dyn Fn(&mut ParamValues))) {
-        for binding in &mut self.0 {
+        for binding in &mut self.bindings {
             let moved = std::mem::take(&mut binding.pending);
             if let Some((_, position)) = binding.last.filter(|_| moved || all && binding.active) {
                 visit(&|values| values.apply_mapping(binding.key, &binding.mapping, position, moved));
@@ -234,7 +284,7 @@ impl Mappings {
 
     /// Applies every control that stands somewhere to a guest's values. What belongs to single notes is left out.
     pub fn apply_to_guest(&self, values: &mut ParamValues) {
-        for Binding { mapping, key, last, .. } in self.0.iter().filter(|binding| binding.active) {
+        for Binding { mapping, key, last, .. } in self.bindings.iter().filter(|binding| binding.active) {
             if let Some((_, position)) = last.filter(|_| !mapping.control.is_of_note()) {
                 values.apply_mapping(*key, mapping, position, false);
             }

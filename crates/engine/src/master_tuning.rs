@@ -1,10 +1,9 @@
-//! The tuning that all devices share: A4, and what system-exclusive messages have set.
+//! The tuning that all devices share: what system-exclusive messages have set.
 
 use crate::channel::fine_semitones;
 use crate::device::channels_in;
 use crate::event::Message;
 use crate::spec::Tuning;
-use pipa_dsp::units::hz_to_pitch;
 use smart_default::SmartDefault;
 
 #[derive(SmartDefault)]
@@ -12,9 +11,6 @@ pub(crate) struct MasterTuning {
     /// Rises with every change, so that a part can tell when to retune.
     #[default(1)]
     revision: u64,
-    #[default(440.0)]
-    a4_hz: f32,
-    a4_semitones: f32,
     sysex: SysexTuning,
 }
 
@@ -61,28 +57,26 @@ impl MasterTuning {
         self.invalidate();
     }
 
-    pub fn set_a4(&mut self, a4_hz: f32) {
-        if a4_hz != self.a4_hz {
-            (self.a4_hz, self.a4_semitones) = (a4_hz, hz_to_pitch(a4_hz) - 69.0);
-            self.revision += 1;
-        }
-    }
-
-    fn shift_semitones(&self) -> f32 {
-        self.a4_semitones + self.sysex.fine_semitones + self.sysex.coarse_semitones
+    fn shift_semitones(&self, a4_semitones: f32) -> f32 {
+        a4_semitones + self.sysex.fine_semitones + self.sysex.coarse_semitones
     }
 
     /// `None` for a key that is silent.
-    pub fn pitch(&self, tuning: &Tuning, channel: u8, key: u8) -> Option<f32> {
+    pub fn pitch(&self, tuning: &Tuning, a4_semitones: f32, channel: u8, key: u8) -> Option<f32> {
         let key = usize::from(key);
         let pitch = self.sysex.keys.get(key)?.or(tuning.0[key])?;
-        Some(pitch + self.shift_semitones() + self.sysex.octave_semitones[usize::from(channel)][key % 12])
+        Some(
+            pitch
+                + self.shift_semitones(a4_semitones)
+                + self.sysex.octave_semitones[usize::from(channel)][key % 12],
+        )
     }
 
     /// Every key's pitch on `channel`, with equal temperament for the silent ones.
-    pub fn pitches(&self, tuning: &Tuning, channel: u8) -> [f32; 128] {
+    pub fn pitches(&self, tuning: &Tuning, a4_semitones: f32, channel: u8) -> [f32; 128] {
         std::array::from_fn(|key| {
-            self.pitch(tuning, channel, key as u8).unwrap_or(key as f32 + self.shift_semitones())
+            self.pitch(tuning, a4_semitones, channel, key as u8)
+                .unwrap_or(key as f32 + self.shift_semitones(a4_semitones))
         })
     }
 }

@@ -14,7 +14,6 @@ use crate::master_tuning::MasterTuning;
 use crate::meters::ControlMove;
 use crate::note::{DEFAULT_RELEASE_VELOCITY, NoteOn};
 use crate::note_tracker::NoteTracker;
-use crate::params::Global;
 use crate::part::Part;
 use crate::program::Program;
 use crate::room::Options;
@@ -121,10 +120,9 @@ impl MidiDispatcher {
             }
             Message::Reset => {
                 let name = self.device(source).name;
-                self.controls.memory.forget_levels(|known| known.source == Some(source));
+                self.controls.memory.reset(source, name);
                 self.reset_device(source, name);
                 self.state.tuning.handle_message(message);
-                self.controls.memory.master_volume = 1.0;
             }
             Message::Gone => self.reset_device(source, DeviceName::default()),
             Message::ActiveSensing => {}
@@ -133,7 +131,8 @@ impl MidiDispatcher {
                     u128::from(keys) << (first & 0x7F);
             }
             Message::MasterVolume(value) => {
-                self.controls.memory.master_volume = (f32::from(value & 0x3FFF) / 16383.0).powi(2)
+                self.controls.memory.master_volume = (f32::from(value & 0x3FFF) / 16383.0).powi(2);
+                self.controls.memory.master_volume_from = Some(self.device(source).name)
             }
             Message::MasterFineTuning(_)
             | Message::MasterCoarseTuning(_)
@@ -332,7 +331,7 @@ impl MidiDispatcher {
             notes.release_all(channels, context);
             notes.update_pedals(channels, context);
         });
-        self.programs.current_mut().mappings.release(sources);
+        self.programs.iter_mut().for_each(|program| program.mappings.release(sources));
         self.controls.mappings.release(sources);
         self.controls.apply(&mut self.programs, false);
     }
@@ -370,6 +369,10 @@ impl MidiDispatcher {
     /// Returns the old controls.
     pub fn replace_controls(&mut self, mut new: Box<Controls>) -> Box<Controls> {
         new.inherit(&self.controls);
+        // Removing a volume knob leaves the volume where the knob had it.
+        for key in self.controls.mappings.levels_dropped_in(&new.mappings) {
+            self.programs.current_mut().for_each_values(|values| values.keep_lowered(key));
+        }
         for device in &mut self.state.devices {
             device.configure(new.device(&device.name).into());
         }
@@ -393,6 +396,8 @@ impl MidiDispatcher {
     }
 
     fn update_a4(&mut self) {
-        self.state.tuning.set_a4(self.programs.current().globals.target(Global::A4Hz));
+        if self.programs.iter_mut().map(Program::update_a4).filter(|&has_changed| has_changed).count() > 0 {
+            self.state.tuning.invalidate();
+        }
     }
 }

@@ -99,7 +99,7 @@ impl TrackedNote {
         let key = self.note_on.key;
         let device = context.device(key);
         let own = self.at_release.unwrap_or_else(|| device.channel(key.channel).expression());
-        let mut expression = device.expression(key.channel, own);
+        let mut expression = device.expression(key.channel, own, context.gain(key));
         expression.bend_semitones += part_bend_semitones + (self.pitch(context) - self.start_pitch);
         expression.bend_semitones = expression.bend_semitones.max(LOWEST_PITCH - self.start_pitch);
         expression.pressure = expression.pressure.max(self.aftertouch);

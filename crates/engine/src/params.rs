@@ -75,6 +75,8 @@ pub struct ParamReading {
     pub set: f32,
     /// The target of its smoothing, which mapped controls move.
     pub value: f32,
+    /// What a keyswitch has put in its place, for the channel that played last.
+    pub switched: Option<f32>,
     /// Whether `set` has been changed since the program was built.
     pub is_live: bool,
 }

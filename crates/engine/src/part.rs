@@ -156,8 +156,11 @@ impl Part {
         slot.notes.update_part_controls(self.values.current(PartParam::Bend), sustains, context);
         if slot.tuning_revision != context.midi.tuning.revision() {
             slot.tuning_revision = context.midi.tuning.revision();
-            let pitches =
-                context.midi.tuning.pitches(context.tuning, self.route.channels.trailing_zeros() as u8 & 15);
+            let pitches = context.midi.tuning.pitches(
+                context.tuning,
+                context.a4_semitones,
+                self.route.channels.trailing_zeros() as u8 & 15,
+            );
             if pitches != slot.pitches {
                 slot.pitches = pitches;
                 slot.notes.instrument.tune(&pitches);

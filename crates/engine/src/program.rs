@@ -1,10 +1,12 @@
 //! A preset as it runs.
 
+use crate::context::{MidiState, RenderContext};
 use crate::mapping::Mappings;
-use crate::params::{GLOBAL_PARAMS, ParamKey};
+use crate::params::{GLOBAL_PARAMS, Global, ParamKey, PartParam};
 use crate::part::{InstrumentSlot, Part};
 use crate::spec::{ProgramSpec, Tuning};
 use crate::values::ParamValues;
+use pipa_dsp::units::hz_to_pitch;
 
 /// The most parts in a program.
 pub const MAX_PARTS: usize = 16;
@@ -15,6 +17,8 @@ pub struct Program {
     pub(crate) globals: ParamValues,
     pub(crate) mappings: Mappings,
     pub(crate) tuning: Tuning,
+    /// `tuning.a4_hz`, and how far that is from 440 Hz.
+    a4: (f32, f32),
     /// `None` if it is not of the bank.
     pub(crate) bank_index: Option<usize>,
 }
@@ -27,8 +31,47 @@ impl Program {
             globals: ParamValues::new(None, GLOBAL_PARAMS, &spec.values),
             mappings: Mappings::new(spec.mappings),
             tuning: Tuning(spec.tuning.0.map(|pitch| pitch.filter(|pitch| pitch.is_finite()))),
+            a4: (440.0, 0.0),
             bank_index: None,
         })
+    }
+
+    /// Its parts, and what they read from outside themselves.
+    pub(crate) fn parts_in_context<'a>(
+        &'a mut self,
+        midi: &'a MidiState,
+    ) -> (&'a mut [Part], RenderContext<'a>) {
+        let (portamento_s, a4_semitones) = (self.globals.current(Global::Portamento), self.a4.1);
+        (
+            &mut self.parts,
+            RenderContext {
+                midi,
+                tuning: &self.tuning,
+                mappings: &self.mappings,
+                a4_semitones,
+                portamento_s,
+            },
+        )
+    }
+
+    /// False if it has not changed.
+    pub(crate) fn update_a4(&mut self) -> bool {
+        let a4_hz = self.globals.target(Global::A4Hz);
+        let has_changed = a4_hz != self.a4.0;
+        if has_changed {
+            self.a4 = (a4_hz, hz_to_pitch(a4_hz) - 69.0);
+        }
+        has_changed
+    }
+
+    /// For a program that rings out: the player can turn it down and lift its pedal, but not the reverse.
+    pub(crate) fn lower(&mut self, key: ParamKey, to: f32) {
+        self.globals.lower(Global::GainDb, key, to);
+        for part in &mut self.parts {
+            [PartParam::LevelDb, PartParam::Sustain]
+                .into_iter()
+                .for_each(|param| part.values.lower(param, key, to));
+        }
     }
 
     pub(crate) fn slots(&self) -> impl Iterator<Item = &InstrumentSlot> {

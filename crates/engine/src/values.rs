@@ -109,8 +109,9 @@ impl ParamValues {
     pub fn readings(&self) -> impl Iterator<Item = ParamReading> {
         self.values.iter().map(|value| ParamReading {
             key: value.key,
-            set: value.switched.unwrap_or(value.set),
-            value: value.switched.unwrap_or(value.target),
+            set: value.set,
+            switched: value.switched,
+            value: value.target,
             is_live: value.is_live,
         })
     }
@@ -129,12 +130,10 @@ impl ParamValues {
         true
     }
 
-    /// Takes note of the value that is in force in the model. It stays live after the keyswitch is undone, so
-    /// that the host hears of that too.
+    /// Takes note of the value that is in force in the model.
     pub fn follow_keyswitches(&mut self, index: usize, in_force: f32) {
         if let Some(value) = self.values.get_mut(index) {
             value.switched = (in_force != value.current).then_some(in_force);
-            value.is_live |= value.switched.is_some();
         }
     }
 
@@ -169,10 +168,19 @@ impl ParamValues {
         self.moving = true;
     }
 
-    /// For a program that rings out: the player can turn it down, but not up.
-    pub fn lower_persistent(&mut self, key: ParamKey, to: f32) {
-        if let Some(value) = self.find_live(key).filter(|value| value.is_persistent && to < value.target) {
+    /// Sets `param` if `key` means it, and only downwards.
+    pub fn lower(&mut self, param: impl ParamId, key: ParamKey, to: f32) {
+        let value = &mut self.values[param.index()];
+        if key.matches(value.key) && to < value.target {
             value.set_target(to, None);
+            self.moving = true;
+        }
+    }
+
+    /// If a control has lowered the value, it stays there as if it had been set.
+    pub fn keep_lowered(&mut self, key: ParamKey) {
+        if let Some(value) = self.find_live(key).filter(|value| value.target < value.set) {
+            (value.set, value.is_live) = (value.target, true);
         }
     }
 

@@ -45,5 +45,9 @@ pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Control
         is_mapped: written.mapped,
         is_overridden: written.overridden,
     });
-    Ok(ControlMemory { master_volume: master_volume.0, positions: positions.collect() })
+    Ok(ControlMemory {
+        master_volume: master_volume.0,
+        master_volume_from: None,
+        positions: positions.collect(),
+    })
 }

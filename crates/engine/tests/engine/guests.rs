@@ -53,3 +53,11 @@ fn the_player_s_volume_rules_a_guest_which_rings_out_when_it_leaves() {
     synth.run(1.0);
     assert!(synth.engine.is_silent() && synth.retired() == 1);
 }
+
+#[test]
+fn a_volume_knob_of_the_preset_rules_a_guest_too() {
+    let (mut synth, ..) = with_guest();
+    synth.send("B0 17 00");
+    synth.send_from(1, "B0 17 7F 90 45 64");
+    assert_eq!(peak(&synth.run(0.2)), 0.0);
+}

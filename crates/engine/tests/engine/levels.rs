@@ -143,7 +143,7 @@ fn a_pedal_s_position_holds_in_presets_that_map_it_and_in_those_that_do_not() {
 }
 
 #[test]
-fn panic_clears_what_messages_have_left_unless_it_is_told_not_to_and_never_a_knob() {
+fn panic_clears_what_messages_have_left_unless_it_is_told_not_to_and_never_a_knob_or_an_open_fader() {
     for panic_keeps_settings in [false, true] {
         let knob = Mapping {
             range: Some([-6.0, 0.0]),
@@ -157,8 +157,102 @@ fn panic_clears_what_messages_have_left_unless_it_is_told_not_to_and_never_a_kno
         synth.send("B0 14 00 07 40 0B 00 F0 7F 7F 04 01 00 40 F7 F0 7F 7F 04 04 00 42 F7");
         synth.call(Engine::panic);
         synth.swap(program_of(vec![PartSpec { instrument: Some(Box::new(probe.clone())), ..part().0 }]));
-        assert_near(note_db(&mut synth, 0) - full_db, if panic_keeps_settings { -30.0 } else { -6.0 }, 0.3);
+        assert_near(note_db(&mut synth, 0) - full_db, if panic_keeps_settings { -30.0 } else { -17.9 }, 0.3);
         synth.send("90 3C 64");
         assert_pitch(&probe, 60, if panic_keeps_settings { 62.0 } else { 60.0 });
+    }
+}
+
+fn gain_knob(controller: u8) -> Mapping {
+    Mapping {
+        range: Some([-60.0, 0.0]),
+        ..Mapping::new(Control::Cc(controller), Target::Param("master.gain_db".into()))
+    }
+}
+
+#[test]
+fn panic_opens_a_fader_that_is_shut() {
+    let (mut synth, _) = setup();
+    let full_db = note_db(&mut synth, 0);
+    synth.send("B0 07 00");
+    synth.call(Engine::panic);
+    synth.call(|engine| engine.connect(Source(1), DeviceName::new("other")));
+    assert_near(note_db(&mut synth, 0), full_db, 0.1);
+}
+
+#[test]
+fn of_two_knobs_on_one_parameter_the_later_move_rules_for_good() {
+    for (first, second) in [(20, 21), (21, 20), (22, 20), (20, 22)] {
+        let controls = ControlsSpec { mappings: vec![gain_knob(20), gain_knob(21)], ..Default::default() };
+        let song = || ProgramSpec { mappings: vec![gain_knob(22)], ..program("part.pan", 0.0).0 };
+        let mut synth = with_list([song(), song()], controls.clone());
+        synth.call(|engine| engine.connect(Source(0), DeviceName::new("keys")));
+        synth.bytes_from(0, &[0xb0, first, 127, second, 0]);
+        select(&mut synth, 1);
+        assert_eq!(synth.get("master.gain_db").value, -60.0);
+        let mut restarted = Harness::new(song(), controls, true);
+        restarted.engine.restore_controls(&synth.engine.control_memory().lasting());
+        assert_eq!(restarted.get("master.gain_db").value, -60.0);
+    }
+}
+
+#[test]
+fn a_volume_knob_that_is_removed_leaves_the_volume_down() {
+    let (mut synth, _) =
+        setup_with(|_| {}, ControlsSpec { mappings: vec![gain_knob(20)], ..Default::default() });
+    synth.send("B0 14 00");
+    drop(synth.engine.replace_controls(Controls::new(ControlsSpec::default())));
+    synth.swap(program("part.pan", 0.0).0);
+    assert_eq!(synth.get("master.gain_db").value, -60.0);
+}
+
+#[test]
+fn a_ringing_note_keeps_its_own_presets_use_of_the_pedal_and_its_pitch() {
+    let (plain, probe) = program("reverb.mix", 0.0);
+    let (mut mapped, _) = program("tuning.a4_hz", 415.0);
+    mapped.mappings.push(Mapping::new(Control::Cc(11), Target::Param("brightness".into())));
+    let mut synth = Harness::new(plain, ControlsSpec::default(), true);
+    synth.send("B0 0B 19 90 45 64");
+    let before_db = level_db(&synth.run(0.3)[RATE / 5..]);
+    synth.swap(mapped);
+    synth.send("B0 0B 18");
+    assert_near(level_db(&synth.run(0.3)[RATE / 5..]) - before_db, -0.7, 0.2);
+    assert_pitch(&probe, 69, 69.0);
+}
+
+#[test]
+fn a_sustain_that_held_a_note_lets_it_go_after_a_change_of_preset() {
+    for by_pedal in [true, false] {
+        let (mut spec, probe) = program("part.pan", 0.0);
+        spec.mappings.push(Mapping::new(Control::Cc(80), Target::Param("part.sustain".into())));
+        let mut synth = Harness::new(spec, ControlsSpec::default(), true);
+        let sustain = |synth: &mut Harness, is_on: u8| match by_pedal {
+            true => drop(synth.bytes_from(0, &[0xb0, 80, 127 * is_on])),
+            false => synth.set("part.sustain", is_on.into()),
+        };
+        sustain(&mut synth, 1);
+        synth.send("90 3C 64 3C 00");
+        synth.swap(program("part.pan", 0.5).0);
+        synth.run(0.1);
+        assert_eq!(probe.ringing(), [60]);
+        sustain(&mut synth, 0);
+        synth.run(0.1);
+        assert_eq!(probe.ringing(), NO_KEYS);
+    }
+}
+
+#[test]
+fn only_the_device_that_lowered_the_master_volume_can_reset_it() {
+    let (mut synth, _) = setup();
+    synth.call(|engine| engine.connect(Source(1), DeviceName::new("other").with_role(Role::Application)));
+    synth.message(1, Message::MasterVolume(0));
+    for (source, volume) in [(0, 0.0), (1, 1.0)] {
+        assert_eq!(
+            synth.engine.control_memory().lasting().master_volume,
+            1.0,
+            "a program's is not for the next boot"
+        );
+        synth.message(source, Message::Reset);
+        assert_eq!(synth.engine.control_memory().master_volume, volume);
     }
 }

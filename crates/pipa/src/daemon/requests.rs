@@ -140,7 +140,7 @@ impl RequestHandler {
         let (preset, live, overridden) = self.call(|Daemon { session, .. }| {
             session.sync();
             (
-                session.preset().clone(),
+                session.controller.preset_in_force(),
                 session.controller.desired().persistent_values(),
                 session.overridden_by_config(),
             )

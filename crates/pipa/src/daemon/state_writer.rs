@@ -11,7 +11,7 @@ const RETRY_INTERVAL: Duration = Duration::from_secs(5);
 
 /// The state, or the last good copy of some files.
 pub enum WriteJob {
-    State(State),
+    State(Box<State>),
     Config(Arc<Bundle>),
     Preset(Arc<Bundle>),
     SetList(Vec<Arc<Bundle>>),

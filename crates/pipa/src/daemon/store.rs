@@ -204,7 +204,7 @@ impl ConfigStore {
 
     pub fn remember_learned(&mut self, learned: Vec<Mapping>) {
         self.state.learned = learned;
-        self.writer.write(WriteJob::State(self.state.clone()));
+        self.writer.write(WriteJob::State(self.state.clone().into()));
     }
 
     /// For the next start. False if nothing has changed.
@@ -213,7 +213,7 @@ impl ConfigStore {
         if has_changed {
             (self.state.set, self.state.controls, self.state.config_set) =
                 (set, controls, self.config_values());
-            self.writer.write(WriteJob::State(self.state.clone()));
+            self.writer.write(WriteJob::State(self.state.clone().into()));
         }
         has_changed
     }
@@ -264,7 +264,7 @@ impl ConfigStore {
             self.state.preset = Some(self.current.reference.clone());
             self.state.config_preset = self.config_preset.clone().or(self.state.config_preset.take());
             self.writer.write(WriteJob::Preset(self.current.loaded.files.clone()));
-            self.writer.write(WriteJob::State(self.state.clone()));
+            self.writer.write(WriteJob::State(self.state.clone().into()));
         }
     }
 }

@@ -58,7 +58,7 @@ impl Controller {
 
     /// The preset with its present values and every file that it needs, for [`Preset::from_state`].
     pub fn state(&self) -> Vec<u8> {
-        snapshot::encode(self.core().desired().preset())
+        snapshot::encode(&self.core().preset_in_force())
     }
 }
 

@@ -74,7 +74,11 @@ fn a_file_s_fade_ends_with_it_and_a_keyboard_s_shows_until_a_panic() {
     assert!(status["warnings"].to_string().contains("silenced by a MIDI master volume"));
     assert!(sandbox.run("status").contains("28 dB by volume (CC 7) on channel 3"));
     sandbox.run("panic");
-    assert_eq!(sandbox.status()["lowered"], json!([]));
+    let lowered = &sandbox.status()["lowered"];
+    assert!(
+        lowered[0]["what"].to_string().contains("CC 7") && lowered[1].is_null(),
+        "the fader stays: {lowered}"
+    );
 }
 
 #[test]
