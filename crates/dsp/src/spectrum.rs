@@ -2,11 +2,18 @@
 
 use realfft::RealFftPlanner;
 pub use realfft::num_complex::{Complex32, Complex64};
+pub use realfft::{ComplexToReal, RealToComplex};
+use std::sync::Arc;
 
 #[derive(Default)]
 pub struct Fft(RealFftPlanner<f32>);
 
 impl Fft {
+    /// Forward and inverse, for a caller that keeps its own buffers.
+    pub fn plans(&mut self, size: usize) -> (Arc<dyn RealToComplex<f32>>, Arc<dyn ComplexToReal<f32>>) {
+        (self.0.plan_fft_forward(size), self.0.plan_fft_inverse(size))
+    }
+
     /// Of `samples`, padded or cut to `size`.
     pub fn forward(&mut self, samples: &[f32], size: usize) -> Vec<Complex32> {
         let plan = self.0.plan_fft_forward(size);

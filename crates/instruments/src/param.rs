@@ -201,7 +201,8 @@ impl<P: ParamId, const COUNT: usize> Values<P, COUNT> {
 
     #[inline(always)]
     pub fn choice<C: Choice>(&self, param: P) -> C {
-        debug_assert!(P::LIST[param.index()].range == C::RANGE);
+        #[cfg(test)]
+        assert!(P::LIST[param.index()].range == C::RANGE);
         C::from_value(self[param])
     }
 }

@@ -8,7 +8,7 @@ use crate::signal::{Complex32, hann, spectrum_at};
 use crate::{RATE, bands, frames};
 use pipa_dsp::lanes::SimdLevel;
 use pipa_dsp::sinc::{MAX_REACH, SincFilter};
-use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
+use pipa_dsp::spectrum::{ComplexToReal, Fft, RealToComplex};
 use std::sync::Arc;
 
 /// The waveform's error is counted for this long.
@@ -73,7 +73,7 @@ impl Target {
             let position = (bands::band_index(bin as f32 * rate_hz / size as f32) + LOWER_BANDS).max(0.0);
             (position as usize, position.fract())
         };
-        let mut planner = RealFftPlanner::new();
+        let (forward, inverse) = Fft::default().plans(size);
         let mut target = Self {
             samples: at_rate(recording, RATE, rate_hz, count),
             waveform_samples: (WAVEFORM_S * rate_hz) as usize,
@@ -82,8 +82,8 @@ impl Target {
             hops: Vec::new(),
             floors: Vec::new(),
             audible_bands: 1.0,
-            forward: planner.plan_fft_forward(size),
-            inverse: planner.plan_fft_inverse(size),
+            forward,
+            inverse,
             level_weight: 0.0,
             pitch_band: (bands::band_index(f1_hz) + LOWER_BANDS).max(0.0),
         };
