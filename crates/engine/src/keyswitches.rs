@@ -53,6 +53,7 @@ impl<'a> KeyLayout<'a> {
 /// What a key means to a whole program.
 #[derive(Clone, Copy)]
 pub(crate) struct KeyRole {
+    /// It matters only to a part that has this key among its keyswitches.
     pub sounds: bool,
     pub is_keyswitch: bool,
     /// Whether its channel or MPE zone plays notes, and so keeps its keyswitches to itself.
@@ -66,6 +67,12 @@ impl KeyRole {
         parts: impl Iterator<Item = KeyLayout<'a>> + Clone,
         device: &mut Device,
     ) -> Self {
+        // Most keys lie outside every keyswitch range, on a channel that has played already.
+        if device.playing_channels >> key.channel & 1 == 1
+            && parts.clone().all(|part| part.keyswitch(key.number, false).is_none())
+        {
+            return Self { sounds: true, is_keyswitch: false, is_from_player: true };
+        }
         let zone = device.affected_channels(device.manager(key.channel).unwrap_or(key.channel));
         let known = &*device;
         let layouts = |channel| parts.clone().filter(move |part| part.listens_to(known, channel));

@@ -93,6 +93,8 @@ pub(crate) struct Mappings {
     bindings: Vec<Binding>,
     /// Whether any is from CC 7 or CC 11.
     has_channel_level: bool,
+    /// Whether any is from a key, its velocity or its pitch.
+    pub hears_notes: bool,
 }
 
 impl Mappings {
@@ -118,7 +120,10 @@ impl Mappings {
         let has_channel_level = mappings
             .iter()
             .any(|mapping| matches!(mapping.control, Control::Cc(number) if cc::is_level(number)));
-        Self { bindings: mappings.into_iter().map(binding).collect(), has_channel_level }
+        let hears_notes = mappings
+            .iter()
+            .any(|mapping| mapping.control.is_of_note() || matches!(mapping.control, Control::Key(_)));
+        Self { bindings: mappings.into_iter().map(binding).collect(), has_channel_level, hears_notes }
     }
 
     /// Whether CC 7 or CC 11 has lost its usual meaning on this channel.

@@ -153,6 +153,11 @@ impl MidiDispatcher {
         outcome.consumed
     }
 
+    /// Few presets map a note's controls, and a note is cheaper without asking.
+    fn maps_notes(&self) -> bool {
+        self.controls.mappings.hears_notes || self.programs.iter().any(|program| program.mappings.hears_notes)
+    }
+
     /// Puts every control where it was left, as after a change of program.
     pub fn recall_controls(&mut self) {
         self.controls.recall(&mut self.programs, &mut self.state);
@@ -178,7 +183,7 @@ impl MidiDispatcher {
     fn midi_note_on(&mut self, key: Key, velocity: u8, frame: usize) {
         let Key { source, channel, number } = key;
         let moved = ControlMove { source, channel, control: Control::Key(number), position: 1.0 };
-        if self.map(moved, Some(0.0)) {
+        if self.maps_notes() && self.map(moved, Some(0.0)) {
             return;
         }
         let state = self.device(source).channel_mut(channel);
@@ -199,8 +204,10 @@ impl MidiDispatcher {
         let Key { source, channel, .. } = key;
         let name = &self.state.devices[usize::from(source.0)].name;
         let velocity = self.controls.device(name).velocity_curve.at(velocity);
-        for (control, position) in [(Control::Velocity, velocity), (Control::Pitch, position / 127.0)] {
-            self.map(ControlMove { source, channel, control, position }, Some(0.0));
+        if self.maps_notes() {
+            for (control, position) in [(Control::Velocity, velocity), (Control::Pitch, position / 127.0)] {
+                self.map(ControlMove { source, channel, control, position }, Some(0.0));
+            }
         }
         self.programs.current_mut().globals.advance(0.0, |_, _| {});
         self.update_a4();
@@ -220,7 +227,9 @@ impl MidiDispatcher {
     fn note_off(&mut self, key: Key, velocity: f32, frame: usize) {
         let Key { source, channel, number } = key;
         let moved = ControlMove { source, channel, control: Control::Key(number), position: 0.0 };
-        self.map(moved, Some(1.0));
+        if self.maps_notes() {
+            self.map(moved, Some(1.0));
+        }
         let state = self.device(source).channel_mut(channel);
         state.reset(cc::VELOCITY_LSB);
         state.held_keys &= !(1 << number);
