@@ -2,7 +2,7 @@
 //! and builds and sends the difference.
 
 use crate::desired::DesiredState;
-use crate::engine_state::{EngineState, SentProgram};
+use crate::engine_state::{BankState, EngineState, SentProgram};
 use crate::link::{Command, Reply, Report, Step};
 use crate::processor::Processor;
 use crate::protocol::{Parameter, Parameters};
@@ -173,12 +173,12 @@ impl Controller {
     /// What must be run and [installed](Self::install) before program changes need no wait, if anything.
     pub fn set_list_job(&self) -> Option<SetListJob> {
         let (list, options) = (self.desired.set_list.clone(), self.engine.options);
-        (!self.engine.is_list_settled || !Arc::ptr_eq(&list, &self.engine.set_list))
+        (self.engine.bank == BankState::Awaited || !Arc::ptr_eq(&list, &self.engine.set_list))
             .then_some(SetListJob { list, options })
     }
 
     pub fn has_built_set_list(&self) -> bool {
-        self.engine.has_bank
+        self.engine.bank == BankState::Built
     }
 
     /// A list that the files or the sample rate have overtaken is dropped. In place of one that was refused, the
@@ -191,11 +191,16 @@ impl Controller {
         match programs {
             Some(programs) => {
                 self.engine.send_built(Command::SetList(job.list.clone(), programs));
-                (self.engine.set_list, self.engine.has_bank, self.engine.cursor) = (job.list, true, None);
+                (self.engine.set_list, self.engine.bank, self.engine.cursor) =
+                    (job.list, BankState::Built, None);
             }
-            None => self.desired.set_list = self.engine.set_list.clone(),
+            None => {
+                self.desired.set_list = self.engine.set_list.clone();
+                if self.engine.bank == BankState::Awaited {
+                    self.engine.bank = BankState::Refused;
+                }
+            }
         }
-        self.engine.is_list_settled = true;
         self.reconcile();
     }
 

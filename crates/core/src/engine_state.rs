@@ -22,12 +22,19 @@ pub(crate) struct EngineState {
     pub program: Option<SentProgram>,
     pub guests: BTreeMap<u8, Option<SentProgram>>,
     pub set_list: Arc<SetList>,
-    /// Whether that list has been built, or refused.
-    pub is_list_settled: bool,
-    pub has_bank: bool,
+    pub bank: BankState,
     pub cursor: Option<usize>,
     pub steps: u64,
     controls: ControlsSpec,
+}
+
+/// Whether the engine has the programs of its set list.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum BankState {
+    Awaited,
+    Built,
+    /// Each step builds its own preset.
+    Refused,
 }
 
 pub(crate) struct SentProgram {
@@ -78,8 +85,7 @@ impl EngineState {
             program: Some(SentProgram::of(desired)),
             guests: BTreeMap::new(),
             set_list: desired.set_list.clone(),
-            is_list_settled: desired.set_list.0.is_empty(),
-            has_bank: desired.set_list.0.is_empty(),
+            bank: if desired.set_list.0.is_empty() { BankState::Built } else { BankState::Awaited },
             cursor: None,
             steps: 0,
             controls: desired.controls.clone(),

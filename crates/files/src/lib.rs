@@ -20,6 +20,6 @@ pub use kind::FileKind;
 pub use pipa_patch::wav::SampleFormat;
 pub use read::{Disk, read_audio, read_file, read_json, read_midi, read_recording};
 pub use recording::RecordingWriter;
-pub use simd_level::simd_level;
+pub use simd_level::{engine_options, simd_level};
 pub use state::{LastGood, State};
 pub use wav::{WavWriter, wav_bytes};

@@ -9,3 +9,8 @@ pub fn simd_level() -> SimdLevel {
         _ => SimdLevel::detect(),
     }
 }
+
+/// What every host on this machine starts from: its SIMD level, with the reverb.
+pub fn engine_options(rate_hz: u32) -> pipa_engine::Options {
+    pipa_engine::Options { rate_hz, simd_level: simd_level(), dry: false }
+}

@@ -1,6 +1,6 @@
 //! The memory that a set list needs, beside what the machine has.
 
-use pipa_core::{Options, SetListJob};
+use pipa_core::SetListJob;
 use pipa_devices::memory::{allocated_bytes, available_bytes};
 use pipa_patch::{Config, Loader};
 use std::fmt;
@@ -28,8 +28,7 @@ impl MemoryNeed {
         let load = |entry: &pipa_patch::SetListEntry| {
             Some((entry.clone(), loader.preset(&entry.preset).ok()?.with_config(config).into()))
         };
-        let options =
-            Options { rate_hz: config.audio.rate_hz, simd_level: pipa_files::simd_level(), dry: false };
+        let options = pipa_files::engine_options(config.audio.rate_hz);
         Self::of_job(&SetListJob::new(entries.iter().filter_map(load).collect(), options))
     }
 

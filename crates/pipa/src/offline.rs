@@ -87,7 +87,7 @@ pub fn render(
     let (end_frame, last_frame) = (frames(end_seconds), frames(longest_seconds));
 
     let (mut controller, mut processor) =
-        Controller::new(Options { rate_hz, simd_level: pipa_files::simd_level(), dry }, desired);
+        Controller::new(Options { dry, ..pipa_files::engine_options(rate_hz) }, desired);
     controller.build_set_list();
     processor.with_input(|input| touches.sources().for_each(|(source, name)| input.connect(source, name)));
     let mut score = Score {

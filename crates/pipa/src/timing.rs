@@ -1,6 +1,6 @@
 //! How long the engine takes over each block of a hard passage.
 
-use pipa_core::{Controller, DesiredState, Options, SetList};
+use pipa_core::{Controller, DesiredState, SetList};
 use pipa_dsp::{BLOCK_FRAMES, SILENCE};
 use pipa_engine::{Event, Message, Source};
 use pipa_patch::{Preset, SetListEntry};
@@ -81,7 +81,7 @@ impl Passage {
 
     /// With the reverb.
     pub fn time(&self, preset: &Preset) -> Timing {
-        let options = Options { rate_hz: RATE_HZ, simd_level: pipa_files::simd_level(), dry: false };
+        let options = pipa_files::engine_options(RATE_HZ);
         let mut timing = Timing { voices: 0, block_ns: vec![f64::MAX; self.timed.len()] };
         let [mut left, mut right] = [SILENCE; 2];
         for _ in 0..RUNS {

@@ -85,7 +85,7 @@ impl Fitted {
         let is_isolated = self.set.get("sympathy").and_then(Value::as_number) == Some(0.0);
         preset.only_key = is_isolated.then_some(key);
 
-        let options = Options { rate_hz: RATE_HZ, simd_level: pipa_files::simd_level(), dry: true };
+        let options = Options { dry: true, ..pipa_files::engine_options(RATE_HZ) };
         let (_, mut processor) = Controller::new(options, DesiredState::new(preset));
         let message =
             Message::NoteOn { channel: string.map_or(0, |string| string.saturating_sub(1)), key, velocity };

@@ -4,7 +4,7 @@ use super::audio::{AudioLink, AudioProcessor, Handover};
 use super::store::ConfigStore;
 use crate::memory::MemoryNeed;
 use anyhow::ensure;
-use pipa_core::{BuiltSetList, Controller, DesiredState, Options, Report};
+use pipa_core::{BuiltSetList, Controller, DesiredState, Report};
 use pipa_devices::audio::Recovery;
 use pipa_engine::{ControlMemory, Mapping};
 use pipa_patch::{Bundle, Error, Origin, Preset, Set};
@@ -47,8 +47,7 @@ impl Session {
                 ControlMemory::default()
             })
             .with_set_list(store.set_list(), store.state().set_list_index);
-        let options =
-            Options { rate_hz: store.config.audio.rate_hz, simd_level: pipa_files::simd_level(), dry: false };
+        let options = pipa_files::engine_options(store.config.audio.rate_hz);
         let (controller, processor) = Controller::new(options, desired);
         let (processor, audio) = AudioProcessor::new(processor);
         (

@@ -1,7 +1,7 @@
 use super::controller::{Controller, ParamId};
 use super::error::Error;
 use super::preset::Preset;
-use pipa_core::{DesiredState, Input, Options, Processor};
+use pipa_core::{DesiredState, Input, Processor};
 use pipa_engine::{Event, LOOKAHEAD_FRAMES, Message, ParamKey, Parser, Source};
 use pipa_patch::{MAX_RATE_HZ, MIN_RATE_HZ};
 use std::collections::VecDeque;
@@ -73,7 +73,7 @@ impl Synth {
                 "cannot play at {rate_hz} Hz; use {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz"
             )));
         }
-        let options = Options { rate_hz, simd_level: pipa_files::simd_level(), dry: false };
+        let options = pipa_files::engine_options(rate_hz);
         let (controller, processor) = pipa_core::Controller::new(options, DesiredState::new(preset.0));
         let queue = Queue { processor, waiting: VecDeque::with_capacity(MAX_WAITING) };
         Ok(Self { controller: Controller::new(controller), parser: Parser::default(), queue })
