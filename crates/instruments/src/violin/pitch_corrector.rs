@@ -5,9 +5,10 @@
 use super::context::{Context, Tick};
 use pipa_dsp::waveguide::bowed::Slips;
 
-/// The feedback settles in this many periods or this time, whichever is longer.
-const SETTLING_PERIODS: f32 = 10.0;
+/// The feedback settles in this time, within these numbers of periods. A high note that starts flat is soon over
+/// it, and a correction that lasted longer would leave it sharp.
 const SETTLING_S: f32 = 0.02;
+const SETTLING_PERIODS: [f32; 2] = [10.0, 20.0];
 
 /// Periods and lateness are in steps.
 #[derive(Clone, Copy, Default)]
@@ -47,7 +48,9 @@ impl PitchCorrector {
         }
         let (late, most) = (steps / slips - intended, 0.5 + 0.01 * period);
         if is_steady && late.abs() < 2.0 * most {
-            let share = slips * (period * context.step_s * (1.0 / SETTLING_S)).min(1.0 / SETTLING_PERIODS);
+            let share = slips
+                * (period * context.step_s * (1.0 / SETTLING_S))
+                    .clamp(1.0 / SETTLING_PERIODS[1], 1.0 / SETTLING_PERIODS[0]);
             self.correction = (self.correction + share * late).clamp(-most, most);
         }
         late < -0.15 * intended

@@ -239,6 +239,18 @@ fn a_biting_stroke_speaks_at_its_pitch() {
 }
 
 #[test]
+fn a_top_note_that_starts_flat_is_not_then_corrected_too_far() {
+    let top = (FAMILY[0].0, 96..=100);
+    for (seed, rate_hz) in (0..20_u8).flat_map(|seed| [(seed, 44_100), (seed, 48_000)]) {
+        let set = [(P::Technique, Style::Martele as u8 as f32), (P::Humanize, 0.0), (P::Seed, seed.into())];
+        for (key, slips) in every_key_of(&top, rate_hz, 70, &set, 0.12).0 {
+            let cents = slips.cents(key, 0.06, 0.11);
+            assert!(cents < 8.0, "key {key} at {rate_hz} Hz, seed {seed}: {cents:.0} cents");
+        }
+    }
+}
+
+#[test]
 fn without_the_guard_a_light_bow_slips_too_often_and_a_heavy_one_too_seldom() {
     let slips_a_period = |force: f32| {
         let mut model = build(&factory(), 48_000, &[(P::Guard, 0.0), (P::Force, force)]);
