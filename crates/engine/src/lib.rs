@@ -32,6 +32,7 @@ mod midi_bytes;
 mod midi_dispatch;
 mod note;
 mod note_tracker;
+mod notes_by_key;
 mod params;
 mod parser;
 mod part;

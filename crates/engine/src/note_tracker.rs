@@ -6,6 +6,7 @@ use crate::event::{KeyExpression, MAX_SOURCES};
 use crate::key::{ChannelSet, Key};
 use crate::keyswitches::HeldKeyswitches;
 use crate::note::{DEFAULT_RELEASE_VELOCITY, NoteOn, State, TrackedNote, glide_from_last_key};
+use crate::notes_by_key::NotesByKey;
 use crate::part_controls::PartControls;
 use crate::repedal::{self, IdleDampers};
 use crate::top_bend::{Bending, TopBend};
@@ -15,8 +16,7 @@ use pipa_instruments::{Expression, Glide, HeldNotes, Instrument, MAX_NOTES, Note
 pub(crate) struct NoteTracker {
     pub instrument: Box<dyn Instrument>,
     notes: Vec<TrackedNote>,
-    /// How many of them have each key's number, so that most note-ons search none.
-    count_by_key: [u16; 1 << u8::BITS],
+    by_key: NotesByKey,
     /// The notes that are `State::Stacked`.
     stack: HeldNotes<NoteOn>,
     free_ids: Vec<NoteId>,
@@ -37,7 +37,7 @@ impl NoteTracker {
         Self {
             instrument,
             notes: Vec::with_capacity(MAX_NOTES),
-            count_by_key: [0; _],
+            by_key: NotesByKey::new(),
             stack: HeldNotes::new(MAX_NOTES),
             free_ids: (0..MAX_NOTES as u16).rev().map(NoteId).collect(),
             note_on_count: 0,
@@ -92,7 +92,7 @@ impl NoteTracker {
             || device.is_on(key.channel, cc::LEGATO);
         let glide = self.glide_into(&note_on, mono, context);
         self.note_on_count += 1;
-        self.count_by_key[usize::from(key.number)] += 1;
+        self.by_key.push(key.number);
         self.notes.push(TrackedNote {
             note_on,
             id,
@@ -142,10 +142,9 @@ impl NoteTracker {
     }
 
     fn index_of(&self, key: Key) -> Option<usize> {
-        if self.count_by_key[usize::from(key.number)] == 0 {
-            return None;
-        }
-        self.notes.iter().position(|note| note.note_on.key == key && note.is_down())
+        self.by_key
+            .indices(key.number)
+            .find(|&index| self.notes[index].note_on.key == key && self.notes[index].is_down())
     }
 
     fn held_index(&self, key: Key) -> Option<usize> {
@@ -339,7 +338,7 @@ impl NoteTracker {
         if state == State::Stacked {
             self.stack.remove(|stacked| stacked.key == note_on.key);
         }
-        self.count_by_key[usize::from(note_on.key.number)] -= 1;
+        self.by_key.swap_remove(index);
         self.free_ids.push(id);
     }
 
