@@ -126,6 +126,7 @@ impl Admittance {
     }
 
     /// The phase lag in radians that a plane's wave gets at each reflection, for a coupling of 1.
+    #[inline(always)]
     pub fn lag(&self, cycles_per_sample: f32) -> [f32; 2] {
         let (sine, cosine) = (0.5 * TAU * cycles_per_sample).sin_cos();
         let (chord_squared, full_sine) = (4.0 * sine * sine, 2.0 * sine * cosine);
@@ -139,7 +140,7 @@ impl Admittance {
                 sums[1][lane] += reactive * drive[1][lane] * drive[1][lane];
             }
         }
-        sums.map(|lanes| lanes.iter().sum())
+        [sums[0].iter().sum(), sums[1].iter().sum()]
     }
 
     /// Turns each plane's Σ κ·a into the bridge's motion w. `loads` are each plane's Σ κ².

@@ -11,6 +11,8 @@ pub const RINGS_PERIODS: f32 = 2.0;
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Notch {
     is_on: bool,
+    /// The period and the gain that it was last tuned to.
+    tuned: [f32; 2],
     /// Silence, then the response to an impulse.
     response: [Row; 2],
     /// For each state: the output that it makes, and what each frame of input adds to it.
@@ -29,6 +31,9 @@ impl Notch {
 
     /// Leaves its state as it is.
     pub fn tune(&mut self, period: f32, gain: f32) {
+        if std::mem::replace(&mut self.tuned, [period, gain]) == [period, gain] {
+            return;
+        }
         let g = (std::f32::consts::PI / period.max(2.5)).tan();
         let scale = (1.0 + g * (g + Q.recip())).recip();
         let depth = (1.0 - gain) / Q * scale;

@@ -191,7 +191,7 @@ pub trait Choice: Indexed {
     /// A value out of range gives the first choice.
     #[inline(always)]
     fn from_value(value: f32) -> Self {
-        Self::from_index(value as usize).unwrap_or(Self::ALL[0])
+        Self::from_index(usize::from(value as u8)).unwrap_or(Self::ALL[0])
     }
 }
 

@@ -25,6 +25,7 @@ impl StealingOrder {
     }
 
     /// The active slot of least `priority`, which is never negative. Of nearly equal ones it is the lowest.
+    #[inline(always)]
     pub fn first(&mut self, active: Slots, priority: impl Fn(usize) -> f32) -> Option<usize> {
         let rank = |slot: usize| priority(slot).abs().to_bits() & !(MAX_VOICES as u32 - 1) | slot as u32;
         if self.weighed.is_empty() {

@@ -31,7 +31,8 @@ fn a_waveguide_a_bank_of_resonators_and_enveloped_sines_make_the_same_sound() {
     }
 
     // The waveguide is given the first period only.
-    let design = Design::new(PERIOD as f32, &Loss::new(reflection, reflection, 0.25), Dispersion(0.0));
+    let design =
+        Design::new(PERIOD as f32, &Loss::new(reflection, reflection, 0.25), Dispersion(0.0).delay());
     let mut strings = StringLoops::new(1, 200.0, 3);
     strings.start(0, &design.filters, PERIOD as f32 - design.lag, 0, 1.0);
     let (mut waveguide, mut sines) = (Vec::new(), Vec::<f32>::new());

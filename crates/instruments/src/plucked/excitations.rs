@@ -125,7 +125,9 @@ impl Excitations {
     }
 
     fn nearest(&self, string: usize, fret: f32) -> Option<&Register> {
-        self.registers[string].iter().min_by(|a, b| (a.fret - fret).abs().total_cmp(&(b.fret - fret).abs()))
+        let distances =
+            self.registers[string].iter().map(|register| (register, (register.fret - fret).abs()));
+        Some(distances.reduce(|nearest, next| if next.1 < nearest.1 { next } else { nearest })?.0)
     }
 
     pub fn knock_gain(&self, string: usize, fret: f32) -> f32 {

@@ -7,13 +7,13 @@ use super::params::P;
 use super::signal_path::SignalPath;
 use super::soundboard::BUSES_PER_STRING;
 use super::string::{Plane, Touch};
-use pipa_dsp::Block;
 use pipa_dsp::lanes::{Simd, add_scaled};
 use pipa_dsp::notch::Notch;
 use pipa_dsp::random::Random;
 use pipa_dsp::units::{db_to_gain, semitones_to_ratio};
 use pipa_dsp::waveguide::plucked::design::Design;
 use pipa_dsp::waveguide::plucked::{StringLoops, TAIL_FRAMES, Tail};
+use pipa_dsp::{Block, with_simd};
 use std::f32::consts::TAU;
 
 pub const PLANES: usize = 2;
@@ -109,7 +109,8 @@ impl Planes {
             self.coupling * context.coupling_share(self.pitch) * (1.0 - self.endless.undamped),
         );
         if coupling > 0.0 {
-            for (lag, radians) in self.lags.iter_mut().zip(admittance.lag(period.recip())) {
+            let bridge_lags = with_simd!(context.simd_level, _simd => admittance.lag(period.recip()));
+            for (lag, radians) in self.lags.iter_mut().zip(bridge_lags) {
                 *lag += (coupling * coupling * radians).clamp(-MAX_BRIDGE_LAG, MAX_BRIDGE_LAG) * period / TAU;
             }
         }
@@ -226,17 +227,29 @@ impl Planes {
         loops.drive(self.first_loop + 1, &input, self.shares[1]);
     }
 
-    /// As [`SignalPath::cut`], for both planes.
+    /// Leaves `kept` of their motion. The rest fades out, driven by any `input`.
     #[inline(always)]
-    pub fn cut<S: Simd>(&self, simd: S, context: &Context, path: &mut SignalPath, kept: f32, input: &Tail) {
-        for plane in 0..PLANES {
-            let mut share = [0.0; TAIL_FRAMES];
-            add_scaled(simd, &mut share, input, self.shares[plane]);
-            if plane == 1 && self.notch.is_on() && kept == 0.0 {
-                let mut notch = self.notch;
-                notch.process(simd, &mut share);
+    pub fn cut<S: Simd>(
+        &self,
+        simd: S,
+        context: &Context,
+        path: &mut SignalPath,
+        kept: f32,
+        input: Option<&Tail>,
+    ) {
+        let mut tails = [[0.0; TAIL_FRAMES]; PLANES];
+        if let Some(input) = input {
+            for (tail, share) in tails.iter_mut().zip(self.shares) {
+                add_scaled(simd, tail, input, share);
             }
-            path.cut(context.simd_level, self.first_loop + plane, self.bus(plane), kept, &share);
+            if self.notch.is_on() {
+                let mut notch = self.notch;
+                notch.process(simd, &mut tails[1]);
+            }
+        }
+        path.loops.cut(context.simd_level, self.first_loop, kept, &mut tails);
+        for (plane, tail) in tails.iter().enumerate() {
+            path.board.fade(Some(self.bus(plane)), tail);
         }
     }
 }

@@ -2,8 +2,7 @@
 
 use super::noises::Noises;
 use super::soundboard::Soundboard;
-use pipa_dsp::lanes::SimdLevel;
-use pipa_dsp::waveguide::plucked::{StringLoops, Tail};
+use pipa_dsp::waveguide::plucked::StringLoops;
 
 pub struct SignalPath {
     pub loops: StringLoops,
@@ -27,12 +26,5 @@ impl SignalPath {
         if let Some(bridge) = &mut self.loops.bridge {
             bridge.clear();
         }
-    }
-
-    /// Leaves `kept` of a loop's motion. The rest, driven by `input`, fades out on `bus`.
-    #[inline(always)]
-    pub fn cut(&mut self, simd_level: SimdLevel, loop_index: usize, bus: usize, kept: f32, input: &Tail) {
-        let tail = self.loops.cut(simd_level, loop_index, kept, input);
-        self.board.fade(Some(bus), &tail);
     }
 }

@@ -20,6 +20,9 @@ const PRESSED_HIGH_LOSS: f32 = 5.0;
 /// No decay differs much along so little of the neck.
 const SAME_POSITION_SEMITONES: f32 = 0.1;
 
+/// A decay changes along the neck for this many frets beyond where it was measured.
+const MAX_FRETS_BEYOND: f32 = 24.0;
+
 /// How the left hand meets the string.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Touch {
@@ -74,7 +77,7 @@ impl Rates {
         // Where the figures leave the lowest partials no loss, the fundamental's wins over the high ones'.
         let low = ((fundamental - share * 60.0 / decay.high_t60_s) / (1.0 - share)).max(0.2 * fundamental);
         let excess = (fundamental - low).max(0.0) / share;
-        let octaves = fret.clamp(-24.0, 24.0) / 12.0;
+        let octaves = fret.clamp(-MAX_FRETS_BEYOND, MAX_FRETS_BEYOND) / 12.0;
         let along_neck =
             |ratio_per_octave: f32| if fret == 0.0 { 1.0 } else { ratio_per_octave.powf(octaves) };
         Self {
@@ -98,12 +101,11 @@ impl Rates {
         Self { low_db_per_s, high_db_per_s, corner_hz: corner * rate_hz as f32 }
     }
 
-    /// Part of the way to `other`, in equal ratios.
-    fn toward(self, other: Self, share: f32) -> Self {
+    fn combine(self, other: Self, of_each: impl Fn(f32, f32) -> f32) -> Self {
         Self {
-            low_db_per_s: between(self.low_db_per_s, other.low_db_per_s, share),
-            high_db_per_s: between(self.high_db_per_s, other.high_db_per_s, share),
-            corner_hz: between(self.corner_hz, other.corner_hz, share),
+            low_db_per_s: of_each(self.low_db_per_s, other.low_db_per_s),
+            high_db_per_s: of_each(self.high_db_per_s, other.high_db_per_s),
+            corner_hz: of_each(self.corner_hz, other.corner_hz),
         }
     }
 
@@ -146,13 +148,30 @@ impl<T: Copy> AlongNeck<T> {
     }
 }
 
+impl AlongNeck<Decay> {
+    /// At each fret from `-MAX_FRETS_BEYOND`, for as far as they change.
+    fn rates(&self, open_pitch: f32) -> Vec<Rates> {
+        let at_fret = |fret: f32| {
+            let (ends, share) = self.around(fret)?;
+            let beyond = if ends[0].0 == ends[1].0 { fret - ends[0].0 } else { 0.0 };
+            let [below, above] = ends.map(|(at, decay)| {
+                Rates::of_decay(&decay, pitch_to_hz((open_pitch + at).min(127.0)), beyond)
+            });
+            Some(below.combine(above, |from, to| between(from, to, share)))
+        };
+        let steps = self.0.last().map_or(0.0, |last| last.0) + 2.0 * MAX_FRETS_BEYOND;
+        (0..=steps as u16).filter_map(|step| at_fret(f32::from(step) - MAX_FRETS_BEYOND)).collect()
+    }
+}
+
 pub struct StringModel {
     rate_hz: f32,
     pub open_note: u8,
     /// The open note in the present tuning.
     pub open_pitch: f32,
     damping: Damping,
-    decays: AlongNeck<Decay>,
+    /// As the registers give them, if any do, for each fret from `-MAX_FRETS_BEYOND`.
+    measured: Vec<Rates>,
     pressed_filter: Option<LoopFilter>,
     dispersions: Vec<Dispersion>,
 }
@@ -164,7 +183,7 @@ impl StringModel {
             open_note,
             open_pitch: f32::from(open_note),
             damping: spec.damping,
-            decays: AlongNeck::new(&spec.registers, |register| register.decay),
+            measured: AlongNeck::new(&spec.registers, |register| register.decay).rates(open_note.into()),
             pressed_filter: instrument.pressed_filter,
             dispersions: Vec::new(),
         };
@@ -195,40 +214,44 @@ impl StringModel {
     }
 
     pub fn design(&self, plane: &Plane) -> Design {
-        self.design_from(plane, self.rates(plane))
+        self.design_from(plane, self.rates(plane), self.allpass_delay(plane))
     }
 
-    /// Two planes that are stopped at one position share the search along the neck, which takes the most time.
+    /// Two planes that are stopped at one position share the search along the neck and the dispersion, which take
+    /// the most time.
     pub fn design_both(&self, [first, second]: &[Plane; 2]) -> [Design; 2] {
-        let rates = self.rates(first);
+        let (rates, delay) = (self.rates(first), self.allpass_delay(first));
         let is_near = (first.stop_pitch - second.stop_pitch).abs() < SAME_POSITION_SEMITONES;
         [
-            self.design_from(first, rates),
-            self.design_from(second, if is_near { rates } else { self.rates(second) }),
+            self.design_from(first, rates, delay),
+            if is_near { self.design_from(second, rates, delay) } else { self.design(second) },
         ]
     }
 
-    fn design_from(&self, plane: &Plane, rates: Rates) -> Design {
+    fn allpass_delay(&self, plane: &Plane) -> f32 {
         let position =
             (plane.pitch / TABLE_STEP_SEMITONES as f32).clamp(0.0, self.dispersions.len() as f32 - 1.001);
-        let [below, above] = [0, 1].map(|step| self.dispersions[position as usize + step].0);
+        let (index, share) = (position as usize, position - position as usize as f32);
+        let (below, above) = (self.dispersions[index].0, self.dispersions[index + 1].0);
         // The table is of shorter strings, where B goes as f². On a tighter one it goes as 1/f².
         let tension = semitones_to_ratio(4.0 * (plane.stop_pitch - plane.pitch).clamp(-12.0, 6.0));
-        let dispersion = Dispersion((below + position.fract() * (above - below)) * tension * plane.stiffness);
-        if plane.endless.undamped == 1.0 {
-            return Design::lossless(self.period(plane.pitch), dispersion, plane.endless.whole);
-        }
-        Design::new(self.period(plane.pitch), &self.loss_from(plane, rates), dispersion)
+        Dispersion((below + share * (above - below)) * tension * plane.stiffness).delay()
     }
 
-    /// As the registers give them, if any do.
+    fn design_from(&self, plane: &Plane, rates: Rates, allpass_delay: f32) -> Design {
+        let period = self.period(plane.pitch);
+        if plane.endless.undamped == 1.0 {
+            return Design::lossless(period, allpass_delay, plane.endless.whole);
+        }
+        Design::new(period, &self.loss_from(plane, rates), allpass_delay)
+    }
+
     fn measured_rates(&self, fret: f32) -> Option<Rates> {
-        let (ends, share) = self.decays.around(fret)?;
-        let beyond = if ends[0].0 == ends[1].0 { fret - ends[0].0 } else { 0.0 };
-        let [below, above] = ends.map(|(at, decay)| {
-            Rates::of_decay(&decay, pitch_to_hz((self.open_pitch + at).min(127.0)), beyond)
-        });
-        Some(below.toward(above, share))
+        let position = (fret + MAX_FRETS_BEYOND).max(0.0).min(self.measured.len().checked_sub(1)? as f32);
+        let index = position as u32 as usize;
+        let (below, above) = (self.measured[index], self.measured.get(index + 1));
+        let blend = |from: f32, to: f32| from + (position - index as f32) * (to - from);
+        Some(above.map_or(below, |above| below.combine(*above, blend)))
     }
 
     fn printed_press(&self, plane: &Plane) -> Option<&LoopFilter> {
@@ -266,7 +289,7 @@ impl StringModel {
             _ => {}
         }
         // The corner moves with a bend, so each partial keeps its decay and the string its energy.
-        let hz = pitch_to_hz(plane.pitch);
+        let hz = if plane.pitch == plane.stop_pitch { stop_hz } else { pitch_to_hz(plane.pitch) };
         let [low_gain, high_gain] = [rates.low_db_per_s, rates.high_db_per_s]
             .map(|rate| db_to_gain(-rate * (1.0 - plane.endless.undamped) / hz));
         Loss::new(low_gain, high_gain, rates.corner_hz * (hz / stop_hz) / self.rate_hz)

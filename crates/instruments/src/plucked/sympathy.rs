@@ -159,7 +159,9 @@ impl Sympathy {
 
 fn fade_out(string: &mut SympatheticString, context: &Context, path: &mut SignalPath) {
     if string.pitch().is_some() {
-        path.cut(context.simd_level, string.loop_index, string.bus, 0.0, &[0.0; TAIL_FRAMES]);
+        let mut tails = [[0.0; TAIL_FRAMES]; 2];
+        path.loops.cut(context.simd_level, string.loop_index, 0.0, &mut tails);
+        path.board.fade(Some(string.bus), &tails[string.loop_index % 2]);
         string.stop(&mut path.loops);
     }
 }

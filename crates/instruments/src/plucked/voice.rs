@@ -192,7 +192,7 @@ impl Voice {
     /// The nail meets the ringing string. Its stroke is due at once, so it has no time to lie there first.
     pub fn meet_nail(&mut self, context: &Context, path: &mut SignalPath) {
         let kept = db_to_gain(-context.values[P::NailDamping]);
-        with_simd!(context.simd_level, simd => self.planes.cut(simd, context, path, kept, &[0.0; TAIL_FRAMES]));
+        with_simd!(context.simd_level, simd => self.planes.cut(simd, context, path, kept, None));
     }
 
     /// Runs the string ahead, with what is left of its excitations, into a tail that fades.
@@ -202,7 +202,7 @@ impl Voice {
             for block in input.as_chunks_mut::<BLOCK_FRAMES>().0 {
                 self.add_excitations(simd, context, block);
             }
-            self.planes.cut(simd, context, path, 0.0, &input);
+            self.planes.cut(simd, context, path, 0.0, self.is_excited.then_some(&input));
         });
     }
 

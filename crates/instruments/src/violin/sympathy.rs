@@ -100,5 +100,10 @@ fn tuning(string: &StringModel, rate_hz: f32) -> LoopTuning {
     let hz = pitch_to_hz(string.open_pitch);
     let (period, nepers) = ((rate_hz / hz).max(MIN_PERIOD), string.nepers_per_s / hz);
     let loss = Loss::new((-nepers).exp(), (-nepers * HIGH_LOSS_RATIO).exp(), CORNER_HZ / rate_hz);
-    LoopTuning { pitch: string.open_pitch, period, loss, design: Design::new(period, &loss, Dispersion(0.0)) }
+    LoopTuning {
+        pitch: string.open_pitch,
+        period,
+        loss,
+        design: Design::new(period, &loss, Dispersion(0.0).delay()),
+    }
 }

@@ -3,12 +3,13 @@
 //! The common case has no branches: every lane is read as if its delay were fixed, filtered and written,
 //! whether it runs or not. Lanes that move, are driven or are very short are then corrected one by one.
 
+use super::ahead::{Tail, run_ahead};
 use super::contact::Contact;
 use super::filters::{BankFilters, Filters, LaneFilters};
 use super::heads::{OLDER_TAPS, OVERSHOOT, Plan, ReadHeads};
 use super::interpolator::Interpolator;
 use super::lines::DelayLines;
-use super::reader::{Reader, Tail};
+use super::reader::Reader;
 use crate::bitset::BitSet;
 use crate::body_modes::PlaneBlocks;
 use crate::lanes::*;
@@ -178,15 +179,17 @@ impl Bank {
     }
 
     #[inline(always)]
-    pub fn cut<S: Simd>(&mut self, simd: S, lane: usize, kept: f32, input: &Tail) -> Tail {
-        let mut filters = self.filters.get(lane);
-        let mut tail = self.reader(lane).run_ahead(simd, filters, input);
-        filters.state.iter_mut().for_each(|value| *value *= kept);
-        self.filters.set(lane, &filters);
-        self.lines.scale(simd, lane, self.heads.oldest_age(lane), kept);
-        let gain = (1.0 - kept) * self.outputs[lane].level;
-        tail.iter_mut().for_each(|sample| *sample *= gain);
-        tail
+    pub fn cut<S: Simd>(&mut self, simd: S, first: usize, kept: f32, tails: &mut [Tail; 2]) {
+        let first = (first % LANES) & !1;
+        run_ahead(simd, [self.reader(first), self.reader(first + 1)], self.filters.pair(simd, first), tails);
+        for (lane, tail) in (first..).zip(tails) {
+            if kept > 0.0 {
+                self.filters.scale_state(lane, kept);
+                self.lines.scale(simd, lane, self.heads.oldest_age(lane), kept);
+            }
+            let gain = (1.0 - kept) * self.outputs[lane].level;
+            tail.iter_mut().for_each(|sample| *sample *= gain);
+        }
     }
 
     #[inline(always)]

@@ -90,16 +90,17 @@ impl Dispersion {
         Self(too_little.powi(3) - too_little)
     }
 
-    /// The allpasses must leave the line its minimum delay, and take at most about half the period.
-    fn delay_within(self, period: f32, loss_frames: f32) -> f32 {
-        let max_lag = (period - MIN_DELAY - 0.1 - loss_frames).min(2.0 + period / 2.0).max(MIN_LAG);
-        self.delay().min(max_lag / ALLPASSES as f32)
-    }
-
-    fn delay(self) -> f32 {
+    /// D, in frames.
+    pub fn delay(self) -> f32 {
         let newton = |d: f32| d - (d * d * d - d - self.0) / (3.0 * d * d - 1.0);
         newton(newton(newton((self.0 + 1.0).cbrt())))
     }
+}
+
+/// The allpasses must leave the line its minimum delay, and take at most about half the period.
+fn delay_within(allpass_delay: f32, period: f32, loss_frames: f32) -> f32 {
+    let max_lag = (period - MIN_DELAY - 0.1 - loss_frames).min(2.0 + period / 2.0).max(MIN_LAG);
+    allpass_delay.min(max_lag / ALLPASSES as f32)
 }
 
 /// Where tan(ω/2) is `t`.
@@ -115,11 +116,12 @@ pub struct Design {
 }
 
 impl Design {
-    pub fn new(period: f32, loss: &Loss, dispersion: Dispersion) -> Self {
+    /// `allpass_delay` is a [`Dispersion::delay`].
+    pub fn new(period: f32, loss: &Loss, allpass_delay: f32) -> Self {
         let omega = TAU / period.max(MIN_PERIOD);
         let t = (omega / 2.0).tan();
         let loss_lag = loss.lag(t);
-        let delay = dispersion.delay_within(period, loss_lag / omega);
+        let delay = delay_within(allpass_delay, period, loss_lag / omega);
         let Loss { low_gain, high_gain, corner } = *loss;
         let pole = (1.0 - corner) / (1.0 + corner);
         let b0 = (low_gain * corner + high_gain) / (1.0 + corner);
@@ -131,10 +133,10 @@ impl Design {
 
     /// A loop with no loss filter. Interpolation takes the treble too, so as `whole_share` goes from 0 to 1, the
     /// allpasses take over the fraction of the line's delay.
-    pub fn lossless(period: f32, dispersion: Dispersion, whole_share: f32) -> Self {
+    pub fn lossless(period: f32, allpass_delay: f32, whole_share: f32) -> Self {
         let omega = TAU / period.max(MIN_PERIOD);
         let t = (omega / 2.0).tan();
-        let own_lag = allpass_lag(dispersion.delay_within(period, 0.0), t) / omega;
+        let own_lag = allpass_lag(delay_within(allpass_delay, period, 0.0), t) / omega;
         let line = (period - own_lag).round().min((period - MIN_LAG).floor());
         let lag = (own_lag + whole_share * (period - line - own_lag)).max(0.5 * MIN_LAG);
         let delay = (lag * omega / (2.0 * ALLPASSES as f32)).tan() / t;

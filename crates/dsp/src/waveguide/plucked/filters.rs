@@ -27,7 +27,7 @@ pub struct Filters {
 pub struct LaneFilters {
     /// The loss filter's pole and b1 / b0, then the allpasses' a.
     coefficients: [f32; COEFFICIENTS],
-    pub state: [f32; STATES],
+    state: [f32; STATES],
 }
 
 impl LaneFilters {
@@ -56,6 +56,26 @@ impl LaneFilters {
     }
 }
 
+/// A copy of two loops' filters, in the first two lanes.
+pub struct PairFilters<S: Simd> {
+    coefficients: [f32x4<S>; COEFFICIENTS],
+    state: [f32x4<S>; STATES],
+}
+
+impl<S: Simd> PairFilters<S> {
+    #[inline(always)]
+    pub fn step(&mut self, input: f32x4<S>) -> f32x4<S> {
+        let ([pole, zero, a], last) = (self.coefficients, self.state);
+        self.state[0] = pole.mul_add(last[0], input);
+        let mut wave = zero.mul_add(last[0], self.state[0]);
+        for stage in 1..STATES {
+            self.state[stage] = (-a).mul_add(last[stage], wave);
+            wave = a.mul_add(self.state[stage], last[stage]);
+        }
+        wave
+    }
+}
+
 /// The filters of a bank, a loop in each lane.
 #[derive(Clone, Default)]
 #[repr(align(32))]
@@ -71,6 +91,26 @@ impl BankFilters {
             coefficients: from_fn(|row| self.coefficients[row][lane]),
             state: from_fn(|row| self.state[row][lane]),
         }
+    }
+
+    /// Of this even lane and the next.
+    #[inline(always)]
+    pub fn pair<S: Simd>(&self, simd: S, lane: usize) -> PairFilters<S> {
+        let zero = f32x4::splat(simd, 0.0);
+        let mut pair = PairFilters { coefficients: [zero; COEFFICIENTS], state: [zero; STATES] };
+        let two = |row: &Row| [row[lane], row[lane + 1], 0.0, 0.0];
+        for row in 0..COEFFICIENTS {
+            pair.coefficients[row] = f32x4::load_array_ref(simd, &two(&self.coefficients[row]));
+        }
+        for row in 0..STATES {
+            pair.state[row] = f32x4::load_array_ref(simd, &two(&self.state[row]));
+        }
+        pair
+    }
+
+    #[inline(always)]
+    pub fn scale_state(&mut self, lane: usize, gain: f32) {
+        self.state.iter_mut().for_each(|row| row[lane] *= gain);
     }
 
     #[inline(always)]

@@ -1,12 +1,12 @@
 //! Any number of loops, addressed by index and spread over banks.
 
+use super::ahead::Tail;
 use super::allocator::LaneAllocator;
 use super::bank::{Bank, Scratch};
 use super::contact::Contact;
 use super::filters::Filters;
 use super::heads::{OLDER_TAPS, SHORT_DELAY};
 use super::interpolator::{Interpolator, MIN_DELAY};
-use super::reader::Tail;
 use crate::body_modes::Admittance;
 use crate::delay_line::PREFAULT;
 use crate::lanes::{LANES, Simd, SimdLevel};
@@ -109,11 +109,13 @@ impl StringLoops {
         self.banks[bank].last_frames(lane)
     }
 
-    /// Scales the loop's waves by `kept`, at once. Returns what the removed part would have played next, driven
-    /// by `input`; fading that out hides the step.
-    pub fn cut(&mut self, simd_level: SimdLevel, index: usize, kept: f32, input: &Tail) -> Tail {
+    /// Scales the waves of the pair that `index` is in by `kept`, at once. `tails` hold their inputs, and get what
+    /// the removed part would have played next; fading that out hides the step.
+    ///
+    /// To keep nothing leaves the pair as it is, for the caller to stop either loop or both.
+    pub fn cut(&mut self, simd_level: SimdLevel, index: usize, kept: f32, tails: &mut [Tail; 2]) {
         let (bank, lane) = self.allocator.find(index);
-        with_simd!(simd_level, simd => self.banks[bank].cut(simd, lane, kept, input))
+        with_simd!(simd_level, simd => self.banks[bank].cut(simd, lane, kept, tails));
     }
 
     /// Adds the next block of each loop to its bus.

@@ -1,17 +1,10 @@
 //! Reads one loop's delay line, by the cheapest method that the speed of its head allows.
 
-use super::filters::LaneFilters;
 use super::heads::{HeadState, ReadHeads};
 use super::interpolator::{Interpolator, MIN_DELAY, REACH, TAPS};
 use super::lines::{DelayLines, Window};
-use crate::fade::FADE_BLOCKS;
+use crate::RAMP;
 use crate::lanes::*;
-use crate::{BLOCK_FRAMES, RAMP};
-
-/// The frames over which a loop that is cut short fades.
-pub const TAIL_FRAMES: usize = FADE_BLOCKS * BLOCK_FRAMES;
-
-pub type Tail = [f32; TAIL_FRAMES];
 
 #[derive(Clone, Copy)]
 pub struct Reader<'a> {
@@ -60,40 +53,8 @@ impl Reader<'_> {
         dot(&self.taps(), self.lines.run(self.lane, frame, self.heads.to.age(self.lane), TAPS))
     }
 
-    /// What the loop would play next, if its delay stayed as it is.
     #[inline(always)]
-    pub fn run_ahead<S: Simd>(self, simd: S, mut filters: LaneFilters, input: &Tail) -> Tail {
-        const COPIED: usize = TAIL_FRAMES + BLOCK_FRAMES;
-        let (to, lane) = (&self.heads.to, self.lane);
-        // The gain that keeps a bend's energy would make a loop grow at a fixed delay.
-        let (mut taps, scale) = (self.taps(), to.gain[lane].max(1.0).recip());
-        taps.iter_mut().for_each(|tap| *tap *= scale);
-        let (age, mut line) = (to.age(lane), [0.0; COPIED + TAIL_FRAMES]);
-        let end = age.min(COPIED);
-        for first in (0..end).step_by(BLOCK_FRAMES) {
-            line[first..][..BLOCK_FRAMES].copy_from_slice(self.lines.run(lane, 0, age - first, BLOCK_FRAMES));
-        }
-        if age < LANES + TAPS {
-            for frame in 0..TAIL_FRAMES {
-                line[end + frame] = filters.step(simd, dot(&taps, &line[frame..])) + input[frame];
-            }
-        } else {
-            for first in (0..TAIL_FRAMES).step_by(LANES) {
-                let mut waves = f32x8::splat(simd, 0.0);
-                for tap in 0..TAPS {
-                    waves = f32x8::from_slice(simd, &line[first + tap..][..LANES]).mul_add(taps[tap], waves);
-                }
-                let mut waves = waves.to_array();
-                waves.iter_mut().for_each(|wave| *wave = filters.step(simd, *wave));
-                (load(simd, &waves) + f32x8::from_slice(simd, &input[first..][..LANES]))
-                    .store_slice(&mut line[end + first..][..LANES]);
-            }
-        }
-        *line[end..].first_chunk().unwrap_or(input)
-    }
-
-    #[inline(always)]
-    fn taps(self) -> [f32; TAPS] {
+    pub fn taps(self) -> [f32; TAPS] {
         std::array::from_fn(|tap| self.heads.to.taps[tap][self.lane])
     }
 
@@ -136,7 +97,7 @@ fn six_runs<S: Simd>(simd: S, samples: &[f32]) -> [f32x8<S>; TAPS] {
 }
 
 #[inline(always)]
-fn dot(taps: &[f32], samples: &[f32]) -> f32 {
+pub fn dot(taps: &[f32], samples: &[f32]) -> f32 {
     let (taps, x) = (&taps[..TAPS], &samples[..TAPS]);
     (taps[0] * x[0] + taps[1] * x[1] + taps[2] * x[2]) + (taps[3] * x[3] + taps[4] * x[4] + taps[5] * x[5])
 }

@@ -25,7 +25,7 @@ fn run(strings: &mut StringLoops, simd_level: SimdLevel, blocks: usize) -> Vec<f
 }
 
 fn lossless() -> Design {
-    Design::new(200.0, &Loss::new(1.0, 1.0, 0.1), Dispersion(0.0))
+    Design::new(200.0, &Loss::new(1.0, 1.0, 0.1), Dispersion(0.0).delay())
 }
 
 /// The frequency of the partial nearest to `guess`, in cycles a sample, from the advance of its phase.
@@ -49,7 +49,8 @@ fn frequency(sound: &[f32], guess: f64) -> f64 {
 fn loops_of_every_length_are_in_tune() {
     for period in [9.3, 14.5, 16.72, 33.0, 38.9, 41.2, 217.7, 1500.4] {
         for order in [3, 5] {
-            let design = Design::new(period, &Loss::new(0.999, 0.98, 0.03), Dispersion(period / 20.0));
+            let design =
+                Design::new(period, &Loss::new(0.999, 0.98, 0.03), Dispersion(period / 20.0).delay());
             let sound = run(&mut plucked(&design, period, order), SimdLevel::detect(), period as usize * 2);
             let cents = 1200.0 * (frequency(&sound, 1.0 / f64::from(period)) * f64::from(period)).log2();
             assert!(cents.abs() < if period < 10.0 { 1.0 } else { 0.2 }, "{cents} cents at {period}");
@@ -61,7 +62,7 @@ fn loops_of_every_length_are_in_tune() {
 fn partials_are_stretched_as_a_stiff_strings_are() {
     for (period, b) in [(436.4, 6e-5), (291.3, 1.3e-4), (218.2, 2e-5), (109.1, 8e-5)] {
         let loss = Loss::new(0.999, 0.96, 0.035);
-        let design = Design::new(period, &loss, Dispersion::fit(b, period, &loss, 0.21));
+        let design = Design::new(period, &loss, Dispersion::fit(b, period, &loss, 0.21).delay());
         let sound = run(&mut plucked(&design, period, 5), SimdLevel::detect(), period as usize);
         for k in (2..=20).map(f64::from) {
             let b = f64::from(b);
@@ -112,7 +113,9 @@ fn a_cut_and_its_tail_add_up_to_the_uncut_loop() {
         for strings in [&mut whole, &mut cut] {
             run(strings, SimdLevel::detect(), period as usize / BLOCK_FRAMES + 27);
         }
-        let tail = cut.cut(SimdLevel::detect(), 0, 0.25, &[0.0; TAIL_FRAMES]);
+        let mut tails = [[0.0; TAIL_FRAMES]; 2];
+        cut.cut(SimdLevel::detect(), 0, 0.25, &mut tails);
+        let [tail, _] = tails;
         let (whole, cut) = (run(&mut whole, SimdLevel::detect(), 4), run(&mut cut, SimdLevel::detect(), 4));
         assert!(whole.iter().any(|x| x.abs() > 0.01));
         assert!((0..TAIL_FRAMES).all(|n| (whole[n] - cut[n] - tail[n]).abs() < 1e-5), "{period}");
@@ -124,7 +127,7 @@ fn wild_bends_stay_bounded_and_alike_at_both_simd_levels() {
     for seed in 0..40 {
         let [vector, portable] = [SimdLevel::detect(), SimdLevel::Portable].map(|simd_level| {
             let mut random = Random::new(seed, 0);
-            let design = Design::new(100.0, &Loss::new(0.999, 0.9, 0.03), Dispersion(3.0));
+            let design = Design::new(100.0, &Loss::new(0.999, 0.9, 0.03), Dispersion(3.0).delay());
             let mut strings = plucked(&design, 100.0, 5);
             let mut sound = Vec::new();
             for _ in 0..100 {

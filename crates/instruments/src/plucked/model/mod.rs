@@ -324,7 +324,8 @@ impl VoiceModel for PluckedModel {
     }
 
     fn least_needed(&mut self) -> Option<usize> {
-        self.stealing.first(self.voices.active(), |slot| self.voices[slot].steal_priority(&self.context))
+        let priority = |slot: usize| self.voices[slot].steal_priority(&self.context);
+        with_simd!(self.context.simd_level, _simd => self.stealing.first(self.voices.active(), priority))
     }
 
     fn fade_out(&mut self, slot: usize) {
