@@ -2,6 +2,7 @@
 
 use crate::lanes::*;
 use crate::{BLOCK_FRAMES, StereoBlock, with_simd};
+use realfft::num_complex::Complex64;
 use std::f64::consts::PI;
 
 pub const MAX_SECTIONS: usize = 16;
@@ -88,6 +89,17 @@ impl Cascade {
             (c0 + c1 + c2 - (c0 - c1 + c2) * t * t).powi(2) + (2.0 * (c0 - c2) * t).powi(2)
         };
         self.biquads.iter().map(|Biquad { b, a }| power(*b) / power([1.0, a[0], a[1]])).product()
+    }
+
+    /// Its gain at the frequency where a frame's delay multiplies by `delay`.
+    pub fn response(&self, delay: Complex64) -> Complex64 {
+        let at = |[c0, c1, c2]: [f64; 3]| c0 + delay * (c1 + delay * c2);
+        self.biquads.iter().map(|Biquad { b, a }| at(*b) / at([1.0, a[0], a[1]])).product()
+    }
+
+    /// Each section's a1 and a2.
+    pub fn denominators(&self) -> impl Iterator<Item = [f64; 2]> {
+        self.biquads.iter().map(|biquad| biquad.a)
     }
 
     /// The greatest gain at any frequency.

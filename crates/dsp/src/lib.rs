@@ -21,6 +21,7 @@ pub mod multirate;
 pub mod notch;
 pub mod octaves;
 pub mod one_pole;
+pub mod parallel_filter;
 mod partitioned_fir;
 mod prefetch;
 pub mod random;

@@ -3,7 +3,7 @@
 //! Level `n` runs at 1/2ⁿ of the rate and uses only the lower half of its band, up to a quarter of its own
 //! rate, so that the filters can be short (Bank and others, section 3.2.3).
 
-use crate::{BLOCK_FRAMES, Block};
+use crate::{BLOCK_FRAMES, Block, StereoBlock};
 
 /// The lowest level has one frame in a block.
 pub const LEVELS: usize = BLOCK_FRAMES.ilog2() as usize + 1;
@@ -22,40 +22,56 @@ pub fn level_for(cycles: f32) -> usize {
     (1..LEVELS).take_while(|level| cycles * (1 << level) as f32 <= 0.25).count()
 }
 
-/// Adds up signals of every level at the full rate.
+/// Adds up two channels of every level at the full rate.
 #[derive(Default)]
 pub struct Upsampler {
-    history: [[f32; SPAN]; LEVELS],
+    history: [[[f32; SPAN]; 2]; LEVELS],
 }
 
 impl Upsampler {
-    /// Each level's frames lie at the start of its block.
+    /// `frames_of` gives each level down to the `lowest`, at the start of a block. A level must stay in use until it has rung out.
     #[inline(always)]
-    pub fn process(&mut self, levels: &[Block; LEVELS]) -> Block {
-        let mut sum = levels[LEVELS - 1];
-        self.double::<1>(5, &mut sum, &levels[4]);
-        self.double::<2>(4, &mut sum, &levels[3]);
-        self.double::<4>(3, &mut sum, &levels[2]);
-        self.double::<8>(2, &mut sum, &levels[1]);
-        self.double::<16>(1, &mut sum, &levels[0]);
+    pub fn process(&mut self, lowest: usize, mut frames_of: impl FnMut(usize) -> StereoBlock) -> StereoBlock {
+        let mut sum = frames_of(lowest);
+        self.double::<1>(5, lowest, &mut sum, &mut frames_of);
+        self.double::<2>(4, lowest, &mut sum, &mut frames_of);
+        self.double::<4>(3, lowest, &mut sum, &mut frames_of);
+        self.double::<8>(2, lowest, &mut sum, &mut frames_of);
+        self.double::<16>(1, lowest, &mut sum, &mut frames_of);
         sum
     }
 
     #[inline(always)]
-    fn double<const FRAMES: usize>(&mut self, level: usize, sum: &mut Block, above: &Block) {
-        let mut recent = [0.0; SPAN + BLOCK_FRAMES / 2];
-        recent[..SPAN].copy_from_slice(&self.history[level]);
-        recent[SPAN..][..FRAMES].copy_from_slice(&sum[..FRAMES]);
-        self.history[level].copy_from_slice(&recent[FRAMES..][..SPAN]);
-        let mut between = [0.0; FRAMES];
-        for (step, tap) in TAPS.into_iter().enumerate() {
-            for (frame, sample) in between.iter_mut().enumerate() {
-                *sample += tap * (recent[frame + SPAN / 2 - step] + recent[frame + SPAN / 2 + 1 + step]);
-            }
+    fn double<const FRAMES: usize>(
+        &mut self,
+        level: usize,
+        lowest: usize,
+        sums: &mut StereoBlock,
+        frames_of: &mut impl FnMut(usize) -> StereoBlock,
+    ) {
+        if level > lowest {
+            return;
         }
-        for frame in 0..FRAMES {
-            sum[2 * frame] = above[2 * frame] + recent[frame + SPAN / 2];
-            sum[2 * frame + 1] = above[2 * frame + 1] + between[frame];
+        let mut recents = [[0.0; SPAN + BLOCK_FRAMES / 2]; 2];
+        for channel in 0..2 {
+            recents[channel][..SPAN].copy_from_slice(&self.history[level][channel]);
+            recents[channel][SPAN..][..FRAMES].copy_from_slice(&sums[channel][..FRAMES]);
+        }
+        // A load that spans two recent stores must wait for them, so other work goes between.
+        let above = frames_of(level - 1);
+        for channel in 0..2 {
+            let (recent, sum, above) = (&recents[channel], &mut sums[channel], &above[channel]);
+            self.history[level][channel].copy_from_slice(&recent[FRAMES..][..SPAN]);
+            let mut between = [0.0; FRAMES];
+            for (step, tap) in TAPS.into_iter().enumerate() {
+                for (frame, sample) in between.iter_mut().enumerate() {
+                    *sample += tap * (recent[frame + SPAN / 2 - step] + recent[frame + SPAN / 2 + 1 + step]);
+                }
+            }
+            for frame in 0..FRAMES {
+                sum[2 * frame] = above[2 * frame] + recent[frame + SPAN / 2];
+                sum[2 * frame + 1] = above[2 * frame + 1] + between[frame];
+            }
         }
     }
 }
@@ -121,7 +137,11 @@ mod tests {
                 let first = block * BLOCK_FRAMES;
                 let mut levels = [SILENCE; LEVELS];
                 levels[level] = std::array::from_fn(|n| sine((first + (n << level)) as f64));
-                for (n, sample) in up.process(&levels).into_iter().enumerate().filter(|_| block > 30) {
+                for (n, sample) in up.process(level, |level| [SILENCE, levels[level]])[1]
+                    .into_iter()
+                    .enumerate()
+                    .filter(|_| block > 30)
+                {
                     let expected = sine((first + n - latency_frames(level)) as f64);
                     assert!((sample - expected).abs() < 5e-4, "level {level}");
                 }

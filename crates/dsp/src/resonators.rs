@@ -35,7 +35,9 @@ pub struct Mixer {
     levels: [[LaneSum; 2]; LEVELS],
     /// A bit for each level that something has been added to.
     used: u8,
-    upsamplers: [Upsampler; 2],
+    /// The lowest that anything has been added to since it was cleared.
+    lowest: usize,
+    upsampler: Upsampler,
 }
 
 impl Mixer {
@@ -48,22 +50,22 @@ impl Mixer {
     /// The mid and the side at the full rate. Empties the sums.
     #[inline(always)]
     pub fn take<S: Simd>(&mut self, simd: S) -> StereoBlock {
-        let mut sound = [SILENCE; 2];
-        for (channel, upsampler) in self.upsamplers.iter_mut().enumerate() {
-            let mut levels = [SILENCE; LEVELS];
-            for (level, sums) in self.levels.iter_mut().enumerate() {
-                if self.used >> level & 1 == 1 {
-                    levels[level] = sums[channel].take(simd, BLOCK_FRAMES >> level);
+        let used = std::mem::take(&mut self.used);
+        self.lowest = self.lowest.max((used | 1).ilog2() as usize);
+        self.upsampler.process(
+            self.lowest,
+            #[inline(always)]
+            |level| match &mut self.levels[level] {
+                [mid, side] if used >> level & 1 == 1 => {
+                    [mid.take(simd, BLOCK_FRAMES >> level), side.take(simd, BLOCK_FRAMES >> level)]
                 }
-            }
-            sound[channel] = upsampler.process(&levels);
-        }
-        self.used = 0;
-        sound
+                _ => [SILENCE; 2],
+            },
+        )
     }
 
     pub fn clear(&mut self) {
-        self.upsamplers = Default::default();
+        (self.upsampler, self.lowest) = Default::default();
     }
 }
 

@@ -20,7 +20,7 @@ const PHANTOM_HZ: [f64; 2] = [800.0, 3000.0];
 pub struct Board {
     pub body: ModalBody,
     pub mute: Mute,
-    knock_response: Equaliser,
+    knock_response: Equaliser<1>,
     knock_blocks_left: u32,
     phantom_response: Cascade,
     spread: Option<Diffuser>,
@@ -74,9 +74,10 @@ impl Board {
             self.knock_blocks_left = (KNOCK_S * scale.rate_hz) as u32 / BLOCK_FRAMES as u32;
         }
         if self.knock_blocks_left > 0 {
-            let mut knocks = [self.body.knocks, SILENCE];
-            self.knock_response.filters.process(scale.simd_level, &mut knocks, self.knock_response.gain);
-            (self.body.knocks, self.knock_blocks_left) = (knocks[0], self.knock_blocks_left - 1);
+            self.knock_response
+                .filters
+                .process(scale.simd_level, std::array::from_mut(&mut self.body.knocks));
+            self.knock_blocks_left -= 1;
         }
         self.body.process(sound);
         self.mute.apply(sound);

@@ -1,20 +1,17 @@
 //! One key's strings: their tuning, their damper and their level.
 
 use super::params::P;
-use super::scale::{Scale, StringDesign, stretch_semitones};
+use super::scale::{Scale, StringDesign};
 use super::strike::HammerStrike;
 use super::unison::{Tuning, Unison};
 use crate::RUNAWAY_PEAK;
 use crate::common::fade::Fade;
 use crate::common::smoothing::{SMOOTHING_S, Smoothed};
 use crate::common::voices::Status;
-use pipa_dsp::units::{approach, pitch_to_hz};
-use pipa_dsp::waveguide::struck::{Bank, MIN_DELAY, MIN_GLIDING_DELAY};
+use pipa_dsp::units::approach;
+use pipa_dsp::waveguide::struck::{Bank, Loss, MIN_DELAY, MIN_GLIDING_DELAY, tune_loop};
 use pipa_dsp::{BLOCK_FRAMES, with_simd};
 use std::f32::consts::TAU;
-
-/// The least that the tuning allpass delays, in frames. Near 1 it bends the partials least.
-const MIN_FRACTION: f64 = 0.4;
 
 /// A ringing string can be bent this far, as a ratio of its frequency.
 const BEND_RATIOS: [f32; 2] = [0.25, 2.2];
@@ -23,19 +20,24 @@ const BEND_RATIOS: [f32; 2] = [0.25, 2.2];
 const MIN_NEPERS: f32 = 2e-5;
 
 /// Time constants.
-const DAMPER_LIFT_S: f32 = 0.002;
-const DAMPER_FALL_S: f32 = 0.012;
+pub const DAMPER_LIFT_S: f32 = 0.002;
+pub const DAMPER_FALL_S: f32 = 0.012;
 
 /// Nepers a second that a hammer takes from the aftersound while it touches the strings. The waveguide's
 /// share of that loss comes from the contact itself.
 const CONTACT_DECAY: f32 = 60.0;
 
 /// -100 dB, as a mean square.
-const SILENT_POWER: f32 = 1e-10;
+pub const SILENT_POWER: f32 = 1e-10;
+
+/// For a round trip that loses this much.
+pub fn loop_gain(nepers: f32) -> f32 {
+    (-nepers.max(MIN_NEPERS)).exp()
+}
 
 #[derive(Default)]
 pub struct Key {
-    /// Its lane in its bank.
+    /// Its lane in its bank, while it rings.
     lane: usize,
     pub unison: Unison,
     /// Its index in the scale, and the semitones that raise `pitch` into the scale.
@@ -43,6 +45,7 @@ pub struct Key {
     /// With any bend.
     pub pitch: f32,
     tuning: Tuning,
+    pub loss: Loss,
     /// From 0 to 1: how firmly the damper presses, and its target.
     damping: f32,
     pub target_damping: f32,
@@ -60,8 +63,8 @@ pub struct Key {
 }
 
 impl Key {
-    pub fn new(lane: usize) -> Self {
-        Self { lane, release_speed: 1.0, ..Self::default() }
+    pub fn new() -> Self {
+        Self { release_speed: 1.0, ..Self::default() }
     }
 
     pub fn design<'a>(&self, scale: &'a Scale) -> &'a StringDesign {
@@ -85,34 +88,31 @@ impl Key {
     }
 
     /// The first partial's decay with no damper, in nepers a frame.
-    pub fn decay(&self, scale: &Scale) -> f32 {
+    fn decay(&self, scale: &Scale) -> f32 {
         self.design(scale).decay * self.tuning.decay_factor
     }
 
     /// Makes the whole loop lag one turn at the first partial.
-    pub fn tune(&mut self, scale: &Scale, bank: &mut Bank) {
+    pub fn tune(&mut self, scale: &Scale) {
         let (design, pitch) = (self.design(scale), self.pitch + self.design.1);
-        let hz = pitch_to_hz(pitch + stretch_semitones(&scale.piano, &scale.values, pitch));
         let [min, max] = BEND_RATIOS;
-        let ratio = (TAU * hz / scale.rate_hz / design.angle).max(min).min(max);
+        let ratio = (scale.angle(pitch) / design.angle).max(min).min(max);
         let angle = f64::from(ratio * design.angle).min(1.85);
         let decay_factor = scale.values[P::Decay].recip();
         let (loss, loss_factor) = (design.loss.scaled(decay_factor), design.loss.max_scale(decay_factor));
-        let frames = ((std::f64::consts::TAU - design.dispersion.lag(angle) - loss.lag(angle)) / angle)
-            .clamp(MIN_DELAY as f64 + MIN_FRACTION + 1e-9, scale.max_delay() as f64);
-        let delay = (frames - MIN_FRACTION).floor();
-        let half_turns = [1.0 - (frames - delay), 1.0 + (frames - delay)].map(|sum| 0.5 * angle * sum);
-        let allpass = (half_turns[0].sin() / half_turns[1].sin()) as f32;
+        let lag = design.dispersion.lag(angle) + loss.lag(angle);
+        let (delay, allpass) = tune_loop(angle, lag, [MIN_DELAY, scale.max_delay()]);
         let ratio = angle as f32 / design.angle;
-        self.tuning = Tuning { delay: delay as f32, allpass, ratio, decay_factor, loss_factor };
+        (self.tuning, self.loss) = (Tuning { delay, allpass, ratio, decay_factor, loss_factor }, loss);
         with_simd!(scale.simd_level, simd => self.unison.tune(simd, &design.unison, &self.tuning, scale.values[P::Detune]));
-        bank.filters.set_loss(self.lane, &loss);
     }
 
     /// Starts the string from rest. It must be in tune.
-    pub fn start(&mut self, scale: &Scale, bank: &mut Bank) {
+    pub fn start(&mut self, scale: &Scale, bank: &mut Bank, lane: usize) {
         let design = self.design(scale);
-        bank.start(self.lane, &design.dispersion, self.tuning.delay);
+        self.lane = lane;
+        bank.start(lane, &design.dispersion, self.tuning.delay);
+        bank.filters.set_loss(lane, &self.loss);
         self.unison.stop();
         (self.damping, self.gain) = (self.target_damping, Smoothed::new(self.target_gain));
         (self.fade, self.strength, self.power) = (Fade::default(), 0.0, None);
@@ -150,7 +150,7 @@ impl Key {
             (-damper_decay).exp()
         };
         let nepers = self.design(scale).loss.nepers * self.tuning.decay_factor;
-        (-(nepers + damper_decay * self.period_frames(scale)).max(MIN_NEPERS)).exp()
+        loop_gain(nepers + damper_decay * self.period_frames(scale))
     }
 
     pub fn pole_gain_in_contact(&self, scale: &Scale) -> f32 {

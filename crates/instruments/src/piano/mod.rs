@@ -6,10 +6,12 @@
 mod board;
 pub mod coupling;
 pub mod description;
+mod halo;
 mod key;
 mod model;
 mod noises;
 mod params;
+mod places;
 mod scale;
 mod strike;
 mod strings;

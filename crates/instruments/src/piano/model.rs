@@ -2,11 +2,12 @@
 
 use super::board::Board;
 use super::description::Piano;
+use super::halo::Halo;
 use super::noises::Noises;
 use super::params::{P, Values};
 use super::scale::{PITCHES, Scale};
 use super::strike::HammerStrike;
-use super::strings::{KEYS, KeySet, Strings, key_at, slot_of};
+use super::strings::{KEYS, KeySet, Strings};
 use super::sympathy::Sympathy;
 use crate::common::body::BodyFilter;
 use crate::common::fade::Fade;
@@ -22,6 +23,7 @@ const LOUD_M_PER_S: f32 = 4.0;
 pub struct PianoModel {
     strings: Strings,
     sympathy: Sympathy,
+    halo: Halo,
     board: Board,
     noises: Noises,
     /// A slot for each key. It is active while strings that were struck still ring.
@@ -56,6 +58,7 @@ impl PianoModel {
         let mut model = Self {
             board: Board::new(&scale),
             noises: Noises::new(&scale),
+            halo: Halo::new(&scale),
             strings: Strings::new(scale),
             sympathy: Sympathy::default(),
             voices: VoicePool::new(KEYS),
@@ -79,7 +82,7 @@ impl PianoModel {
         let key = &mut strings.keys[slot];
         if holders.of(slot).is_empty() && !is_struck && !key.fade.is_running() {
             (key.target_gain, key.release_speed) = (self.idle_gain, 1.0);
-            strings.set_pitch(slot, self.tuning[usize::from(key_at(slot))]);
+            strings.set_pitch(slot, self.tuning[slot]);
         }
         let (key, scale) = (&mut strings.keys[slot], &strings.scale);
         let has_damper = key.design(scale).semitone <= f32::from(scale.piano.dampers.last_key);
@@ -137,7 +140,7 @@ impl VoiceModel for PianoModel {
 
     /// Hammers cannot slur, so a legato is a new strike.
     fn start_note(&mut self, note: &Note, _legato_from: Option<usize>) {
-        let (slot, pitch) = (slot_of(note.key), note.pitch + note.expression.bend_semitones);
+        let (slot, pitch) = (usize::from(note.key) % KEYS, note.pitch + note.expression.bend_semitones);
         let is_voice = self.voices.active().contains(slot);
         if !is_voice && self.voices.active().len() >= self.strings.scale.values.whole(P::Voices) {
             self.steal();
@@ -184,7 +187,8 @@ impl VoiceModel for PianoModel {
 
     fn render_block(&mut self, out: &mut StereoBlock) {
         self.sympathy.is_stale |= self.strings.tune_some();
-        self.sympathy.route(&mut self.strings, &self.voices, self.idle_gain);
+        self.halo.tune_some(&self.strings.scale);
+        self.sympathy.route(&mut self.strings, &mut self.halo, &self.voices, self.idle_gain);
         self.strings.advance();
         let knocks = &mut self.board.body.knocks;
         let simd_level = self.strings.scale.simd_level;
@@ -192,25 +196,33 @@ impl VoiceModel for PianoModel {
             with_simd!(simd_level, simd => self.noises.add_to(simd, &self.strings.scale, self.idle_gain, knocks));
         }
         *out = with_simd!(simd_level, simd => self.strings.process(simd, knocks));
+        let gains = [self.idle_gain, self.board.body.response.peak];
+        with_simd!(simd_level, simd => self.halo.add_to(simd, &self.strings.scale, self.strings.sent(), gains, out));
         let pull = with_simd!(simd_level, simd => self.strings.take_pull(simd));
         self.board.radiate(&self.strings.scale, pull, out);
         self.stop_finished();
         if self.board.mute.is_complete() {
             self.board.clear();
             self.strings.clear_output();
+            self.halo.clear();
         }
     }
 
     fn has_tail(&self) -> bool {
-        let is_still =
-            self.strings.ringing.is_empty() && self.board.body.is_silent() && self.noises.is_silent();
+        let is_still = self.strings.ringing.is_empty()
+            && self.halo.is_silent()
+            && self.board.body.is_silent()
+            && self.noises.is_silent();
         !is_still || self.board.mute.is_on
     }
 
     fn set_param(&mut self, index: usize, value: f32) {
         if self.strings.scale.values.set(index, value) {
             match P::from_index(index) {
-                Some(P::Decay | P::Stretch | P::Detune) => self.strings.out_of_tune = KeySet::ALL,
+                Some(P::Decay | P::Stretch) => {
+                    [self.strings.out_of_tune, self.halo.out_of_tune] = [KeySet::ALL; 2]
+                }
+                Some(P::Detune) => self.strings.out_of_tune = KeySet::ALL,
                 Some(P::DamperTime) => self.strings.moving = KeySet::ALL,
                 _ => {}
             }
@@ -221,6 +233,7 @@ impl VoiceModel for PianoModel {
     fn tune(&mut self, pitches: &[f32; KEYS]) {
         self.tuning =
             std::array::from_fn(|key| if pitches[key].is_finite() { pitches[key] } else { key as f32 });
+        self.halo.set_pitches(&self.strings.scale, &self.tuning);
         KeySet::ALL.for_each(|slot| self.update_key(slot));
     }
 
@@ -228,6 +241,7 @@ impl VoiceModel for PianoModel {
         // Many keyboards send 0 for every release, and mean nothing by it.
         let speed = if velocity > 0.0 { (2.0 * (velocity.min(1.0) - 0.5)).exp2() } else { 1.0 };
         self.strings.keys[slot].release_speed = speed;
+        self.sympathy.is_stale = true;
     }
 
     fn set_damper(&mut self, slot: usize, _amount: f32) {
@@ -253,6 +267,7 @@ impl VoiceModel for PianoModel {
     fn silence_tail(&mut self) {
         self.board.mute.is_on = self.has_tail();
         self.noises.mute();
+        self.halo.fade_out();
         KeySet::ALL.for_each(|slot| self.fade_out(slot));
     }
 }

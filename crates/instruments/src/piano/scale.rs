@@ -2,6 +2,7 @@
 
 use super::coupling::Coupling;
 use super::description::Piano;
+use super::halo::HaloDesign;
 use super::params::{P, Values};
 use super::unison::UnisonDesign;
 use crate::common::pitch::whole_octaves;
@@ -9,7 +10,7 @@ use crate::common::smoothing::Smoothed;
 use pipa_dsp::BLOCK_FRAMES;
 use pipa_dsp::lanes::SimdLevel;
 use pipa_dsp::units::{NEPERS_IN_60_DB, db_to_gain, pitch_to_hz};
-use pipa_dsp::waveguide::struck::{Dispersion, Hammer, Loss, PartialLoss, StiffSeries};
+use pipa_dsp::waveguide::struck::{Dispersion, Hammer, Loss, MAX_SECTIONS, PartialLoss, StiffSeries};
 use std::f64::consts::TAU;
 use std::ops::RangeInclusive;
 
@@ -28,6 +29,7 @@ pub struct StringDesign {
     pub loss: Loss,
     pub dispersion: Dispersion,
     pub unison: UnisonDesign,
+    pub halo: Option<HaloDesign>,
     pub hammer: Hammer,
     pub position: f32,
     /// From newtons to the output. It is 0 for a pitch that is too high for the rate, which only knocks.
@@ -53,7 +55,7 @@ impl StringDesign {
         // In nepers a frame.
         let decay_at = |angle: f64| db_per_s((angle * rate / TAU) as f32) * NEPERS_IN_60_DB / 60.0 / rate_hz;
         let loss = design_loss(series, rate, strings.loss_order, decay_at);
-        let dispersion = Dispersion::design(series, rate, |angle| loss.lag(angle));
+        let dispersion = Dispersion::design(series, rate, MAX_SECTIONS, |angle| loss.lag(angle));
         let (hammers, modes) = (&piano.hammers, coupling.modes(semitone, series, rate));
         let level_db = strings.level_db.at(key) + strings.trim_db.at(key);
         let phantoms = piano.phantoms.as_ref().filter(|phantoms| semitone <= phantoms.last_key);
@@ -64,6 +66,7 @@ impl StringDesign {
             unison: UnisonDesign::new(&modes, strings.pan.at(key), rate, series, (&loss, &dispersion)),
             loss,
             dispersion,
+            halo: HaloDesign::new(series, rate, decay_at),
             hammer: Hammer {
                 mass_kg: hammers.mass_g.ratio_at(key) / 1000.0,
                 force_at_1_mm_n: hammers.felt_force_n.ratio_at(key),
@@ -82,7 +85,7 @@ impl StringDesign {
     }
 }
 
-fn design_loss(series: StiffSeries, rate_hz: f64, order: u8, decay_at: impl Fn(f64) -> f32) -> Loss {
+pub fn design_loss(series: StiffSeries, rate_hz: f64, order: u8, decay_at: impl Fn(f64) -> f32) -> Loss {
     let (fitted, top) = (series.fitted_partials(rate_hz) as f64, (TAU * 10_000.0 / rate_hz).min(2.6));
     let partials: Vec<PartialLoss> = std::iter::successors(Some(1.0), |partial| Some(partial * 1.3))
         .take_while(|&partial| partial < 2.0 || series.angle(partial) < top)
@@ -94,7 +97,7 @@ fn design_loss(series: StiffSeries, rate_hz: f64, order: u8, decay_at: impl Fn(f
     if order == 1 { Loss::one_pole(&partials) } else { Loss::third_order(&partials, rate_hz) }
 }
 
-pub fn stretch_semitones(piano: &Piano, values: &Values, pitch: f32) -> f32 {
+fn stretch_semitones(piano: &Piano, values: &Values, pitch: f32) -> f32 {
     piano.strings.stretch_cents.at(pitch) * values[P::Stretch] / 100.0
 }
 
@@ -130,6 +133,18 @@ impl Scale {
         let lowest = self.designs[0].semitone;
         let raised = whole_octaves(lowest - 0.5 - pitch);
         (((pitch + raised - lowest + 0.5) as usize).min(self.designs.len() - 1), raised)
+    }
+
+    /// The first partial of a pitch in the scale, with its stretch, in radians a frame.
+    pub fn angle(&self, pitch: f32) -> f32 {
+        let hz = pitch_to_hz(pitch + stretch_semitones(&self.piano, &self.values, pitch));
+        std::f32::consts::TAU * hz / self.rate_hz
+    }
+
+    /// The share of the bridge's motion that a string takes in each round trip, to grow at this rate.
+    pub fn return_gain(&self, design: &StringDesign, growth_per_s: f32, period_frames: f32) -> f32 {
+        // A resonance never outgrows half of what causes it.
+        (growth_per_s / self.rate_hz).min(0.5 * design.decay / self.values[P::Decay]) * period_frames
     }
 
     /// The longest delay that a string can be bent to, in frames.

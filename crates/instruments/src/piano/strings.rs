@@ -2,6 +2,7 @@
 
 use super::key::Key;
 use super::params::P;
+use super::places::Places;
 use super::scale::Scale;
 use super::strike::HammerStrike;
 use crate::common::fade::Fade;
@@ -14,27 +15,19 @@ use pipa_dsp::{BLOCK_FRAMES, Block, StereoBlock};
 pub const KEYS: usize = 128;
 
 /// Levels are measured over this time, which holds a period of the lowest string.
-const WINDOW_S: f32 = 0.08;
+pub const WINDOW_S: f32 = 0.08;
 
 /// Tuning a key takes thousands of instructions, so a change to all of them is spread over blocks.
-const TUNED_PER_BLOCK: usize = 6;
+pub const TUNED_PER_BLOCK: usize = 6;
 
-/// A set of slots.
+/// A set of slots. A key's slot is its number.
 pub type KeySet = BitSet<{ KEYS / 64 }>;
-
-/// A key's slot among the lanes, such that the usual 88 fill eleven banks.
-pub const fn slot_of(key: u8) -> usize {
-    (key as usize + 3) % KEYS
-}
-
-pub const fn key_at(slot: usize) -> u8 {
-    ((slot + KEYS - 3) % KEYS) as u8
-}
 
 pub struct Strings {
     pub scale: Scale,
     pub keys: Vec<Key>,
     banks: Vec<Bank>,
+    places: Places,
     bridge: Box<Bridge>,
     scratch: Box<Scratch>,
     pub ringing: KeySet,
@@ -51,8 +44,9 @@ pub struct Strings {
 impl Strings {
     pub fn new(scale: Scale) -> Self {
         Self {
-            keys: (0..KEYS).map(|slot| Key::new(slot % LANES)).collect(),
+            keys: (0..KEYS).map(|_| Key::new()).collect(),
             banks: (0..KEYS / LANES).map(|_| Bank::new(scale.rate_hz, scale.max_delay())).collect(),
+            places: Places::default(),
             bridge: Box::default(),
             scratch: Box::default(),
             ringing: KeySet::NONE,
@@ -79,7 +73,10 @@ impl Strings {
     }
 
     pub fn tune(&mut self, slot: usize) {
-        self.keys[slot].tune(&self.scale, &mut self.banks[slot / LANES]);
+        self.keys[slot].tune(&self.scale);
+        if let Some(place) = self.places.of(slot) {
+            self.banks[place / LANES].filters.set_loss(place % LANES, &self.keys[slot].loss);
+        }
         self.out_of_tune.set(slot, false);
         self.moving.set(slot, true);
     }
@@ -98,36 +95,44 @@ impl Strings {
     }
 
     pub fn start(&mut self, slot: usize) {
-        self.keys[slot].start(&self.scale, &mut self.banks[slot / LANES]);
+        let place = self.places.take(slot);
+        self.keys[slot].start(&self.scale, &mut self.banks[place / LANES], place % LANES);
         self.ringing.set(slot, true);
     }
 
     pub fn stop(&mut self, slot: usize) {
-        self.banks[slot / LANES].stop(slot % LANES);
+        if let Some(place) = self.places.free(slot) {
+            self.banks[place / LANES].stop(place % LANES);
+        }
         self.keys[slot].fade = Fade::default();
         self.ringing.set(slot, false);
     }
 
     pub fn strike(&mut self, slot: usize, strike: &HammerStrike, frame: usize) {
-        self.keys[slot].strike(&self.scale, &mut self.banks[slot / LANES], strike, frame);
+        let Some(place) = self.places.of(slot) else { return };
+        self.keys[slot].strike(&self.scale, &mut self.banks[place / LANES], strike, frame);
         self.moving.set(slot, true);
     }
 
     pub fn set_sympathy(&mut self, slot: usize, send_gain: f32, return_gain: f32) {
-        let filters = &mut self.banks[slot / LANES].filters;
-        (filters.send_gain[slot % LANES], filters.return_gain[slot % LANES]) = (send_gain, return_gain);
+        let Some(place) = self.places.of(slot) else { return };
+        let filters = &mut self.banks[place / LANES].filters;
+        (filters.send_gain[place % LANES], filters.return_gain[place % LANES]) = (send_gain, return_gain);
     }
 
     /// Moves the keys' pitches, dampers and gains on by a block.
     pub fn advance(&mut self) {
-        self.moving = (self.moving & self.ringing)
-            .subset(|slot| self.keys[slot].advance(&self.scale, &mut self.banks[slot / LANES]));
+        self.moving = (self.moving & self.ringing).subset(|slot| {
+            self.places
+                .of(slot)
+                .is_some_and(|place| self.keys[slot].advance(&self.scale, &mut self.banks[place / LANES]))
+        });
     }
 
     /// Returns the mid and the side of the next block, and adds the hammers' forces to `knocks`.
     #[inline(always)]
     pub fn process<S: Simd>(&mut self, simd: S, knocks: &mut Block) -> StereoBlock {
-        for (bank, keys) in self.banks.iter_mut().zip(self.keys.as_chunks_mut::<LANES>().0) {
+        for (first, bank) in (0..KEYS).step_by(LANES).zip(&mut self.banks) {
             if bank.ringing.is_empty() {
                 continue;
             }
@@ -135,11 +140,12 @@ impl Strings {
             bank.process(simd, &mut self.bridge, &mut self.scratch);
             let gains = |lane: usize| [gains_before[lane], bank.filters.output_gain.now[lane]];
             for lane in (bank.ringing & !in_flight).map(|lane| lane % LANES) {
-                let key = &mut keys[lane];
+                let key = &mut self.keys[self.places.key_at(first + lane)];
                 key.unison.ring(simd, key.pole_gain, gains(lane), &mut self.bridge.mixer);
             }
             for lane in in_flight.map(|lane| lane % LANES) {
-                let (key, force) = (&mut keys[lane], &mut self.scratch.forces[lane]);
+                let (key, force) =
+                    (&mut self.keys[self.places.key_at(first + lane)], &mut self.scratch.forces[lane]);
                 let knock =
                     key.design(&self.scale).knock_gain * self.scale.values[P::Knock] * key.gain.value();
                 add_scaled(simd, knocks, force, knock);
@@ -152,6 +158,11 @@ impl Strings {
         }
         self.bridge.returned = self.bridge.sent.take(simd, BLOCK_FRAMES);
         self.bridge.mixer.take(simd)
+    }
+
+    /// What the last block's senders gave the bridge.
+    pub fn sent(&self) -> &Block {
+        &self.bridge.returned
     }
 
     /// The last block's pull along the strings, if any has phantom partials.
@@ -180,7 +191,8 @@ impl Strings {
         let energies = std::mem::take(&mut bank.filters.energy);
         let frames = (self.window_blocks * BLOCK_FRAMES) as f32;
         for lane in bank.ringing {
-            let (slot, is_struck) = (self.turn * LANES + lane, bank.hammers.in_flight.contains(lane));
+            let (slot, is_struck) =
+                (self.places.key_at(self.turn * LANES + lane), bank.hammers.in_flight.contains(lane));
             report(slot, self.keys[slot].measure(&self.scale, energies[lane], frames, board_gain, is_struck));
         }
     }

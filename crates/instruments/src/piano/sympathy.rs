@@ -3,15 +3,14 @@
 //! The loudest struck strings send to the bus, and every other string whose damper is up receives from it.
 //! No string does both, so there is no feedback, and no tuning or setting can make the sound grow. What a loud
 //! string would have received, its own sound would have masked.
+//!
+//! A key that is held down may be listened to alone, so it receives in its own waveguide. The others do in the halo.
 
+use super::halo::{COMPASS, Halo};
 use super::params::P;
-use super::strings::{KeySet, Strings, key_at};
+use super::strings::{KEYS, KeySet, Strings};
 use crate::common::voices::{ActiveNote, VoicePool};
 use pipa_dsp::units::db_to_gain;
-use std::ops::RangeInclusive;
-
-/// The keys whose strings resonate even if no note holds them.
-const COMPASS: RangeInclusive<u8> = 21..=108;
 
 /// A string sends while its strength is at least this share of the greatest, and this many metres a second.
 const MIN_SENDER_SHARE: f32 = 0.08;
@@ -24,13 +23,19 @@ const MAX_DAMPING: f32 = 0.5;
 pub struct Sympathy {
     /// Whether anything that the routing depends on has changed.
     pub is_stale: bool,
-    /// These keys keep running even while they are silent.
+    /// These keys' waveguides keep running even while they are silent.
     pub receivers: KeySet,
 }
 
 impl Sympathy {
     /// If the routing is stale, sets every string's send and return gain, and starts the strings that receive.
-    pub fn route(&mut self, strings: &mut Strings, voices: &VoicePool<ActiveNote>, idle_gain: f32) {
+    pub fn route(
+        &mut self,
+        strings: &mut Strings,
+        halo: &mut Halo,
+        voices: &VoicePool<ActiveNote>,
+        idle_gain: f32,
+    ) {
         if !std::mem::take(&mut self.is_stale) {
             return;
         }
@@ -39,13 +44,18 @@ impl Sympathy {
         let threshold = (MIN_SENDER_SHARE * strongest).max(MIN_SENDER_STRENGTH);
         let growth = db_to_gain(strings.scale.piano.strings.sympathy_db) * strings.scale.values[P::Sympathy];
         let is_on = growth > 0.0 && strongest >= threshold;
-        for slot in if is_on { KeySet::ALL } else { strings.ringing } {
+        for slot in 0..KEYS {
             let key = &mut strings.keys[slot];
             let sends = is_on && struck.contains(slot) && key.strength >= threshold;
-            let exists = COMPASS.contains(&key_at(slot)) || !voices.holders.of(slot).is_empty();
+            let exists = COMPASS.contains(&slot) || !voices.holders.of(slot).is_empty();
             let is_free = key.target_damping < MAX_DAMPING && !key.fade.is_running();
             let gain = key.design(&strings.scale).gain;
-            let receives = is_on && !sends && exists && is_free && gain > 0.0;
+            let answers = is_on && !sends && exists && is_free && gain > 0.0;
+            let receives = answers && (!halo.present.contains(slot) || voices.holders.is_down(slot));
+            if COMPASS.contains(&slot) {
+                let growth = if answers && !receives { growth } else { 0.0 };
+                halo.set_string(&strings.scale, slot, growth, key.target_damping);
+            }
             if !strings.ringing.contains(slot) {
                 if !receives || strings.out_of_tune.contains(slot) {
                     continue;
@@ -56,9 +66,10 @@ impl Sympathy {
             let (key, scale) = (&strings.keys[slot], &strings.scale);
             // Receivers play at the idle gain, so a note on a quieter channel must send less.
             let share = if key.target_gain < idle_gain { key.target_gain / idle_gain } else { 1.0 };
-            // A resonance never outgrows half of what causes it.
-            let per_frame = (growth / scale.rate_hz).min(0.5 * key.decay(scale));
-            let return_gain = if receives { per_frame * key.period_frames(scale) / gain } else { 0.0 };
+            let return_gain = match receives {
+                true => scale.return_gain(key.design(scale), growth, key.period_frames(scale)) / gain,
+                false => 0.0,
+            };
             strings.set_sympathy(slot, if sends { gain * share } else { 0.0 }, return_gain);
             self.receivers.set(slot, receives);
         }

@@ -42,7 +42,7 @@ pub struct Scratch {
 impl Bank {
     pub fn new(rate_hz: f32, max_delay: usize) -> Self {
         let delays = std::array::from_fn(|_| VariableDelay::new(max_delay));
-        Self { filters: Filters::new(), hammers: Hammers::new(rate_hz), delays, ringing: BitSet::NONE }
+        Self { filters: Filters::default(), hammers: Hammers::new(rate_hz), delays, ringing: BitSet::NONE }
     }
 
     pub fn start(&mut self, lane: usize, dispersion: &Dispersion, delay: f32) {

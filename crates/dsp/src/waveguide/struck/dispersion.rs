@@ -51,12 +51,16 @@ impl StiffSeries {
 
     /// How many partials the allpass is fitted to.
     pub fn fitted_partials(&self, rate_hz: f64) -> usize {
+        self.partials_within(rate_hz, MAX_SECTIONS)
+    }
+
+    fn partials_within(&self, rate_hz: f64, max_sections: usize) -> usize {
         let fits = |&partial: &usize| {
             let angle = self.angle(partial as f64);
             let top_hz = if partial <= RESOLVED_PARTIALS { RESOLVED_TOP_HZ } else { TOP_HZ };
             angle < 2.4
                 && (partial <= 3 || angle < TAU * top_hz / rate_hz)
-                && self.sections_for(partial) <= MAX_SECTIONS
+                && self.sections_for(partial) <= max_sections
         };
         (2..=64).take_while(fits).count() + 1
     }
@@ -64,9 +68,9 @@ impl StiffSeries {
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Dispersion {
-    pub count: usize,
+    count: usize,
     /// a1 and a2 of (a2 + a1·z⁻¹ + z⁻²) / (1 + a1·z⁻¹ + a2·z⁻²).
-    pub sections: [[f32; 2]; MAX_SECTIONS],
+    sections: [[f32; 2]; MAX_SECTIONS],
 }
 
 /// The phase lag that one partial needs from the delay and the allpass together.
@@ -79,8 +83,13 @@ struct Target {
 
 impl Dispersion {
     /// `other_lag` is that of the loop's other filters.
-    pub fn design(series: StiffSeries, rate_hz: f64, other_lag: impl Fn(f64) -> f64) -> Self {
-        let partials = series.fitted_partials(rate_hz);
+    pub fn design(
+        series: StiffSeries,
+        rate_hz: f64,
+        max_sections: usize,
+        other_lag: impl Fn(f64) -> f64,
+    ) -> Self {
+        let partials = series.partials_within(rate_hz, max_sections);
         if series.angle(partials as f64) < 1.0005 * partials as f64 * series.angle {
             return Self::default();
         }
@@ -110,7 +119,11 @@ impl Dispersion {
             let (a1, a2) = (f64::from(a1), f64::from(a2));
             2.0 * ((1.0 - a2) * sin).atan2((1.0 + a2) * cos + a1)
         };
-        self.sections[..self.count].iter().map(section_lag).sum()
+        self.sections().iter().map(section_lag).sum()
+    }
+
+    pub fn sections(&self) -> &[[f32; 2]] {
+        &self.sections[..self.count]
     }
 }
 

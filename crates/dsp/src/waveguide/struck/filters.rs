@@ -4,12 +4,10 @@
 
 use super::dispersion::{Dispersion, MAX_SECTIONS};
 use super::loss::{Loss, POLES};
+use super::sections::SectionPair;
 use crate::lanes::*;
 use crate::resonators::{LaneSum, Mixer};
 use crate::{BLOCK_FRAMES, Block};
-
-/// The section of a lane that needs fewer than its neighbours. Its output is exactly its input.
-const BYPASS: [f32; 2] = [0.0, 1.0];
 
 /// The buses that all banks share.
 #[derive(Default)]
@@ -35,6 +33,13 @@ impl Ramp {
         (self.now[lane], self.next[lane]) = (value, value);
     }
 
+    /// The value now, and its step if the block has this many frames. It then moves to its end.
+    #[inline(always)]
+    pub fn cross<S: Simd>(&mut self, simd: S, frames: usize) -> (f32x8<S>, f32x8<S>) {
+        let now = load(simd, &std::mem::replace(&mut self.now, self.next));
+        (now, (load(simd, &self.next) - now) * (frames as f32).recip())
+    }
+
     /// The value before this block's frame `first`, and its step.
     #[inline(always)]
     fn start<S: Simd, const MOVING: bool>(&self, simd: S, first: usize) -> (f32x8<S>, f32x8<S>) {
@@ -42,15 +47,6 @@ impl Ramp {
         let step = (load(simd, &self.next) - now) * (1.0 / BLOCK_FRAMES as f32);
         (if MOVING { step.mul_add(first as i32 as f32, now) } else { now }, step)
     }
-}
-
-/// Two sections of the dispersion, interleaved to hide the latency of their recursions.
-#[derive(Default)]
-struct SectionPair {
-    /// a1 and a2 of each.
-    coefficients: [[Row; 2]; 2],
-    /// The last two frames before, between and after them.
-    history: [[Row; 2]; 3],
 }
 
 #[derive(Default)]
@@ -83,21 +79,10 @@ pub struct Filters {
 }
 
 impl Filters {
-    pub fn new() -> Self {
-        let mut filters = Self::default();
-        filters.pairs.iter_mut().for_each(|pair| pair.coefficients = [BYPASS.map(|term| [term; LANES]); 2]);
-        filters
-    }
-
     /// Leaves the lane at rest, and with no gain.
     pub fn restart(&mut self, lane: usize, dispersion: &Dispersion) {
-        let (lane, mut given) = (lane % LANES, dispersion.sections[..dispersion.count].iter());
-        for pair in &mut self.pairs {
-            for [a1, a2] in &mut pair.coefficients {
-                [a1[lane], a2[lane]] = *given.next().unwrap_or(&BYPASS);
-            }
-            pair.history.as_flattened_mut().iter_mut().for_each(|row| row[lane] = 0.0);
-        }
+        let (lane, mut given) = (lane % LANES, dispersion.sections().chunks(2));
+        self.pairs.iter_mut().for_each(|pair| pair.restart(lane, given.next().unwrap_or(&[])));
         let others = [&mut self.send_gain, &mut self.return_gain, &mut self.energy];
         self.low_passes
             .iter_mut()
@@ -106,7 +91,7 @@ impl Filters {
             .for_each(|row| row[lane] = 0.0);
         self.ramps().into_iter().for_each(|ramp| ramp.jump(lane, 0.0));
         self.set_phantom_gain(lane, 0.0);
-        self.sections[lane] = dispersion.count as u8;
+        self.sections[lane] = dispersion.sections().len() as u8;
         self.max_sections = self.sections.into_iter().fold(0, u8::max).into();
     }
 
@@ -217,44 +202,5 @@ impl Filters {
         }
         store_rows([last_input, last_output], &mut self.allpass_state);
         energy.store_array(&mut self.energy);
-    }
-}
-
-impl SectionPair {
-    #[inline(always)]
-    fn process<S: Simd>(&mut self, simd: S, frames: &mut [Row]) {
-        let coefficients = [load_rows(simd, &self.coefficients[0]), load_rows(simd, &self.coefficients[1])];
-        let [before, between, after] = &mut self.history;
-        let mut history = [load_rows(simd, before), load_rows(simd, between), load_rows(simd, after)];
-        // After two frames every value is back in the register where it began, so none need be copied.
-        let (twos, rest) = frames.as_chunks_mut::<2>();
-        for [one, other] in twos {
-            Self::step(simd, &coefficients, &mut history, one);
-            Self::step(simd, &coefficients, &mut history, other);
-        }
-        if let [last] = rest {
-            Self::step(simd, &coefficients, &mut history, last);
-        }
-        for (vectors, rows) in history.into_iter().zip(&mut self.history) {
-            store_rows(vectors, rows);
-        }
-    }
-
-    #[inline(always)]
-    fn step<S: Simd>(
-        simd: S,
-        sections: &[[f32x8<S>; 2]; 2],
-        history: &mut [[f32x8<S>; 2]; 3],
-        row: &mut Row,
-    ) {
-        let mut x = load(simd, row);
-        for (index, &[a1, a2]) in sections.iter().enumerate() {
-            let ([x1, x2], [y1, y2]) = (history[index], history[index + 1]);
-            // In this order `BYPASS` rounds nothing, and a frame waits for only the last operation.
-            let y = a1.mul_add(-y1, a2.mul_add(x, a2.mul_add(-y2, a1.mul_add(x1, x2))));
-            (history[index], x) = ([x, x1], y);
-        }
-        history[2] = [x, history[2][0]];
-        x.store_array(row);
     }
 }

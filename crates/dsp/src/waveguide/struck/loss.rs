@@ -34,9 +34,19 @@ impl Loss {
             squares.add(&[1.0, squared_angle], partial.nepers, weight(index, partial.nepers));
         }
         let found = squares.solve_non_negative();
+        Self::of_decay(found[0], found[1])
+    }
+
+    fn of_decay(c1: f64, c3: f64) -> Self {
         // The inverse of eq. 7, c3 = p / 2(1 − p)².
-        let pole = 4.0 * found[1] / (1.0 + 4.0 * found[1] + (1.0 + 8.0 * found[1]).sqrt());
-        Self { nepers: found[0] as f32, poles: [pole.min(0.99) as f32, 0.0, 0.0], shares: [1.0, 0.0, 0.0] }
+        let pole = 4.0 * c3 / (1.0 + 4.0 * c3 + (1.0 + 8.0 * c3).sqrt());
+        Self { nepers: c1 as f32, poles: [pole.min(0.99) as f32, 0.0, 0.0], shares: [1.0, 0.0, 0.0] }
+    }
+
+    /// As [`scaled`](Self::scaled) for a filter of one pole, but by moving that pole, so that it needs no blend.
+    pub fn one_pole_scaled(&self, factor: f32) -> Self {
+        let (pole, factor) = (f64::from(self.poles[0]), f64::from(factor));
+        Self::of_decay(factor * f64::from(self.nepers), factor * 0.5 * pole / (1.0 - pole).powi(2))
     }
 
     /// Eq. 9 to 12: least squares on the gains, weighted so that it is the decay times that err least.

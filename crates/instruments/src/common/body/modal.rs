@@ -10,6 +10,7 @@ use pipa_dsp::cascade::{Cascade, Section};
 use pipa_dsp::fdn::Fdn;
 use pipa_dsp::lanes::{LANES, Simd, SimdLevel};
 use pipa_dsp::octaves::{Downsampler, level_for};
+use pipa_dsp::parallel_filter::ParallelFilter;
 use pipa_dsp::random::Random;
 use pipa_dsp::resonators::{Mixer, Resonators, drive_together};
 use pipa_dsp::units::{NEPERS_IN_60_DB, db_to_gain};
@@ -30,15 +31,14 @@ const RING_SIDE: f32 = 0.9;
 
 const QUIET_S: f32 = 0.05;
 
-/// Filters that follow a curve, and the gain that goes with them.
-pub struct Equaliser {
-    pub filters: Cascade,
-    pub gain: f64,
-    /// The greatest gain of the two together.
+/// Filters that follow a curve.
+pub struct Equaliser<const CHANNELS: usize> {
+    pub filters: ParallelFilter<CHANNELS>,
+    /// Their greatest gain.
     pub peak: f32,
 }
 
-impl Equaliser {
+impl<const CHANNELS: usize> Equaliser<CHANNELS> {
     /// A peak every two thirds of an octave, between a high-pass and a low-pass. Neighbours overlap, so
     /// their gains are found in turns.
     pub fn new(curve: &Curve, rate_hz: f32) -> Self {
@@ -61,14 +61,14 @@ impl Equaliser {
             }
         }
         let (filters, gain) = (build(&gains_db), f64::from(db_to_gain(mean_db)));
-        Self { peak: (filters.peak_gain() * gain) as f32, filters, gain }
+        Self { peak: (filters.peak_gain() * gain) as f32, filters: ParallelFilter::new(&filters, gain) }
     }
 }
 
 pub struct ModalBody {
     /// The force in the next block that sets the modes ringing, and is not heard itself.
     pub knocks: Block,
-    pub response: Equaliser,
+    pub response: Equaliser<2>,
     simd_level: SimdLevel,
     ring_gain: f32,
     down: Downsampler,
@@ -137,7 +137,7 @@ impl ModalBody {
 
 impl BodyFilter for ModalBody {
     fn process(&mut self, sound: &mut StereoBlock) {
-        self.response.filters.process(self.simd_level, sound, self.response.gain);
+        self.response.filters.process(self.simd_level, sound);
         with_simd!(self.simd_level, simd => self.add_ringing(simd, sound));
         let loudest = sound[0][0].abs() + sound[1][0].abs() + sound[0][BLOCK_FRAMES - 1].abs();
         self.quiet_blocks = if loudest < SILENT { self.quiet_blocks.saturating_add(1) } else { 0 };

@@ -1,6 +1,7 @@
 //! The model's physics, on the factory piano.
 
 mod bridge;
+mod halo;
 mod noises;
 mod parts;
 mod playing;
