@@ -148,6 +148,13 @@ pub fn add_scaled<S: Simd>(simd: S, sums: &mut [f32], samples: &[f32], gain: f32
     }
 }
 
+/// Joins the same four samples of two slices.
+#[inline(always)]
+pub fn join<S: Simd>(simd: S, low: &[f32], high: &[f32], quad: usize) -> f32x8<S> {
+    let [low, high] = [&low[4 * quad..][..4], &high[4 * quad..][..4]];
+    f32x4::from_slice(simd, low).combine(f32x4::from_slice(simd, high))
+}
+
 /// Turns four rows into four columns, in each half of the vectors.
 #[inline(always)]
 #[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]

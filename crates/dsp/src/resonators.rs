@@ -22,7 +22,14 @@ impl LaneSum {
         let mut block = SILENCE;
         let tiles = self.0.as_chunks_mut::<LANES>().0.iter_mut().zip(block.as_chunks_mut::<LANES>().0);
         for (tile, out) in tiles.take(frames.div_ceil(LANES)) {
-            sum_each(simd, load_rows(simd, tile)).store_array(out);
+            // Loading half vectors saves most of the shuffles of `sum_each`.
+            let mut folded = [f32x8::splat(simd, 0.0); 4];
+            for row in 0..4 {
+                folded[row] =
+                    join(simd, &tile[row], &tile[row + 4], 0) + join(simd, &tile[row], &tile[row + 4], 1);
+            }
+            let [a, b, c, d] = transpose_halves(simd, folded);
+            ((a + b) + (c + d)).store_array(out);
             *tile = Default::default();
         }
         block
@@ -73,12 +80,14 @@ impl Mixer {
 #[derive(Clone, Default)]
 #[repr(align(32))]
 pub struct Resonators {
-    pub pole: [Row; 2],
+    pole: [Row; 2],
     /// What an input of 1 adds to the state.
     pub weight: [Row; 2],
     /// The real part goes to the mid bus, and times this to the side bus.
     pub side: Row,
     state: [Row; 2],
+    /// What a whole block makes of the state, with no input.
+    leap: [Row; 2],
 }
 
 /// How resonators run through one block.
@@ -94,6 +103,16 @@ pub struct Run<'a> {
 }
 
 impl Resonators {
+    /// For each step at the rate of `level`.
+    #[inline(always)]
+    pub fn set_pole<S: Simd>(&mut self, [mut cos, mut sin]: [f32x8<S>; 2], level: usize) {
+        store_rows([cos, sin], &mut self.pole);
+        for _ in 0..(BLOCK_FRAMES >> level).ilog2() {
+            (cos, sin) = ((-sin).mul_add(sin, cos * cos), (cos + cos) * sin);
+        }
+        store_rows([cos, sin], &mut self.leap);
+    }
+
     pub fn clear(&mut self) {
         self.state = Default::default();
     }
@@ -141,8 +160,13 @@ impl Resonators {
     #[inline(always)]
     fn ring<S: Simd, const FRAMES: usize>(&mut self, simd: S, run: Run, mixer: &mut Mixer) {
         let [mid, side] = mixer.sums((BLOCK_FRAMES / FRAMES).ilog2() as usize);
-        let ([cos, sin], [re, im]) = (load_rows(simd, &self.pole), load_rows(simd, &self.state));
-        let (mut cos, mut sin, pan) = (cos * run.pole_gain, sin * run.pole_gain, load(simd, &self.side));
+        let ([mut cos, mut sin], [re, im]) = (load_rows(simd, &self.pole), load_rows(simd, &self.state));
+        let (pan, mut leap) = (load(simd, &self.side), load_rows(simd, &self.leap));
+        if run.pole_gain != 1.0 {
+            let leap_gain = (0..FRAMES.ilog2()).fold(run.pole_gain, |gain, _| gain * gain);
+            (cos, sin) = (cos * run.pole_gain, sin * run.pole_gain);
+            leap = [leap[0] * leap_gain, leap[1] * leap_gain];
+        }
         let (twice_cos, radius_squared) = (cos + cos, cos.mul_add(cos, sin * sin));
         let (mut earlier, mut last) = (re * run.gains[0], (-sin).mul_add(im, cos * re) * run.gains[0]);
         for frame in 0..FRAMES {
@@ -150,9 +174,7 @@ impl Resonators {
             side.add(frame, last, pan);
             (earlier, last) = (last, twice_cos.mul_sub(last, radius_squared * earlier));
         }
-        for _ in 0..FRAMES.ilog2() {
-            (cos, sin) = ((-sin).mul_add(sin, cos * cos), (cos + cos) * sin);
-        }
+        let [cos, sin] = leap;
         store_rows([(-sin).mul_add(im, cos * re), sin.mul_add(re, cos * im)], &mut self.state);
     }
 }
@@ -248,6 +270,7 @@ mod tests {
                     (modes.pole[0][lane], modes.pole[1][lane]) = (0.9999 * cos, 0.9999 * sin);
                     (modes.state[lane % 2][lane], modes.side[lane]) = (0.1, 0.1 * lane as f32);
                 }
+                modes.set_pole(load_rows(Fallback::new(), &modes.pole), level);
                 let run = Run { level, input, pole_gain: 0.9998, gains: [0.7; 2] };
                 let block = |_| {
                     with_simd!(SimdLevel::detect(), simd => {

@@ -1,19 +1,19 @@
 //! Which lane each ringing key has.
 //!
-//! A bank costs as much for one string as for eight, so strings fill the first free lanes. They keep to their own
-//! part of the keyboard, because the lowest string of a bank sets its filters' order, and the highest its steps.
+//! A bank costs as much for one string as for eight, so strings fill the first free lanes. The top two octaves
+//! keep apart, because a loop that is shorter than a block would make every bank that it joins take short steps.
 
 use super::strings::KEYS;
 
 /// The keys of a part, which has as many lanes.
-const PART_KEYS: usize = u32::BITS as usize;
+const PART_KEYS: usize = u64::BITS as usize;
 
-/// A part begins at this key, so that the usual 88 fill eleven banks.
+/// The lower part begins at this key.
 const FIRST_KEY: usize = 21;
 
 pub struct Places {
     /// For each part, a bit for each lane in use.
-    taken: [u32; KEYS / PART_KEYS],
+    taken: [u64; KEYS / PART_KEYS],
     of_key: [Option<u8>; KEYS],
     key_at: [u8; KEYS],
 }
@@ -65,7 +65,7 @@ mod tests {
     #[test]
     fn a_wide_chord_shares_a_bank_and_every_key_has_room() {
         let mut places = Places::default();
-        let chord = [84, 53, 72, 60, 64, 67].map(|key| places.take(key));
+        let chord = [84, 24, 72, 60, 64, 67].map(|key| places.take(key));
         assert!(chord.iter().all(|place| place / LANES == chord[0] / LANES));
         assert_eq!((places.free(72), places.free(72), places.take(55)), (Some(chord[2]), None, chord[2]));
         (0..KEYS).for_each(|key| _ = places.take(key));

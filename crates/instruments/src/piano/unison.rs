@@ -127,7 +127,7 @@ impl Unison {
             let (sin, cos) = sin_cos(turn * TAU.recip());
             let shrinking =
                 (nepers * (nepers * 0.5 + 1.0) + 1.0).max(1.000_001) * (sin * sin + cos * cos).sqrt();
-            store_rows([cos / shrinking, sin / shrinking], &mut group.pole);
+            group.set_pole([cos / shrinking, sin / shrinking], modes.level);
             group.side = modes.side;
         }
     }

@@ -413,13 +413,6 @@ impl Bank {
     }
 }
 
-/// Joins the same four samples of two slices.
-#[inline(always)]
-fn join<S: Simd>(simd: S, low: &[f32], high: &[f32], quad: usize) -> f32x8<S> {
-    let [low, high] = [&low[4 * quad..][..4], &high[4 * quad..][..4]];
-    f32x4::from_slice(simd, low).combine(f32x4::from_slice(simd, high))
-}
-
 /// The lanes whose bits are set.
 #[inline(always)]
 fn lanes(bits: u8) -> impl Iterator<Item = usize> {

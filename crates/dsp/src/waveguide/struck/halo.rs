@@ -49,6 +49,8 @@ pub struct HaloBank {
     pub loop_gain: Ramp,
     pub output_gain: Ramp,
     pub side: Row,
+    /// A bit for each lane that has any dispersion.
+    dispersive: u8,
     delays: [usize; LANES],
     longest: usize,
     /// The row that the next frame goes to.
@@ -70,6 +72,7 @@ impl HaloBank {
             loop_gain: Ramp::default(),
             output_gain: Ramp::default(),
             side: zero,
+            dispersive: 0,
             delays: [HALO_FRAMES; LANES],
             longest: HALO_FRAMES,
             end: 0,
@@ -97,6 +100,8 @@ impl HaloBank {
         let states = self.allpass_state.iter_mut().chain([&mut self.low_pass]);
         self.rows[self.end - tuned.delay..self.end].iter_mut().chain(states).for_each(|row| row[lane] = 0.0);
         self.dispersion.restart(lane, tuned.dispersion.sections());
+        self.dispersive =
+            self.dispersive & !(1 << lane) | u8::from(!tuned.dispersion.sections().is_empty()) << lane;
         (self.allpass[lane], self.pole[lane]) = (tuned.allpass, tuned.pole);
     }
 
@@ -124,7 +129,21 @@ impl HaloBank {
 
     /// Makes one block from the bridge's `motion`, and adds it to the mid and the side.
     #[inline(always)]
-    pub fn process<S: Simd>(&mut self, simd: S, motion: &[f32; HALO_FRAMES], [mid, side]: &mut [LaneSum; 2]) {
+    pub fn process<S: Simd>(&mut self, simd: S, motion: &[f32; HALO_FRAMES], sums: &mut [LaneSum; 2]) {
+        // The shortest loops have no room for dispersion, and would wait longest for it.
+        match self.dispersive {
+            0 => self.run::<S, false>(simd, motion, sums),
+            _ => self.run::<S, true>(simd, motion, sums),
+        }
+    }
+
+    #[inline(always)]
+    fn run<S: Simd, const DISPERSIVE: bool>(
+        &mut self,
+        simd: S,
+        motion: &[f32; HALO_FRAMES],
+        [mid, side]: &mut [LaneSum; 2],
+    ) {
         if self.end + HALO_FRAMES > self.longest + SLACK {
             self.rows.copy_within(self.end - self.longest..self.end, 0);
             self.end = self.longest;
@@ -150,8 +169,10 @@ impl HaloBank {
             (loop_gain, gain) = (loop_gain + loop_step, gain + gain_step);
             let delayed = f32x8::from_fn(simd, |lane| read[lane][frame * LANES].get());
             low_pass = pole.mul_add(low_pass, delayed * loop_gain);
-            let input =
-                SectionPair::step(&sections, &mut history, return_gain.mul_add(motion[frame], low_pass));
+            let mut input = return_gain.mul_add(motion[frame], low_pass);
+            if DISPERSIVE {
+                input = SectionPair::step(&sections, &mut history, input);
+            }
             let output = allpass.mul_add(-last_output, allpass.mul_add(input, last_input));
             (last_input, last_output) = (input, output);
             for (cell, sample) in written[frame * LANES..].iter().zip(output.to_array()) {

@@ -8,7 +8,7 @@ use super::filter::{BodyFilter, SILENT};
 use crate::common::curve::Curve;
 use pipa_dsp::cascade::{Cascade, Section};
 use pipa_dsp::fdn::Fdn;
-use pipa_dsp::lanes::{LANES, Simd, SimdLevel};
+use pipa_dsp::lanes::{Fallback, LANES, Simd, SimdLevel, load_rows};
 use pipa_dsp::octaves::{Downsampler, level_for};
 use pipa_dsp::parallel_filter::ParallelFilter;
 use pipa_dsp::random::Random;
@@ -91,9 +91,8 @@ impl ModalBody {
         simd_level: SimdLevel,
     ) -> Self {
         let (level, t60_at) = (level_for(SPLIT_HZ / rate_hz), |hz| t60_s.at_hz(hz));
-        let low_rate_hz = rate_hz / (1 << level) as f32;
-        let mut modes = low_modes(THUD_MODES, THUD_SHARE, low_rate_hz, |hz| t60_at(hz) / THUD_SPEED);
-        modes.extend(low_modes(RING_MODES, 1.0 - THUD_SHARE, low_rate_hz, t60_at));
+        let mut modes = low_modes(THUD_MODES, THUD_SHARE, rate_hz, level, |hz| t60_at(hz) / THUD_SPEED);
+        modes.extend(low_modes(RING_MODES, 1.0 - THUD_SHARE, rate_hz, level, t60_at));
         let enough_quiet_blocks = (QUIET_S * rate_hz) as u32 / BLOCK_FRAMES as u32;
         Self {
             knocks: SILENCE,
@@ -159,11 +158,19 @@ impl BodyFilter for ModalBody {
 }
 
 /// Modes up to the split, whose answer to an impulse has `share` of the impulse's energy in every band.
-fn low_modes(count: usize, share: f32, rate_hz: f32, t60_at: impl Fn(f32) -> f32) -> Vec<Resonators> {
+fn low_modes(
+    count: usize,
+    share: f32,
+    full_rate_hz: f32,
+    level: usize,
+    t60_at: impl Fn(f32) -> f32,
+) -> Vec<Resonators> {
+    let rate_hz = full_rate_hz / (1 << level) as f32;
     // They lie closer in the bass, where the ear tells them apart.
     let hz_at = |place: f32| LOWEST_MODE_HZ + (SPLIT_HZ - LOWEST_MODE_HZ) * place * (0.3 + 0.7 * place);
     let mut random = Random::new(count as u64, 0);
     let mut groups = vec![Resonators::default(); count / LANES];
+    let mut pole = [[0.0; LANES]; 2];
     for index in 0..count {
         let at = |offset: f32| hz_at((index as f32 + offset) / count as f32);
         let hz = at(0.5 + 0.45 * random.signed());
@@ -171,7 +178,8 @@ fn low_modes(count: usize, share: f32, rate_hz: f32, t60_at: impl Fn(f32) -> f32
         let gain = (4.0 * share * (1.0 - radius * radius) * (at(1.0) - at(0.0)) / rate_hz).sqrt();
         let (sin, cos) = (TAU * hz / rate_hz).sin_cos();
         let (group, lane) = (&mut groups[index / LANES], index % LANES);
-        (group.pole[0][lane], group.pole[1][lane]) = (radius * cos, radius * sin);
+        (pole[0][lane], pole[1][lane]) = (radius * cos, radius * sin);
+        group.set_pole(load_rows(Fallback::new(), &pole), level);
         // A mode starts from rest, as a sine.
         group.weight[1][lane] = gain.copysign(random.signed());
         group.side[lane] = 1.5 * random.signed();
