@@ -1,7 +1,7 @@
 //! From uploaded memos to a preset. `pipa fit` does the work, in a process that gives way to all others.
 
 use crate::messages::FitKind;
-use crate::storage::{self, Shelf};
+use crate::storage::{self, RecordingKind};
 use crate::{Remote, confine, lock};
 use anyhow::{Context, Result, ensure};
 use pipa_files::{FileKind, Folders, disk};
@@ -36,10 +36,10 @@ impl FitKind {
 /// An earlier memo of the same name gets a number.
 pub fn add_memo(folders: &Folders, name: &str, length: u64, mut content: impl Read) -> Result<()> {
     storage::check_name(name)?;
-    let folder = storage::inside(&folders.data, &Shelf::Memos.folder(folders))?;
+    let folder = storage::inside(&folders.data, &RecordingKind::Memos.folder(folders))?;
     ensure!(length < storage::room_bytes(&folder)?, storage::FULL);
     ensure!(
-        Shelf::Memos.files(folders).len() < MAX_MEMOS,
+        RecordingKind::Memos.files(folders).len() < MAX_MEMOS,
         "there are {MAX_MEMOS} memos already; remove some"
     );
     let mut draft = disk::draft_in(&folder)?;
@@ -76,7 +76,7 @@ impl Fitter {
             "a fit is running; wait for it, or stop it"
         );
         let folders = remote.folders()?;
-        let (output, memos) = (folder_of(&folders, &name)?, Shelf::Memos.files(&folders));
+        let (output, memos) = (folder_of(&folders, &name)?, RecordingKind::Memos.files(&folders));
         ensure!(!memos.is_empty(), "add a recording first");
         let is_taken = folders.loader().preset_names().iter().any(|other| other.eq_ignore_ascii_case(&name));
         ensure!(!is_taken || output.is_dir(), "a preset has that name already; choose another");
@@ -97,7 +97,7 @@ impl Fitter {
         remote.mirror.publish("fit", fit.clone());
         *task = Some(tokio::spawn(async move {
             let ended = async {
-                follow(&remote, child, &mut fit, &Shelf::Memos.folder(&folders)).await?;
+                follow(&remote, child, &mut fit, &RecordingKind::Memos.folder(&folders)).await?;
                 remote.blocking(move |_| name_the_result(&folders, &name, &output)).await
             };
             match ended.await {

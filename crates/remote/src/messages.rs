@@ -1,6 +1,6 @@
 //! From the text that a page sends to what it asks for.
 
-use crate::storage::Shelf;
+use crate::storage::RecordingKind;
 use anyhow::Result;
 use pipa_patch::SetListEdit;
 use serde::Deserialize;
@@ -94,7 +94,8 @@ pub enum Request {
     },
     Files {},
     Delete {
-        shelf: Shelf,
+        #[serde(rename = "shelf")]
+        kind: RecordingKind,
         name: String,
     },
     Fit {

@@ -1,7 +1,7 @@
 //! Recording a take, which `pipa record` does. It goes on when the phone sleeps.
 
 use crate::Remote;
-use crate::storage::{self, Shelf};
+use crate::storage::{self, RecordingKind};
 use anyhow::{Context, Result, ensure};
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Value, json};
@@ -24,7 +24,7 @@ impl Recorder {
         let mut running = self.0.lock().await;
         ensure!(running.as_ref().is_none_or(|(_, task)| task.is_finished()), "it is recording already");
         let (folders, socket) = (&remote.options.folders, remote.daemon.connect().await?.path);
-        let folder = Shelf::Takes.folder(folders);
+        let folder = RecordingKind::Takes.folder(folders);
         let rate_hz = remote.mirror.read(|state| state.get("audio")["rate_hz"].as_u64()).unwrap_or(48_000);
         let seconds = (storage::room_bytes(&folder)? / (FRAME_BYTES * rate_hz)).min(MAX_SECONDS);
         ensure!(seconds > 0, storage::FULL);
@@ -32,7 +32,7 @@ impl Recorder {
         let number_of = |file: &std::path::PathBuf| {
             file.file_stem()?.to_str()?.strip_prefix("take-")?.parse::<u32>().ok()
         };
-        let last = Shelf::Takes.files(folders).iter().filter_map(number_of).max().unwrap_or(0);
+        let last = RecordingKind::Takes.files(folders).iter().filter_map(number_of).max().unwrap_or(0);
         let name = format!("take-{:03}.wav", u64::from(last) + 1);
 
         let mut command = remote.command();

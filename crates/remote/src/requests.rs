@@ -1,7 +1,7 @@
 //! What a paired page may ask. Nothing else reaches the daemon, and no request has a path.
 
 use crate::messages::{Request, is_passed_on};
-use crate::storage::Shelf;
+use crate::storage::RecordingKind;
 use crate::{Remote, config, fitting};
 use anyhow::{Context, Result, ensure};
 use pipa_core::live::PresetSummary;
@@ -53,12 +53,12 @@ pub async fn answer(remote: &Arc<Remote>, phone: &str, request: Value) -> Result
             ensure!(is_listed || name == "auto", "that card is not there; choose one from the list");
             remote.blocking(move |remote| config::choose_card(remote, &name)).await?;
         }
-        Request::Delete { shelf, name } => {
+        Request::Delete { kind, name } => {
             ensure!(
                 remote.mirror.read(|state| state.get("recording")["name"] != name),
                 "stop the recording first"
             );
-            std::fs::remove_file(shelf.find(&remote.options.folders, &name)?)?;
+            std::fs::remove_file(kind.find(&remote.options.folders, &name)?)?;
         }
         Request::Fit { name, kind } => remote.fitter.start(remote.clone(), name, kind)?,
         Request::StopFit {} => remote.fitter.stop(remote),
@@ -81,7 +81,7 @@ fn set_list(remote: &Remote) -> Vec<String> {
 
 fn files(remote: &Remote) -> Value {
     let folders = &remote.options.folders;
-    json!({ "memos": Shelf::Memos.list(folders), "takes": Shelf::Takes.list(folders) })
+    json!({ "memos": RecordingKind::Memos.list(folders), "takes": RecordingKind::Takes.list(folders) })
 }
 
 /// The cards that are there, and the one that the config asks for.

@@ -2,7 +2,7 @@
 
 use crate::challenge::Progress;
 use crate::guard::{self, Paired};
-use crate::storage::{self, Shelf};
+use crate::storage::{self, RecordingKind};
 use crate::{Remote, archive, fitting, page, phone};
 use anyhow::{Context, anyhow};
 use axum::body::Body;
@@ -156,7 +156,7 @@ async fn send_file(file: tokio::fs::File, kind: &'static str) -> Answer {
 }
 
 async fn download_take(State(remote): Shared, Path(name): Path<String>) -> Answer {
-    let file = Shelf::Takes.find(&remote.options.folders, &name)?;
+    let file = RecordingKind::Takes.find(&remote.options.folders, &name)?;
     send_file(tokio::fs::File::open(file).await?, "audio/wav").await
 }
 

@@ -14,14 +14,14 @@ const MAX_NAME_BYTES: usize = 200;
 
 #[derive(Clone, Copy, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Shelf {
+pub enum RecordingKind {
     /// Uploaded for a fit.
     Memos,
     /// Recorded from the instrument.
     Takes,
 }
 
-impl Shelf {
+impl RecordingKind {
     pub fn folder(self, folders: &Folders) -> PathBuf {
         folders.data.join(match self {
             Self::Memos => "recordings/memos",
