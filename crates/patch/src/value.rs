@@ -131,7 +131,8 @@ enum Scalar {
 impl From<Scalar> for Value {
     fn from(scalar: Scalar) -> Self {
         match scalar {
-            Scalar::Number(value) => Self::Number(value),
+            // A number too great for single precision is read as infinite, which could not be written again.
+            Scalar::Number(value) => Self::Number(value.clamp(f32::MIN, f32::MAX)),
             Scalar::Text(text) => text.as_str().into(),
             Scalar::Bool(is_on) => if is_on { "on" } else { "off" }.into(),
         }
@@ -141,6 +142,15 @@ impl From<Scalar> for Value {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_number_of_any_size_can_be_read_and_written_again() {
+        for (text, number) in [("6.6e60", f32::MAX), ("-1e300", f32::MIN), ("1e-300", 0.0)] {
+            let value: Value = serde_json::from_str(text).unwrap();
+            assert_eq!(value, Value::Number(number));
+            assert_eq!(serde_json::from_str::<Value>(&serde_json::to_string(&value).unwrap()).unwrap(), value);
+        }
+    }
 
     #[test]
     fn values_are_read_as_people_type_them_and_written_exactly() {
