@@ -16,7 +16,7 @@ const POINTS: usize = 160;
 const OCTAVES: [f64; 2] = [-14.0, 6.0];
 
 /// Their error counts relative to the gain there, down to this share of the peak's.
-const FLOOR: f64 = 1e-3;
+const FLOOR: f64 = 0.03;
 const DAMPING: f64 = 1e-13;
 
 #[derive(Clone, Copy, Default)]
@@ -144,14 +144,15 @@ mod tests {
     fn it_sounds_as_its_cascade_at_any_rate_and_with_any_gains() {
         for seed in 0..48 {
             let (mut random, rate_hz) =
-                (Random::new(seed, 0), [22_050.0, 48_000.0, 192_000.0][seed as usize % 3]);
-            let (range_db, at_most_db) = if seed < 24 { (9.0, -90.0) } else { (30.0, -40.0) };
+                (Random::new(seed, 0), [8000.0, 22_050.0, 48_000.0, 192_000.0][seed as usize % 4]);
+            let (range_db, at_most_db) = if seed < 24 { (9.0, -90.0) } else { (30.0, -45.0) };
             let mut peak = |step: u8| {
                 let db = range_db * f64::from(random.signed());
                 Section::peak(50.0 * (f64::from(step) / 1.6).exp2(), 1.1 * 10_f64.powf(db.abs() / 40.0), db)
             };
             let ends = [Section::high_pass(32.0, 0.7), Section::low_pass(15_000.0, 0.6)];
-            let sections = (0..13).map(&mut peak).chain(ends).collect();
+            let sections =
+                (0..13).take(if rate_hz < 20_000.0 { 10 } else { 13 }).map(&mut peak).chain(ends).collect();
             let db = difference_db(rate_hz, sections, &mut random);
             assert!(db < at_most_db, "seed {seed}: {db} dB");
         }

@@ -148,7 +148,10 @@ mod tests {
         for (text, number) in [("6.6e60", f32::MAX), ("-1e300", f32::MIN), ("1e-300", 0.0)] {
             let value: Value = serde_json::from_str(text).unwrap();
             assert_eq!(value, Value::Number(number));
-            assert_eq!(serde_json::from_str::<Value>(&serde_json::to_string(&value).unwrap()).unwrap(), value);
+            assert_eq!(
+                serde_json::from_str::<Value>(&serde_json::to_string(&value).unwrap()).unwrap(),
+                value
+            );
         }
     }
 

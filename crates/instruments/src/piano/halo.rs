@@ -6,7 +6,7 @@
 use super::key::{DAMPER_FALL_S, DAMPER_LIFT_S, SILENT_POWER, loop_gain};
 use super::params::P;
 use super::scale::{Scale, StringDesign, design_loss};
-use super::strings::{KEYS, KeySet, TUNED_PER_BLOCK, WINDOW_S};
+use super::strings::{KEYS, KeySet, TuningTurns, WINDOW_S};
 use crate::common::smoothing::Smoothed;
 use pipa_dsp::fir::{Fir, Interpolator, low_pass};
 use pipa_dsp::lanes::*;
@@ -65,14 +65,18 @@ struct HaloString {
     pitch: f32,
     /// What its lane was last tuned to, or waits to restart with, and the design that this was made from.
     tuned: Option<(usize, HaloLoop)>,
-    /// In each round trip, what it loses by itself and to its damper.
-    nepers: [f32; 2],
+    /// What it loses by itself in each round trip.
+    nepers: f32,
+    growth_per_s: f32,
+    damping: f32,
 }
 
 /// A bank, and what tells when it can stop.
 struct Group {
     bank: HaloBank,
     target_loop_gain: Row,
+    /// Of each first partial, in radians a frame.
+    angle: Row,
     is_running: bool,
     quiet_blocks: usize,
 }
@@ -83,9 +87,11 @@ pub struct Halo {
     /// The keys that have a string here.
     pub present: KeySet,
     pub out_of_tune: KeySet,
+    turns: TuningTurns,
     /// These fade out, and then start from rest.
     restarting: KeySet,
-    gain: Smoothed,
+    /// `None` while it is silent.
+    gain: Option<Smoothed>,
     decimator: Fir,
     interpolator: Interpolator<HALO_FACTOR>,
     sums: Box<[LaneSum; 2]>,
@@ -101,6 +107,7 @@ impl Halo {
         let group = |_| Group {
             bank: HaloBank::new(max_delay(scale)),
             target_loop_gain: [0.0; LANES],
+            angle: [1.0; LANES],
             is_running: false,
             quiet_blocks: 0,
         };
@@ -110,16 +117,14 @@ impl Halo {
             groups: COMPASS.step_by(LANES).map(group).collect(),
             present: KeySet::NONE,
             out_of_tune: KeySet::NONE,
+            turns: TuningTurns::default(),
             restarting: KeySet::NONE,
-            gain: Smoothed::new(1.0),
+            gain: None,
             decimator: Fir::new(&resampling, BLOCK_FRAMES, HALO_FACTOR),
             interpolator: Interpolator::new(&resampling),
             sums: Box::default(),
         };
         halo.set_pitches(scale, &std::array::from_fn(|key| key as f32));
-        while !halo.out_of_tune.is_empty() {
-            halo.tune_some(scale);
-        }
         halo
     }
 
@@ -135,44 +140,53 @@ impl Halo {
                 self.out_of_tune.set(key, true);
             }
         }
+        // No block may come before the next note.
+        if self.is_silent() {
+            self.out_of_tune.for_each(|key| self.tune(scale, key));
+        }
     }
 
     /// Tunes a few of the strings that need it.
     pub fn tune_some(&mut self, scale: &Scale) {
-        self.out_of_tune = self.out_of_tune & self.present;
-        for key in self.out_of_tune.take(TUNED_PER_BLOCK) {
-            self.out_of_tune.set(key, false);
-            let (string, (group, lane)) = (&mut self.strings[key], place(key));
-            let (design, group) = (&scale.designs[string.design], &mut self.groups[group]);
-            let Some(HaloDesign { loss, dispersion }) = &design.halo else { continue };
-            let angle = (HALO_FACTOR as f64 * f64::from(scale.angle(string.pitch))).min(MAX_ANGLE);
-            let loss = loss.one_pole_scaled(scale.values[P::Decay].recip());
-            let lag = dispersion.lag(angle) + loss.lag(angle);
-            let (delay, allpass) = tune_loop(angle, lag, [MIN_DELAY, max_delay(scale)]);
-            let tuned =
-                HaloLoop { delay: delay as usize, allpass, pole: loss.poles[0], dispersion: *dispersion };
-            let is_same_string = string.tuned.is_some_and(|(design, _)| design == string.design);
-            (string.tuned, string.nepers[0]) = (Some((string.design, tuned)), loss.nepers);
-            group.target_loop_gain[lane] = loop_gain(string.nepers.iter().sum());
-            if !group.is_running {
-                group.restart(lane, design, &tuned);
-                self.restarting.set(key, false);
-            } else if !(is_same_string && group.bank.retune(lane, &tuned)) {
-                self.restarting.set(key, true);
-            }
+        self.turns.next(self.out_of_tune).for_each(|key| self.tune(scale, key));
+    }
+
+    fn tune(&mut self, scale: &Scale, key: usize) {
+        self.out_of_tune.set(key, false);
+        if !COMPASS.contains(&key) {
+            return;
+        }
+        let (string, (group, lane)) = (&mut self.strings[key], place(key));
+        let (design, group) = (&scale.designs[string.design], &mut self.groups[group]);
+        let Some(HaloDesign { loss, dispersion }) =
+            design.halo.as_ref().filter(|_| self.present.contains(key))
+        else {
+            return self.restarting.set(key, true);
+        };
+        let angle = (HALO_FACTOR as f64 * f64::from(scale.angle(string.pitch))).min(MAX_ANGLE);
+        let loss = loss.one_pole_scaled(scale.values[P::Decay].recip());
+        let (delay, allpass) =
+            tune_loop(angle, dispersion.lag(angle) + loss.lag(angle), [MIN_DELAY, max_delay(scale)]);
+        let tuned = HaloLoop { delay: delay as usize, allpass, pole: loss.poles[0], dispersion: *dispersion };
+        let is_same_string = string.tuned.is_some_and(|(design, _)| design == string.design);
+        (string.tuned, string.nepers) = (Some((string.design, tuned)), loss.nepers);
+        group.set_gains(scale, lane, string);
+        if !group.is_running {
+            group.restart(lane, design, &tuned);
+        } else if !(is_same_string && group.bank.retune(lane, &tuned)) {
+            self.restarting.set(key, true);
         }
     }
 
-    /// Sets how fast a key's string grows with the bridge's motion, and how firmly its damper presses.
+    /// Sets how fast a key's string grows with the bridge's motion, and how firmly its damper presses. That is 1 for a
+    /// plain damper that is down.
     pub fn set_string(&mut self, scale: &Scale, key: usize, growth_per_s: f32, damping: f32) {
         let (string, (group, lane)) = (&mut self.strings[key], place(key));
-        let (design, group) = (&scale.designs[string.design], &mut self.groups[group]);
-        let period_frames = TAU / design.angle;
-        let nepers = design.damper_decay * damping / scale.values[P::DamperTime] * period_frames;
-        if std::mem::replace(&mut string.nepers[1], nepers) != nepers {
-            group.target_loop_gain[lane] = loop_gain(string.nepers.iter().sum());
+        let group = &mut self.groups[group];
+        if (string.growth_per_s, string.damping) != (growth_per_s, damping) {
+            (string.growth_per_s, string.damping) = (growth_per_s, damping);
+            group.set_gains(scale, lane, string);
         }
-        group.bank.return_gain[lane] = scale.return_gain(design, growth_per_s, period_frames);
         if growth_per_s > 0.0 && !std::mem::replace(&mut group.is_running, true) {
             (group.bank.loop_gain.now, group.bank.output_gain.now) = (group.target_loop_gain, [0.0; LANES]);
         }
@@ -184,12 +198,13 @@ impl Halo {
 
     /// Every string fades out, and may then answer anew.
     pub fn fade_out(&mut self) {
-        self.restarting =
-            KeySet::ALL.subset(|key| COMPASS.contains(&key) && self.groups[place(key).0].is_running);
+        self.restarting = self.restarting
+            | KeySet::ALL.subset(|key| COMPASS.contains(&key) && self.groups[place(key).0].is_running);
     }
 
     pub fn clear(&mut self) {
         self.groups.iter_mut().filter(|group| group.is_running).for_each(Group::stop);
+        self.gain = None;
         self.decimator.clear();
         self.interpolator.clear();
     }
@@ -205,10 +220,9 @@ impl Halo {
         sound: &mut StereoBlock,
     ) {
         if self.is_silent() {
-            self.gain = Smoothed::new(gain);
             return;
         }
-        let gain = self.gain.follow(gain, scale.smoothing);
+        let gain = self.gain.get_or_insert(Smoothed::new(gain)).follow(gain, scale.smoothing);
         self.groups
             .iter_mut()
             .for_each(|group| (load(simd, &SIGNS) * gain).store_array(&mut group.bank.output_gain.next));
@@ -221,9 +235,7 @@ impl Halo {
 
         let block_s = BLOCK_FRAMES as f32 / scale.rate_hz;
         let [fall, lift] = [DAMPER_FALL_S, DAMPER_LIFT_S].map(|seconds| block_s / (seconds + block_s));
-        for (first_key, group) in
-            COMPASS.step_by(LANES).zip(&mut self.groups).filter(|(_, group)| group.is_running)
-        {
+        for group in self.groups.iter_mut().filter(|group| group.is_running) {
             let now = load(simd, &group.bank.loop_gain.now);
             let way = load(simd, &group.target_loop_gain) - now;
             (now + (way * fall).max(way * lift)).store_array(&mut group.bank.loop_gain.next);
@@ -232,10 +244,10 @@ impl Halo {
                 group.quiet_blocks = 0;
                 continue;
             }
-            // As if all of it were in the lowest partial, which changes least from frame to frame.
-            let angle = (HALO_FACTOR as f32 * scale.designs[self.strings[first_key].design].angle).min(1.0);
-            let is_heard = group.bank.energy(simd) * board_gain * board_gain
-                > SILENT_POWER * angle * angle * HALO_FRAMES as f32;
+            // As if all of it were in the first partials, which change least from frame to frame.
+            let gains = load(simd, &group.angle).min(1.0).recip() * board_gain;
+            let is_heard =
+                (group.bank.energy(simd) * gains * gains).reduce_sum() > SILENT_POWER * HALO_FRAMES as f32;
             group.quiet_blocks = if is_heard { 0 } else { group.quiet_blocks + 1 };
             if group.quiet_blocks as f32 * block_s > WINDOW_S {
                 group.stop();
@@ -269,7 +281,16 @@ impl Halo {
 impl Group {
     fn restart(&mut self, lane: usize, design: &StringDesign, tuned: &HaloLoop) {
         self.bank.restart(lane, tuned);
-        self.bank.side[lane] = design.side;
+        (self.bank.side[lane], self.angle[lane]) = (design.side, HALO_FACTOR as f32 * design.angle);
+    }
+
+    /// They suit the string that the lane has, even while its key waits for another.
+    fn set_gains(&mut self, scale: &Scale, lane: usize, string: &HaloString) {
+        let Some((design, _)) = string.tuned else { return };
+        let (design, period_frames) = (&scale.designs[design], TAU / scale.designs[design].angle);
+        self.target_loop_gain[lane] =
+            loop_gain(string.nepers + design.damper_decay * string.damping * period_frames);
+        self.bank.return_gain[lane] = scale.return_gain(design, string.growth_per_s, period_frames);
     }
 
     fn stop(&mut self) {

@@ -8,7 +8,7 @@ use super::strings::KEYS;
 /// The keys of a part, which has as many lanes.
 const PART_KEYS: usize = u64::BITS as usize;
 
-/// The lower part begins at this key.
+/// The lower part begins at this key. The few below it, which no piano has, join the upper.
 const FIRST_KEY: usize = 21;
 
 pub struct Places {

@@ -18,10 +18,27 @@ pub const KEYS: usize = 128;
 pub const WINDOW_S: f32 = 0.08;
 
 /// Tuning a key takes thousands of instructions, so a change to all of them is spread over blocks.
-pub const TUNED_PER_BLOCK: usize = 6;
+const TUNED_PER_BLOCK: usize = 6;
 
 /// A set of slots. A key's slot is its number.
 pub type KeySet = BitSet<{ KEYS / 64 }>;
+
+/// Takes turns among the keys that are out of tune, so that one which keeps changing cannot hold up the rest.
+#[derive(Default)]
+pub struct TuningTurns(KeySet);
+
+impl TuningTurns {
+    /// The few that are to be tuned in this block.
+    pub fn next(&mut self, out_of_tune: KeySet) -> KeySet {
+        if (self.0 & out_of_tune).is_empty() {
+            self.0 = out_of_tune;
+        }
+        let mut due = KeySet::NONE;
+        (self.0 & out_of_tune).take(TUNED_PER_BLOCK).for_each(|slot| due.set(slot, true));
+        self.0 = self.0 & !due;
+        due
+    }
+}
 
 pub struct Strings {
     pub scale: Scale,
@@ -34,8 +51,7 @@ pub struct Strings {
     /// The keys whose pitch, damper or gain may not have reached its target.
     pub moving: KeySet,
     pub out_of_tune: KeySet,
-    /// The keys that are tuned before any other, so that one which keeps bending cannot hold up the rest.
-    next_to_tune: KeySet,
+    turns: TuningTurns,
     window_blocks: usize,
     /// The block within the window, which is also the bank whose levels are measured in it.
     turn: usize,
@@ -52,7 +68,7 @@ impl Strings {
             ringing: KeySet::NONE,
             moving: KeySet::NONE,
             out_of_tune: KeySet::ALL,
-            next_to_tune: KeySet::NONE,
+            turns: TuningTurns::default(),
             window_blocks: (WINDOW_S * scale.rate_hz) as usize / BLOCK_FRAMES,
             turn: 0,
             scale,
@@ -83,14 +99,8 @@ impl Strings {
 
     /// Tunes a few of the keys that need it. Returns whether these were the last.
     pub fn tune_some(&mut self) -> bool {
-        if (self.next_to_tune & self.out_of_tune).is_empty() {
-            self.next_to_tune = self.out_of_tune;
-        }
-        let due = self.next_to_tune & self.out_of_tune;
-        for slot in due.take(TUNED_PER_BLOCK) {
-            self.next_to_tune.set(slot, false);
-            self.tune(slot);
-        }
+        let due = self.turns.next(self.out_of_tune);
+        due.for_each(|slot| self.tune(slot));
         !due.is_empty() && self.out_of_tune.is_empty()
     }
 

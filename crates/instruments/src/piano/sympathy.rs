@@ -4,7 +4,8 @@
 //! No string does both, so there is no feedback, and no tuning or setting can make the sound grow. What a loud
 //! string would have received, its own sound would have masked.
 //!
-//! A key that is held down may be listened to alone, so it receives in its own waveguide. The others do in the halo.
+//! A key that is held down may be listened to alone, so it receives in its own waveguide, and so does one that is
+//! too high for the halo. All others receive in the halo.
 
 use super::halo::{COMPASS, Halo};
 use super::params::P;
@@ -54,7 +55,12 @@ impl Sympathy {
             let receives = answers && (!halo.present.contains(slot) || voices.holders.is_down(slot));
             if COMPASS.contains(&slot) {
                 let growth = if answers && !receives { growth } else { 0.0 };
-                halo.set_string(&strings.scale, slot, growth, key.target_damping);
+                halo.set_string(
+                    &strings.scale,
+                    slot,
+                    growth,
+                    key.target_damping / strings.scale.values[P::DamperTime],
+                );
             }
             if !strings.ringing.contains(slot) {
                 if !receives || strings.out_of_tune.contains(slot) {

@@ -170,7 +170,7 @@ pub struct StringModel {
     /// The open note in the present tuning.
     pub open_pitch: f32,
     damping: Damping,
-    /// As the registers give them, if any do, for each fret from `-MAX_FRETS_BEYOND`.
+    /// As the registers give them, if any do, for each fret from `-MAX_FRETS_BEYOND`. No tuning changes them.
     measured: Vec<Rates>,
     pressed_filter: Option<LoopFilter>,
     dispersions: Vec<Dispersion>,

@@ -26,7 +26,8 @@ pub fn run_ahead<S: Simd>(simd: S, readers: [Reader; 2], mut filters: PairFilter
         let (age, scale) = (to.age(lane), to.gain[lane].max(1.0).recip());
         (ends[plane], taps[plane]) = (age.min(COPIED), reader.taps());
         taps[plane].iter_mut().for_each(|tap| *tap *= scale);
-        for first in [0, BLOCK_FRAMES, 2 * BLOCK_FRAMES] {
+        for block in 0..COPIED / BLOCK_FRAMES {
+            let first = block * BLOCK_FRAMES;
             if first < age {
                 let run = reader.lines.run(lane, 0, age - first, BLOCK_FRAMES);
                 lines[plane][first..][..BLOCK_FRAMES].copy_from_slice(run);

@@ -112,7 +112,7 @@ impl StringLoops {
     /// Scales the waves of the pair that `index` is in by `kept`, at once. `tails` hold their inputs, and get what
     /// the removed part would have played next; fading that out hides the step.
     ///
-    /// To keep nothing leaves the pair as it is, for the caller to stop either loop or both.
+    /// If `kept` is 0 the pair is left unchanged, and the caller must stop the loops whose tails it uses.
     pub fn cut(&mut self, simd_level: SimdLevel, index: usize, kept: f32, tails: &mut [Tail; 2]) {
         let (bank, lane) = self.allocator.find(index);
         with_simd!(simd_level, simd => self.banks[bank].cut(simd, lane, kept, tails));

@@ -115,16 +115,16 @@ impl HaloBank {
         is_near
     }
 
-    /// The sum of the squared changes from frame to frame in the last block. An offset, which is never radiated,
+    /// Each lane's sum of squared changes from frame to frame in the last block. An offset, which is never radiated,
     /// adds nothing to it.
     #[inline(always)]
-    pub fn energy<S: Simd>(&self, simd: S) -> f32 {
+    pub fn energy<S: Simd>(&self, simd: S) -> f32x8<S> {
         let mut sum = f32x8::splat(simd, 0.0);
         for pair in self.rows[self.end - HALO_FRAMES..self.end].windows(2) {
             let change = load(simd, &pair[1]) - load(simd, &pair[0]);
             sum = change.mul_add(change, sum);
         }
-        sum.reduce_sum()
+        sum
     }
 
     /// Makes one block from the bridge's `motion`, and adds it to the mid and the side.

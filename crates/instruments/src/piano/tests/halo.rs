@@ -1,6 +1,7 @@
 //! The strings that only answer.
 
 use super::*;
+use crate::Expression;
 use pipa_dsp::units::pitch_to_hz;
 
 /// What sympathy adds to some playing, with the pedal down.
@@ -79,4 +80,40 @@ fn a_new_tuning_or_decay_makes_no_click_in_the_halo() {
         let (before, after) = (sharpest(&sound[19_200..24_000]), sharpest(&sound[24_000..]));
         assert!(after < 1.5 * before, "{before}, then {after}");
     }
+}
+
+#[test]
+fn a_note_at_no_gain_sets_nothing_ringing() {
+    let mut harness = Harness::new(&[(P::PedalNoise, 0.0)]);
+    for is_after_a_loud_note in [false, true] {
+        if is_after_a_loud_note {
+            harness.note_on(60, 120).render(0.1);
+        }
+        harness.silence().model.sustain(0.0);
+        let expression = Expression { gain: 0.0, ..Expression::default() };
+        harness.model.note_on(&Note { expression, ..note(72, 120) });
+        assert!(harness.render(0.1).iter().all(|&sample| sample == 0.0));
+    }
+}
+
+#[test]
+fn a_string_that_is_tuned_out_of_the_halo_does_not_ring_on() {
+    let mut harness = Harness::new(&[]);
+    harness.model.sustain(0.0);
+    harness.note_on(48, 110).render(0.5);
+    harness
+        .model
+        .tune(&std::array::from_fn(|key| if [36, 41, 60, 67].contains(&key) { 120.0 } else { key as f32 }));
+    harness.note_off(48, 0.5, 1.0).model.sustain(1.0);
+    assert!(level_db(&harness.render(2.0)[72_000..]) < -90.0);
+}
+
+#[test]
+fn the_first_note_after_a_new_tuning_sounds_as_the_second() {
+    let mut harness = Harness::new(&[(P::PedalNoise, 0.0)]);
+    harness.model.tune(&std::array::from_fn(|key| key as f32 + 1.0));
+    harness.model.sustain(0.0);
+    let [first, second] = [(); 2].map(|()| harness.silence().note_on(55, 100).render(0.3));
+    let difference: Vec<f32> = first.iter().zip(second).map(|(a, b)| a - b).collect();
+    assert!(level_db(&difference) < level_db(&first) - 60.0);
 }
