@@ -115,7 +115,8 @@ mod tests {
 
     #[test]
     fn the_note_that_the_report_compares_has_the_other_strings_sympathy() {
-        let (piano, note_on) = (start::grand(), NoteOn::new(90, 124));
+        // The string an octave higher has no damper.
+        let (piano, note_on) = (start::grand(), NoteOn::new(78, 124));
         let alone = target::play_alone(&piano, note_on, 1.0);
         let whole = Fitted::new(Model::Piano(Box::new(piano))).play(note_on, 1.0);
         let added: Vec<f32> = whole.iter().zip(&alone).map(|(whole, alone)| whole - alone).collect();
