@@ -75,7 +75,12 @@ fn the_watchdog_is_fed_while_waiting_and_playing_but_not_while_the_audio_thread_
     sandbox.make_fifo("out.raw");
     let pipe = std::fs::File::options().read(true).write(true).open(sandbox.path("out.raw")).unwrap();
     sandbox.define_devices(&DEVICES.replace("plain", "late"));
-    eventually("it plays", || sandbox.log().contains("playing on late").then_some(()));
+    // On a slow machine it would otherwise hang before it has been seen to play.
+    eventually("it plays", || {
+        let waiting_bytes = rustix::io::ioctl_fionread(&pipe).unwrap();
+        std::io::copy(&mut std::io::Read::take(&pipe, waiting_bytes), &mut std::io::sink()).unwrap();
+        sandbox.log().contains("playing on late").then_some(())
+    });
     eventually("the feeding stops", || {
         (!systemd.receives("WATCHDOG=1", Duration::from_secs(2))).then_some(())
     });
