@@ -104,6 +104,7 @@ need_paced_device() {
 }
 
 # What checks the page, and speaks OSC to it. Building and running pipa needs none of it.
+# Debian bookworm has Node.js 18, which no playwright-core after 1.61 runs on.
 need_browser_tools() {
     need_command node nodejs
     need_command npm npm

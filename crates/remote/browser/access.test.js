@@ -32,12 +32,19 @@ before(async () => {
 });
 after(() => rig.stop());
 
+/** Node.js 18's own recursive listing takes a socket for a folder. */
+function filesUnder(folder) {
+  return fs.readdirSync(rig.path(folder), { withFileTypes: true }).flatMap((entry) => {
+    const name = path.join(folder, entry.name);
+    if (entry.isDirectory()) return filesUnder(name);
+    return entry.isFile() ? [name] : [];
+  });
+}
+
 /** All that a request could change. The daemon writes its own files when it likes. */
 async function everything() {
-  const names = fs
-    .readdirSync(rig.home, { recursive: true })
-    .filter((name) => !/^state\/(state\.json|last-good|\.)/.test(name));
-  const files = names.filter((name) => fs.lstatSync(rig.path(name)).isFile()).map((name) => [name, rig.read(name)]);
+  const names = filesUnder(".").filter((name) => !/^state\/(state\.json|last-good|\.)/.test(name));
+  const files = names.map((name) => [name, rig.read(name)]);
   const { preset, params, events } = await rig.ask("status");
   return { files, preset, params, events: events.count };
 }
