@@ -68,6 +68,14 @@ impl Remote {
         self.send_packet(&packet);
     }
 
+    /// How many OSC packets the system has dropped, because the remote's buffer was full.
+    pub fn dropped_packets(&self) -> u64 {
+        let address = format!("0100007F:{:04X}", self.osc.peer_addr().unwrap().port());
+        let sockets = fs::read_to_string("/proc/net/udp").unwrap();
+        let own = sockets.lines().find(|line| line.split_whitespace().nth(1) == Some(&address));
+        own.unwrap().split_whitespace().last().unwrap().parse().unwrap()
+    }
+
     pub fn send_packet(&self, packet: &[u8]) {
         self.osc.send(packet).unwrap();
     }

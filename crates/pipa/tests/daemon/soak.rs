@@ -224,6 +224,7 @@ fn soak(length: Duration, round_length: Duration) -> (Vec<Figures>, Value) {
     let (began, mut rounds, mut status) = (Instant::now(), Vec::new(), await_idle(&sandbox, &mut jack));
     while began.elapsed() < length {
         let (number, start, from) = (rounds.len() as u64, Instant::now(), sandbox.frames_played());
+        let dropped_before = remote.dropped_packets();
         let played =
             Round { sandbox: &sandbox, bus: &bus, remote: &remote, number, end: start + round_length }.play();
         for (name, process) in [("daemon", &mut daemon), ("remote", &mut remote.process)] {
@@ -231,6 +232,13 @@ fn soak(length: Duration, round_length: Duration) -> (Vec<Figures>, Value) {
         }
         let played = played.unwrap_or_else(|| panic!("a round failed: {}", logs()));
         await_osc(&sandbox, &remote);
+        if remote.dropped_packets() > dropped_before {
+            println!("the machine has dropped OSC packets, so their keys are lifted again");
+            for keys in played.osc_keys.chunks(50) {
+                keys.iter().for_each(|&key| remote.send_osc("note", &[key, 0.0]));
+                await_osc(&sandbox, &remote);
+            }
+        }
         // Each key and pedal has been lifted by its own message or its page's end, and nothing else may end the notes.
         await_idle(&sandbox, &mut jack);
         drop(played.lost_pages);

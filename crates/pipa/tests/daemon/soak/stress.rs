@@ -145,6 +145,7 @@ pub struct Played {
     pub backings_started: usize,
     /// They are open, and have fallen silent with their keys down.
     pub lost_pages: Vec<Page>,
+    pub osc_keys: Vec<f32>,
 }
 
 impl Round<'_> {
@@ -158,14 +159,15 @@ impl Round<'_> {
                 Self::fail_the_sensor,
                 Self::send_bad_requests,
                 Self::play_on_a_page,
-                Self::play_by_osc,
                 Self::send_a_clock,
             ]
             .map(|stress| scope.spawn(move || stress(self)));
             let (backings, pages) = (scope.spawn(|| self.play_backings()), scope.spawn(|| self.lose_pages()));
+            let osc = scope.spawn(|| self.play_by_osc());
             let peak_load = scope.spawn(|| self.poll_peak_load()).join().ok();
             let ([dense, flood], backings, pages) =
                 (keyboards.map(|thread| thread.join().ok()), backings.join().ok(), pages.join().ok());
+            let osc_keys = osc.join().ok();
             if others.map(|thread| thread.join().is_ok()).contains(&false) {
                 return None;
             }
@@ -174,6 +176,7 @@ impl Round<'_> {
                 peak_load: peak_load?,
                 backings_started: backings?,
                 lost_pages: pages?,
+                osc_keys: osc_keys?,
             })
         })
     }

@@ -61,12 +61,14 @@ impl Round<'_> {
         lost
     }
 
-    pub(super) fn play_by_osc(&self) {
-        let (remote, mut held) = (self.remote, VecDeque::new());
+    /// Returns the keys that it has played.
+    pub(super) fn play_by_osc(&self) -> Vec<f32> {
+        let (remote, mut held, mut keys) = (self.remote, VecDeque::new(), Vec::new());
         self.every(120, |step, rng| {
             let key = f32::from(48 + rng.below(36)) + rng.share();
             remote.send_osc("note", &[key, 90.0]);
             held.push_back(key);
+            keys.push(key);
             remote.send_osc("bend", &[held[0], 2.0 * rng.share()]);
             if let Some(key) = (held.len() > 3).then(|| held.pop_front()).flatten() {
                 remote.send_osc("note", &[key, 0.0]);
@@ -78,6 +80,7 @@ impl Round<'_> {
             }
         });
         held.into_iter().for_each(|key| remote.send_osc("note", &[key, 0.0]));
+        keys
     }
 
     /// Each song loops, stops, and plays once to its end, unless the preset has changed meanwhile. Returns how
