@@ -1,7 +1,7 @@
 //! Real-time priority and locked memory. Both are requests that the system may refuse.
 #![allow(unsafe_code)]
 
-use rustix::mm::{MlockAllFlags, mlockall};
+use rustix::mm::{MlockAllFlags, mlockall, munlockall};
 use rustix::process::{Resource, getrlimit};
 use std::io;
 
@@ -40,6 +40,17 @@ pub fn lock_memory() -> io::Result<()> {
         flags |= MlockAllFlags::FUTURE;
     }
     Ok(mlockall(flags)?)
+}
+
+/// Gives the system the heap's free pages. It takes no locked ones, so this unlocks all: call [`lock_memory`] next.
+/// Threads that allocate meanwhile must wait.
+pub fn release_free_memory() {
+    let _ = munlockall();
+    #[cfg(target_env = "gnu")]
+    // SAFETY: this changes no block that is in use.
+    unsafe {
+        libc::malloc_trim(0);
+    }
 }
 
 /// From now on, memory is touched as it is allocated, so the audio thread is never the first to use a page

@@ -3,6 +3,7 @@
 use super::audio::Move;
 use super::devices::{self, Devices};
 use super::history::History;
+use super::memory::Memory;
 use super::options::Options;
 use super::session::Session;
 use super::store::ConfigStore;
@@ -21,9 +22,6 @@ const FADE_OUT_S: f32 = 0.08;
 /// How long the first search for a card may keep the daemon from being ready.
 const FIRST_SEARCH: Duration = Duration::from_secs(3);
 
-pub const NOT_LOCKED: &str = "memory is not locked, so the sound may drop out when it runs short: \
-     lift the memlock limit (LimitMEMLOCK for a service, limits.conf for a login)";
-
 const OVERLOADED: &str = "the processor is too slow for this much sound, so the quietest voices are being faded: \
      lower `voices` to what `pipa bench` advises";
 
@@ -34,12 +32,10 @@ pub struct Daemon {
     pub session: Session,
     pub devices: Devices,
     pub history: History,
-    pub is_memory_locked: bool,
+    pub memory: Memory,
     /// Says that saves will vanish at a reboot, if they will.
     pub volatile_warning: Option<String>,
     pub is_chime_due: bool,
-    /// The controller's count of builds when memory was last locked.
-    locked_builds: u64,
     has_warned_of_overload: bool,
 }
 
@@ -58,10 +54,9 @@ impl Daemon {
             session,
             devices,
             history: History::default(),
-            is_memory_locked: true,
+            memory: Memory::new(),
             volatile_warning: None,
             is_chime_due: false,
-            locked_builds: 0,
             has_warned_of_overload: false,
         })
     }
@@ -104,6 +99,8 @@ impl Daemon {
             if now >= watch_at {
                 watch_at = now + watch::INTERVAL;
                 self.poll_files();
+                let controller = &self.session.controller;
+                self.memory.poll(controller.builds(), controller.report().meters.voices_active > 0);
             }
         }
     }
@@ -176,9 +173,6 @@ impl Daemon {
         if let Err(error) = self.devices.configure(&self.session.store.config) {
             tracing::error!("cannot open the MIDI inputs: {error}");
         }
-        if self.locked_builds != self.session.controller.builds() {
-            self.lock_memory();
-        }
     }
 
     pub fn set_output_state(&mut self, state: State) {
@@ -190,14 +184,6 @@ impl Daemon {
             }
         }
         self.devices.set_state(state);
-    }
-
-    pub fn lock_memory(&mut self) {
-        self.locked_builds = self.session.controller.builds();
-        let was_locked = std::mem::replace(&mut self.is_memory_locked, realtime::lock_memory().is_ok());
-        if was_locked && !self.is_memory_locked {
-            tracing::warn!("{NOT_LOCKED}");
-        }
     }
 
     pub fn shut_down(mut self) {

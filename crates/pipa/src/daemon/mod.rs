@@ -14,6 +14,7 @@ mod history;
 mod keep;
 mod learn;
 mod live_input;
+mod memory;
 mod options;
 mod overload;
 mod performance;

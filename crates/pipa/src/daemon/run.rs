@@ -41,7 +41,7 @@ pub fn run(options: Options, opening: Option<MidiFile>) -> anyhow::Result<()> {
         let handler = handler.clone();
         server.serve(move |request, client| handler.answer(request, client))?;
     }
-    daemon.lock_memory();
+    daemon.memory.lock(daemon.session.controller.builds());
     systemd::ready();
     tracing::info!("ready, with preset {}", daemon.session.preset().name);
     daemon.volatile_warning = pipa_files::disk::volatile_warning(&state_folder);

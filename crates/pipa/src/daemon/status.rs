@@ -1,6 +1,7 @@
 //! The answer to `status`.
 
-use super::control::{Daemon, NOT_LOCKED};
+use super::control::Daemon;
+use super::memory::NOT_LOCKED;
 use super::session::Session;
 use super::{devices, history, learn};
 use pipa_core::DesiredState;
@@ -65,7 +66,7 @@ pub fn without_params(daemon: &Daemon) -> Status {
     let is_slow = matches!(daemon.devices.state, State::Playing { realtime: false, .. });
     let warnings = [
         is_slow.then(|| devices::NOT_REALTIME.into()),
-        (!daemon.is_memory_locked).then(|| NOT_LOCKED.into()),
+        (!daemon.memory.is_locked).then(|| NOT_LOCKED.into()),
         store.writer.warning(),
         session.sound_files.warning(),
         session.last_panic.as_ref().map(|(_, warning)| warning.clone()),
@@ -178,7 +179,7 @@ fn raised_period(daemon: &Daemon) -> Option<String> {
 fn audio(daemon: &Daemon) -> Audio {
     let (counters, report) = (&daemon.devices.output.counters, daemon.session.controller.report());
     let always = Audio {
-        memory_locked: daemon.is_memory_locked,
+        memory_locked: daemon.memory.is_locked,
         frames: counters.frames(),
         xruns: counters.xruns(),
         overruns: counters.overruns(),

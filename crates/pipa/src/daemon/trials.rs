@@ -79,14 +79,14 @@ pub fn find_period(
             State::Waiting(error) => bail!("{error}"),
         };
         daemon.set_output_state(state);
-        daemon.lock_memory();
+        daemon.memory.lock(daemon.session.controller.builds());
         let trial = hold(&mut daemon, &mut hands, &format, time_left.max(length / 2), &mut look_around)?;
         time_left = time_left.saturating_sub(Duration::from_secs_f64(trial.seconds));
         let is_longer = trials.last().is_none_or(|last| last.period_frames < format.period_frames);
         let is_last = trial.is_clean() || !is_longer || format.period_frames >= LONGEST_FRAMES;
         trials.push(trial);
         if is_last {
-            let (meters, is_memory_locked) = (daemon.session.sync().meters, daemon.is_memory_locked);
+            let (meters, is_memory_locked) = (daemon.session.sync().meters, daemon.memory.is_locked);
             let (voices_peak, voices_shed) = (meters.voices_peak, meters.voices_shed);
             let preset = daemon.session.preset().reference.clone();
             daemon.shut_down();

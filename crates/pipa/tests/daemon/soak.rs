@@ -18,6 +18,9 @@ use stress::{CLOCK, FLEX, KEYBOARDS, Round};
 /// Its events must all fit in what `keep` holds.
 const ROUND: Duration = Duration::from_secs(20);
 
+/// Long enough for the daemon to release its free memory.
+const REST: Duration = Duration::from_millis(2500);
+
 /// The shortest that the paced device plays cleanly on a machine with other work.
 const PERIOD_FRAMES: u32 = 256;
 
@@ -44,7 +47,7 @@ impl Resources {
         Self { memory_kb: memory.unwrap().trim().parse().unwrap(), threads, files }
     }
 
-    /// A leak raises the minimum. Single readings swing by megabytes that the allocator has yet to give back.
+    /// A leak raises the minimum. Single readings swing with what the allocator cannot give back.
     fn minimum(idle_resources: &[Self]) -> Self {
         let minimum = |field: fn(&Self) -> usize| idle_resources.iter().map(field).min().unwrap();
         Self {
@@ -258,6 +261,7 @@ fn soak(length: Duration, round_length: Duration) -> (Vec<Figures>, Value) {
 
         // So that every idle pause has the same instruments, and every round begins with the same values.
         sandbox.run("load pipa");
+        std::thread::sleep(REST);
         // This client stays while threads are counted, so that the count always includes its thread.
         let mut client = sandbox.connect();
         exchange(&mut client, br#"{"command": "status"}"#);
