@@ -30,7 +30,8 @@ impl LaneAllocator {
     /// Finds a lane for a loop that is about to start: beside its partner, if that runs.
     pub fn allocate(&mut self, banks: &[Bank], index: usize, is_short: bool) -> (usize, usize) {
         let (bank, lane) = self.find(index);
-        if banks[bank].free_pairs() >> (lane & !1) & 1 == 1 {
+        // A stolen voice's lanes are often fit for the next note, which saves the search.
+        if banks[bank].free_pairs() >> (lane & !1) & 1 == 1 && !banks[bank].accepts(is_short) {
             let same_kind = banks.iter().position(|bank| bank.accepts(is_short));
             let bank = same_kind.or_else(|| banks.iter().position(|bank| !bank.is_running()));
             if let Some(bank) = bank {
