@@ -82,7 +82,7 @@ impl Cascade {
         }
     }
 
-    /// The square of the gain at `hz`.
+    /// The square of the gain at `hz`. A note-on may ask for it, so it avoids the complex sums of `response`.
     pub fn power_at(&self, hz: f32) -> f64 {
         let t = (PI * (f64::from(hz) / self.rate_hz).min(0.499)).tan();
         let power = |[c0, c1, c2]: [f64; 3]| {

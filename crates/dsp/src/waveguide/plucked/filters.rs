@@ -5,7 +5,7 @@
 
 use crate::lanes::*;
 use std::array::from_fn;
-use std::ops::Range;
+use std::ops::{Neg, Range};
 
 pub const ALLPASSES: usize = 4;
 
@@ -45,14 +45,13 @@ impl LaneFilters {
 
     #[inline(always)]
     pub fn step<S: Simd>(&mut self, simd: S, input: f32) -> f32 {
-        let ([pole, zero, a], last) = (self.coefficients, self.state);
-        self.state[0] = fused(simd, pole, last[0], input);
-        let mut wave = fused(simd, zero, last[0], self.state[0]);
-        for stage in 1..STATES {
-            self.state[stage] = fused(simd, -a, last[stage], wave);
-            wave = fused(simd, a, self.state[stage], last[stage]);
-        }
-        wave
+        step(
+            self.coefficients,
+            &mut self.state,
+            input,
+            #[inline(always)]
+            |a, b, c| fused(simd, a, b, c),
+        )
     }
 }
 
@@ -65,15 +64,32 @@ pub struct PairFilters<S: Simd> {
 impl<S: Simd> PairFilters<S> {
     #[inline(always)]
     pub fn step(&mut self, input: f32x4<S>) -> f32x4<S> {
-        let ([pole, zero, a], last) = (self.coefficients, self.state);
-        self.state[0] = pole.mul_add(last[0], input);
-        let mut wave = zero.mul_add(last[0], self.state[0]);
-        for stage in 1..STATES {
-            self.state[stage] = (-a).mul_add(last[stage], wave);
-            wave = a.mul_add(self.state[stage], last[stage]);
-        }
-        wave
+        step(
+            self.coefficients,
+            &mut self.state,
+            input,
+            #[inline(always)]
+            |a, b, c| a.mul_add(b, c),
+        )
     }
+}
+
+/// One frame through all the filters, of one loop or of a vector of them.
+#[inline(always)]
+fn step<T: Copy + Neg<Output = T>>(
+    [pole, zero, a]: [T; COEFFICIENTS],
+    state: &mut [T; STATES],
+    input: T,
+    mul_add: impl Fn(T, T, T) -> T,
+) -> T {
+    let last = *state;
+    state[0] = mul_add(pole, last[0], input);
+    let mut wave = mul_add(zero, last[0], state[0]);
+    for stage in 1..STATES {
+        state[stage] = mul_add(-a, last[stage], wave);
+        wave = mul_add(a, state[stage], last[stage]);
+    }
+    wave
 }
 
 /// The filters of a bank, a loop in each lane.

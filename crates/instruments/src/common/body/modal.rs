@@ -170,19 +170,20 @@ fn low_modes(
     let hz_at = |place: f32| LOWEST_MODE_HZ + (SPLIT_HZ - LOWEST_MODE_HZ) * place * (0.3 + 0.7 * place);
     let mut random = Random::new(count as u64, 0);
     let mut groups = vec![Resonators::default(); count / LANES];
-    let mut pole = [[0.0; LANES]; 2];
-    for index in 0..count {
-        let at = |offset: f32| hz_at((index as f32 + offset) / count as f32);
-        let hz = at(0.5 + 0.45 * random.signed());
-        let radius = (-NEPERS_IN_60_DB / t60_at(hz) / rate_hz).exp();
-        let gain = (4.0 * share * (1.0 - radius * radius) * (at(1.0) - at(0.0)) / rate_hz).sqrt();
-        let (sin, cos) = (TAU * hz / rate_hz).sin_cos();
-        let (group, lane) = (&mut groups[index / LANES], index % LANES);
-        (pole[0][lane], pole[1][lane]) = (radius * cos, radius * sin);
+    for (first, group) in (0..).step_by(LANES).zip(&mut groups) {
+        let mut pole = [[0.0; LANES]; 2];
+        for lane in 0..LANES {
+            let at = |offset: f32| hz_at(((first + lane) as f32 + offset) / count as f32);
+            let hz = at(0.5 + 0.45 * random.signed());
+            let radius = (-NEPERS_IN_60_DB / t60_at(hz) / rate_hz).exp();
+            let gain = (4.0 * share * (1.0 - radius * radius) * (at(1.0) - at(0.0)) / rate_hz).sqrt();
+            let (sin, cos) = (TAU * hz / rate_hz).sin_cos();
+            (pole[0][lane], pole[1][lane]) = (radius * cos, radius * sin);
+            // A mode starts from rest, as a sine.
+            group.weight[1][lane] = gain.copysign(random.signed());
+            group.side[lane] = 1.5 * random.signed();
+        }
         group.set_pole(load_rows(Fallback::new(), &pole), level);
-        // A mode starts from rest, as a sine.
-        group.weight[1][lane] = gain.copysign(random.signed());
-        group.side[lane] = 1.5 * random.signed();
     }
     groups
 }
