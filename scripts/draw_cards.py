@@ -60,8 +60,8 @@ def draw_keyboard(axes: Axes, keys: range, silent: dict[int, Role], title: str) 
         is_white, role, x = key % 12 in WHITE, silent.get(key), centre(key)
         width, bottom = (1.0, 0.0) if is_white else (0.64, 0.46)
         colour = role.colour if role else "white" if is_white else "#303030"
-        outline = {"edgecolor": "black", "linewidth": 0.8 if is_white else 1.8}
-        axes.add_patch(Rectangle((x - width / 2, bottom), width, 1 - bottom, facecolor=colour, **outline))
+        corner, line = (x - width / 2, bottom), 0.8 if is_white else 1.8
+        axes.add_patch(Rectangle(corner, width, 1 - bottom, facecolor=colour, edgecolor="black", linewidth=line))
         if role:
             axes.text(x, bottom + 0.02, role.label, rotation=90, ha="center", va="bottom", size=9.5)
         elif key in OPEN_STRINGS:
