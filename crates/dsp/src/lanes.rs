@@ -2,6 +2,7 @@
 
 use fearless_simd::Level;
 pub use fearless_simd::{Fallback, f32x4, f32x8, f64x2, i32x8, mask32x8, prelude::*, u32x8};
+use std::mem::MaybeUninit;
 
 pub const LANES: usize = 8;
 
@@ -70,7 +71,10 @@ macro_rules! with_simd {
             $crate::lanes::SimdLevel::Avx2($simd) => $crate::lanes::Simd::vectorize(
                 $simd,
                 #[inline(always)]
-                || $body,
+                || {
+                    $crate::lanes::align_stack();
+                    $body
+                },
             ),
             #[cfg(target_arch = "aarch64")]
             $crate::lanes::SimdLevel::Neon($simd) => $crate::lanes::Simd::vectorize(
@@ -86,6 +90,13 @@ macro_rules! with_simd {
             }
         }
     };
+}
+
+/// Aligns the caller's stack frame for AVX. The compiler does not do so for spilled registers alone, and one that
+/// spans two cache lines is slow to load again.
+#[inline(always)]
+pub fn align_stack() {
+    std::hint::black_box(&mut MaybeUninit::<AlignedRow>::uninit());
 }
 
 /// A value for each lane, in memory.
