@@ -6,7 +6,7 @@ use crate::bank::ProgramBank;
 use crate::control_memory::ControlMemory;
 use crate::controls::Controls;
 use crate::event::{DeviceName, Event, MAX_SOURCES, Message, ProgramChange, Role, Source, Timing};
-use crate::gain::{peak, subtract};
+use crate::gain::subtract;
 use crate::guest::{Guest, MAX_GUESTS};
 use crate::master::MasterBus;
 use crate::meters::{Meters, MoveLog};
@@ -39,7 +39,6 @@ pub struct Engine {
     accompaniment: Option<StereoBlock>,
     /// How many frames the host has had.
     frame: u64,
-    peak: [f32; 2],
     /// Only its counts of voices are kept up to date.
     counts: Meters,
 }
@@ -56,7 +55,6 @@ impl Engine {
             output: [SILENCE; 2],
             accompaniment: None,
             frame: 0,
-            peak: [0.0; 2],
             counts: Meters::default(),
         }
     }
@@ -423,7 +421,7 @@ impl Engine {
 
     /// The greatest magnitude on the left and on the right since the last call.
     pub fn take_peak(&mut self) -> [f32; 2] {
-        std::mem::take(&mut self.peak)
+        std::mem::take(&mut self.master.peak)
     }
 
     /// Has [`stems`](Self::stems) made from now on. This allocates.
@@ -459,7 +457,6 @@ impl Engine {
         }
         self.counts.voices_peak = self.counts.voices_peak.max(self.counts.voices_active);
         self.master.process(&mut mix, sounding);
-        self.peak = [0, 1].map(|side| self.peak[side].max(peak(&mix[side])));
         self.output = mix;
     }
 }

@@ -61,14 +61,8 @@ pub(crate) fn subtract(rest: &mut StereoBlock, block: &StereoBlock) {
 /// The greatest magnitude.
 #[inline(always)]
 pub(crate) fn peak(block: &Block) -> f32 {
-    let greater = |a: f32, b: f32| if a > b { a } else { b };
-    let mut lanes = [0.0; LANES];
-    for samples in block.as_chunks::<LANES>().0 {
-        for (lane, sample) in lanes.iter_mut().zip(samples) {
-            *lane = greater(sample.abs(), *lane);
-        }
-    }
-    lanes.into_iter().fold(0.0, greater)
+    // Magnitudes are in the order of their bits, and the compiler vectorises a maximum of integers.
+    f32::from_bits(block.iter().fold(0, |peak, sample| peak.max(sample.abs().to_bits())))
 }
 
 /// The sum of squares, which is not a number if any sample is not.

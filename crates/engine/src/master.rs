@@ -1,6 +1,6 @@
-//! From the sum of the programs to the output: the limiter and the final fade-out.
+//! From the sum of the programs to the output: the limiter, the final fade-out and the peak meter.
 
-use crate::gain::scale;
+use crate::gain::{peak, scale};
 use crate::limiter::Limiter;
 use crate::room::Options;
 use pipa_dsp::lanes::SimdLevel;
@@ -8,6 +8,8 @@ use pipa_dsp::units::ease;
 use pipa_dsp::{RAMP, StereoBlock, with_simd};
 
 pub(crate) struct MasterBus {
+    /// The greatest magnitude of each side of the output, until it is taken.
+    pub peak: [f32; 2],
     block_ms: f32,
     simd_level: SimdLevel,
     limiter: Limiter,
@@ -20,7 +22,14 @@ pub(crate) struct MasterBus {
 impl MasterBus {
     pub fn new(options: Options) -> Self {
         let (block_ms, simd_level) = (options.block_ms(), options.simd_level);
-        Self { block_ms, simd_level, limiter: Limiter::default(), idle_blocks: u8::MAX, fade: None }
+        Self {
+            peak: [0.0; 2],
+            block_ms,
+            simd_level,
+            limiter: Limiter::default(),
+            idle_blocks: u8::MAX,
+            fade: None,
+        }
     }
 
     /// The limiter holds one block back, so it takes two empty ones to give out an empty one.
@@ -51,6 +60,9 @@ impl MasterBus {
         }
         self.apply_fade(block);
         self.fade.iter_mut().for_each(|(left, step)| *left = (*left - *step).max(-1.0));
+        with_simd!(self.simd_level, _simd => {
+            self.peak = [self.peak[0].max(peak(&block[0])), self.peak[1].max(peak(&block[1]))];
+        });
     }
 
     /// As it will be applied to the block that the limiter holds.
