@@ -42,27 +42,27 @@ impl Section {
         }
     }
 
-    fn biquad(&self, rate_hz: f64, frequency_ratio: f64) -> Biquad {
+    pub(crate) fn biquad(&self, rate_hz: f64, frequency_ratio: f64) -> Coefficients {
         let k = (PI * (self.hz * frequency_ratio / rate_hz).min(0.48)).tan();
         let bilinear = |[c0, c1, c2]: [f64; 3]| {
             [c0 * k * k + c1 * k + c2, 2.0 * (c0 * k * k - c2), c0 * k * k - c1 * k + c2]
         };
         let [a0, a1, a2] = bilinear([1.0, 1.0 / self.q, 1.0]);
-        Biquad { b: bilinear(self.numerator).map(|b| b / a0), a: [a1 / a0, a2 / a0] }
+        Coefficients { b: bilinear(self.numerator).map(|b| b / a0), a: [a1 / a0, a2 / a0] }
     }
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Biquad {
-    b: [f64; 3],
-    a: [f64; 2],
+pub(crate) struct Coefficients {
+    pub b: [f64; 3],
+    pub a: [f64; 2],
 }
 
 /// Filters two channels alike. Double precision keeps low resonances exact at high rates.
 pub struct Cascade {
     rate_hz: f64,
     sections: Vec<Section>,
-    biquads: Vec<Biquad>,
+    biquads: Vec<Coefficients>,
     /// The last two frames before each section, and after the last.
     history: [[[f64; 2]; 2]; MAX_SECTIONS + 1],
 }
@@ -88,13 +88,13 @@ impl Cascade {
         let power = |[c0, c1, c2]: [f64; 3]| {
             (c0 + c1 + c2 - (c0 - c1 + c2) * t * t).powi(2) + (2.0 * (c0 - c2) * t).powi(2)
         };
-        self.biquads.iter().map(|Biquad { b, a }| power(*b) / power([1.0, a[0], a[1]])).product()
+        self.biquads.iter().map(|Coefficients { b, a }| power(*b) / power([1.0, a[0], a[1]])).product()
     }
 
     /// Its gain at the frequency where a frame's delay multiplies by `delay`.
     pub fn response(&self, delay: Complex64) -> Complex64 {
         let at = |[c0, c1, c2]: [f64; 3]| c0 + delay * (c1 + delay * c2);
-        self.biquads.iter().map(|Biquad { b, a }| at(*b) / at([1.0, a[0], a[1]])).product()
+        self.biquads.iter().map(|Coefficients { b, a }| at(*b) / at([1.0, a[0], a[1]])).product()
     }
 
     /// Each section's a1 and a2.
@@ -130,7 +130,7 @@ impl Cascade {
                 run[frame] = f64x2::load_array_ref(simd, &sides);
             }
             for index in 0..count {
-                let (Biquad { b, a }, before, after) =
+                let (Coefficients { b, a }, before, after) =
                     (self.biquads[index], self.history[index], self.history[index + 1]);
                 let (mut x2, mut x1) =
                     (f64x2::load_array_ref(simd, &before[0]), f64x2::load_array_ref(simd, &before[1]));

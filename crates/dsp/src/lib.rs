@@ -3,6 +3,7 @@
 // Kernels count with plain indices: an iterator that is not inlined would lose their vector instructions.
 #![allow(clippy::needless_range_loop)]
 
+pub mod biquad;
 pub mod bitset;
 pub mod body_modes;
 pub mod cascade;

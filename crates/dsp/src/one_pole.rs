@@ -1,7 +1,8 @@
 //! A one-pole low-pass along time, a vector of frames at once.
 
+use crate::Block;
+use crate::biquad::convolve_tiles;
 use crate::lanes::*;
-use crate::{BLOCK_FRAMES, Block};
 
 /// Its gain at 0 Hz is 1.
 #[derive(Clone, Copy, Debug, Default)]
@@ -28,14 +29,7 @@ impl OnePole {
     /// Filters `input`, and adds it to `sums`.
     #[inline(always)]
     pub fn add_to<S: Simd>(&mut self, simd: S, input: &Block, sums: &mut Block) {
-        let (response, feedback) = (self.response.as_flattened(), load(simd, &self.feedback));
-        let mut tiles = [f32x8::splat(simd, 0.0); BLOCK_FRAMES / LANES];
-        for frame in 0..LANES {
-            let shifted = f32x8::from_slice(simd, &response[LANES - frame..][..LANES]);
-            for tile in 0..tiles.len() {
-                tiles[tile] = shifted.mul_add(input[tile * LANES + frame], tiles[tile]);
-            }
-        }
+        let (tiles, feedback) = (convolve_tiles(simd, &self.response, input), load(simd, &self.feedback));
         for tile in 0..tiles.len() {
             let (output, sums) =
                 (feedback.mul_add(self.last, tiles[tile]), &mut sums[tile * LANES..][..LANES]);

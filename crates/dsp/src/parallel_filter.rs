@@ -6,7 +6,7 @@
 use crate::cascade::{Cascade, MAX_SECTIONS};
 use crate::lanes::*;
 use crate::least_squares::LeastSquares;
-use crate::{BLOCK_FRAMES, Block, with_simd};
+use crate::{Block, with_simd};
 use realfft::num_complex::Complex64;
 
 const GROUPS: usize = MAX_SECTIONS / LANES;
@@ -39,18 +39,19 @@ pub struct ParallelFilter<const CHANNELS: usize> {
 
 impl<const CHANNELS: usize> ParallelFilter<CHANNELS> {
     pub fn new(cascade: &Cascade, gain: f64) -> Self {
-        let mut groups = [Group::default(); GROUPS];
+        // A lane with no section has its poles at zero.
+        let mut groups = [Group { keep: [-1.0; LANES], spring: [-1.0; LANES], ..Group::default() }; GROUPS];
         // The weights are fitted to the poles as they are rounded.
         let sections: Vec<[f32; 2]> =
-            cascade.denominators().map(|[a1, a2]| [a2 as f32, -(1.0 + a1 + a2) as f32]).collect();
+            cascade.denominators().map(|[a1, a2]| [-(1.0 + a1) as f32, -(1.0 + a1 + a2) as f32]).collect();
         let (floor, mut squares) = (FLOOR * cascade.peak_gain(), LeastSquares::new(1 + 2 * sections.len()));
         for point in 0..POINTS {
             let octave = OCTAVES[0] + (OCTAVES[1] - OCTAVES[0]) * point as f64 / POINTS as f64;
             let delay = Complex64::cis(-2.0 * octave.exp2().atan());
             let of_section = |section: &[f32; 2]| {
                 let [keep, spring] = section.map(f64::from);
-                let position = ((1.0 - keep * delay) * (1.0 - delay) - spring * delay).inv();
-                [position * (1.0 - delay), position]
+                let poles = ((1.0 - keep * delay) * (1.0 - delay) - spring * delay * delay).inv();
+                [poles * (1.0 - delay), poles * delay]
             };
             let terms: Vec<Complex64> =
                 [Complex64::ONE].into_iter().chain(sections.iter().flat_map(of_section)).collect();
@@ -66,8 +67,6 @@ impl<const CHANNELS: usize> ParallelFilter<CHANNELS> {
             [group.keep[lane], group.spring[lane]] = *section;
             (group.weights[0][lane], group.weights[1][lane]) = (weights[0] as f32, weights[1] as f32);
         }
-        // A lane with no section must not add up its input for ever.
-        (sections.len()..MAX_SECTIONS).for_each(|index| groups[index / LANES].spring[index % LANES] = -1.0);
         Self { groups, state: [Default::default(); CHANNELS], direct: found[0] as f32 }
     }
 
@@ -76,43 +75,38 @@ impl<const CHANNELS: usize> ParallelFilter<CHANNELS> {
     }
 
     pub fn process(&mut self, simd_level: SimdLevel, sound: &mut [Block; CHANNELS]) {
-        with_simd!(simd_level, simd => self.process_with(simd, sound));
+        with_simd!(simd_level, simd => {
+            for (channel, block) in sound.iter_mut().enumerate() {
+                self.process_channel(simd, channel, block);
+            }
+        });
     }
 
     #[inline(always)]
-    fn process_with<S: Simd>(&mut self, simd: S, sound: &mut [Block; CHANNELS]) {
-        let mut state = [[[f32x8::splat(simd, 0.0); 2]; GROUPS]; CHANNELS];
-        for channel in 0..CHANNELS {
-            for index in 0..GROUPS {
-                state[channel][index] = load_rows(simd, &self.state[channel][index]);
-            }
+    fn process_channel<S: Simd>(&mut self, simd: S, channel: usize, sound: &mut Block) {
+        let zero = f32x8::splat(simd, 0.0);
+        let mut state = [[zero; 2]; GROUPS];
+        for index in 0..GROUPS {
+            state[index] = load_rows(simd, &self.state[channel][index]);
         }
-        for first in (0..BLOCK_FRAMES).step_by(LANES) {
-            let mut sums = [[f32x8::splat(simd, 0.0); LANES]; CHANNELS];
-            for frame in 0..LANES {
-                for channel in 0..CHANNELS {
-                    let (input, sum) =
-                        (f32x8::splat(simd, sound[channel][first + frame]), &mut sums[channel][frame]);
-                    *sum = input * (self.direct / LANES as f32);
-                    for (index, group) in self.groups.iter().enumerate() {
-                        let [velocity, position] = state[channel][index];
-                        let pushed = velocity.mul_add(load(simd, &group.keep), input);
-                        let velocity = position.mul_add(load(simd, &group.spring), pushed);
-                        let position = position + velocity;
-                        state[channel][index] = [velocity, position];
-                        *sum = velocity.mul_add(load(simd, &group.weights[0]), *sum);
-                        *sum = position.mul_add(load(simd, &group.weights[1]), *sum);
-                    }
+        for frames in sound.as_chunks_mut::<LANES>().0 {
+            let mut sums = [zero; LANES];
+            for (sum, &input) in sums.iter_mut().zip(&*frames) {
+                for (index, group) in self.groups.iter().enumerate() {
+                    // Both step from their old values, so that neither waits for the other.
+                    let [velocity, position] = state[index];
+                    let pushed = position.mul_add(load(simd, &group.spring), input);
+                    let (velocity, position) =
+                        (velocity.mul_add(load(simd, &group.keep), pushed), position + velocity);
+                    state[index] = [velocity, position];
+                    *sum = velocity.mul_add(load(simd, &group.weights[0]), *sum);
+                    *sum = position.mul_add(load(simd, &group.weights[1]), *sum);
                 }
             }
-            for channel in 0..CHANNELS {
-                sum_each(simd, sums[channel]).store_slice(&mut sound[channel][first..][..LANES]);
-            }
+            load(simd, frames).mul_add(self.direct, sum_each(simd, sums)).store_array(frames);
         }
-        for channel in 0..CHANNELS {
-            for index in 0..GROUPS {
-                store_rows(state[channel][index], &mut self.state[channel][index]);
-            }
+        for index in 0..GROUPS {
+            store_rows(state[index], &mut self.state[channel][index]);
         }
     }
 }

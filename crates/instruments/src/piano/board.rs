@@ -5,7 +5,8 @@ use super::scale::Scale;
 use crate::RUNAWAY_PEAK;
 use crate::common::body::{BodyFilter, Equaliser, ModalBody, to_left_right};
 use crate::common::fade::Mute;
-use pipa_dsp::cascade::{Cascade, Section};
+use pipa_dsp::biquad::Biquad;
+use pipa_dsp::cascade::Section;
 use pipa_dsp::diffuser::Diffuser;
 use pipa_dsp::lanes::add_scaled;
 use pipa_dsp::{BLOCK_FRAMES, Block, SILENCE, StereoBlock, with_simd};
@@ -22,7 +23,7 @@ pub struct Board {
     pub mute: Mute,
     knock_response: Equaliser<1>,
     knock_blocks_left: u32,
-    phantom_response: Cascade,
+    phantom_response: [Biquad; 2],
     spread: Option<Diffuser>,
     width: f32,
 }
@@ -41,10 +42,8 @@ impl Board {
             mute: Mute::OFF,
             knock_response: Equaliser::new(&board.knock_db, scale.rate_hz),
             knock_blocks_left: 0,
-            phantom_response: Cascade::new(
-                scale.rate_hz,
-                [Section::high_pass(PHANTOM_HZ[0], 1.0), Section::low_pass(PHANTOM_HZ[1], 0.7)],
-            ),
+            phantom_response: [Section::high_pass(PHANTOM_HZ[0], 1.0), Section::low_pass(PHANTOM_HZ[1], 0.7)]
+                .map(|section| Biquad::new(scale.rate_hz, section)),
             spread: board.spread_ms.map(|ms| Diffuser::new(0.001 * ms * scale.rate_hz)),
             width: scale.values[P::Width],
         }
@@ -53,7 +52,7 @@ impl Board {
     pub fn clear(&mut self) {
         self.body.clear();
         self.knock_response.filters.clear();
-        self.phantom_response.clear();
+        self.phantom_response.iter_mut().for_each(Biquad::clear);
         self.spread.iter_mut().for_each(Diffuser::clear);
         self.mute = Mute::OFF;
     }
@@ -61,11 +60,15 @@ impl Board {
     /// From the middle and the side of the strings, with their `pull` and the body's `knocks`, to the left and
     /// the right.
     pub fn radiate(&mut self, scale: &Scale, pull: Option<Block>, sound: &mut StereoBlock) {
-        if let Some(pull) = pull {
-            // A square of a string that is far too loud would be louder still.
-            let mut phantoms = [pull.map(|pull| pull.min(RUNAWAY_PEAK)), SILENCE];
-            self.phantom_response.process(scale.simd_level, &mut phantoms, scale.values[P::Phantoms].into());
-            with_simd!(scale.simd_level, simd => add_scaled(simd, &mut sound[0], &phantoms[0], 1.0));
+        if let Some(mut pull) = pull {
+            with_simd!(scale.simd_level, simd => {
+                // A square of a string that is far too loud would be louder still.
+                pull.iter_mut().for_each(|pull| *pull = pull.min(RUNAWAY_PEAK));
+                for section in &mut self.phantom_response {
+                    section.process(simd, &mut pull);
+                }
+                add_scaled(simd, &mut sound[0], &pull, scale.values[P::Phantoms]);
+            });
         }
         if let Some(spread) = &mut self.spread {
             with_simd!(scale.simd_level, simd => spread.process(simd, sound));

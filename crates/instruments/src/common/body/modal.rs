@@ -6,6 +6,7 @@
 
 use super::filter::{BodyFilter, SILENT};
 use crate::common::curve::Curve;
+use pipa_dsp::biquad::Biquad;
 use pipa_dsp::cascade::{Cascade, Section};
 use pipa_dsp::fdn::Fdn;
 use pipa_dsp::lanes::{Fallback, LANES, Simd, SimdLevel, load_rows};
@@ -75,7 +76,7 @@ pub struct ModalBody {
     level: usize,
     modes: Vec<Resonators>,
     mixer: Mixer,
-    high_pass: Cascade,
+    high_pass: [Biquad; 2],
     thud: Fdn,
     ring: Fdn,
     quiet_blocks: u32,
@@ -103,7 +104,7 @@ impl ModalBody {
             level,
             modes,
             mixer: Mixer::default(),
-            high_pass: Cascade::new(rate_hz, [0.54, 1.31].map(|q| Section::high_pass(SPLIT_HZ.into(), q))),
+            high_pass: [0.54, 1.31].map(|q| Biquad::new(rate_hz, Section::high_pass(SPLIT_HZ.into(), q))),
             thud: Fdn::new(rate_hz, 0.0043, |hz| t60_at(hz) / THUD_SPEED),
             ring: Fdn::new(rate_hz, 0.031, t60_at),
             quiet_blocks: enough_quiet_blocks,
@@ -113,16 +114,18 @@ impl ModalBody {
 
     #[inline(always)]
     fn add_ringing<S: Simd>(&mut self, simd: S, sound: &mut StereoBlock) {
-        let mut drive = [std::mem::replace(&mut self.knocks, SILENCE), SILENCE];
-        for (sum, sample) in drive[0].iter_mut().zip(sound[0]) {
+        let mut drive = std::mem::replace(&mut self.knocks, SILENCE);
+        for (sum, sample) in drive.iter_mut().zip(sound[0]) {
             *sum += self.ring_gain * sample;
         }
 
-        let low_drive = self.down.process(drive[0], self.level);
+        let low_drive = self.down.process(drive, self.level);
         drive_together(simd, &mut self.modes, self.level, &low_drive, &mut self.mixer);
         let lows = self.mixer.take(simd);
-        self.high_pass.process(self.simd_level, &mut drive, 1.0);
-        let thud = self.thud.process(simd, &drive[0]);
+        for section in &mut self.high_pass {
+            section.process(simd, &mut drive);
+        }
+        let thud = self.thud.process(simd, &drive);
         let ring = self.ring.process(simd, &thud[0]);
         for (channel, gain) in [1.0, RING_SIDE].into_iter().enumerate() {
             for frame in 0..BLOCK_FRAMES {
@@ -148,7 +151,7 @@ impl BodyFilter for ModalBody {
 
     fn clear(&mut self) {
         self.response.filters.clear();
-        self.high_pass.clear();
+        self.high_pass.iter_mut().for_each(Biquad::clear);
         self.modes.iter_mut().for_each(Resonators::clear);
         self.mixer.clear();
         self.thud.clear();
@@ -172,8 +175,8 @@ fn low_modes(
     let mut groups = vec![Resonators::default(); count / LANES];
     for (first, group) in (0..).step_by(LANES).zip(&mut groups) {
         let mut pole = [[0.0; LANES]; 2];
-        for lane in 0..LANES {
-            let at = |offset: f32| hz_at(((first + lane) as f32 + offset) / count as f32);
+        for (lane, index) in (first..first + LANES).enumerate() {
+            let at = |offset: f32| hz_at((index as f32 + offset) / count as f32);
             let hz = at(0.5 + 0.45 * random.signed());
             let radius = (-NEPERS_IN_60_DB / t60_at(hz) / rate_hz).exp();
             let gain = (4.0 * share * (1.0 - radius * radius) * (at(1.0) - at(0.0)) / rate_hz).sqrt();
