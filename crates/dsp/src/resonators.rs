@@ -1,5 +1,6 @@
 //! Decaying sinusoids, eight to a vector, each at a level of the [octave ladder](crate::octaves).
 
+use crate::bitset::BitSet;
 use crate::lanes::*;
 use crate::octaves::{LEVELS, Upsampler};
 use crate::{BLOCK_FRAMES, Block, SILENCE, StereoBlock};
@@ -36,12 +37,23 @@ impl LaneSum {
     }
 }
 
+/// Eight resonators that ring freely through one block: twice the pole's real part, the square of its radius, the
+/// frame before the first, the first, and the gain to the side.
+type Recursion<T> = [T; 5];
+
+/// Recursions run this many frames at a time, so a lower level cannot use them.
+const RECURSION_FRAMES: usize = 4;
+
 /// A mid and a side bus at each level.
 #[derive(Default)]
+#[repr(C)]
 pub struct Mixer {
     levels: [[LaneSum; 2]; LEVELS],
+    /// Alone, a recursion would leave the CPU half idle. So it waits here for a second at its level.
+    waiting: [Recursion<Row>; LEVELS],
+    waiting_levels: BitSet<1>,
     /// A bit for each level that something has been added to.
-    used: u8,
+    used: usize,
     /// The lowest that anything has been added to since it was cleared.
     lowest: usize,
     upsampler: Upsampler,
@@ -54,9 +66,34 @@ impl Mixer {
         &mut self.levels[level]
     }
 
+    #[inline(always)]
+    fn add<S: Simd>(&mut self, simd: S, level: usize, recursion: Recursion<f32x8<S>>) {
+        let is_first = !self.waiting_levels.contains(level);
+        self.waiting_levels.set(level, is_first);
+        if is_first {
+            return store_rows(recursion, &mut self.waiting[level]);
+        }
+        let mut pair = [load_rows(simd, &self.waiting[level]), recursion];
+        let [mid, side] = self.sums(level);
+        for run in 0..(BLOCK_FRAMES / RECURSION_FRAMES) >> level {
+            for frame in run * RECURSION_FRAMES..(run + 1) * RECURSION_FRAMES {
+                let (mut mid_sum, mut side_sum) = (load(simd, &mid.0[frame]), load(simd, &side.0[frame]));
+                for [twice_cos, radius_squared, earlier, last, pan] in &mut pair {
+                    (mid_sum, side_sum) = (mid_sum + *last, last.mul_add(*pan, side_sum));
+                    (*earlier, *last) = (*last, twice_cos.mul_sub(*last, *radius_squared * *earlier));
+                }
+                mid_sum.store_array(&mut mid.0[frame]);
+                side_sum.store_array(&mut side.0[frame]);
+            }
+        }
+    }
+
     /// The mid and the side at the full rate. Empties the sums.
     #[inline(always)]
     pub fn take<S: Simd>(&mut self, simd: S) -> StereoBlock {
+        for level in self.waiting_levels {
+            self.add(simd, level, [f32x8::splat(simd, 0.0); _]);
+        }
         let used = std::mem::take(&mut self.used);
         self.lowest = self.lowest.max((used | 1).ilog2() as usize);
         self.upsampler.process(
@@ -125,12 +162,9 @@ impl Resonators {
     #[inline(always)]
     pub fn process<S: Simd>(&mut self, simd: S, run: Run, mixer: &mut Mixer) {
         let is_free = run.input.is_none() && run.gains[0] == run.gains[1];
-        match BLOCK_FRAMES >> run.level {
-            4 if is_free => self.ring::<S, 4>(simd, run, mixer),
-            8 if is_free => self.ring::<S, 8>(simd, run, mixer),
-            16 if is_free => self.ring::<S, 16>(simd, run, mixer),
-            32 if is_free => self.ring::<S, 32>(simd, run, mixer),
-            _ => self.drive(simd, run, mixer),
+        match is_free && BLOCK_FRAMES >> run.level >= RECURSION_FRAMES {
+            true => self.ring(simd, run, mixer),
+            false => self.drive(simd, run, mixer),
         }
     }
 
@@ -158,24 +192,19 @@ impl Resonators {
     /// With no input, the real part follows a real recursion of half the cost. That one would drift, so the
     /// state crosses the block in one step, by a power of the pole.
     #[inline(always)]
-    fn ring<S: Simd, const FRAMES: usize>(&mut self, simd: S, run: Run, mixer: &mut Mixer) {
-        let [mid, side] = mixer.sums((BLOCK_FRAMES / FRAMES).ilog2() as usize);
+    fn ring<S: Simd>(&mut self, simd: S, run: Run, mixer: &mut Mixer) {
         let ([mut cos, mut sin], [re, im]) = (load_rows(simd, &self.pole), load_rows(simd, &self.state));
         let (pan, mut leap) = (load(simd, &self.side), load_rows(simd, &self.leap));
         if run.pole_gain != 1.0 {
-            let leap_gain = (0..FRAMES.ilog2()).fold(run.pole_gain, |gain, _| gain * gain);
+            let leap_gain = (run.level..LEVELS - 1).fold(run.pole_gain, |gain, _| gain * gain);
             (cos, sin) = (cos * run.pole_gain, sin * run.pole_gain);
             leap = [leap[0] * leap_gain, leap[1] * leap_gain];
         }
         let (twice_cos, radius_squared) = (cos + cos, cos.mul_add(cos, sin * sin));
-        let (mut earlier, mut last) = (re * run.gains[0], (-sin).mul_add(im, cos * re) * run.gains[0]);
-        for frame in 0..FRAMES {
-            (last + load(simd, &mid.0[frame])).store_array(&mut mid.0[frame]);
-            side.add(frame, last, pan);
-            (earlier, last) = (last, twice_cos.mul_sub(last, radius_squared * earlier));
-        }
+        let (earlier, last) = (re * run.gains[0], (-sin).mul_add(im, cos * re) * run.gains[0]);
         let [cos, sin] = leap;
         store_rows([(-sin).mul_add(im, cos * re), sin.mul_add(re, cos * im)], &mut self.state);
+        mixer.add(simd, run.level, [twice_cos, radius_squared, earlier, last, pan]);
     }
 }
 
@@ -272,9 +301,15 @@ mod tests {
                 }
                 modes.set_pole(load_rows(Fallback::new(), &modes.pole), level);
                 let run = Run { level, input, pole_gain: 0.9998, gains: [0.7; 2] };
+                // A pair, and one that is left over.
+                let mut groups = [1.0, -0.3, 0.5].map(|scale| Resonators {
+                    state: modes.state.map(|row| row.map(|part| scale * part)),
+                    side: modes.side.map(|side| scale * side),
+                    ..modes.clone()
+                });
                 let block = |_| {
                     with_simd!(SimdLevel::detect(), simd => {
-                        modes.process(simd, run, &mut mixer);
+                        groups.iter_mut().for_each(|group| group.process(simd, run, &mut mixer));
                         mixer.take(simd)
                     })
                 };

@@ -4,10 +4,13 @@
 
 use super::dispersion::{Dispersion, MAX_SECTIONS};
 use super::loss::{Loss, POLES};
-use super::sections::SectionPair;
+use super::sections::Sections;
 use crate::lanes::*;
 use crate::resonators::{LaneSum, Mixer};
 use crate::{BLOCK_FRAMES, Block};
+
+/// Fewer would wait for their own recursions, and more would not fit the registers.
+const SECTIONS_A_PASS: usize = 3;
 
 /// The buses that all banks share.
 #[derive(Default)]
@@ -52,7 +55,7 @@ impl Ramp {
 #[derive(Default)]
 #[repr(C, align(32))]
 pub struct Filters {
-    pairs: [SectionPair; MAX_SECTIONS / 2],
+    passes: [Sections<Row, SECTIONS_A_PASS>; MAX_SECTIONS.div_ceil(SECTIONS_A_PASS)],
     direct: Row,
     poles: [Row; POLES],
     shares: [Row; POLES],
@@ -81,8 +84,8 @@ pub struct Filters {
 impl Filters {
     /// Leaves the lane at rest, and with no gain.
     pub fn restart(&mut self, lane: usize, dispersion: &Dispersion) {
-        let (lane, mut given) = (lane % LANES, dispersion.sections().chunks(2));
-        self.pairs.iter_mut().for_each(|pair| pair.restart(lane, given.next().unwrap_or(&[])));
+        let (lane, mut given) = (lane % LANES, dispersion.sections().chunks(SECTIONS_A_PASS));
+        self.passes.iter_mut().for_each(|pass| pass.restart(lane, given.next().unwrap_or(&[])));
         let others = [&mut self.send_gain, &mut self.return_gain, &mut self.energy];
         self.low_passes
             .iter_mut()
@@ -138,8 +141,12 @@ impl Filters {
         bridge: &mut Bridge,
     ) {
         self.apply_loss(simd, &bridge.returned[first..], frames);
-        for pair in self.pairs.iter_mut().take(self.max_sections.div_ceil(2)) {
-            pair.process(simd, frames);
+        for (index, pass) in self.passes.iter_mut().enumerate() {
+            match self.max_sections.saturating_sub(index * SECTIONS_A_PASS) {
+                0 => break,
+                1 | 2 => pass.process::<S, 2>(simd, frames),
+                _ => pass.process::<S, SECTIONS_A_PASS>(simd, frames),
+            }
         }
         bridge.is_pulled |= self.has_phantoms;
         match (is_moving, self.has_phantoms) {

@@ -5,7 +5,7 @@
 
 use super::dispersion::Dispersion;
 use super::filters::Ramp;
-use super::sections::SectionPair;
+use super::sections::Sections;
 use crate::BLOCK_FRAMES;
 use crate::delay_line::PREFAULT;
 use crate::lanes::*;
@@ -39,7 +39,7 @@ pub struct HaloLoop {
 
 #[repr(C, align(32))]
 pub struct HaloBank {
-    dispersion: SectionPair,
+    dispersion: Sections<Row, HALO_SECTIONS>,
     pole: Row,
     low_pass: Row,
     allpass: Row,
@@ -63,7 +63,7 @@ impl HaloBank {
     pub fn new(max_delay: usize) -> Self {
         let zero = [0.0; LANES];
         let mut bank = Self {
-            dispersion: SectionPair::default(),
+            dispersion: Sections::default(),
             pole: zero,
             low_pass: zero,
             allpass: zero,
@@ -84,7 +84,8 @@ impl HaloBank {
 
     /// Brings every string to rest.
     pub fn clear(&mut self) {
-        (self.low_pass, self.allpass_state, self.dispersion.history) = Default::default();
+        (self.low_pass, self.allpass_state) = Default::default();
+        self.dispersion.clear();
         self.end = self.longest;
         self.rows[..self.end].fill([0.0; LANES]);
     }
@@ -154,7 +155,7 @@ impl HaloBank {
         let (loop_gain, loop_step) = self.loop_gain.cross(simd, HALO_FRAMES);
         let (mut loop_gain, loop_step) = (loop_gain * kept, loop_step * kept);
         let (mut gain, gain_step) = self.output_gain.cross(simd, HALO_FRAMES);
-        let (sections, mut history) = self.dispersion.load(simd);
+        let mut sections = self.dispersion.load::<S, HALO_SECTIONS>(simd);
         let ([mut last_input, mut last_output], mut low_pass) =
             (load_rows(simd, &self.allpass_state), load(simd, &self.low_pass));
 
@@ -171,7 +172,7 @@ impl HaloBank {
             low_pass = pole.mul_add(low_pass, delayed * loop_gain);
             let mut input = return_gain.mul_add(motion[frame], low_pass);
             if DISPERSIVE {
-                input = SectionPair::step(&sections, &mut history, input);
+                input = sections.step(input);
             }
             let output = allpass.mul_add(-last_output, allpass.mul_add(input, last_input));
             (last_input, last_output) = (input, output);
@@ -181,7 +182,7 @@ impl HaloBank {
             mid.add(frame, output, gain);
             side.add(frame, output, gain * pan);
         }
-        self.dispersion.store(history);
+        self.dispersion.store(&sections);
         store_rows([last_input, last_output], &mut self.allpass_state);
         low_pass.store_array(&mut self.low_pass);
         self.end += HALO_FRAMES;
