@@ -42,10 +42,12 @@ pub fn lock_memory() -> io::Result<()> {
     Ok(mlockall(flags)?)
 }
 
-/// Gives the system the heap's free pages. It takes no locked ones, so this unlocks all: call [`lock_memory`] next.
-/// Threads that allocate meanwhile must wait.
-pub fn release_free_memory() {
+pub fn unlock_memory() {
     let _ = munlockall();
+}
+
+/// Gives the system those of the heap's free pages that are not locked. Threads that allocate meanwhile must wait.
+pub fn release_free_memory() {
     #[cfg(target_env = "gnu")]
     // SAFETY: this changes no block that is in use.
     unsafe {

@@ -58,7 +58,7 @@ pub(crate) fn subtract(rest: &mut StereoBlock, block: &StereoBlock) {
     rest.as_flattened_mut().iter_mut().zip(block.as_flattened()).for_each(|(rest, sample)| *rest -= sample);
 }
 
-/// The greatest magnitude.
+/// The greatest magnitude, which is not a number if any sample is not.
 #[inline(always)]
 pub(crate) fn peak(block: &Block) -> f32 {
     // Magnitudes are in the order of their bits, and the compiler vectorises a maximum of integers.

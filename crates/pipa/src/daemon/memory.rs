@@ -20,7 +20,9 @@ pub struct Memory {
 
 impl Memory {
     pub fn new() -> Self {
-        Self { is_locked: true, locked_builds: 0, release: ReleaseTimer::default() }
+        let mut release = ReleaseTimer::default();
+        release.start(Instant::now());
+        Self { is_locked: true, locked_builds: 0, release }
     }
 
     pub fn poll(&mut self, builds: u64, is_playing: bool) {
@@ -30,6 +32,10 @@ impl Memory {
         }
         let is_due = self.release.is_due(now, is_playing);
         if is_due {
+            // Past the memlock limit, what was locked earlier could not be locked again.
+            if self.is_locked {
+                realtime::unlock_memory();
+            }
             realtime::release_free_memory();
         }
         if has_built || is_due {
