@@ -1,11 +1,13 @@
 //! Every kind of stress at once, in rounds with an idle pause after each. `scripts/soak` runs it for long.
 
+mod growth;
 mod level;
 mod stress;
 
 use crate::remote::Remote;
-use crate::sandbox::{JackServer, Process, Sandbox, eventually, exchange};
+use crate::sandbox::{JackServer, Sandbox, eventually, exchange};
 use base64::prelude::{BASE64_STANDARD, Engine};
+use growth::Resources;
 use pipa_engine::Message;
 use pipa_files::Cue;
 use pipa_patch::midi::MidiFile;
@@ -24,39 +26,11 @@ const REST: Duration = Duration::from_millis(2500);
 /// The shortest that the paced device plays cleanly on a machine with other work.
 const PERIOD_FRAMES: u32 = 256;
 
-/// In less, the middle third would begin before `keep`'s ten minutes of history have filled.
-const MINUTES_FOR_MEMORY: u64 = 30;
+/// In less, the middle third would begin before `keep`'s ten minutes of history have filled and the heap has settled.
+const MINUTES_FOR_MEMORY: u64 = 45;
 
 /// The most that the reference note may stray from its level before the first round.
 const MAX_DRIFT_DB: f64 = 1.0;
-
-/// What a process holds while idle.
-#[derive(Clone, Copy, Debug)]
-struct Resources {
-    memory_kb: usize,
-    threads: usize,
-    files: usize,
-}
-
-impl Resources {
-    fn of(process: &Process) -> Self {
-        let path = |name| format!("/proc/{}/{name}", process.0.id());
-        let status = std::fs::read_to_string(path("status")).unwrap();
-        let memory = status.lines().find_map(|line| line.strip_prefix("RssAnon:")?.strip_suffix("kB"));
-        let [threads, files] = ["task", "fd"].map(|name| std::fs::read_dir(path(name)).unwrap().count());
-        Self { memory_kb: memory.unwrap().trim().parse().unwrap(), threads, files }
-    }
-
-    /// A leak raises the minimum. Single readings swing with what the allocator cannot give back.
-    fn minimum(idle_resources: &[Self]) -> Self {
-        let minimum = |field: fn(&Self) -> usize| idle_resources.iter().map(field).min().unwrap();
-        Self {
-            memory_kb: minimum(|idle| idle.memory_kb),
-            threads: minimum(|idle| idle.threads),
-            files: minimum(|idle| idle.files),
-        }
-    }
-}
 
 /// The answer of `pipa internal replay`.
 #[derive(Deserialize)]
@@ -284,26 +258,6 @@ fn soak(length: Duration, round_length: Duration) -> (Vec<Figures>, Value) {
     (rounds, status)
 }
 
-/// Compares the middle third of the rounds with the last.
-fn assert_no_growth(rounds: &[Figures]) {
-    let third = rounds.len() / 3;
-    let [daemon, remote] = [0, 1].map(|process| {
-        let idle: Vec<_> = rounds.iter().map(|round| round.idle[process]).collect();
-        [&idle[third..2 * third], &idle[idle.len() - third..]].map(Resources::minimum)
-    });
-    println!("the minima of the middle and the last third:\n  daemon {daemon:?}\n  remote {remote:?}");
-    for [middle, last] in [daemon, remote] {
-        // The remote is so small that 3% of it is within the allocator's swings.
-        assert!(
-            last.memory_kb <= middle.memory_kb + (middle.memory_kb * 3 / 100).max(1024),
-            "the memory grows"
-        );
-        assert!(last.files <= middle.files, "files leak");
-    }
-    // The remote's are a pool, which is bounded, and shrinks in its own time.
-    assert!(daemon[1].threads <= daemon[0].threads, "threads leak");
-}
-
 #[test]
 fn a_moment_of_every_stress_at_once_loses_no_note_off_and_keeps_its_level() {
     let moment = Duration::from_secs(3);
@@ -353,7 +307,8 @@ fn for_minutes() {
     if minutes < MINUTES_FOR_MEMORY {
         println!("too short to judge the memory");
     } else {
-        assert_no_growth(&rounds);
+        let idle: Vec<_> = rounds.iter().map(|round| round.idle).collect();
+        assert_eq!(growth::find(&idle), None);
     }
     assert_eq!(late_rounds, 0, "the engine itself was late");
 }
