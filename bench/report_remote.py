@@ -8,7 +8,7 @@ from pathlib import Path
 
 from harness import PIPA, ROOT, marked, need_node_modules, print_table
 
-PACKAGES = ["chromium", "nodejs", "npm"]
+PACKAGES = ["chromium"]
 REMOTE = ROOT / "crates" / "remote"
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from harness import ROOT, cost_ns, marked, need_node_modules, print_table, render_notes, score, struck_each_second
 
-PACKAGES = ["chromium", "nodejs", "npm"]
+PACKAGES = ["chromium"]
 KEYS = range(36, 100)
 
 
