@@ -125,11 +125,6 @@ def cost_ns(case: Case, folder: Path) -> float:
     return (long_s - short_s) * 1e9 / (case.voices * case.seconds * RATE_HZ)
 
 
-def need_node_modules() -> None:
-    if not (ROOT / "node_modules").exists():
-        subprocess.run(["npm", "ci", "--silent"], cwd=ROOT, check=True)
-
-
 def compiled(source: str, file: Path, *flags: str) -> Path:
     subprocess.run(["g++", "-O3", "-march=native", "-ffast-math", PEERS / source, "-o", file, *flags], check=True)
     return file

@@ -6,14 +6,13 @@ import statistics
 import subprocess
 from pathlib import Path
 
-from harness import PIPA, ROOT, marked, need_node_modules, print_table
+from harness import PIPA, ROOT, marked, print_table
 
 PACKAGES = ["chromium"]
 REMOTE = ROOT / "crates" / "remote"
 
 
 def report(_folder: Path) -> bool:
-    need_node_modules()
     # The browser stands for a phone, which has cores of its own.
     command = ["taskset", "--cpu-list", f"0-{(os.cpu_count() or 1) - 1}", "node", "browser/bench.js"]
     environment = {**os.environ, "PIPA_BINARY": str(PIPA.resolve())}

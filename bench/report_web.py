@@ -5,14 +5,13 @@ import os
 import subprocess
 from pathlib import Path
 
-from harness import ROOT, cost_ns, marked, need_node_modules, print_table, render_notes, score, struck_each_second
+from harness import ROOT, cost_ns, marked, print_table, render_notes, score, struck_each_second
 
 PACKAGES = ["chromium"]
 KEYS = range(36, 100)
 
 
 def report(folder: Path) -> bool:
-    need_node_modules()
     subprocess.run([ROOT / "hosts/web/build", folder / "web"], check=True)
     played = score(folder / "notes", lambda seconds: struck_each_second(KEYS, seconds))
     native_ns = cost_ns(render_notes("pipa", played, "pipa", len(KEYS)), folder)
